@@ -1,0 +1,37 @@
+"""The size and work limits of a request. docs/limits.md lists them, and a test keeps the two alike."""
+
+from sojourn.errors import LimitExceeded
+
+NESTING = 32
+SAMPLES = 2_000_000
+BUCKETS = 1_000
+COMPONENTS = 100
+PHASES = 100
+STAGES = 1_000_000
+SERVERS = 10_000_000
+CAPACITY = 10_000_000
+POPULATION = 10_000_000
+OFFERED_LOAD = 1e9
+BATCH_SIZE = 1_000
+STATIONS = 50
+DENSE_STATES = 1_000
+BIRTH_DEATH_STATES = 1_000_000
+POINTS = 200_000
+PERCENTILES = 200
+OBJECTIVES = 100
+SWEEP_ROWS = 100_000
+SWEEP_CELLS = 1_000_000
+BATCH_ITEMS = 1_000
+SIMULATED_CUSTOMERS = 1_000_000_000
+WORK_SECONDS = 30.0
+
+# Within this range, fourth moments neither overflow nor underflow.
+SMALLEST_MAGNITUDE = 1e-60
+LARGEST_MAGNITUDE = 1e60
+
+
+def require_at_most(amount: float, limit: float, name: str, pointer: str) -> None:
+    if amount > limit:
+        raise LimitExceeded.at(
+            pointer, f"the limit on {name} is {limit:,.0f}, and this asks for {amount:,.0f}"
+        )

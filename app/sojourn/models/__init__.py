@@ -1,0 +1,1 @@
+"""The kinds: request schemas, the stability check, the choice of solver and the answers."""

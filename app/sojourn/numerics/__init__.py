@@ -1,0 +1,1 @@
+"""Series, quadrature and root finding. Nothing here knows of queues."""

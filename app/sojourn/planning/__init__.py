@@ -1,0 +1,1 @@
+"""Check, size and sweep, each written once for every kind of queue."""
