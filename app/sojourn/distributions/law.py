@@ -31,6 +31,11 @@ class Percentile(NamedTuple):
     def of_tail(cls, above: float) -> "Percentile":
         return cls(1 - above, above)
 
+    @property
+    def depth(self) -> float:
+        """-log(above)."""
+        return -math.log1p(-self.below) if self.below < 0.5 else -math.log(self.above)
+
     def shortfall(self, cdf: float, sf: float) -> float:
         """Negative at a point below this percentile; judged in the smaller tail, which is the more exact."""
         return cdf / self.below - 1 if self.below < 0.5 else 1 - sf / self.above
@@ -100,8 +105,8 @@ class Law(ABC):
     def panel_edges(self) -> Array:
         """Ascending points between which 16 Gauss nodes integrate the density to rounding.
 
-        They include the kinks and run out to a tail of about 1e-300. Below the first, S is 0 for all
-        purposes or has no density. Empty if the law has no continuous part.
+        They include the kinks and run out to a tail of about 1e-300, or to 1e90 means. Below the first,
+        S is 0 for all purposes or has no density. Empty if the law has no continuous part.
         """
 
     @property
@@ -176,4 +181,9 @@ class Law(ABC):
         return -float(weights @ np.expm1(-s * points))
 
     def with_mean(self, mean: float) -> "Law":
-        return self if mean == self.mean else self.scaled(mean / self.mean)
+        if mean == self.mean:
+            return self
+        law = self.scaled(mean / self.mean)
+        # Near saturation, even the last digit of the mean shows in the wait.
+        law.mean = mean
+        return law

@@ -1,0 +1,34 @@
+"""Where to put the edges of quadrature panels, so that 16 Gauss nodes each are good to rounding."""
+
+import math
+
+import numpy as np
+
+from sojourn.numerics.arrays import Array
+
+#: Values of -log(tail probability). From one to the next, a density changes by no more than a panel can take.
+DEPTHS: Array = np.concatenate([[1.0, 3.0, 12.0], np.arange(28.0, 700.0, 24.5)])
+
+#: Times below this share of the mean count as 0.
+NEGLIGIBLE = 1e-16
+# A power tail is cut at this many means, so that squares of times stay finite.
+_FARTHEST = 1e90
+
+
+def graded(edges: Array, mean: float, ratio: float = 4.0) -> Array:
+    """The edges in order, with more between any two whose ratio is above `ratio`.
+
+    A density may be singular at 0, and exp(-sx) may change on any scale; neither does harm to a panel
+    that is no longer than a few times its distance from 0.
+    """
+    edges = np.unique(np.clip(edges, NEGLIGIBLE * mean, _FARTHEST * mean))
+    spans = np.log(edges[1:] / edges[:-1])
+    pieces = np.maximum(np.ceil(spans / math.log(ratio)), 1).astype(np.intp)
+    steps = np.arange(pieces.sum()) - np.repeat(np.cumsum(pieces) - pieces, pieces)
+    inner = np.repeat(edges[:-1], pieces) * np.exp(steps * np.repeat(spans / pieces, pieces))
+    return np.append(inner, edges[-1])
+
+
+def just_above(lowest: float) -> Array:
+    """Edges that crowd toward a support's start, where exp(-sx) has all its weight when s is large."""
+    return lowest * np.array([1, 1 + 1 / 32, 1 + 1 / 8, 1 + 1 / 2])
