@@ -1,0 +1,18 @@
+"""Which queues the birth–death solvers can take."""
+
+from sojourn.distributions.exponential import Exponential
+from sojourn.solvers.queue import Queue
+
+
+def is_plain_poisson(queue: Queue) -> bool:
+    """Whether customers come singly and without memory, all join, and are served in order."""
+    return (
+        queue.interarrival is None
+        and queue.batch_size is None
+        and queue.join_probability == 1
+        and queue.discipline == "fcfs"
+    )
+
+
+def is_markovian(queue: Queue) -> bool:
+    return isinstance(queue.service, Exponential) and is_plain_poisson(queue)
