@@ -1,0 +1,79 @@
+"""From sums over batches to a value and its 95% half-width.
+
+Every figure is a ratio of two sums. Regressing on the control variates amounts to giving the batches
+unequal weights, the same for every figure, so a distribution estimated this way stays one distribution.
+The variance is the jackknife's: it judges each batch by a fit made without it, which keeps it honest when
+one long job dominates the controls.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import stdtrit
+
+from sojourn.numerics.arrays import Array
+
+#: The columns of the control sums; `controls` defines them.
+CONTROLS = ("A", "S", "S'", "S²", "UX", "UX'", "WX", "WX'", "ΔU²", "ΔUW", "ΔW²")
+
+#: With no event in n independent trials, the 95% score interval reaches up to this many over n.
+UNSEEN_EVENTS = 3.84
+
+_BATCHES_A_CONTROL = 6
+
+
+class Estimator:
+    """Uses as many of the `wanted` controls as the batches can carry; `widening` multiplies half-widths."""
+
+    def __init__(self, controls: Array, wanted: Sequence[str], widening: float) -> None:
+        self.batches = batches = len(controls)
+        self.widening = widening
+        self.controls = [name for name in wanted if _is_usable(controls[:, CONTROLS.index(name)])]
+        if len(self.controls) * _BATCHES_A_CONTROL > batches:
+            self.controls = self.controls[: 2 * (batches >= 4 * _BATCHES_A_CONTROL)]
+        self._fit(controls[:, [CONTROLS.index(name) for name in self.controls]])
+        if np.abs(self.weights).sum() > 2 or self._leverage.max() > 1 - 1e-9:  # an extrapolation, not a fit
+            self.controls = []
+            self._fit(controls[:, :0])
+
+    def _fit(self, controls: Array) -> None:
+        batches, offsets = self.batches, controls.mean(axis=0)
+        scales = np.abs(controls - offsets).max(axis=0)
+        basis, strengths, directions = np.linalg.svd((controls - offsets) / scales, full_matrices=False)
+        kept = strengths > 1e-7
+        self._basis = basis[:, kept]
+        self.weights: Array = 1 / batches - self._basis @ (
+            directions[kept] @ (offsets / scales) / strengths[kept]
+        )
+        self._leverage = 1 / batches + (self._basis**2).sum(axis=1)
+        self._quantile = float(stdtrit(batches - 1 - kept.sum(), 0.975))
+
+    def ratios(self, numerators: Array, denominators: Array) -> tuple[Array, Array]:
+        """Values and half-widths for the columns of `numerators`, which has a row for each batch."""
+        total = self.weights @ denominators
+        values = self.weights @ numerators / total
+        residuals = numerators - np.outer(denominators, values)
+        residuals -= residuals.mean(axis=0)
+        residuals -= self._basis @ (self._basis.T @ residuals)
+        variances = (self.weights / (1 - self._leverage)) ** 2 @ np.square(residuals, out=residuals)
+        return values, self.widening * self._quantile * np.sqrt(variances) / abs(total)
+
+    def ratio(self, numerators: Array, denominators: Array) -> tuple[float, float]:
+        values, half_widths = self.ratios(numerators[:, None], denominators)
+        return float(values[0]), float(half_widths[0])
+
+
+def _is_usable(control: Array) -> bool:
+    """Not if few batches have any of it, nor if its sums stray from 0 as chance would never have them."""
+    spread = control.std()
+    return bool(3 * np.count_nonzero(control) > len(control) and abs(control.mean()) < spread < np.inf)
+
+
+def skewed(half_width: Array, distance: Array, unseen: Array | float) -> Array:
+    """The half-width for a value at `distance` from 0, whose noise shrinks with it, as a rare event's does.
+
+    This is the far side of the score interval. It never falls below `unseen`, the size that the value
+    could have if it came in clusters of which the run happened to see none.
+    """
+    cluster = np.maximum(half_width**2 / np.maximum(distance, half_width / 4 + 1e-300), unseen)
+    return np.asarray(cluster / 2 + np.sqrt(np.maximum(half_width**2, cluster * distance) + cluster**2 / 4))

@@ -1,0 +1,190 @@
+"""One simulation of one system. It runs a pass when a figure needs one, and keeps what each pass found."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from sojourn import work
+from sojourn.errors import LimitExceeded, Unsupported
+from sojourn.numerics.arrays import Array
+from sojourn.solvers.queue import Effort, Queue
+from sojourn.solvers.simulation import watch
+from sojourn.solvers.simulation.binned import Binned, Traits
+from sojourn.solvers.simulation.estimator import CONTROLS, Estimator
+from sojourn.solvers.simulation.plan import LARGEST_CROWD, Plan, make_plan, stations_of
+from sojourn.solvers.simulation.streams import Clock
+from sojourn.solvers.simulation.tails import RareShares
+from sojourn.solvers.simulation.watch import Grid, Subject
+
+if TYPE_CHECKING:
+    from sojourn.solvers.simulation.run import Pass
+
+#: Means take every control. Whatever is not linear in long jobs takes only those that a few cannot sway.
+Controlled = Literal["fully", "gently", "not"]
+
+# More than light work may cost, so that a process that must stay responsive never loads Numba.
+_ENTRY_FEE = 1.05 * work.LIGHT_SECONDS
+
+
+class Experiment:
+    def __init__(self, queues: list[Queue], effort: Effort, shortfall: Callable[[], float]) -> None:
+        """`shortfall` judges the figures while the first pass runs: see `Pass.extend_until`."""
+        entry = queues[0]
+        reordered = entry.discipline != "fcfs" and (entry.servers != 1 or not entry.is_lossless)
+        closed = entry.population and (entry.capacity or entry.mean_patience or entry.batch_size)
+        if reordered or closed:
+            raise Unsupported(
+                "disciplines other than fcfs are for one server with no losses (mg1), and a finite source "
+                "has no capacity, patience or batches"
+            )
+        self.queues = queues
+        self.effort = effort
+        self.stations = stations_of(queues)
+        self.rare_shares = RareShares()
+        #: The figures given so far whose intervals a heavy tail makes doubtful.
+        self.doubtful: set[str] = set()
+        self.first: Pass | None = None
+        self._shortfall = shortfall
+        # Read now, so that the run's length does not depend on which figure is asked for first.
+        self._seconds = work.remaining()
+        self._tallied: dict[Subject, Pass] = {}
+        self._binned: dict[Subject, Pass] = {}
+        self._estimators: dict[tuple[int, Controlled], Estimator] = {}
+        self._distributions: dict[Subject, tuple[int, Binned]] = {}
+
+    @cached_property
+    def clock(self) -> Clock:
+        laws = [queue.service for queue in self.queues]
+        gaps = self.queues[0].interarrival
+        return Clock.for_laws([*laws, gaps] if gaps else laws, laws[0].mean)
+
+    @cached_property
+    def plan(self) -> Plan:
+        return make_plan(self.stations, self.effort, self._seconds)
+
+    @cached_property
+    def lumpy(self) -> bool:
+        """Whether times can have atoms other than 0."""
+        return any(queue.service.atoms.points.any() for queue in self.queues) or self.clock.whole
+
+    def offers(self, place: int | None, name: str) -> bool:
+        if place is None or name == "interdeparture_time":
+            return name == "interdeparture_time"
+        queue = self.queues[place]
+        if queue.mean_patience or (name == "residual_service" and queue.discipline == "ps"):
+            return False
+        return queue.servers == 1 or name not in watch.OF_ONE_SERVER
+
+    def _grid(self, subject: Subject) -> Grid:
+        place, name = subject
+        if watch.is_count(name) or not self.lumpy:
+            return Grid(watch.is_count(name))
+        if place is None or name != "response_time":
+            return Grid(False, np.empty(0))
+        # A response is a bare service time whenever there is no wait. Atoms matter by their share of the tail.
+        service = self.queues[place].service
+        points, weights = service.atoms
+        importance = weights / (service.sf(points) + weights)
+        return Grid(False, self.clock.convert(points[np.argsort(-importance, kind="stable")[:256]]))
+
+    def _companions(self, subject: Subject | None) -> dict[Subject, Grid | None]:
+        """What to watch in the pass that `subject` calls for; None calls for the first."""
+        places: list[int | None] = [*range(len(self.queues)), *([None] if len(self.queues) > 1 else [])]
+        entry = self.queues[0]
+        if subject is None and all(station.never_waits for station in self.stations):
+            subject = (0, watch.COUNTS_BY_TIME[0])  # the times are known
+        if subject is None or subject[1] in watch.TIMES:
+            binned = subject is not None or bool(self.effort.percentiles)
+            times = [(place, name) for place in places for name in ("waiting_time", "response_time")]
+            flows = (*watch.LOSSES, "busy_servers") if entry.capacity or entry.mean_patience else ()
+            return {each: self._grid(each) if binned else None for each in times} | {
+                (0, name): None for name in flows
+            }
+        names = watch.COUNTS_BY_CUSTOMERS if subject[1] in watch.COUNTS_BY_CUSTOMERS else watch.COUNTS_BY_TIME
+        subjects: dict[Subject, Grid | None] = {
+            (place, name): Grid(True) for place in places for name in names
+        }
+        if names is watch.COUNTS_BY_TIME:
+            others = ("workload", "interdeparture_time", *watch.OF_ONE_SERVER)
+            subjects |= {
+                (place, name): None for place in places for name in others if self.offers(place, name)
+            }
+        return subjects
+
+    def _start(self, subjects: Mapping[Subject, Grid | None]) -> "Pass":
+        crowd = sum(station.crowd for station in self.stations)
+        if crowd > LARGEST_CROWD:
+            raise LimitExceeded(
+                f"a simulation holds up to {LARGEST_CROWD:,} customers at once, and this needs {crowd:,.0f}"
+            )
+        fee = 0.0 if self.first else _ENTRY_FEE
+        work.charge(fee, "the simulation")
+        from sojourn.solvers.simulation.run import Pass
+
+        return Pass(self.stations, self.plan, self.clock, self.effort.seed, subjects, fee)
+
+    def _keep(self, finished: "Pass") -> None:
+        for subject, tally in finished.tallies.items():
+            self._tallied.setdefault(subject, finished)
+            if tally.grid:
+                self._binned.setdefault(subject, finished)
+
+    def run(self) -> "Pass":
+        """The first pass, which is run now if it has not been."""
+        if self.first is None:
+            self.first = self._start(self._companions(None))
+            self._keep(self.first)
+            try:
+                self.first.extend_until(self._shortfall)
+            except BaseException:
+                self.first, self._tallied, self._binned = None, {}, {}
+                raise
+            self.first.finish()
+        return self.first
+
+    def _pass_with(self, subject: Subject, binned: bool) -> "Pass":
+        first, kept = self.run(), self._binned if binned else self._tallied
+        if subject not in kept:
+            subjects = self._companions(subject)
+            if binned and not subjects[subject]:
+                subjects = {subject: self._grid(subject)}
+            replay = self._start(subjects)
+            replay.extend(first.events)
+            replay.finish()
+            self._keep(replay)
+        return kept[subject]
+
+    def sums(self, subject: Subject) -> tuple[Array, float, "Pass"]:
+        """A subject's `Tally.sums` and their origin, and the pass that they come from."""
+        source = self._pass_with(subject, False)
+        tally = source.tallies[subject]
+        return tally.sums[: source.batches], tally.origin, source
+
+    def estimator(self, source: "Pass", controlled: Controlled) -> Estimator:
+        key = (source.events, controlled)
+        if key not in self._estimators:
+            widening = self.plan.shortness(source.batch)
+            index = min(queue.service.tail_index for queue in self.queues)
+            gaps = self.queues[0].interarrival
+            wanted: tuple[str, ...] = ("A", "S", "S'", "WX'") if index > 4 else ("A", "S'")
+            if controlled == "fully" and index > 2:
+                wanted = CONTROLS
+            if controlled == "not" or widening > 1 or (gaps and gaps.tail_index <= 2):
+                wanted = ()
+            self._estimators[key] = Estimator(source.controls, wanted, widening)
+        return self._estimators[key]
+
+    def distribution(self, subject: Subject, traits: Callable[[], Traits]) -> Binned:
+        source = self._pass_with(subject, True)
+        if self._distributions.get(subject, (0,))[0] != source.events:
+            known, tally = traits(), source.tallies[subject]
+            estimator = self.estimator(source, "gently" if tally.sums[: source.batches, 0].all() else "not")
+            unit = 1.0 if known.counts else self.clock.unit
+            blur = unit if self.clock.whole and not known.counts else 0.0
+            self._distributions[subject] = (
+                source.events,
+                Binned(tally.bins(source.batches), estimator, known, unit, blur),
+            )
+        return self._distributions[subject][1]
