@@ -1,0 +1,129 @@
+"""Dates and times of day, read to the nanosecond: ISO 8601, spreadsheet forms and web-server logs."""
+
+import re
+from datetime import date
+from typing import NamedTuple
+
+from sojourn import work
+from sojourn.errors import InvalidRequest
+from sojourn.measurements.table import Column
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_DAY = r"[0-9]{4}[-/.][0-9]{1,2}[-/.][0-9]{1,2}|[0-9]{1,2}[-/.](?:[0-9]{1,2}|[a-z]{3})[-/.](?:[0-9]{2}){1,2}"
+_ZONE = r"(?:utc|gmt)?[-+][0-9]{2}(?::?[0-9]{2})?(?: [a-z]{3,5})?|[a-z]{1,5}"
+_MOMENT = re.compile(
+    rf"\s*\[?(({_DAY})(?:(?:t|:|,? +)([0-9]{{1,2}}):([0-9]{{2}}))?)"
+    rf"(?::([0-5][0-9]|60)(?:[.,]([0-9]{{1,9}})[0-9]*)?)?(?:\s?([ap]m))? ?({_ZONE})?\]?\s*",
+    re.IGNORECASE,
+)
+_OFFSET = re.compile(r"([-+])([0-9]{2}):?([0-9]{2})?")
+_SEPARATOR = re.compile(r"[-/.]")
+_EPOCH = date(1970, 1, 1).toordinal()
+_LONGEST = 100
+
+
+class _Minute(NamedTuple):
+    """All of a moment but its seconds. Many rows share one, so it is worked out once."""
+
+    day: str
+    hour: str | None
+    minute: str | None
+    half: str | None
+    zone: str | None
+
+
+def is_moment(cell: str) -> bool:
+    return len(cell) <= _LONGEST and bool(_MOMENT.fullmatch(cell))
+
+
+def is_day(cell: str) -> bool:
+    return is_moment(cell) and ":" not in cell
+
+
+def parse(column: Column) -> list[int | None]:
+    """Nanoseconds since 1970 for each cell, or None where it holds no moment."""
+    work.charge(len(column.cells) * 2e-6, "reading the timestamps")
+    places: dict[tuple[str | None, ...], int] = {}
+    minutes: list[_Minute] = []
+    examples: list[str] = []
+    row_minutes: list[int] = []
+    row_nanoseconds: list[int] = []
+    for cell in column.cells:
+        match = _MOMENT.fullmatch(cell) if len(cell) <= _LONGEST else None
+        if not match:
+            row_minutes.append(-1)
+            row_nanoseconds.append(0)
+            continue
+        start, day, hour, minute, second, fraction, half, zone = match.groups()
+        place = places.setdefault((start, half, zone), len(minutes))
+        if place == len(minutes):
+            work.charge(6e-6, "reading the timestamps")
+            minutes.append(_Minute(day, hour, minute, half, zone))
+            examples.append(cell)
+        row_minutes.append(place)
+        row_nanoseconds.append(int((second or "0") + (fraction or "").ljust(9, "0")))
+    del places
+    _require_one_clock(column, minutes, examples)
+    days = _day_numbers(column, {minute.day: cell for minute, cell in zip(minutes, examples, strict=True)})
+    starts = [_start(minute, days[minute.day]) for minute in minutes] + [None]
+    return [
+        None if (start := starts[place]) is None else start + nanoseconds
+        for place, nanoseconds in zip(row_minutes, row_nanoseconds, strict=True)
+    ]
+
+
+def _require_one_clock(column: Column, minutes: list[_Minute], examples: list[str]) -> None:
+    """Times without an offset can be compared only with their like."""
+    clocks: dict[str, str] = {}
+    for zone, cell in {minute.zone: cell for minute, cell in zip(minutes, examples, strict=True)}.items():
+        name = (zone or "").lower()
+        clocks.setdefault("utc" if name in ("z", "gmt") or _OFFSET.search(name) else name, cell)
+    if len(clocks) > 1:
+        first, second, *_ = clocks.values()
+        raise InvalidRequest(
+            f"{column.describe(first)} and {column.describe(second)} cannot be compared; "
+            "give every timestamp an offset such as Z or +01:00, or none"
+        )
+
+
+def _day_number(day: str, day_first: bool) -> int | None:
+    first, middle, last = _SEPARATOR.split(day.lower())
+    try:
+        if len(first) == 4:
+            return date(int(first), int(middle), int(last)).toordinal() - _EPOCH
+        year = int(last) + (2000 if len(last) == 2 else 0)
+        if not middle.isdigit():
+            return date(year, _MONTHS.index(middle) + 1, int(first)).toordinal() - _EPOCH
+        month, number = (middle, first) if day_first or "." in day else (first, middle)
+        return date(year, int(month), int(number)).toordinal() - _EPOCH
+    except ValueError:
+        return None
+
+
+def _day_numbers(column: Column, examples: dict[str, str]) -> dict[str, int | None]:
+    """Days since 1970. Whether 01/02 is in January is settled by the other rows, or does not matter."""
+    one, other = ({day: _day_number(day, order) for day in examples} for order in (True, False))
+    only_one = [day for day in examples if other[day] is None and one[day] is not None]
+    only_other = [day for day in examples if one[day] is None and other[day] is not None]
+    if bool(only_one) != bool(only_other):
+        return one if only_one else other
+    shifts = {day: (one[day] or 0) - (other[day] or 0) for day in examples if one[day] or other[day]}
+    if len(set(shifts.values())) <= 1:
+        return one
+    doubtful = next(day for day, shift in shifts.items() if shift)
+    raise InvalidRequest(
+        f"{column.describe(examples[doubtful])} may have the day or the month first; "
+        "write the dates as 2024-02-01"
+    )
+
+
+def _start(minute: _Minute, day: int | None) -> int | None:
+    hours, minutes = int(minute.hour or 0), int(minute.minute or 0)
+    if day is None or hours > (12 if minute.half else 24) or minutes > 59:
+        return None
+    if minute.half:
+        hours = hours % 12 + (12 if minute.half.lower() == "pm" else 0)
+    minutes += 60 * (24 * day + hours)
+    if offset := _OFFSET.search(minute.zone or ""):
+        minutes -= int(offset[1] + "1") * (60 * int(offset[2]) + int(offset[3] or 0))
+    return minutes * 60 * 10**9

@@ -1,0 +1,248 @@
+"""CSV, TSV and one value a line: the separator, the header and the rows of data among the rest."""
+
+import csv
+from collections import Counter, deque
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import islice
+from operator import itemgetter
+from typing import NamedTuple
+
+from sojourn import limits
+from sojourn.errors import InvalidRequest, LimitExceeded
+from sojourn.measurements import names
+from sojourn.measurements.columns import Content, content_of
+from sojourn.measurements.reading import Reading, choose, fold, quoted
+from sojourn.measurements.table import SAMPLE_ROWS, Table
+from sojourn.measurements.text import Text
+
+# The unit separator stands for "no separator": text does not hold it, so each line is one cell.
+_NONE = "\x1f"
+_SEPARATORS = ("\t", ";", "|", ",")
+_LAYOUT_ROWS = 80
+_SUMMARY_ROWS = 8
+
+
+class _Row(NamedTuple):
+    line: int
+    cells: list[str]
+    #: The columns that hold a number or a time, and those that hold other text.
+    values: frozenset[int]
+    texts: frozenset[int]
+    follows_blank: bool
+
+
+class _Layout(NamedTuple):
+    separator: str
+    names: list[str] | None
+    width: int
+    #: The line of the header, or of the row of units under it; data comes after.
+    header_line: int
+    above: list[_Row]
+    #: The share of the first rows with a value that fit this layout.
+    fit: float
+
+
+def table(text: Text, reading: Reading) -> Table:
+    layout = _layout(text, reading)
+    sample = [
+        row + [""] * (layout.width - len(row)) if len(row) < layout.width else row[: layout.width]
+        for line, row in islice(_rows(text, layout.separator, layout.header_line), SAMPLE_ROWS)
+    ]
+    for row in layout.above:
+        reading.skip("above the header", f"line {row.line}")
+    header = (layout.names or []) + [""] * layout.width
+    return Table(
+        format="tsv" if layout.separator == "\t" else "csv" if layout.names or layout.width > 1 else "lines",
+        names=[header[index] or str(index + 1) for index in range(layout.width)],
+        sample=sample,
+        rows=partial(_picked, text, layout, sample, reading),
+        has_header=layout.names is not None,
+        comma_is_customary=layout.separator == ";",
+    )
+
+
+def _rows(text: Text, separator: str, after: int, strict: bool = True) -> Iterator[tuple[int, list[str]]]:
+    """The rows that are not blank, each with the line on which it ends."""
+    reader = csv.reader(text.lines(), delimiter=separator, skipinitialspace=True, strict=strict)
+    line = 0
+    try:
+        for row in reader:
+            line = reader.line_num
+            if line > after and row and (row[0].strip() or "".join(row).strip()):
+                yield line, row
+    except csv.Error as error:
+        if strict:
+            raise InvalidRequest(
+                f"the row that starts at line {line + 1} cannot be read ({error}); "
+                "look for a quotation mark that is not closed"
+            ) from None
+
+
+def _picked(
+    text: Text, layout: _Layout, sample: list[list[str]], reading: Reading, indexes: Sequence[int]
+) -> Iterator[tuple[int, Sequence[str]]]:
+    pick = itemgetter(*indexes)
+    width = layout.width
+    # The last rows are held back until it is known that they are no totals.
+    held: deque[tuple[int, list[str]]] = deque()
+    for line, row in _rows(text, layout.separator, layout.header_line):
+        if len(row) < width:
+            row += [""] * (width - len(row))
+        elif len(row) > width and "".join(row[width:]).strip():
+            reading.skip("with too many cells", f"line {line}")
+            continue
+        held.append((line, row))
+        if len(held) > _SUMMARY_ROWS:
+            line, row = held.popleft()
+            yield line, pick(row)
+    while len(held) > 1 and _is_summary(held[-1][1], [*sample, *(row for _, row in held)]):
+        reading.skip("of totals", f"line {held.pop()[0]}")
+    for line, row in held:
+        yield line, pick(row)
+
+
+def _is_summary(row: list[str], others: list[list[str]]) -> bool:
+    """It has a word such as "Total" that no other row has there, in front or beside blank cells."""
+    for index, cell in enumerate(row[: len(others[0])]):
+        if names.says_summary(cell) and len(row) > 1:
+            alone = all(other[index] != cell or other == row[: len(other)] for other in others)
+            blanked = any(
+                first.strip() and not last.strip() for first, last in zip(others[0], row, strict=False)
+            )
+            return alone and (index == 0 or blanked or len(row) == 2)
+    return False
+
+
+def _first_rows(text: Text, separator: str) -> list[_Row]:
+    rows = []
+    previous = 0
+    for line, cells in islice(_rows(text, separator, 0, strict=False), _LAYOUT_ROWS):
+        if len(cells) > limits.COLUMNS:
+            raise LimitExceeded(
+                f"the limit on the columns of a file is {limits.COLUMNS:,}, and line {line} has "
+                f"{len(cells):,}; put one measurement on each line"
+            )
+        held = list(map(content_of, cells))
+        texts = frozenset(index for index, content in enumerate(held) if content is Content.TEXT)
+        values = frozenset(index for index, content in enumerate(held) if content is not Content.NOTHING)
+        rows.append(_Row(line, cells, values - texts, texts, line > previous + 1))
+        previous = line
+    return rows
+
+
+def _layout(text: Text, reading: Reading) -> _Layout:
+    separators = [separator for separator in _SEPARATORS if separator in text.head]
+    layouts = [
+        layout
+        for separator in (*separators, _NONE)
+        if (layout := _layout_with(separator, _first_rows(text, separator)))
+    ]
+    if not layouts:
+        first = quoted(text.head.strip().partition("\n")[0])
+        raise InvalidRequest(f"the file has no rows with numbers or timestamps; it starts with {first}")
+    best = max(layouts, key=lambda layout: (layout.fit > 0.5, layout.names is not None, layout.fit > 0.9))
+    single = layouts[-1]
+    if best.separator == "," and single.separator == _NONE and single.fit > 0.9 and best.names is None:
+        return _commas_or_decimals(text, best, single, reading)
+    return best
+
+
+def _commas_or_decimals(text: Text, columns: _Layout, single: _Layout, reading: Reading) -> _Layout:
+    """With no header, "12,5" is one number or two."""
+    rows = [row.cells for row in _first_rows(text, ",") if row.values]
+    if any(len(row) != columns.width or (row[-1][:1] == "0" and row[-1][1:2].isdigit()) for row in rows):
+        return single
+    if reading.column:
+        return columns
+    raise choose(
+        "column",
+        f"{quoted(','.join(rows[0]))} may be one number or a row of columns. If it is one number, "
+        "put a name on the first line; if not",
+        map(str, range(1, columns.width + 1)),
+    )
+
+
+def _layout_with(separator: str, rows: list[_Row]) -> _Layout | None:
+    """How the first rows lie if `separator` divides them; None if it leaves no values, or divides nothing."""
+    valued = [row for row in rows if row.values]
+    if not valued:
+        return None
+    # Titles and export details come first, so the later rows show best what data looks like.
+    later = valued[len(valued) // 3 :]
+    width = Counter(len(row.cells) for row in reversed(later)).most_common(1)[0][0]
+    if width == 1 and separator != _NONE:
+        return None
+    later = [row for row in later if len(row.cells) == width]
+    tally = Counter(index for row in later for index in row.values)
+    columns = frozenset(index for index, count in tally.items() if 2 * count > len(later)) or later[0].values
+    header = _header(rows, columns)
+    line = header[-1].line if header else 0
+    labels = None
+    if header:
+        units = [cell.strip(" ([])") for cell in header[-1].cells] if header[1:] else []
+        labels = [
+            f"{cell.strip()} ({units[index]})" if units[index:] and _is_unit(units[index]) else cell.strip()
+            for index, cell in enumerate(header[0].cells)
+        ]
+        width = max(width, len(labels))
+    data = [row for row in rows if row.line > line and (row.values or separator == _NONE)]
+    fitting = sum(row.values >= columns or (len(row.cells) == width and bool(row.values)) for row in data)
+    above = [row for row in rows if header and row.line < header[0].line]
+    return _Layout(separator, labels, width, line, above, fitting / len(data))
+
+
+def _is_unit(cell: str) -> bool:
+    return len(names.words(cell)) == 1 and names.unit_in("time " + cell) is not None
+
+
+def _header(rows: list[_Row], columns: frozenset[int]) -> list[_Row]:
+    """The header and any row of units under it, or nothing; `columns` are those that hold values."""
+
+    def names_them(row: _Row) -> bool:
+        # A data frame's index has no name, and a wide table may have a year for one.
+        named = row.texts | ({0} if len(columns) > 1 else set())
+        return (
+            3 * len(row.values) < len(row.texts)
+            and len(row.cells) > max(columns)
+            and (columns - row.values <= named and bool(columns & row.texts))
+        )
+
+    def is_data(row: _Row) -> bool:
+        return row.values >= columns
+
+    start = next(index for index, row in enumerate(rows) if is_data(row) or row is rows[-1])
+    # In a narrow table, a detail such as "Rows,500" looks like data; a blank line then sets off the header.
+    for index in range(start + 1, min(len(rows) - 1, 30)):
+        row = rows[index]
+        known = any(map(_speaks_of_time, row.cells))
+        if names_them(row) and (known or (row.follows_blank and len(row.cells) > 1)):
+            repeated = any(
+                list(map(fold, other.cells)) == list(map(fold, row.cells)) for other in rows[:index]
+            )
+            headed = any(
+                names_them(other) and any(map(_speaks_of_time, other.cells)) for other in rows[:start]
+            )
+            if not repeated and not headed and all(other.texts for other in rows[:index]):
+                start = next((after for after in range(index + 1, len(rows)) if is_data(rows[after])), start)
+                break
+    found = [index for index in range(start) if names_them(rows[index])]
+    if not found:
+        return []
+    if len(found) > 1 and _is_units_row(rows[found[-1]]):
+        found.pop()
+    # A first row of data may hold words ("timeout") where the others hold numbers.
+    index = next((i for i in reversed(found) if any(map(_speaks_of_time, rows[i].cells))), found[-1])
+    if index != found[-1] and rows[found[-1]].follows_blank:
+        index = found[-1]
+    return rows[index : index + 2] if _is_units_row(rows[index + 1]) else [rows[index]]
+
+
+def _is_units_row(row: _Row) -> bool:
+    short = all(len(cell.strip()) <= 14 and not names.says_duration(cell) for cell in row.cells)
+    return short and not row.values and any(map(_is_unit, row.cells))
+
+
+def _speaks_of_time(name: str) -> bool:
+    tests = (names.says_duration, names.says_instant, names.says_only_time, names.unit_in)
+    return len(names.words(name)) <= 4 and any(test(name) for test in tests)

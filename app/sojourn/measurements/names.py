@@ -1,0 +1,83 @@
+"""What the name of a column or a metric says about its content."""
+
+import re
+import unicodedata
+
+from sojourn.units import unit_named
+
+
+def _set_of(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+_WORD = re.compile(r"[A-Z]?[^\W\dA-Z_]+|[A-Z]+(?![a-z])|/")
+_MORE_UNITS = {"nanos": "ns", "micros": "us", "usecs": "us", "millis": "ms", "msecs": "ms"}
+# Alone, these more often name a place in the calendar, or a minimum, than a unit.
+_NOT_ALONE = frozenset(["d", "day", "h", "hr", "hour", "min", "minute"])
+
+_DURATION = _set_of(
+    "aht delay dur duration durations elapsed gap gaps handle interarrival latencies latency responsetime "
+    "rtt runtime servicetime took ttfb wait"
+)
+_SPAN = _set_of("execution handling inter processing request response run service talk waiting")
+_INSTANT = _set_of(
+    "arrival arrivals arrived at begin created date datetime end ended epoch finish finished offset "
+    "stamp start started starttime timestamp timestamps ts unix when"
+)
+_CLOCK = frozenset(["t", "time", "times"])
+_COUNT = _set_of("count counts freq frequency weight weights")
+_SUMMARY = _set_of(
+    "average avg count max maximum mean median min minimum stddev stdev sum total totals grandtotal "
+    "gesamt summe mittelwert somme moyenne suma totale"
+)
+
+
+def words(name: str) -> list[str]:
+    return [word.lower() for word in _WORD.findall(unicodedata.normalize("NFKC", name[:200]))]
+
+
+def key(name: str) -> str:
+    """The name without case or punctuation: "Response time" and "response-time" are the same column."""
+    return "".join(filter(str.isalnum, name.casefold()))
+
+
+def _unit(word: str) -> str | None:
+    try:
+        return _MORE_UNITS.get(word) or unit_named(word)
+    except ValueError:
+        return None
+
+
+def unit_in(name: str) -> str | None:
+    """The unit that ends a name, as in "latency_ms", "Duration (s)" and "elapsedMillis"."""
+    *before, last = words(name) or [""]
+    if not before:
+        return None if last in _NOT_ALONE else _unit(last)
+    of_time = bool((_DURATION | _INSTANT | _CLOCK).intersection(before))
+    if before[-1] in ("per", "of") or (not of_time and (before[-1] == "/" or last in _NOT_ALONE)):
+        return None
+    return _unit(last)
+
+
+def says_duration(name: str) -> bool:
+    found = set(words(name))
+    if found & _INSTANT and not found & {"gap", "gaps", "inter"}:
+        return False
+    return bool(found & _DURATION or (found & _SPAN and (found & _CLOCK or unit_in(name))))
+
+
+def says_instant(name: str) -> bool:
+    return bool(_INSTANT.intersection(words(name))) and not says_duration(name)
+
+
+def says_only_time(name: str) -> bool:
+    """The name is "time" or the like, which people give to durations and to timestamps."""
+    return [word in _CLOCK for word in words(name) if not _unit(word)] == [True]
+
+
+def says_count(name: str) -> bool:
+    return key(name) in _COUNT
+
+
+def says_summary(label: str) -> bool:
+    return key(label) in _SUMMARY

@@ -1,0 +1,129 @@
+"""Numbers and durations as people write them: "1.234,5", "1 234.5", "12 ms", "1m30s", "00:03:12"."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn import work
+from sojourn.errors import InvalidRequest
+from sojourn.measurements.names import unit_in
+from sojourn.measurements.reading import quoted
+from sojourn.measurements.table import Column
+from sojourn.numerics.arrays import Array
+from sojourn.units import NANOSECONDS
+
+_LONGEST = 100
+_DIGITS = r"[-+]?(?:[0-9][0-9.,' ]*?|[.,][0-9]+)(?:[eE][-+]?[0-9]{1,3})?"
+_QUANTITY = re.compile(rf"({_DIGITS}) *([^\W\d_]*)")
+_CLOCK = re.compile(r"([0-9]{1,6}):([0-5][0-9]):([0-5][0-9](?:[.,][0-9]+)?)")
+_GO_DURATION = re.compile(r"(?=.*[hm].)(?:([0-9]+)h ?)?(?:([0-9]+)m ?)?([0-9]+(?:\.[0-9]+)?)s")
+_WITH_MARK = {
+    mark: re.compile(
+        rf"[-+]?(?:[0-9]*|[1-9][0-9]{{0,2}}(?:[{group}' ][0-9]{{3}})+)(?:[{mark}][0-9]*)?(?:[eE][-+]?[0-9]+)?"
+    )
+    for mark, group in (".,", ",.")
+}
+_TO_PLAIN = {".": str.maketrans("", "", ",' "), ",": str.maketrans(",", ".", ".' ")}
+_MISSING = frozenset(["", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", "nil"])
+
+
+class Numbers(NamedTuple):
+    """A column's cells as Python would write them; "nan" where a cell holds no number."""
+
+    texts: Sequence[str]
+    values: Array
+    #: The nanoseconds in the unit that each cell names, or 0.
+    scales: Array
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().lower() in _MISSING
+
+
+def is_clock(cell: str) -> bool:
+    return bool(_CLOCK.fullmatch(cell.strip()))
+
+
+def split(cell: str) -> tuple[str, int] | None:
+    """The digits of a cell and the nanoseconds in its unit (0 if it has none), or None for other text."""
+    if len(cell := cell.strip()) > _LONGEST:
+        return None
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("’", "'")
+    if match := _QUANTITY.fullmatch(cell):
+        if not match[2]:
+            return match[1], 0
+        unit = unit_in("time " + match[2].lower())
+        return (match[1], NANOSECONDS[unit]) if unit else None
+    if match := _CLOCK.fullmatch(cell) or _GO_DURATION.fullmatch(cell):
+        seconds, _, fraction = match[3].replace(",", ".").partition(".")
+        whole = 3600 * int(match[1] or 0) + 60 * int(match[2] or 0) + int(seconds)
+        return f"{whole}{fraction[:9]:0<9}", 1
+    return None
+
+
+def parse(column: Column) -> Numbers:
+    cells = column.cells
+    # Where commas are the custom, even "1.234" needs a second look.
+    if not (column.comma_is_customary and any("." in cell for cell in cells)):
+        try:
+            return Numbers(cells, np.array(list(map(float, cells))), np.zeros(len(cells)))
+        except ValueError:
+            pass
+    distinct = dict.fromkeys(cells)
+    work.charge(len(distinct) * 4e-6, "reading the numbers")
+    parts = {cell: found for cell in distinct if (found := split(cell))}
+    mark = _decimal_mark(column, parts)
+    plain = {cell: digits.translate(_TO_PLAIN[mark]) for cell, (digits, _) in parts.items()}
+    texts = [plain.get(cell, "nan") for cell in cells]
+    scales = [parts[cell][1] if cell in parts else 0 for cell in cells]
+    return Numbers(texts, np.array(list(map(float, texts))), np.array(scales, dtype=float))
+
+
+def _decimal_mark(column: Column, parts: dict[str, tuple[str, int]]) -> str:
+    """The one mark under which every number of the column can be read."""
+    only: dict[str, str] = {}
+    either: dict[str, str] = {}
+    has_whole_numbers = False
+    for cell, (digits, _) in parts.items():
+        marks = [mark for mark, pattern in _WITH_MARK.items() if pattern.fullmatch(digits)]
+        if not marks:
+            raise InvalidRequest(f"{column.describe(cell)} is not one number; correct it or remove the row")
+        if len(marks) == 1:
+            only.setdefault(marks[0], cell)
+        elif "." in digits or "," in digits:
+            either.setdefault("." if "." in digits else ",", cell)
+        else:
+            has_whole_numbers = True
+    if len(only) > 1:
+        raise InvalidRequest(
+            f"{column.describe(only['.'])} has a decimal point and {column.describe(only[','])} a decimal "
+            "comma; write them all one way"
+        )
+    if only:
+        return next(iter(only))
+    customary, other = (",", ".") if column.comma_is_customary else (".", ",")
+    if other not in either:
+        return customary
+    if other == "." and len(either) == 1 and not has_whole_numbers:
+        return "."
+    cell = either[other]
+    digits = parts[cell][0]
+    raise InvalidRequest(
+        f"{column.describe(cell)} may mean {quoted(digits.replace(other, ''))} or "
+        f"{quoted(digits.replace(other, '.') + '0')}; save the file without thousands separators, with "
+        "commas between the columns and decimal points"
+    )
+
+
+def size_of(cell: str) -> float:
+    """About how large the number in a cell is, to tell what a column holds; NaN for other text."""
+    try:
+        found = split(cell)
+        return float(found[0].replace(",", ".")) if found and not found[1] else math.nan
+    except ValueError:
+        return math.nan
