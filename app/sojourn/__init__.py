@@ -1,5 +1,48 @@
 """Sojourn: queue performance evaluation."""
 
+from typing import TYPE_CHECKING
+
+from sojourn.errors import (
+    InvalidRequest,
+    LimitExceeded,
+    MalformedBody,
+    NoService,
+    Overloaded,
+    SojournError,
+    TooLarge,
+    Unauthorized,
+    UnknownModel,
+    Unreachable,
+    Unstable,
+    Unsupported,
+)
 from sojourn.version import __version__
 
-__all__ = ["__version__"]
+__all__ = [
+    "Client",
+    "InvalidRequest",
+    "LimitExceeded",
+    "MalformedBody",
+    "NoService",
+    "Overloaded",
+    "SojournError",
+    "TooLarge",
+    "Unauthorized",
+    "UnknownModel",
+    "Unreachable",
+    "Unstable",
+    "Unsupported",
+    "__version__",
+]
+
+if TYPE_CHECKING:
+    from sojourn.client import Client
+else:
+
+    def __getattr__(name: str) -> object:
+        # The service and the command import this package too, and should not pay for httpx.
+        if name == "Client":
+            from sojourn.client import Client
+
+            return Client
+        raise AttributeError(f"module 'sojourn' has no attribute {name!r}")

@@ -10,7 +10,8 @@ SojournError
 ├── Unsupported      422
 ├── LimitExceeded    422
 ├── Unreachable      422
-└── Overloaded       503
+├── Overloaded       503
+└── NoService        raised by the client alone
 """
 
 from collections.abc import Iterable
@@ -82,6 +83,12 @@ class Unreachable(SojournError):
 
 class Overloaded(SojournError):
     code, status, title = "overloaded", 503, "The service is overloaded"
+
+
+class NoService(SojournError):
+    """No answer came, or it came from something that is not Sojourn."""
+
+    code, status, title = "no_service", 503, "The service cannot be reached"
 
 
 def json_pointer(steps: Iterable[str | int]) -> str:
