@@ -1,0 +1,41 @@
+"""The report of `sojourn check` as JUnit XML: a suite for each check, and a case for each objective."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
+
+from sojourn.cli import reports
+from sojourn.cli.console import BadInput, one_line
+from sojourn.cli.outcome import Outcome
+
+
+def write(outcomes: Sequence[Outcome], path: Path) -> None:
+    root = Element("testsuites", name="sojourn")
+    root.extend([_suite(outcome) for outcome in outcomes])
+    for element in (root, *root):
+        for total, tag in (("tests", "testcase"), ("failures", "failure"), ("errors", "error")):
+            element.set(total, str(len(list(element.iter(tag)))))
+    indent(root)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
+    except OSError as error:
+        raise BadInput(one_line(f"sojourn: cannot write {path}: {error.strerror}")) from None
+
+
+def _suite(outcome: Outcome) -> Element:
+    name, file = one_line(outcome.name), one_line(outcome.file)
+    suite = Element("testsuite", name=name, file=file)
+    if outcome.error:
+        case = SubElement(suite, "testcase", classname=name, name="input", file=file)
+        SubElement(case, "error", message=outcome.error.partition("\n")[0]).text = outcome.error
+        return suite
+    notes = "\n".join(reports.note_lines(outcome))
+    for objective, value, error, margin, verdict in reports.rows(outcome):
+        case = SubElement(suite, "testcase", classname=name, name=objective, file=file)
+        figures = f"value {value}, error {error}, margin {margin}"
+        # An inconclusive objective stops the pipeline, so the report must not show it green.
+        if verdict != "pass":
+            SubElement(case, "failure", type=verdict, message=f"{verdict}: {figures}").text = notes
+        SubElement(case, "system-out").text = f"{figures}\n{notes}".strip()
+    return suite
