@@ -17,14 +17,13 @@ import numpy as np
 
 from sojourn.distributions.empirical import Deterministic
 from sojourn.distributions.exponential import Exponential
-from sojourn.distributions.law import Percentile
 from sojourn.distributions.phase_type import PhaseType
-from sojourn.numerics.arrays import Array
 from sojourn.solvers.count_sum import CountSum, total
+from sojourn.solvers.deferred import Deferred, Shifted
 from sojourn.solvers.figure import Figure, Notice
 from sojourn.solvers.queue import Effort, Queue, Station, Tandem
 from sojourn.solvers.solution import LosslessSolution, SeenBy, Solution
-from sojourn.solvers.variables import Curve, LawVariable, Moments, NoMethod, RandomVariable
+from sojourn.solvers.variables import LawVariable, Moments, NoMethod, RandomVariable
 
 SolveStation = Callable[[Queue], Solution]
 
@@ -108,24 +107,15 @@ class _OneStation(_Line):
         return self._only.response_time()
 
 
-class _IndependentTimes(RandomVariable):
-    """A sum of independent times, whose law `whole` gives when it is needed."""
+class _IndependentTimes(Deferred):
+    """A sum of independent times, whose variance needs no distribution."""
 
-    def __init__(self, times: Sequence[RandomVariable], whole: Callable[[], RandomVariable]) -> None:
+    def __init__(self, times: Sequence[RandomVariable], build: Callable[[], RandomVariable]) -> None:
+        super().__init__(build, total([time.mean() for time in times]))
         self.times = times
-        self.whole = whole
-
-    def mean(self) -> Figure:
-        return total([time.mean() for time in self.times])
 
     def variance(self) -> Figure:
         return total([time.variance() for time in self.times])
-
-    def quantiles(self, percentiles: Sequence[Percentile]) -> list[Figure]:
-        return self.whole().quantiles(percentiles)
-
-    def curve(self, x: Array) -> Curve:
-        return self.whole().curve(x)
 
 
 class _ProductForm(_Line):
@@ -157,18 +147,14 @@ class _ProductForm(_Line):
         times = [station.response_time() for station in self._stations]
         if any(station.servers > 1 for station in self.tandem.stations[1:-1]):
             return Moments(total([time.mean() for time in times]))
-        return _IndependentTimes(times, lambda: self._response_law)
+        return _IndependentTimes(times, self._response_law)
 
-    @cached_property
     def _response_law(self) -> RandomVariable:
+        """Exponential stages in series, of which a wait for one of several servers may be skipped."""
         if not self.exponential:
             raise NoMethod
-        return LawVariable(self._phase_type(len(self._stations)))
-
-    def _phase_type(self, stations: int) -> PhaseType:
-        """The time through the first `stations`: exponential stages in series; waits may be skipped."""
         stages = []
-        for station, solution in zip(self.tandem.stations[:stations], self._stations, strict=False):
+        for station, solution in zip(self.tandem.stations, self._stations, strict=True):
             mean = station.service.mean
             spare = (station.servers - self.tandem.arrival_rate * mean) / mean
             if station.servers == 1:
@@ -179,33 +165,7 @@ class _ProductForm(_Line):
         # Row i holds the chances of the next stage after i - 1; a skipped wait leads to its own service.
         following = np.eye(len(rates)) * taken + np.eye(len(rates), k=1) * (1 - taken)[:, None]
         generator = np.vstack([following[1:], np.zeros(len(rates))]) - np.eye(len(rates))
-        return PhaseType(following[0], generator * rates[:, None])
-
-
-class _Shifted(RandomVariable):
-    """A time plus a constant."""
-
-    def __init__(self, time: RandomVariable, shift: float) -> None:
-        self.time = time
-        self.shift = shift
-
-    def mean(self) -> Figure:
-        return self.time.mean().plus(self.shift)
-
-    def variance(self) -> Figure:
-        return self.time.variance()
-
-    def quantiles(self, percentiles: Sequence[Percentile]) -> list[Figure]:
-        return [figure.plus(self.shift) for figure in self.time.quantiles(percentiles)]
-
-    def curve(self, x: Array) -> Curve:
-        # A point typed as the sum of the service times must count as that sum.
-        since = np.where(np.abs(x - self.shift) <= 1e-14 * self.shift, 0.0, x - self.shift)
-        early, curve = since < 0, self.time.curve(np.maximum(since, 0.0))
-        density = None if curve.density is None else np.where(early, 0.0, curve.density)
-        return curve._replace(
-            cdf=np.where(early, 0.0, curve.cdf), sf=np.where(early, 1.0, curve.sf), density=density
-        )
+        return LawVariable(PhaseType(following[0], generator * rates[:, None]))
 
 
 class _Bottleneck(_Line):
@@ -238,7 +198,9 @@ class _Bottleneck(_Line):
         return self._bottleneck.waiting_time()
 
     def response_time(self) -> RandomVariable:
-        return _Shifted(self.waiting_time(), math.fsum(each.service.mean for each in self.tandem.stations))
+        # Rounded, so that a point typed as the sum of the service times, 0.3 for 0.1 + 0.2, is that sum.
+        service = float(f"{math.fsum(station.service.mean for station in self.tandem.stations):.15g}")
+        return Shifted(self.waiting_time(), service)
 
 
 def _dominates(one: Station, other: Station) -> bool:

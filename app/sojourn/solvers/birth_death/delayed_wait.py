@@ -167,7 +167,7 @@ class _PanelVariable(RandomVariable):
         return np.asarray(x / self.wait.density.rate)
 
     def curve(self, x: Array) -> Curve:
-        work.charge(2e-5 * len(x), "the distribution")
+        work.charge(8e-6 * len(x), "the distribution")
         panels, rate = self.wait.panels(_DEEP), self.wait.density.rate
         blocks = [self._tails(panels, rate * block) for block in np.array_split(x, len(x) // _BLOCK + 1)]
         cdf, sf, pdf = (np.concatenate(parts) for parts in zip(*blocks, strict=True))

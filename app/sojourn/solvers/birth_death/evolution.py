@@ -35,9 +35,9 @@ _WORST_ERROR = 1e-5
 
 
 class Process(ABC):
-    #: Whether the stationary law has one mode. If not, mass may seep between modes more slowly than
-    #: rounding lets an implicit step see.
-    unimodal = False
+    #: How many times more events than a plain random walk the process may need to relax. With several
+    #: modes there is no bound: mass may seep between them more slowly than rounding lets a step see.
+    stiffness = math.inf
 
     @abstractmethod
     def rates(self, first: int, last: int) -> tuple[Array, Array]:
@@ -86,7 +86,7 @@ def _uniformised(process: Process, start: CountTable, time: float) -> CountTable
     events = clock * time
     if events == 0:
         return start
-    seconds = (events + 17 * math.sqrt(events) + 50) * (4e-6 + 3e-9 * len(pmf))
+    seconds = (events + 17 * math.sqrt(events) + 50) * (3e-6 + 2.5e-9 * len(pmf))
     if seconds > _UNIFORMISATION_SECONDS:
         return None
     work.charge(seconds, _WHAT)
@@ -126,15 +126,22 @@ def _partial_fractions() -> list[tuple[complex, complex]]:
     return [(complex(z), complex(w)) for z, w in zip(poles, weights, strict=True) if z.imag > 0]
 
 
-def _moved(pmf: Array, births: Array, deaths: Array, step: float) -> Array:
+def _moved(pmf: Array, births: Array, deaths: Array, step: float, refine: bool) -> Array:
     """The mass that one step moves down across each boundary between neighbouring states."""
-    up, down = step * births[:-1], step * deaths[1:]
     # The wrapper of LAPACK's routine needs two rows, so an idle one is appended.
-    flow = np.append(down * pmf[1:] - up * pmf[:-1], 0j)
-    lower, diagonal, upper = np.append(-up[1:], 0j), np.append(up + down, 0j), np.append(-down[:-1], 0j)
+    up, down = step * births, step * np.append(deaths[1:], 0.0)
+    flow = down * np.append(pmf[1:], 0.0) - up * pmf + 0j
+    lower, upper = 0j - up[1:], 0j - down[:-1]
+    upper[-1] = 0.0
     moved = np.zeros(len(flow))
     for pole, weight in _partial_fractions():
-        moved += (weight * zgtsv(lower, diagonal + pole, upper, flow, overwrite_d=True)[3]).real
+        diagonal = up + down + pole
+        solution = zgtsv(lower, diagonal, upper, flow)[3]
+        if refine:  # The diagonal has rounded the pole; a residual taken in differences has not.
+            rises = np.diff(solution, prepend=0.0, append=0.0)
+            residual = flow - pole * solution - up * rises[:-1] + down * rises[1:]
+            solution += zgtsv(lower, diagonal, upper, residual)[3]
+        moved += (weight * solution).real
     return moved[:-1]
 
 
@@ -166,17 +173,16 @@ def _stepped(process: Process, table: CountTable, time: float) -> CountTable:
         first, last = process.reach(table.first, table.last, step, STEP_DEPTH)
         if first == last:
             break
-        work.charge(5e-4 + 7e-7 * min(last - first, 1e7), _WHAT)
         pmf, births, deaths = _confined(process, table, first, last)
-        moved = _moved(pmf, births, deaths, step / 2)
-        moved += _moved(_after(pmf, moved), births, deaths, step / 2)
-        miss = float(np.abs(moved - _moved(pmf, births, deaths, step)).max())
-        change = float(np.abs(moved).max())
         # The solves lose digits as the step outlasts the events, until it outlasts the law's relaxation.
-        condition = step * float((births + deaths).max())
-        if process.unimodal:
-            condition = min(condition, len(pmf) ** 2)
-        noise = _ROUNDING * condition * (change + _ROUNDING)
+        loss = _ROUNDING * min(step * float((births + deaths).max()), process.stiffness * len(pmf) ** 2)
+        refine = loss > 5e-12
+        work.charge((4e-4 + 5e-7 * len(pmf)) * (1 + refine), _WHAT)
+        moved = _moved(pmf, births, deaths, step / 2, refine)
+        moved += _moved(_after(pmf, moved), births, deaths, step / 2, refine)
+        miss = float(np.abs(moved - _moved(pmf, births, deaths, step, refine)).max())
+        change = float(np.abs(moved).max())
+        noise = loss * (min(1e4 * loss, 1.0) if refine else 1.0) * (change + _ROUNDING)
         tolerance = _STEP_TOLERANCE + noise
         if miss <= tolerance:
             table, time = _trimmed(_after(pmf, moved), first), time - step

@@ -80,14 +80,14 @@ class Rates:
         while taken < abs(stop - start):
             require_tabulable(taken)
             size = int(min(abs(stop - start) - taken, 512 + 3 * taken, 2**16))
-            work.charge(2e-8 * size, "the table of counts")
+            work.charge(3e-8 * size, "the table of counts")
             offsets = np.arange(taken, taken + size, dtype=float)
             if stop > start:
                 ratios = self.births(start + offsets) / self.deaths(start + offsets + 1)
             else:
                 ratios = self.deaths(start - offsets) / self.births(start - offsets - 1)
             ratios[0] *= weight
-            weights: Array = np.cumprod(ratios)
+            weights = np.cumprod(ratios, dtype=np.float64)
             weight, taken = float(weights[-1]), taken + size
             if weight < floor:
                 pieces.append(weights[weights >= floor])

@@ -24,11 +24,11 @@ from sojourn.solvers.queue import Queue
 #: The stationary law stands in once the distance to it is provably below this.
 _SETTLED = 1e-60
 #: What implicit steps cost for each state that the law's bulk travels.
-_SECONDS_A_STATE = 1e-5
+_SECONDS_A_STATE = 8e-6
 
 
 class _QueueProcess(Process):
-    unimodal = True
+    stiffness = 1.0
 
     def __init__(self, queue: Queue, initial_number: int) -> None:
         self.queue = queue
