@@ -17,6 +17,9 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 
+# A pool of low priority would starve on a busy test machine.
+QUICK = {"SOJOURN_POOL_NICENESS": "0", "SOJOURN_POOL_SIZE": "1", "SOJOURN_DRAIN_SECONDS": "0"}
+
 
 def free_port():
     with socket.socket() as probe:
@@ -32,7 +35,7 @@ def require_program(name):
     return path
 
 
-def _is_ready(url):
+def is_ready(url):
     try:
         return httpx.get(f"{url}/readyz", trust_env=False).status_code == 200
     except httpx.TransportError:
@@ -47,7 +50,7 @@ def running_server(*arguments, command=(sys.executable, "-m", "sojourn"), **envi
     with tempfile.TemporaryDirectory() as folder, open(Path(folder, "log"), "wb") as log:
         process = subprocess.Popen(
             [*command, "serve", "--port", str(port), *arguments],
-            env=inherited | environment,
+            env=inherited | QUICK | environment,
             cwd=folder,
             stdout=log,
             stderr=log,
@@ -57,7 +60,7 @@ def running_server(*arguments, command=(sys.executable, "-m", "sojourn"), **envi
         )
         try:
             deadline = time.monotonic() + 120
-            while not _is_ready(server.url):
+            while not is_ready(server.url):
                 if process.poll() is not None or time.monotonic() > deadline:
                     raise RuntimeError(f"the server did not start:\n{server.output()}")
                 time.sleep(0.02)

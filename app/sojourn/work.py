@@ -21,18 +21,23 @@ class TooHeavy(BaseException):
 
 
 class Meter:
-    """Meters the work inside a `with` block. A meter inside another also charges the outer one."""
+    """Meters the work inside a `with` block. A meter inside another also charges the outer one.
 
-    __slots__ = ("_outer", "_token", "light", "limit", "on_charge", "spent")
+    Work past `limit` is refused. `share` refuses nothing: it is where methods that can stop early do.
+    """
+
+    __slots__ = ("_outer", "_token", "light", "limit", "on_charge", "share", "spent")
 
     def __init__(
         self,
         limit: float = limits.WORK_SECONDS,
         *,
+        share: float = math.inf,
         light: bool = False,
         on_charge: Callable[[float, str], None] | None = None,
     ) -> None:
         self.limit = limit
+        self.share = min(share, limit)
         self.light = light
         self.on_charge = on_charge
         self.spent = 0.0
@@ -46,7 +51,7 @@ class Meter:
         _current.reset(self._token)
 
     def remaining(self) -> float:
-        return min(self.limit - self.spent, self._outer.remaining() if self._outer else math.inf)
+        return min(self.share - self.spent, self._outer.remaining() if self._outer else math.inf)
 
     def charge(self, seconds: float, what: str) -> None:
         if not self.spent + seconds <= self.limit:
@@ -76,3 +81,8 @@ def remaining() -> float:
     """The seconds that may still be charged, for methods that can stop early with a larger error."""
     meter = _current.get()
     return meter.remaining() if meter else limits.WORK_SECONDS
+
+
+def share_among(parts: int) -> float:
+    """What the next of so many parts may choose to spend: more than its even share, but never all."""
+    return remaining() * (1.0 if parts == 1 else min(0.5, 3 / parts))

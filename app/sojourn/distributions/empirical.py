@@ -40,13 +40,13 @@ class Empirical(Law):
     @cached_property
     def _below(self) -> Array:
         """Entry i is the mass of the first i atoms."""
-        sums = np.append(0.0, np.cumsum(self._counts))
+        sums: Array = np.append(0.0, np.cumsum(self._counts))
         return sums / float(sums[-1])
 
     @cached_property
     def _above(self) -> Array:
         """Entry i is the mass of all but the first i atoms."""
-        sums = np.append(sums_from(self._counts), 0.0)
+        sums: Array = np.append(sums_from(self._counts), 0.0)
         return sums / float(sums[0])
 
     @cached_property

@@ -39,7 +39,7 @@ class Gamma(Law):
         if self.shape >= 1:
             return poisson(self.shape - 1, x / self.scale) / self.scale
         mass = self.shape * poisson(self.shape, x / self.scale)
-        return np.divide(mass, x, out=np.full(np.shape(x), np.inf), where=x > 0)
+        return np.where(x > 0, mass / np.maximum(x, 1e-300), np.inf)
 
     def excess(self, x: Array) -> Array:
         return np.maximum((self.mean - x) * self.sf(x) + self.mean * poisson(self.shape, x / self.scale), 0.0)

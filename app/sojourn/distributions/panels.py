@@ -25,8 +25,8 @@ def graded(edges: Array, mean: float, ratio: float = 4.0) -> Array:
     spans = np.log(edges[1:] / edges[:-1])
     pieces = np.maximum(np.ceil(spans / math.log(ratio)), 1).astype(np.intp)
     steps = np.arange(pieces.sum()) - np.repeat(np.cumsum(pieces) - pieces, pieces)
-    inner = np.repeat(edges[:-1], pieces) * np.exp(steps * np.repeat(spans / pieces, pieces))
-    return np.append(inner, edges[-1])
+    inner: Array = np.repeat(edges[:-1], pieces) * np.exp(steps * np.repeat(spans / pieces, pieces))
+    return np.concatenate([inner, edges[-1:]])
 
 
 def just_above(lowest: float) -> Array:

@@ -30,7 +30,7 @@ class PhaseType(Law):
         self.phase_count = len(self._phases.initial)
         self._rates = -self._phases.generator.diagonal()
         self._fastest = float(self._rates.max())
-        self._time_left = np.linalg.solve(-self._phases.generator, np.ones(self.phase_count))
+        self._time_left = np.linalg.solve(-self._phases.generator, np.ones(self.phase_count)).astype(float)
         self.mean = float(self._phases.initial @ self._time_left)
         slowest = -float(np.linalg.eigvals(self._phases.generator).real.max())
         self.tail_rate = max(slowest, 1 / float(self._time_left.max()))
@@ -41,10 +41,9 @@ class PhaseType(Law):
     @cached_property
     def _uniformised(self) -> Array:
         """The moves at the ticks of a Poisson clock of rate q. The last state is absorption."""
-        rates = np.column_stack([self._phases.generator, self._phases.exit_rates])
-        return (
-            np.eye(self.phase_count + 1) + np.vstack([rates, np.zeros(self.phase_count + 1)]) / self._fastest
-        )
+        rates = np.zeros((self.phase_count + 1, self.phase_count + 1))
+        rates[:-1, :-1], rates[:-1, -1] = self._phases.generator, self._phases.exit_rates
+        return np.eye(self.phase_count + 1) + rates / self._fastest
 
     def _series(self, values: Array) -> Array:
         """Entry k is P^k values / k!, for as many k as one step needs."""

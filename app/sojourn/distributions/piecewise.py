@@ -8,6 +8,7 @@ import math
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from sojourn.distributions.law import Law, Percentile
@@ -49,11 +50,11 @@ class PiecewiseExponential(Law):
         self._widths = self._ends - self._starts
         self._decays = rates * self._widths
         self._offsets = self._widths * _mean_position(self._decays)
-        self._before = np.append(0.0, np.cumsum(self.shares[:-1]))
+        self._before: Array = np.append(0.0, np.cumsum(self.shares[:-1]))
         self._after = sums_after(self.shares)
         self.mean = float(self.shares @ (self._starts + self._offsets))
 
-    def _locate(self, x: Array) -> tuple[np.ndarray, Array, Array]:
+    def _locate(self, x: Array) -> tuple[NDArray[np.intp], Array, Array]:
         """Each point's piece, and its distances from that piece's start and end, in widths."""
         piece = self._starts[1:].searchsorted(x, side="right")
         start, end, width = self._starts[piece], self._ends[piece], self._widths[piece]
@@ -69,12 +70,12 @@ class PiecewiseExponential(Law):
 
     def sf(self, x: Array) -> Array:
         piece, _, to_end = self._locate(x)
-        within = self.shares[piece] * _share_within(to_end, -self._decays[piece])
+        within: Array = self.shares[piece] * _share_within(to_end, -self._decays[piece])
         return np.minimum(self._after[piece] + within, 1.0)
 
     def cdf(self, x: Array) -> Array:
         piece, from_start, _ = self._locate(x)
-        within = self.shares[piece] * _share_within(from_start, self._decays[piece])
+        within: Array = self.shares[piece] * _share_within(from_start, self._decays[piece])
         return np.minimum(self._before[piece] + within, 1.0)
 
     def pdf(self, x: Array) -> Array:

@@ -41,8 +41,9 @@ def _temme(shape: Array, x: Array, side: int) -> Array:
     eta = np.copysign(np.sqrt(2 * exponent), offset)
     series = np.polyval([-139 / 777600, 1 / 2835, 1 / 864, -2 / 135, 1 / 12, -1 / 3], eta)
     series = series + np.polyval([1 / 378, -1 / 288, -1 / 540], eta) / shape
-    correction = np.exp(-shape * exponent) / np.sqrt(2 * math.pi * shape) * series
-    return np.maximum(special.ndtr(-side * eta * np.sqrt(shape)) + side * correction, 0.0)
+    correction: Array = np.exp(-shape * exponent) / np.sqrt(2 * math.pi * shape) * series
+    normal: Array = special.ndtr(-side * eta * np.sqrt(shape))
+    return np.maximum(normal + side * correction, 0.0)
 
 
 def _incomplete_gamma(shape: Array | float, x: Array | float, side: int) -> Array:

@@ -69,6 +69,14 @@ class Tandem:
     arrival_rate: float
     interarrival: Law | None = None
 
+    @property
+    def offered_load(self) -> float:
+        return self.arrival_rate * sum(station.service.mean for station in self.stations)
+
+    @property
+    def joining_rate(self) -> float:
+        return self.arrival_rate
+
 
 @dataclass(frozen=True, slots=True)
 class Effort:

@@ -1,0 +1,237 @@
+"""The types of request fields. Times and rates come out as floats in the request's `time_unit`."""
+
+import hashlib
+import math
+from collections.abc import Callable
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    ValidationError,
+    ValidationInfo,
+    WithJsonSchema,
+)
+
+from sojourn import limits
+from sojourn.models.validation import FieldError, FieldLimit, Step, faults_of, refusal_of
+from sojourn.numerics.arrays import Array
+from sojourn.units import NANOSECONDS, TimeUnit, parse_rate, parse_time
+
+Parser = Callable[[str, str], float]
+
+
+class Schema(BaseModel):
+    # Of the hundred request schemas, a process builds only those that it meets.
+    model_config = ConfigDict(extra="forbid", strict=True, defer_build=True)
+
+
+class Request(Schema):
+    time_unit: TimeUnit = Field("s", description="The unit of every bare time and rate, and of the answer.")
+
+    @classmethod
+    def validated(cls, body: object) -> Self:
+        """Raises Pydantic's error; `parse` raises ours."""
+        unit = body.get("time_unit") if isinstance(body, dict) else None
+        return cls.model_validate(
+            body, context=unit if isinstance(unit, str) and unit in NANOSECONDS else "s"
+        )
+
+    @classmethod
+    def parse(cls, body: object) -> Self:
+        try:
+            return cls.validated(body)
+        except ValidationError as failure:
+            raise refusal_of(faults_of(failure, body, cls)) from None
+
+    def answer(self) -> dict[str, Any]:
+        raise NotImplementedError("only a request for an operation has an answer")
+
+
+def finite_number(value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise ValueError("must be a number, without quotes" if isinstance(value, str) else "must be a number")
+    if not abs(value) < 1e308:
+        raise ValueError("must be a finite number")
+    # Adding 0 turns -0.0 into 0.0, so that the two share a cache entry.
+    return value + 0.0
+
+
+def in_range(value: float, steps: tuple[Step, ...] = ()) -> float:
+    if value and not limits.SMALLEST_MAGNITUDE <= abs(value) <= limits.LARGEST_MAGNITUDE:
+        raise FieldLimit(
+            steps,
+            f"the limits on magnitudes are {limits.SMALLEST_MAGNITUDE:g} and {limits.LARGEST_MAGNITUDE:g}, "
+            f"and this comes to {value:g}",
+        )
+    return value
+
+
+def signed_amount(value: object, parser: Parser, unit: str) -> float:
+    return in_range(finite_number(parser(value, unit) if isinstance(value, str) else value))
+
+
+def amount(value: object, parser: Parser, unit: str) -> float:
+    """A time or rate of 0 or more, from a number or a string with its own unit."""
+    number = signed_amount(value, parser, unit)
+    if number < 0:
+        raise ValueError("must not be negative")
+    return number
+
+
+def positive(value: float) -> float:
+    if value <= 0:
+        raise ValueError("must be above 0")
+    return value
+
+
+def _probability(value: object) -> float:
+    number = finite_number(value)
+    if not 0 <= number <= 1:
+        raise ValueError("must be from 0 to 1; write 80% as 0.8")
+    return number
+
+
+def whole_number(value: object, least: int = 0) -> int:
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, int) or value < least:
+        raise ValueError(f"must be a whole number, {least} or more")
+    return value
+
+
+def within_limit(count: float, limit: float, name: str, steps: tuple[Step, ...] = ()) -> None:
+    if count > limit:
+        asked = f"{count:,.0f}" if count < 1e18 else "far more"
+        raise FieldLimit(steps, f"the limit on {name} is {limit:,.0f}, and this asks for {asked}")
+
+
+def counting(name: str, limit: int, least: int = 1) -> PlainValidator:
+    """Annotates an int: a whole number from `least` up to the limit on `name`."""
+
+    def validate(value: object) -> int:
+        count = whole_number(value, least)
+        within_limit(count, limit, name)
+        return count
+
+    return PlainValidator(validate, json_schema_input_type=Annotated[int, Field(ge=least, le=limit)])
+
+
+def at_most(limit: int, name: str) -> BeforeValidator:
+    """Annotates a list, whose length is then checked before its items are."""
+
+    def validate(items: object) -> object:
+        if isinstance(items, list | dict):
+            within_limit(len(items), limit, name)
+        return items
+
+    return BeforeValidator(validate)
+
+
+def shares_of_one(probabilities: list[float]) -> list[float]:
+    total = math.fsum(probabilities)
+    if abs(total - 1) > 1e-6:
+        raise ValueError(f"must sum to 1, but the sum is {total:.10g}")
+    return [probability / total for probability in probabilities]
+
+
+def array_of(items: object, each: Callable[[object], float], limit: int, name: str) -> Array:
+    """A list of numbers of 0 or more. Plain ones are checked all at once, since there may be millions."""
+    if isinstance(items, np.ndarray):
+        return items
+    if not isinstance(items, list) or not items:
+        raise ValueError("must be a list with at least one number")
+    within_limit(len(items), limit, name)
+    if set(map(type, items)) <= {int, float} and min(items) >= 0 and max(items) <= limits.LARGEST_MAGNITUDE:
+        numbers: Array = np.array(items, dtype=float) + 0.0
+        if not np.isnan(numbers).any():
+            return numbers
+    numbers = np.empty(len(items))
+    for index, item in enumerate(items):
+        try:
+            numbers[index] = each(item)
+        except ValueError as fault:
+            raise (fault if isinstance(fault, FieldError) else FieldError((), str(fault))).under(
+                index
+            ) from None
+    return numbers
+
+
+def _with_unit(parser: Parser, *, above_zero: bool) -> PlainValidator:
+    def validate(value: object, info: ValidationInfo) -> float:
+        number = amount(value, parser, info.context or "s")
+        return positive(number) if above_zero else number
+
+    return PlainValidator(validate)
+
+
+def unit_schema(unit: str, **bounds: float) -> dict[str, Any]:
+    example = {"time": "250ms", "rate": "40/s"}[unit]
+    text = {"type": "string", "description": f'With its own unit, such as "{example}".'}
+    return {"anyOf": [{"type": "number", **bounds}, text], "x-unit": unit}
+
+
+def _weight(value: object) -> float:
+    number = finite_number(value)
+    if number < 0:
+        raise ValueError("must not be negative")
+    return in_range(number) if number > 1 else number
+
+
+def _samples(items: object, info: ValidationInfo) -> Array:
+    return array_of(
+        items, lambda item: amount(item, parse_time, info.context or "s"), limits.SAMPLES, "samples"
+    )
+
+
+def array_schema(items: dict[str, Any], limit: int) -> WithJsonSchema:
+    return WithJsonSchema({"type": "array", "items": items, "minItems": 1, "maxItems": limit})
+
+
+#: Requests are serialised only to be hashed.
+AS_DIGEST = PlainSerializer(lambda array: hashlib.sha256(array).hexdigest(), return_type=str)
+
+Time = Annotated[
+    float, _with_unit(parse_time, above_zero=False), WithJsonSchema(unit_schema("time", minimum=0))
+]
+Rate = Annotated[
+    float, _with_unit(parse_rate, above_zero=False), WithJsonSchema(unit_schema("rate", minimum=0))
+]
+PositiveTime = Annotated[
+    float, _with_unit(parse_time, above_zero=True), WithJsonSchema(unit_schema("time", exclusiveMinimum=0))
+]
+PositiveRate = Annotated[
+    float, _with_unit(parse_rate, above_zero=True), WithJsonSchema(unit_schema("rate", exclusiveMinimum=0))
+]
+SignedRate = Annotated[
+    float,
+    PlainValidator(lambda value, info: signed_amount(value, parse_rate, info.context or "s")),
+    WithJsonSchema(unit_schema("rate")),
+]
+Number = Annotated[float, PlainValidator(finite_number), WithJsonSchema({"type": "number"})]
+PositiveNumber = Annotated[
+    float,
+    PlainValidator(lambda value: in_range(positive(finite_number(value)))),
+    WithJsonSchema({"type": "number", "exclusiveMinimum": 0}),
+]
+Weight = Annotated[float, PlainValidator(_weight), WithJsonSchema({"type": "number", "minimum": 0})]
+Probability = Annotated[
+    float, PlainValidator(_probability), WithJsonSchema({"type": "number", "minimum": 0, "maximum": 1})
+]
+Count = Annotated[
+    int, PlainValidator(lambda value: whole_number(value)), WithJsonSchema({"type": "integer", "minimum": 0})
+]
+Samples = Annotated[
+    Array, PlainValidator(_samples), AS_DIGEST, array_schema(unit_schema("time", minimum=0), limits.SAMPLES)
+]
+Weights = Annotated[
+    Array,
+    PlainValidator(lambda items: array_of(items, _weight, limits.SAMPLES, "samples")),
+    AS_DIGEST,
+    array_schema({"type": "number", "minimum": 0}, limits.SAMPLES),
+]

@@ -1,0 +1,58 @@
+"""Figures as an answer gives them: JSON numbers, with their errors gathered under `accuracy`."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from sojourn.errors import LimitExceeded
+from sojourn.numerics.arrays import Array
+from sojourn.solvers.figure import Figure, Level, Notice
+
+_LEVELS = {level: level.name.lower() for level in Level}
+
+
+def beyond_floating_point() -> LimitExceeded:
+    return LimitExceeded(
+        "these parameters take the computation past the range of floating point; bring the most extreme "
+        "of them (load, cv, rates or percentile) nearer to ordinary values"
+    )
+
+
+def number(value: float) -> float | str:
+    """Infinity is a string, never null, which jq and JavaScript would take as less than any limit."""
+    if -math.inf < value < math.inf:
+        return value if type(value) in (float, int) else np.asarray(value).item()
+    if math.isnan(value):
+        raise beyond_floating_point()
+    return "Infinity" if value > 0 else "-Infinity"
+
+
+def numbers(values: Array) -> list[Any]:
+    listed: list[Any] = values.tolist()
+    return listed if np.isfinite(values).all() else [number(value) for value in listed]
+
+
+def warnings(notices: Iterable[Notice]) -> list[dict[str, str]]:
+    return [{"code": code, "message": message} for code, message in dict.fromkeys(notices)]
+
+
+class Report:
+    def __init__(self) -> None:
+        self.level = Level.EXACT
+        self._errors: dict[str, float] = {}
+
+    def add(self, figure: Figure | None, path: str) -> float | str | None:
+        """Notes the figure's error, the largest if the path comes again, and gives its value for JSON."""
+        if figure is None:
+            return None
+        value, error, level = figure
+        if level:
+            self.level = max(self.level, level)
+            self._errors[path] = max(error, self._errors.get(path, 0))
+        return number(value)
+
+    def accuracy(self, method: str) -> dict[str, Any]:
+        errors = {path: number(error) for path, error in self._errors.items()}
+        return {"level": _LEVELS[self.level], "method": method, "errors": errors}

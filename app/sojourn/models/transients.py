@@ -1,0 +1,69 @@
+"""Which queues have a count at a given time or departure, and the solver for each."""
+
+from dataclasses import replace
+
+from sojourn.distributions.empirical import Trace
+from sojourn.distributions.exponential import Exponential
+from sojourn.errors import Unsupported
+from sojourn.models.validation import FieldError
+from sojourn.solvers.count_table import CountTable
+from sojourn.solvers.queue import Queue, Tandem
+
+
+def _poisson_queue(queue: Queue | Tandem) -> Queue | None:
+    """The queue of those who join, if they come singly and at random."""
+    if (
+        isinstance(queue, Tandem)
+        or queue.interarrival
+        or queue.batch_size
+        or isinstance(queue.service, Trace)
+    ):
+        return None
+    return replace(queue, arrival_rate=queue.joining_rate, join_probability=1.0)
+
+
+def _require_room(initial_number: int, most: int | None) -> None:
+    if most is not None and initial_number > most:
+        raise FieldError(["initial_number"], f"can be at most {most} in this queue")
+
+
+def count_at(queue: Queue | Tandem, time: float, initial_number: int) -> tuple[CountTable, str]:
+    """The number in system at that time, and the method's name."""
+    from sojourn.solvers import infinite_servers
+    from sojourn.solvers.birth_death import transient
+
+    joining = _poisson_queue(queue)
+    memoryless = joining is not None and isinstance(joining.service, Exponential)
+    if joining and joining.servers is None and (memoryless or not initial_number):
+        return infinite_servers.count_at(joining, time, initial_number), "infinite-server transient"
+    if joining and memoryless:
+        _require_room(initial_number, joining.capacity or joining.population)
+        return transient.count_at(
+            replace(joining, discipline="fcfs"), time, initial_number
+        ), "birth–death transient"
+    raise Unsupported.at(
+        "/time",
+        "the count at a given time is offered by mm1, mm1k, mmc, mmck, mminf, erlang-a, finite-source with "
+        "exponential service, and mginf from empty; mg1 and mg1k offer it after a number of departures",
+    )
+
+
+def count_after(queue: Queue | Tandem, departures: int, initial_number: int) -> tuple[CountTable, str]:
+    """The number that so many departures leave, and the method's name."""
+    from sojourn.solvers.mg1 import departures as embedded_chain
+
+    joining = _poisson_queue(queue)
+    if (
+        joining is None
+        or joining.servers != 1
+        or joining.discipline not in ("fcfs", "lcfs")
+        or joining.mean_patience
+        or joining.population
+    ):
+        raise Unsupported.at(
+            "/departures",
+            "the count after some departures is offered by mg1 and mg1k, without batches or preemption",
+        )
+    _require_room(initial_number, joining.capacity and joining.capacity - 1)
+    count = embedded_chain.count_after(replace(joining, discipline="fcfs"), departures, initial_number)
+    return count, "the chain embedded at departures"

@@ -1,0 +1,153 @@
+"""The `distribution` operation: one quantity's whole distribution."""
+
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field, PlainValidator, ValidationInfo
+
+from sojourn import limits
+from sojourn.errors import Unsupported
+from sojourn.models import grids, transients
+from sojourn.models.fields import AS_DIGEST, Time, amount, array_of, array_schema, counting, unit_schema
+from sojourn.models.metric_paths import COUNTS, POPULATIONS, Quantity
+from sojourn.models.metrics import PercentileRequest
+from sojourn.models.percentiles import key_of, percentile_of
+from sojourn.models.report import Report, number, numbers, warnings
+from sojourn.models.stability import require_stable
+from sojourn.models.validation import FieldError
+from sojourn.numerics.arrays import Array
+from sojourn.solvers.count_table import CountTable
+from sojourn.solvers.figure import Figure, Level, Notice
+from sojourn.solvers.queue import Queue, Tandem
+from sojourn.solvers.solution import SeenBy
+from sojourn.solvers.variables import Curve, NoMethod, RandomVariable
+from sojourn.units import parse_time
+from sojourn.work import charge
+
+Ask = Callable[[Callable[[RandomVariable], Any]], Any]
+
+_WHOLE = "a count takes whole numbers; for times, set quantity to response_time or waiting_time"
+
+
+def _points(items: object, info: ValidationInfo) -> Array:
+    counts = info.data.get("quantity") in COUNTS
+
+    def point(item: object) -> float:
+        if counts and isinstance(item, str):
+            raise ValueError(_WHOLE)
+        return amount(item, parse_time, info.context or "s")
+
+    points = array_of(items, point, limits.POINTS, "points")
+    if counts and (wrong := np.flatnonzero((points % 1 > 0) | (points > 2**53))).size:
+        raise FieldError([int(wrong[0])], _WHOLE)
+    return points
+
+
+Points = Annotated[
+    Array, PlainValidator(_points), AS_DIGEST, array_schema(unit_schema("time", minimum=0), limits.POINTS)
+]
+
+
+class DistributionRequest(PercentileRequest):
+    quantity: Quantity = Field("number_in_system", description="The quantity whose distribution is wanted.")
+    at: Points | None = Field(
+        None, description="The times or counts wanted. By default, a grid that plots well."
+    )
+    points: Annotated[int, counting("points", limits.POINTS, least=2)] = Field(
+        200, description="The size of the default grid of times."
+    )
+    seen_by: SeenBy = Field(
+        "time", description="For counts: over time, or as arrivals or departures see them."
+    )
+    time: Time | None = Field(None, description="The count at this time, instead of in steady state.")
+    departures: Annotated[int, counting("departures", limits.DEPARTURES, least=0)] | None = Field(
+        None, description="The count left by this departure, instead of in steady state."
+    )
+    initial_number: Annotated[int, counting("capacity", limits.CAPACITY, least=0)] = Field(
+        0, description="With time or departures: the number in system at the start."
+    )
+
+    def _curve(self, variable: RandomVariable, queue: Queue | Tandem) -> tuple[Array, Curve]:
+        if self.at is not None:
+            return self.at, variable.curve(self.at)
+        if self.quantity not in COUNTS:
+            service = queue.service if isinstance(queue, Queue) else queue.stations[0].service
+            return grids.time_curve(variable, self.points, service.mean)
+        if isinstance(queue, Queue) and self.quantity in POPULATIONS:
+            return grids.count_curve(variable, queue.capacity or queue.population)
+        return grids.count_curve(variable, None)
+
+    def _figures(self, ask: Ask, queue: Queue | Tandem, report: Report) -> dict[str, Any]:
+        charge(1e-6 * (self.points if self.at is None else len(self.at)), "the points")
+        x, (cdf, sf, density, error, level) = ask(lambda variable: self._curve(variable, queue))
+        charge(1e-6 * len(x), "the points")
+        report.add(Figure(0.0, float(np.max(error)), level), "sf")
+        figures: dict[str, Any] = {"x": x.tolist(), "cdf": numbers(cdf), "sf": numbers(sf)}
+        if self.quantity in COUNTS:
+            figures |= {"x": x.astype(np.int64).tolist(), "pmf": numbers(density)}
+        elif density is None:
+            figures["pdf"] = None
+        else:
+            figures["pdf"] = [None if value != value else number(value) for value in density.tolist()]
+        percentiles = list(map(percentile_of, self.percentiles))
+        found = ask(lambda variable: variable.quantiles(percentiles)) if percentiles else []
+        return figures | {
+            "tail_mass": figures["sf"][x.argmax()],
+            "mean": report.add(ask(lambda variable: variable.mean()), "mean"),
+            "variance": report.add(ask(lambda variable: self._variance(variable, report)), "variance"),
+            "percentiles": {
+                key: report.add(figure, key)
+                for key, figure in zip(map(key_of, self.percentiles), found, strict=True)
+            },
+        }
+
+    def _variance(self, variable: RandomVariable, report: Report) -> Figure | None:
+        """None rather than spoil an exact answer with a simulation that nothing else needs."""
+        try:
+            return variable.variance()
+        except NoMethod:
+            if report.level == Level.SIMULATED:
+                raise
+            return None
+
+    def _transient(self, queue: Queue | Tandem) -> tuple[RandomVariable, str]:
+        option = "time" if self.departures is None else "departures"
+        if self.time is not None and self.departures is not None:
+            raise FieldError(["departures"], "give time or departures, not both")
+        if self.quantity not in POPULATIONS or self.seen_by not in ("time", option) or self.method != "auto":
+            detail = "applies to number_in_system and number_in_queue alone, without seen_by or simulation"
+            raise Unsupported.at(f"/{option}", detail)
+        if self.time is not None:
+            count, method = transients.count_at(queue, self.time, self.initial_number)
+        else:
+            count, method = transients.count_after(queue, self.departures or 0, self.initial_number)
+        assert isinstance(queue, Queue)
+        if self.quantity == "number_in_queue":
+            count = count.beyond(queue.servers) if queue.servers else CountTable(np.ones(1))
+        return count, method
+
+    def answer(self) -> dict[str, Any]:
+        queue, report, notices = self.queue(), Report(), self.notices()
+        if self.seen_by != "time" and self.quantity not in POPULATIONS:
+            raise FieldError(["seen_by"], "applies to number_in_system and number_in_queue alone")
+        if self.time is not None or self.departures is not None:
+            count, method = self._transient(queue)
+            figures = self._figures(lambda question: question(count), queue, report)
+        elif self.initial_number:
+            raise FieldError(["initial_number"], "a steady state has no start; add time or departures")
+        else:
+            require_stable(queue, self.time_unit)
+            evaluation = self.evaluate(queue, self.effort(self.percentiles))
+            figures = self._figures(
+                lambda question: evaluation.ask(self.quantity, question, "/quantity", self.seen_by),
+                queue,
+                report,
+            )
+            method = evaluation.method
+            notices += evaluation.notices()
+        if self.at is None and self.quantity in COUNTS and figures["x"][-1] >= len(figures["x"]):
+            message = "There are too many counts to list, so x skips some. Name the ones you need in at."
+            notices.append(Notice("counts_thinned", message))
+        head = {"kind": self.kind, "quantity": self.quantity, "time_unit": self.time_unit}
+        return head | figures | {"accuracy": report.accuracy(method), "warnings": warnings(notices)}

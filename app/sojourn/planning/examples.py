@@ -1,0 +1,47 @@
+"""A working body for each operation on each kind, built on the kind's own example."""
+
+from typing import Any
+
+from sojourn.models.registry import Kind
+
+BATCH_EXAMPLE = {
+    "requests": [
+        {
+            "kind": "mm1",
+            "operation": "metrics",
+            "body": {"arrival_rate": "40/s", "mean_service_time": "20ms"},
+        },
+        {
+            "kind": "mm1",
+            "operation": "metrics",
+            "body": {"arrival_rate": "45/s", "mean_service_time": "20ms"},
+        },
+    ]
+}
+
+
+def example_of(kind: Kind, operation: str) -> dict[str, Any]:
+    model = kind.example
+    if operation == "metrics" or not kind.sides:
+        return model
+    if operation == "distribution":
+        return model | {"quantity": "response_time"}
+    field = next((name for name in ("servers", "capacity") if name in model), "arrival_rate")
+    if operation == "sweep":
+        values = [model[field], model[field] + 2] if field != "arrival_rate" else ["10/s", "20/s", "30/s"]
+        return _without(model, field) | {
+            "vary": {field: values},
+            "metrics": ["throughput", "response_time.p99"],
+        }
+    objective = {
+        "servers": {"metric": "probability_of_waiting", "max": 0.2},
+        "capacity": {"metric": "probability_of_blocking", "max": 0.01},
+        "arrival_rate": {"metric": "number_in_system.p99", "max": 20},
+    }[field]
+    if operation == "check":
+        return model | {"objectives": [objective]}
+    return _without(model, field) | {"solve_for": field, "objectives": [objective]}
+
+
+def _without(model: dict[str, Any], field: str) -> dict[str, Any]:
+    return {name: value for name, value in model.items() if name != field}

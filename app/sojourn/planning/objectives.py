@@ -1,0 +1,141 @@
+"""Objectives, and the verdict on one figure."""
+
+import math
+from typing import Annotated, Any, Literal, NamedTuple
+
+from pydantic import AfterValidator, Field, PlainValidator, WithJsonSchema
+
+from sojourn import limits
+from sojourn.distributions.law import TIE
+from sojourn.models.fields import Schema, amount, at_most, finite_number
+from sojourn.models.metric_paths import QUANTITIES, SHARES, Metric, parse_metric
+from sojourn.models.report import number
+from sojourn.models.validation import FieldError
+from sojourn.solvers.figure import Figure
+from sojourn.units import format_time, parse_rate, parse_time
+
+Verdict = Literal["pass", "fail", "inconclusive"]
+
+
+def _known(path: str) -> str:
+    parse_metric(path)
+    return path
+
+
+#: Kept as it was written, since the answer repeats it, and its unit depends on the metric.
+Bound = Annotated[
+    float | str,
+    PlainValidator(lambda value: value if isinstance(value, str) else finite_number(value)),
+    WithJsonSchema({"anyOf": [{"type": "number", "minimum": 0}, {"type": "string"}]}),
+]
+
+
+class Goal(NamedTuple):
+    """An objective in numbers."""
+
+    place: int
+    given: dict[str, Any]
+    metric: Metric
+    #: For a service level, the figure is P(X <= within).
+    within: float | None
+    least: float
+    most: float
+
+    @property
+    def pointer(self) -> str:
+        return f"/objectives/{self.place}/metric"
+
+    @property
+    def name(self) -> str:
+        path = str(self.given["metric"])
+        return path if self.within is None else f"the share of {path} within {self.given['within']}"
+
+    def show(self, value: float, unit: str) -> str:
+        return format_time(value, unit) if self.metric.is_time and self.within is None else f"{value:.4g}"
+
+    def margin(self, value: float) -> float:
+        """How far inside its limits the value lies. An infinite figure meets nothing."""
+        if value == math.inf:
+            return -math.inf
+        margin = min(self.most - value, value - self.least)
+        # A utilization of 40 · 0.02 meets a limit of 0.8, whatever its last digit.
+        return 0.0 if -TIE * value <= margin < 0 and not self._is_almost_sure(value) else margin
+
+    def _is_almost_sure(self, value: float) -> bool:
+        return self.within is not None and self.least == 1 and value < 1
+
+
+class Objective(Schema):
+    metric: Annotated[str, AfterValidator(_known)] = Field(
+        description='A metric path such as "response_time.p99", or with within, a quantity.'
+    )
+    within: Bound | None = Field(
+        None, description="For a service level: min is the share that is at most this."
+    )
+    min: Bound | None = Field(None, description="The least that passes.")
+    max: Bound | None = Field(None, description="The most that passes.")
+
+    def _bound(self, field: str, measure: str, unit: str) -> float | None:
+        value = getattr(self, field)
+        if value is None:
+            return None
+        try:
+            if isinstance(value, str) and measure not in ("time", "rate"):
+                raise ValueError(f"this limit is a {measure}; write it without a unit or quotes")
+            bound = amount(value, parse_rate if measure == "rate" else parse_time, unit)
+        except ValueError as fault:
+            raise FieldError([field], str(fault)) from None
+        if measure == "share" and bound > 1:
+            raise FieldError([field], "this limit is a share from 0 to 1; write 80% as 0.8")
+        return bound
+
+    def goal(self, place: int, unit: str) -> Goal:
+        metric = parse_metric(self.metric)
+        is_quantity = metric.name in QUANTITIES and metric.statistic is None
+        if is_quantity and self.within is None:
+            detail = f"say which figure, such as {self.metric}.p99, or add within for a service level"
+            raise FieldError(["metric"], detail)
+        if self.within is not None and not is_quantity:
+            raise FieldError(["within"], 'goes with a whole quantity, as in {"metric": "waiting_time"}')
+        own = "time" if metric.is_time else "rate" if metric.name == "throughput" else "plain number"
+        measure = "share" if is_quantity or metric.name in SHARES else own
+        least, most = self._bound("min", measure, unit), self._bound("max", measure, unit)
+        if least is None and most is None:
+            raise FieldError(["min" if is_quantity else "max"], "give max, min or both")
+        least, most = -math.inf if least is None else least, math.inf if most is None else most
+        if least > most:
+            raise FieldError(["min"], "must not be above max")
+        given = {name: value for name, value in self if value is not None}
+        return Goal(place, given, metric, self._bound("within", own, unit), least, most)
+
+
+Objectives = Annotated[
+    list[Objective],
+    at_most(limits.OBJECTIVES, "objectives"),
+    Field(min_length=1, description="What must hold. All of them must pass."),
+]
+
+
+class Judgement(NamedTuple):
+    goal: Goal
+    #: None where an unstable queue has no such figure.
+    figure: Figure | None
+    verdict: Verdict
+
+    @classmethod
+    def of(cls, goal: Goal, figure: Figure) -> "Judgement":
+        margin = goal.margin(figure.value)
+        if margin == -math.inf or margin < -figure.error:
+            return cls(goal, figure, "fail")
+        return cls(goal, figure, "pass" if margin >= figure.error else "inconclusive")
+
+    def as_json(self) -> dict[str, Any]:
+        figures: dict[str, Any] = dict.fromkeys(("value", "error", "margin"))
+        if self.figure:
+            value, error, _ = self.figure
+            figures = {
+                "value": number(value),
+                "error": number(error),
+                "margin": number(self.goal.margin(value)),
+            }
+        return self.goal.given | figures | {"verdict": self.verdict}

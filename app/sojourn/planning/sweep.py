@@ -1,0 +1,150 @@
+"""The `sweep` operation: a table of figures over a grid of parameters."""
+
+import csv
+import io
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, ConfigDict, Field, ValidationError
+
+from sojourn import limits, work
+from sojourn.errors import SojournError
+from sojourn.models.evaluation import QueueRequest
+from sojourn.models.fields import at_most
+from sojourn.models.metric_paths import Metric, parse_figure
+from sojourn.models.report import Report, warnings
+from sojourn.models.stability import overload
+from sojourn.models.validation import FieldError, faults_of, refusal_of
+from sojourn.planning import readings
+from sojourn.planning.axes import Axis, Vary, axes_in
+from sojourn.planning.substitution import require_only
+from sojourn.solvers.figure import Notice
+from sojourn.solvers.queue import Effort
+
+_SECONDS_A_ROW = 3e-5
+_SECONDS_A_CELL = 3e-6
+
+
+def _one_figure(path: str) -> str:
+    parse_figure(path)
+    return path
+
+
+class SweepRequest(QueueRequest):
+    model_config = ConfigDict(json_schema_extra=require_only("vary", "metrics"))
+
+    vary: Vary
+    metrics: Annotated[
+        list[Annotated[str, AfterValidator(_one_figure)]], at_most(limits.OBJECTIVES, "metrics")
+    ] = Field(min_length=1, description='The columns, as metric paths such as "response_time.p99".')
+
+    @classmethod
+    def _validated_with(cls, schema: Any, body: Any, axes: Sequence[Axis], places: Sequence[int]) -> Any:
+        """The body with one value of each axis put in. A fault in one is reported where it was sent."""
+        try:
+            for axis, place in zip(axes, places, strict=True):
+                body = axis.put(body, place)
+            return schema.validated(body)
+        except ValidationError as failure:
+            faults = faults_of(failure, body, schema)
+        except FieldError as fault:
+            faults = [fault]
+        for axis, place in zip(axes, places, strict=True):
+            faults = [axis.as_sent(fault, place) for fault in faults]
+        raise refusal_of(faults)
+
+    @classmethod
+    def parse(cls, body: object) -> Self:
+        if not isinstance(body, dict):
+            return super().parse(body)
+        axes = axes_in(body, cls.model_schema().model_fields)
+        request: Self = cls._validated_with(cls, body, axes, [0] * len(axes))
+        model = request.model_fields_given()
+
+        def in_numbers(axis: Axis) -> list[Any]:
+            return axis.normalised(
+                lambda place: cls._validated_with(cls.model_schema(), model, [axis], [place])
+            )
+
+        request.vary = {axis.field: in_numbers(axis) for axis in axes}
+        return request
+
+    def _row(self, model: Any, metrics: Sequence[Metric], effort: Effort, table: "_Table") -> dict[str, Any]:
+        queue = model.queue()
+        worst = overload(queue)
+        evaluation = None if worst else self.evaluate(queue, effort)
+        row: dict[str, Any] = {"stable": worst is None}
+        for place, (path, metric) in enumerate(zip(self.metrics, metrics, strict=True)):
+            pointer = f"/metrics/{place}"
+            readings.require_station(metric, queue, pointer)
+            if evaluation:
+                row[path] = table.report.add(evaluation.figure(metric, pointer), path)
+            elif worst:
+                row[path] = table.report.add(readings.overloaded_figure(metric, queue, worst, pointer), path)
+        if evaluation:
+            table.methods[evaluation.method] = None
+            for notice in evaluation.notices():
+                table.notices.setdefault(notice.code, notice)
+        return row
+
+    def answer(self) -> dict[str, Any]:
+        axes = [Axis(field, list(values)) for field, values in self.vary.items()]
+        count = math.prod(len(axis.values) for axis in axes)
+        limits.require_at_most(
+            count * (len(axes) + len(self.metrics)), limits.SWEEP_CELLS, "a sweep's cells", "/vary"
+        )
+        work.charge(count * (_SECONDS_A_ROW + _SECONDS_A_CELL * len(self.metrics)), "the sweep's rows")
+        metrics = [parse_figure(path) for path in self.metrics]
+        effort = self.effort(readings.response_percents(metrics))
+        schema, fields, table = self.model_schema(), self.model_fields_given(), _Table()
+        rows: list[dict[str, Any]] = []
+        for places in itertools.product(*(range(len(axis.values)) for axis in axes)):
+            varied = {axis.field: axis.values[place] for axis, place in zip(axes, places, strict=True)}
+            model = self._validated_with(schema, fields, axes, places)
+            try:
+                with work.Meter(math.inf, share=work.share_among(count - len(rows))):
+                    rows.append(varied | self._row(model, metrics, effort, table))
+            except FieldError as fault:
+                for axis, place in zip(axes, places, strict=True):
+                    fault = axis.as_sent(fault, place)
+                raise _in_row(fault.as_refusal(), varied) from None
+            except SojournError as refusal:
+                raise _in_row(refusal, varied) from None
+        return {
+            "kind": self.kind,
+            "time_unit": self.time_unit,
+            "rows": rows,
+            "accuracy": table.report.accuracy("; ".join(table.methods) or "stability check"),
+            "warnings": warnings([*self.notices(), *table.notices.values()]),
+        }
+
+
+class _Table:
+    """What the rows have in common: the largest error of each column, the methods, and one notice a code."""
+
+    def __init__(self) -> None:
+        self.report = Report()
+        self.methods: dict[str, None] = {}
+        self.notices: dict[str, Notice] = {}
+
+
+def _in_row(refusal: SojournError, varied: dict[str, Any]) -> SojournError:
+    row = ", ".join(f"{field} = {value}" for field, value in varied.items())
+    return type(refusal)(f"{refusal.detail} (in the row with {row})", **refusal.members)
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    # A spreadsheet would run such text as a formula.
+    return (
+        f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
+    )
+
+
+def rows_as_csv(rows: Sequence[dict[str, Any]]) -> str:
+    text = io.StringIO()
+    csv.writer(text).writerows(map(_cell, row) for row in (rows[0], *(row.values() for row in rows)))
+    return text.getvalue()
