@@ -1,11 +1,11 @@
 """A refusal, as the user is told of it: each bad field by the path that they wrote."""
 
-import difflib
 import re
 from collections.abc import Mapping, Sequence
 
 from sojourn.cli.yaml_text import Steps
 from sojourn.errors import InvalidRequest, SojournError, json_pointer
+from sojourn.models.validation import nearest
 
 
 def bad_field(steps: Steps, detail: str) -> InvalidRequest:
@@ -17,9 +17,7 @@ def require_known_keys(
 ) -> None:
     for name in mapping:
         if name not in known:
-            near = difflib.get_close_matches(name.lower(), known, n=1)
-            fix = f"did you mean `{near[0]}`?" if near else f"the keys here are {', '.join(known)}{hint}"
-            raise bad_field((*steps, name), f"unknown key; {fix}")
+            raise bad_field((*steps, name), f"unknown key; {nearest(name, known)}{hint}")
 
 
 def faults_of(error: SojournError) -> list[tuple[Steps, str]]:

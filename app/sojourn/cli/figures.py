@@ -1,24 +1,27 @@
 """Figures, objectives and tables as people read them."""
 
 import math
-import re
 from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any
 
 from sojourn.cli.console import one_line
+from sojourn.models.metric_paths import parse_metric
 from sojourn.units import NANOSECONDS, format_time
 
 OBJECTIVE_COLUMNS = ("objective", "value", "error", "margin", "verdict")
 
-_TIME = re.compile(r"(?:_time|_period|workload|residual_service)\.(?:mean|p[0-9])")
-_NOT_A_TIME = "served_per_busy_period"
+
+def _is_time(metric: str) -> bool:
+    """Whether the metric's figures are times. A service level has no statistic, and is a share."""
+    parsed = parse_metric(metric)
+    return parsed.is_time and parsed.statistic is not None
 
 
 def figure(value: float | str | None, metric: str, time_unit: str, digits: int = 4) -> str:
     if value is None or isinstance(value, str):
         return value or "-"
-    if _TIME.search(metric) and _NOT_A_TIME not in metric:
+    if _is_time(metric):
         return format_time(value, time_unit)
     if metric.endswith("throughput"):
         return rate(value, time_unit)
@@ -59,7 +62,7 @@ def objective_text(objective: dict[str, Any], time_unit: str) -> str:
 
     if objective.get("within") is not None:
         text += f" within {as_given(objective['within'], True)}"
-    is_time = bool(_TIME.search(metric)) and _NOT_A_TIME not in metric
+    is_time = _is_time(metric)
     signs = [(key, sign) for key, sign in (("min", ">="), ("max", "<=")) if objective.get(key) is not None]
     return one_line(
         f"{text} " + " and ".join(f"{sign} {as_given(objective[key], is_time)}" for key, sign in signs)

@@ -78,7 +78,7 @@ def _check(entry: object, path: Path, document: Document, index: int) -> Check:
     if not isinstance(entry, dict):
         raise bad_field(steps, "a check has `name`, `kind`, `model` and `objectives`")
     require_known_keys(
-        entry, ("name", "kind", "model", "objectives"), steps, "; a model's fields go under `model`"
+        entry, ("name", "kind", "model", "objectives"), steps, " (a model's fields go under `model`)"
     )
     for key, kinds, wanted in (
         ("kind", str, "the kind of model, such as mmc or mgc"),

@@ -9,15 +9,21 @@ from sojourn.errors import InvalidRequest
 from sojourn.measurements.table import Column
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_DAY = r"[0-9]{4}[-/.][0-9]{1,2}[-/.][0-9]{1,2}|[0-9]{1,2}[-/.](?:[0-9]{1,2}|[a-z]{3})[-/.](?:[0-9]{2}){1,2}"
+_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]{{0,6}}"
+_DAY = (
+    r"[0-9]{4}[-/.][0-9]{1,2}[-/.][0-9]{1,2}"
+    r"|[0-9]{1,2}[-/.][0-9]{1,2}[-/.](?:[0-9]{2}){1,2}"
+    rf"|[0-9]{{1,2}}[-/ ]{_MONTH}[-/ ](?:[0-9]{{2}}){{1,2}}"
+    rf"|{_MONTH} [0-9]{{1,2}},? [0-9]{{4}}"
+)
 _ZONE = r"(?:utc|gmt)?[-+][0-9]{2}(?::?[0-9]{2})?(?: [a-z]{3,5})?|[a-z]{1,5}"
 _MOMENT = re.compile(
-    rf"\s*\[?(({_DAY})(?:(?:t|:|,? +)([0-9]{{1,2}}):([0-9]{{2}}))?)"
-    rf"(?::([0-5][0-9]|60)(?:[.,]([0-9]{{1,9}})[0-9]*)?)?(?:\s?([ap]m))? ?({_ZONE})?\]?\s*",
-    re.IGNORECASE,
+    rf"\s*\[?(?:[a-z]{{3,9}}, )?(({_DAY})(?:(?:t|:|,? +(?:@ )?)([0-9]{{1,2}}):([0-9]{{2}}))?)"
+    rf"(?::([0-5][0-9]|60)(?:[.,]([0-9]{{1,9}})[0-9]*)?)?(?:[ \u202f]?([ap]m))? ?({_ZONE})?\]?\s*",
+    re.IGNORECASE | re.ASCII,
 )
 _OFFSET = re.compile(r"([-+])([0-9]{2}):?([0-9]{2})?")
-_SEPARATOR = re.compile(r"[-/.]")
+_SEPARATOR = re.compile(r"[-/., ]+")
 _EPOCH = date(1970, 1, 1).toordinal()
 _LONGEST = 100
 
@@ -89,11 +95,13 @@ def _require_one_clock(column: Column, minutes: list[_Minute], examples: list[st
 def _day_number(day: str, day_first: bool) -> int | None:
     first, middle, last = _SEPARATOR.split(day.lower())
     try:
+        if first.isalpha():
+            first, middle = middle, first
         if len(first) == 4:
             return date(int(first), int(middle), int(last)).toordinal() - _EPOCH
         year = int(last) + (2000 if len(last) == 2 else 0)
         if not middle.isdigit():
-            return date(year, _MONTHS.index(middle) + 1, int(first)).toordinal() - _EPOCH
+            return date(year, _MONTHS.index(middle[:3]) + 1, int(first)).toordinal() - _EPOCH
         month, number = (middle, first) if day_first or "." in day else (first, middle)
         return date(year, int(month), int(number)).toordinal() - _EPOCH
     except ValueError:

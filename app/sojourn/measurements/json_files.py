@@ -15,7 +15,9 @@ from sojourn.measurements.reading import Reading, choose, quoted
 from sojourn.measurements.table import SAMPLE_ROWS, Table
 from sojourn.measurements.text import Text
 
-_START = re.compile(r'\s*(?:\[\s*(?:[-0-9"{\[\]]|null|NaN|Infinity|$)|\{\s*["}/\'])')
+_COMMENT = re.compile(r"^[ \t]*+//.*", re.MULTILINE)
+# A log's date in brackets is no array.
+_START = re.compile(r'\s*(?:\[(?![0-9]+[-/])\s*(?:[-0-9"{\[\]]|null|NaN|Infinity|$)|\{\s*["}/\'])')
 _SPACE = re.compile(r"\s*")
 _DEEPEST_FIELD = 4
 
@@ -29,14 +31,14 @@ class Records(NamedTuple):
 
 
 def recognises(text: Text) -> bool:
-    return bool(_START.match(text.head))
+    return bool(_START.match(_COMMENT.sub("", text.head)))
 
 
 def records(text: Text, reading: Reading) -> Records:
     if _is_one_object_a_line(text):
         sample = [record for _, record in islice(_lines(text, None), SAMPLE_ROWS)]
         return Records(partial(_lines, text, reading), sample, "line")
-    documents = _documents(text.whole())
+    documents = _documents(_COMMENT.sub("", text.whole()))
     items = documents[0] if len(documents) == 1 and isinstance(documents[0], list) else documents
     if not items:
         raise InvalidRequest("the JSON array is empty")
@@ -44,7 +46,7 @@ def records(text: Text, reading: Reading) -> Records:
 
 
 def _is_one_object_a_line(text: Text) -> bool:
-    first, _, rest = text.head.strip().partition("\n")
+    first, _, rest = _COMMENT.sub("", text.head).strip().partition("\n")
     try:
         return bool(rest) and isinstance(orjson.loads(first), dict)
     except orjson.JSONDecodeError:

@@ -1,0 +1,171 @@
+import json
+
+import pytest
+
+from tests.measurements.samples import question, read, refusal, warnings
+
+BOUNDS = ["0.1", "0.5", "1", "+Inf"]
+
+
+def histogram(counts, total=None, labels="", name="latency_seconds", bounds=BOUNDS):
+    lines = [f'{name}_bucket{{{labels}le="{le}"}} {count}' for le, count in zip(bounds, counts, strict=True)]
+    if total is not None:
+        lines += [f"{name}_sum{{{labels}}} {total}", f"{name}_count{{{labels}}} {counts[-1]}"]
+    return "\n".join(lines) + "\n"
+
+
+def reply(result_type, results):
+    return json.dumps({"status": "success", "data": {"resultType": result_type, "result": results}})
+
+
+def counts(answer):
+    return [bucket["count"] for bucket in answer["distribution"]["buckets"]]
+
+
+READS = histogram([60, 90, 100, 100], 17, 'method="get",')
+WRITES = histogram([0, 50, 100, 100], 53, 'method="put",')
+EXPOSITION = (
+    "# HELP latency_seconds How long, roughly.\n# TYPE latency_seconds histogram\n"
+    + READS
+    + WRITES
+    + 'gc_seconds{quantile="0.5"} 0.001\ngc_seconds_sum 3\ngc_seconds_count 9\nthreads 12\n'
+    + histogram([1, 2, 3, 3], 1, name="response_size_bytes")
+)
+
+
+def test_label_sets_are_added_and_the_sum_fixes_the_mean():
+    answer = read(EXPOSITION)
+    assert (answer["format"], answer["count"], answer["mean"]) == ("prometheus", 200, 70 / 200)
+    assert answer["distribution"] == {
+        "type": "histogram",
+        "buckets": [
+            {"le": 0.1, "count": 60},
+            {"le": 0.5, "count": 140},
+            {"le": 1, "count": 200},
+            {"le": "+Inf", "count": 200},
+        ],
+        "mean": 0.35,
+    }
+    assert list(warnings(answer)) == ["shape_assumed"]
+
+
+def test_where_picks_label_sets():
+    answer = read(EXPOSITION, where=["Method=GET"])
+    assert (answer["count"], answer["mean"]) == (100, 0.17)
+    assert answer["percentiles"]["p90"] == pytest.approx(0.5)
+    assert "left out 1" in warnings(answer)["rows_filtered"]
+    assert question(EXPOSITION, where=["method=post"]) == ("where", ["method=get", "method=put"])
+    assert question(EXPOSITION, where=["verb=get"]) == ("where", ["method=get", "method=put"])
+
+
+def test_without_a_sum_buckets_are_flat():
+    answer = read(histogram([0, 100, 100, 100]))
+    # The uniform law on 0.1..0.5.
+    assert answer["mean"] == pytest.approx(0.3)
+    assert answer["cv"] == pytest.approx(0.4 / 12**0.5 / 0.3)
+    assert "mean" not in answer["distribution"]
+    assert "mean" not in read(READS + histogram([1, 1, 1, 1]))["distribution"]
+
+
+def test_the_whole_syntax_of_a_sample():
+    content = (
+        "# TYPE latency_seconds histogram\r\n"
+        '  latency_seconds_bucket { path = "a\\"},b\\\\" , le = "1e-01" , }  6e1  1395066363000\r\n'
+        'latency_seconds_bucket{le="+Inf",path="a\\"},b\\\\"} 100.0 # {id="x y"} 0.67 1520879607.789\r\n'
+        '{"latency_seconds_bucket",le="0.5",path="a\\"},b\\\\"} 100\r\n'
+        'latency_seconds_created{path="a"} 1520430000.123\r\n# EOF'
+    )
+    assert counts(read(content.encode("utf-16"), where=['path=a"},b\\'])) == [60, 100, 100]
+
+
+def test_the_metric_and_its_unit():
+    two = READS + histogram([5, 5, 5, 5], name="query_milliseconds")
+    assert question(two) == ("column", ["latency_seconds", "query_milliseconds"])
+    assert read(two, column="query_milliseconds_bucket")["mean"] == pytest.approx(0.00005)
+    unnamed = histogram([5, 5, 5, 5], name="upstream_rq_time")
+    assert question(unnamed)[0] == "unit"
+    assert read(unnamed, unit="min")["mean"] == pytest.approx(3)
+
+
+@pytest.mark.parametrize(("total", "longest"), [(None, 2), (15, 2), (110, 20)])
+def test_observations_past_the_last_bucket_get_a_stated_maximum(total, longest):
+    # With a sum of 110, the 90 quick ones take 4.5 s and the other 10 average 10.55 s: flat on 1..20.1.
+    answer = read(histogram([90, 90, 90, 100], total))
+    assert answer["distribution"]["max"] == pytest.approx(longest, rel=0.01)
+    assert answer["distribution"].get("mean") == (total and total / 100)
+    assert warnings(answer)["max_assumed"].startswith("10% of")
+
+
+def test_a_sum_that_the_buckets_rule_out():
+    answer = read(histogram([100, 100, 100, 100], 50))
+    assert "sum_ignored" in warnings(answer)
+    assert answer["mean"] == pytest.approx(0.05)
+
+
+def test_different_buckets_add_up_at_the_bounds_they_share():
+    answer = read(READS + histogram([10, 20, 30, 30], 9, bounds=["0.25", "0.5", "1.0", "+Inf"]))
+    assert counts(answer) == [110, 130, 130]
+    assert "buckets_differ" in warnings(answer)
+
+
+def test_an_instant_query():
+    results = [
+        {"metric": {"__name__": "latency_seconds_bucket", "le": le}, "value": [1435781451.781, str(count)]}
+        for le, count in zip(BOUNDS, [60, 90, 100, 100], strict=True)
+    ] + [{"metric": {"__name__": "latency_seconds_sum"}, "value": [1435781451.781, "17"]}]
+    assert read(reply("vector", results[::-1])) == read(READS) | {"format": "prometheus-api"}
+
+
+def test_rates_have_no_name_and_may_wobble():
+    rates = ["0.6", "1.0000000000000002", "1", "1.0000000000000004"]
+    content = reply(
+        "vector", [{"metric": {"le": le}, "value": [1, r]} for le, r in zip(BOUNDS, rates, strict=True)]
+    )
+    answer = read(content)
+    assert counts(answer) == pytest.approx([0.6, 1, 1, 1])
+    assert "max" not in answer["distribution"]
+    assert "unit_assumed" in warnings(answer)
+    assert "unit_assumed" not in warnings(read(content, unit="s"))
+    assert question(content.replace('"le": "1"', '"le": "5000"'))[0] == "unit"
+
+
+def test_a_range_of_counters_gives_their_increase_across_a_restart():
+    scrapes = {"0.1": [0, 5, 7], "0.5": [100, 110, 8], "+Inf": [100, 110, 8]}
+
+    def matrix(**name):
+        return reply(
+            "matrix",
+            [
+                {"metric": {"le": le, **name}, "values": [[15 * i, str(n)] for i, n in enumerate(values)]}
+                for le, values in scrapes.items()
+            ],
+        )
+
+    assert counts(read(matrix(__name__="latency_seconds_bucket"))) == [5 + 7, 10 + 8, 10 + 8]
+    assert counts(read(matrix())) == [12, 218, 218]
+    assert counts(read(matrix(__name__="job:latency_seconds_bucket:rate5m"))) == [12, 218, 218]
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (histogram([60, 50, 100, 100]), "cumulative"),
+        (histogram([0, 0, 0, 0], 0), "empty"),
+        (histogram([60, 90], bounds=BOUNDS[:2]), "+Inf"),
+        (histogram([-1, 90, 100, 100]), "negative"),
+        (READS + READS.replace("60", "61"), "twice"),
+        (READS + 'latency_seconds_bucket{le="0.1', "line 7"),
+        ('# TYPE gc summary\ngc{quantile="0.5"} 1\n', "percentiles"),
+        ('{"status": "error", "errorType": "bad_data", "error": "parse error"}', "parse error"),
+        (reply("vector", []), "no series"),
+        (reply("vector", [{"metric": {}, "histogram": [1, {}]}]), "native"),
+        (reply("vector", [{"metric": {"le": "1"}, "value": 3}]), "damaged"),
+    ],
+    ids=lambda value: value[:12],
+)
+def test_refusals(content, cause):
+    assert cause in refusal(content).detail
+
+
+def test_a_histogram_has_no_arrivals():
+    assert question(READS, as_="arrivals") == ("as", ["durations"])
