@@ -1,0 +1,253 @@
+"""Distributions with their errors, from the solutions on two lattices.
+
+The finer lattice gives the value. The coarser one is several times less accurate, so the difference
+between the two bounds the finer one's error, except where it happens to pass through 0; the error at a
+point is therefore taken from the largest difference near it.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn.distributions.law import TIE, Percentile
+from sojourn.errors import LimitExceeded
+from sojourn.numerics.arrays import Array
+from sojourn.solvers.figure import Figure, Level
+from sojourn.solvers.gg1.factorisation import Factorisation, Samples, Trusted, tilted
+from sojourn.solvers.gg1.walk import Grain, Walk
+from sojourn.solvers.variables import Curve, RandomVariable
+from sojourn.work import charge
+
+#: Errors are stated as this many times the difference between two lattices.
+MARGIN = 2.0
+_NEIGHBOURS = 32
+_SECTIONS, _ROUNDS = 128, 6
+# Relative distances from a percentile at which its bounds are sought.
+_WIDENING = np.concatenate([[0.0], np.geomspace(1e-12, 1.0, 100), 4.0 ** np.arange(1, 40)])
+
+
+class Tail(NamedTuple):
+    """P(X > x), or a term of it, at some points; with minus its slope, and its absolute error."""
+
+    value: Array
+    density: Array
+    error: Array
+
+
+def relative_floor(walk: Walk) -> float:
+    """The relative error that two lattices may share."""
+    return (1e-10 if walk.grain is Grain.EXACT else 5e-8) + 2e-15 * walk.conditioning
+
+
+def _nearby_largest(values: Array) -> Array:
+    blocks = np.maximum.reduceat(values, np.arange(0, len(values), _NEIGHBOURS))
+    padded = np.concatenate([blocks[:1], blocks, blocks[-1:]])
+    return np.repeat(np.maximum(blocks, np.maximum(padded[:-2], padded[2:])), _NEIGHBOURS)[: len(values)]
+
+
+def cubic(samples: Samples, x: Array) -> tuple[Array, Array]:
+    """The value and slope, at each point, of the cubic through the four nearest samples."""
+    nodes, values = samples
+    first = np.clip(nodes.searchsorted(x, side="right") - 2, 0, len(nodes) - 4)
+    origin = nodes[first]
+    width = nodes[first + 3] - origin
+    t, t1, t2 = ((point - origin) / width for point in (x, nodes[first + 1], nodes[first + 2]))
+    y0, y1, y2, y3 = (values[first + offset] for offset in range(4))
+    slope0, slope1, slope2 = (y1 - y0) / t1, (y2 - y1) / (t2 - t1), (y3 - y2) / (1 - t2)
+    bend = (slope1 - slope0) / t2
+    twist = (slope2 - slope1) / (1 - t1) - bend
+    inner = bend + (t - t2) * twist
+    outer = slope0 + (t - t1) * inner
+    return y0 + t * outer, (outer + t * (inner + (t - t1) * twist)) / width
+
+
+class Table:
+    """A function of x >= 0 from one lattice: interpolated between its samples, and carried on past them."""
+
+    def __init__(self, solved: Factorisation, samples: Trusted, *, falling: bool = True) -> None:
+        self.solved, self.walk, self.falling = solved, solved.walk, falling
+        x, values, self.mismatch = samples
+        at_zero = -np.expm1(-solved.at_zero) if falling else 0.0
+        self.raw = np.append(at_zero, values)
+        kept = np.clip(self.raw, 0.0, 1.0 if falling else np.inf)
+        self.samples = Samples(np.append(0.0, x), np.minimum.accumulate(kept) if falling else kept)
+        self.end = float(x[-1])
+
+    def decay(self, x: Array) -> Array:
+        """For x >= end, the function's share of its last sample."""
+        walk, nodes = self.walk, self.samples.x
+        if not walk.tilt:
+            return walk.asymptote(x) / max(float(walk.asymptote(nodes[-1:])[0]), 1e-300)
+        return np.exp(-self._last_rate * np.minimum(x - self.end, 1e3 / self._last_rate))
+
+    @cached_property
+    def _last_rate(self) -> float:
+        nodes, values = self.samples
+        middle = int(nodes.searchsorted(self.end / 2))
+        fall = np.log(np.maximum(values[[middle, -1]], 1e-300)) @ [1.0, -1.0]
+        return max(float(fall / (self.end - nodes[min(middle, len(nodes) - 2)])), self.walk.tilt)
+
+    def at(self, x: Array) -> tuple[Array, Array]:
+        """The value, and minus the slope."""
+        walk, step, (nodes, values) = self.walk, self.solved.step, self.samples
+        if walk.grain is Grain.EXACT and self.falling:
+            x = np.where(
+                x < 1e15 * step, (np.floor(np.minimum(x, 1e15 * step) / step + 1e-9) + 0.5) * step, x
+            )
+        inside = np.minimum(x, self.end)
+        value, slope = cubic(self.samples, inside)
+        cell = np.minimum(nodes.searchsorted(inside, side="right"), len(nodes) - 1)
+        before, after = values[cell - 1], values[cell]
+        if walk.grain is not Grain.SMOOTH:
+            # Where the samples are one step apart they may hold corners, which a cubic would overshoot.
+            width = nodes[cell] - nodes[cell - 1]
+            slope = np.where(width < 1.5 * step, (after - before) / width, slope)
+            value = np.where(width < 1.5 * step, before + slope * (inside - nodes[cell - 1]), value)
+        value = np.clip(value, after, before) if self.falling else np.maximum(value, 0.0)
+        far = x > self.end
+        if far.any():
+            value[far] = values[-1] * self.decay(x[far])
+            slope[far] = (values[-1] * self.decay(x[far] * (1 + 1e-6)) - value[far]) / (1e-6 * x[far])
+        return value, -slope
+
+
+class CheckedTable:
+    """The finer lattice's table, with errors from the coarser one's."""
+
+    def __init__(self, coarse: Table, fine: Table) -> None:
+        self.coarse, self.fine, self.walk = coarse, fine, fine.walk
+
+    @cached_property
+    def errors(self) -> Array:
+        """At each of the fine table's samples."""
+        walk, fine, (x, values) = self.walk, self.fine, self.fine.samples
+        charge(1.5e-7 * len(x), "the error of the distribution")
+        # The envelope is taken under the tilt, so that it falls as a light tail does.
+        level = tilted(walk.tilt, x)
+        # Every other comparison is made between two samples, where interpolation errs the most.
+        probes, probed = x.copy(), values.copy()
+        probes[2::2] = (x[2::2] + x[1:-1:2]) / 2
+        probed[2::2] = fine.at(probes[2::2])[0]
+        has_jumps = walk.grain is Grain.JUMPY and fine.falling
+        if has_jumps:
+            # The two lattices may place a jump a few steps apart. That is allowed for below.
+            low, high = self._either_side(self.coarse, probes)
+        else:
+            low = high = self.coarse.at(probes)[0]
+        difference = np.maximum(np.maximum(low - probed, probed - high), 0.0) + np.abs(values - fine.raw)
+        errors = MARGIN * _nearby_largest(difference * level) / level
+        size = max(float(values.max()), 1e-300)
+        errors += walk.noise(x) * (1 if fine.falling else walk.service.mean)
+        errors += values * relative_floor(walk) * (1 - np.log(np.maximum(values / size, 1e-300)))
+        if has_jumps:
+            low, high = self._either_side(fine, x)
+            errors += high - low
+            errors[:4] += fine.solved.rounded_to_zero
+        if fine.falling and walk.grain is not Grain.EXACT:
+            errors[:_NEIGHBOURS] += walk.near_zero(fine.solved.step)
+            errors += 0 if has_jumps else 2 * walk.small_jumps * values / size
+        return errors
+
+    def _either_side(self, table: Table, x: Array) -> tuple[Array, Array]:
+        """The table a few steps after and before each point that may lie near a jump."""
+        walk, reach = self.walk, np.full(len(x), 3 * table.solved.step)
+        if walk.atom_step and walk.is_aligned(self.coarse.solved.step):
+            reach *= np.abs(x - walk.atom_step * np.maximum(np.round(x / walk.atom_step), 1)) < reach
+        return table.at(x + reach)[0], table.at(np.maximum(x - reach, 0.0))[0]
+
+    @cached_property
+    def _mismatch(self) -> float:
+        """The relative error of carrying the table on by the asymptote's shape."""
+        fine = self.fine
+        if fine.mismatch == np.inf:
+            return np.inf
+        x = np.array([fine.end / 4, fine.end])
+        earlier, last = fine.at(x)[0] / self.walk.asymptote(x)
+        return float(2 * (fine.mismatch + abs(earlier - last) / max(last, 1e-300)))
+
+    def at(self, x: Array) -> Tail:
+        walk, fine, (nodes, values) = self.walk, self.fine, self.fine.samples
+        value, density = fine.at(x)
+        cell = np.clip(nodes.searchsorted(x), 1, len(nodes) - 1)
+        error = np.maximum(self.errors[cell - 1], self.errors[cell])
+        far = x > fine.end
+        if far.any():
+            level, beyond = values[-1] + self.errors[-1], x[far]
+            if walk.tilt:
+                error[far] = level * tilted(-walk.tilt, np.minimum(beyond - fine.end, 1e3 / walk.tilt))
+            elif self._mismatch < 1:
+                error[far] = (self.errors[-1] + values[-1] * self._mismatch) * fine.decay(beyond)
+            else:
+                bound = 2 * walk.asymptote(beyond) * (1 if fine.falling else walk.service.mean)
+                error[far] = np.minimum(level, np.maximum(level * fine.decay(beyond), bound))
+        return Tail(value, density, error)
+
+
+class TailVariable(RandomVariable):
+    """A time's distribution from its tail. Its moments are known otherwise, and are not asked of it."""
+
+    def __init__(
+        self,
+        tail: Callable[[Array], Tail],
+        scale: float,
+        atoms: Array,
+        *,
+        lattice: float | None,
+        has_density: bool,
+    ) -> None:
+        """`atoms` are the known jumps; if there is a `lattice`, all the mass lies on multiples of it."""
+        self.tail, self.scale, self.atoms = tail, scale, atoms
+        self.lattice, self.has_density = lattice, has_density
+
+    def mean(self) -> Figure:
+        raise NotImplementedError
+
+    def variance(self) -> Figure:
+        raise NotImplementedError
+
+    def _search(self, limits: Array) -> Array:
+        """For each limit, the first point at which the tail is within it."""
+        ladder = np.append(0.0, self.scale * 4.0 ** np.arange(-120, 332))
+        reached = self.tail(ladder).value <= limits[:, None]
+        if not reached[:, -1].all():
+            raise LimitExceeded("a percentile lies beyond 1e200 service times; ask for a lower one")
+        index, rows = reached.argmax(axis=1), np.arange(len(limits))
+        low, high = ladder[np.maximum(index - 1, 0)], ladder[index]
+        for _ in range(_ROUNDS):
+            grid = low[:, None] + (high - low)[:, None] * np.linspace(0, 1, _SECTIONS + 1)
+            reached = self.tail(grid.ravel()).value.reshape(grid.shape) <= limits[:, None]
+            index = np.where(reached.any(axis=1), reached.argmax(axis=1), _SECTIONS)
+            low, high = grid[rows, np.maximum(index - 1, 0)], grid[rows, index]
+        return self._snapped(high)
+
+    def _bound(self, found: Array, limits: Array, side: int) -> Array:
+        """The nearest point on that side at which, whatever its error, the tail is on that side of the limit."""
+        distances = np.where(found > 0, found, 1e-12 * self.scale)[:, None] * _WIDENING
+        grid = np.maximum(found[:, None] + side * distances, 0.0)
+        value, _, error = (part.reshape(grid.shape) for part in self.tail(grid.ravel()))
+        sure = value + error <= limits[:, None] if side > 0 else value - error > limits[:, None]
+        sure[:, -1] = True
+        return self._snapped(grid[np.arange(len(found)), sure.argmax(axis=1)])
+
+    def quantiles(self, percentiles: Sequence[Percentile]) -> list[Figure]:
+        charge(2e-3 + 3e-4 * len(percentiles), "the percentiles")
+        limits = np.array([percentile.above * (1 + TIE) for percentile in percentiles])
+        found = self._search(limits)
+        errors = np.maximum(found - self._bound(found, limits, -1), self._bound(found, limits, 1) - found)
+        return [Figure(*pair, Level.NUMERICAL) for pair in zip(found.tolist(), errors.tolist(), strict=True)]
+
+    def _snapped(self, x: Array) -> Array:
+        """The search ends a hair from a jump; this puts it on the jump."""
+        if self.lattice:
+            x = np.round(x / self.lattice) * self.lattice
+        nearest = self.atoms[np.minimum(self.atoms.searchsorted(x * (1 - 1e-11)), len(self.atoms) - 1)]
+        return np.where(np.abs(nearest - x) <= 1e-11 * x, nearest, x)
+
+    def curve(self, x: Array) -> Curve:
+        charge(5e-7 * len(x), "the distribution")
+        value, density, error = self.tail(x)
+        sf = np.minimum(value, 1.0)
+        pdf = np.where(np.isin(x, self.atoms), np.nan, np.maximum(density, 0.0)) if self.has_density else None
+        return Curve(1 - sf, sf, pdf, error, Level.NUMERICAL)
