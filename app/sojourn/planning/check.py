@@ -45,6 +45,12 @@ class Outcome(NamedTuple):
             figure.error for _, figure, verdict in self.judgements if figure and verdict == "inconclusive"
         )
 
+    def complaint(self, unit: str) -> str:
+        """What does not pass, in words."""
+        if not self.stable:
+            return "the queue is unstable"
+        return " and ".join(each.complaint(unit) for each in self.judgements if each.verdict != "pass")
+
 
 def uncounted_losses(queue: Queue | Tandem, goals: Sequence[Goal]) -> list[Notice]:
     """Times count the served alone, so a queue can meet a time limit by turning everyone away."""
@@ -85,15 +91,13 @@ class ObjectiveRequest(QueueRequest):
             notice = Notice("unstable", f"The {instability(queue, worst, self.time_unit).detail}.")
             return Outcome(failures, False, "stability check", [notice])
         evaluation = self.evaluate(queue, effort)
-        judgements = [
-            Judgement.of(
-                goal,
-                evaluation.figure(goal.metric, goal.pointer)
-                if goal.within is None
-                else readings.service_level(evaluation, goal.metric, goal.within, goal.pointer),
-            )
-            for goal in goals
-        ]
+        judgements = []
+        for goal in goals:
+            if goal.within is None:
+                figure = evaluation.figure(goal.metric, goal.pointer)
+            else:
+                figure = readings.service_level(evaluation, goal.metric, goal.within, goal.pointer)
+            judgements.append(Judgement(goal, figure, goal.verdict(figure)))
         return Outcome(judgements, True, evaluation.method, evaluation.notices())
 
     def settle(self, queue: Queue | Tandem, goals: Sequence[Goal], first: Outcome) -> Outcome:

@@ -12,14 +12,21 @@ from sojourn.planning.search import Range, RateRange, WholeRange
 from sojourn.planning.substitution import Path, path_of
 from sojourn.solvers.queue import Queue, Tandem
 
-FIELDS = ("servers", "capacity", "service_rate", "arrival_rate", "population")
+#: Each field, and a value that stands in for it while the rest of the request is checked.
+STAND_INS = {
+    "servers": 1,
+    "capacity": limits.CAPACITY,
+    "service_rate": 1e59,
+    "arrival_rate": 1e-59,
+    "population": 1,
+}
 
 # Room for a million already shows whether more room would help, and takes far less work than the limit.
 _MOST_ROOM = 1_000_000
 
 
 def lever_path(solve_for: object, model_fields: Collection[str]) -> Path:
-    choices = [name for name in FIELDS if name in model_fields]
+    choices = [name for name in STAND_INS if name in model_fields]
     path = path_of(solve_for[:100]) if isinstance(solve_for, str) else ()
     if "stations" in model_fields:
         match path:
@@ -41,9 +48,9 @@ def _stations(queue: Queue | Tandem, path: Path) -> list[tuple[Law, int | None]]
     return [(station.service, station.servers) for station in stations]
 
 
-def range_of(path: Path, queue: Queue | Tandem, scale: float) -> Range:
-    """`queue` has the field at `scale`."""
-    stations = _stations(queue, path)
+def range_of(path: Path, queue: Queue | Tandem) -> Range:
+    """`queue` has the field's stand-in."""
+    stations, scale = _stations(queue, path), STAND_INS[str(path[-1])]
     service, servers = stations[0]
     capacity = queue.capacity if isinstance(queue, Queue) else None
     lossless = isinstance(queue, Tandem) or queue.is_lossless
@@ -56,7 +63,7 @@ def range_of(path: Path, queue: Queue | Tandem, scale: float) -> Range:
         case "capacity":
             return WholeRange(servers or 1, min((servers or 1) + _MOST_ROOM, limits.CAPACITY), 0)
         case "population":
-            return WholeRange(limits.POPULATION, 1, (servers or 1) / load * scale)
+            return WholeRange(limits.POPULATION, 1, (servers or 1) / load)
     utilization = max(queue.joining_rate * law.mean / (count or 1) for law, count in stations) or 1.0
     bounded = not lossless or servers is None
     if path[-1] == "arrival_rate":
@@ -64,7 +71,7 @@ def range_of(path: Path, queue: Queue | Tandem, scale: float) -> Range:
     return RateRange(scale * utilization, -1, bounded)
 
 
-def _rises_when_eased(field: object, goal: Goal) -> bool:
+def _rises_when_eased(field: str, queue: Queue | Tandem, goal: Goal) -> bool:
     name = goal.metric.name
     if name == "throughput":
         return field not in ("arrival_rate", "population")
@@ -74,13 +81,18 @@ def _rises_when_eased(field: object, goal: Goal) -> bool:
         rises = name not in ("probability_of_blocking", "probability_empty")
     else:
         rises = name == "probability_empty"
+    if field == "servers" and name in ("number_in_system", "probability_empty") and isinstance(queue, Queue):
+        # Customers who would give up sooner than they are served stay longer if there is a server for them.
+        rises ^= (queue.mean_patience or math.inf) < queue.service.mean
     return rises != (goal.within is not None)
 
 
-def helped_by_easing(field: object, goals: list[Goal]) -> list[Goal]:
+def helped_by_easing(field: str, queue: Queue | Tandem, goals: list[Goal]) -> list[Goal]:
     """The goals, each with only that limit which an easier value helps to meet, where it has one."""
     halves = (
-        goal._replace(most=math.inf) if _rises_when_eased(field, goal) else goal._replace(least=-math.inf)
+        goal._replace(most=math.inf)
+        if _rises_when_eased(field, queue, goal)
+        else goal._replace(least=-math.inf)
         for goal in goals
     )
     return [half for half in halves if half.least > 0 or half.most < math.inf]

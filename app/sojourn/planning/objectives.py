@@ -59,10 +59,13 @@ class Goal(NamedTuple):
             return -math.inf
         margin = min(self.most - value, value - self.least)
         # A utilization of 40 · 0.02 meets a limit of 0.8, whatever its last digit.
-        return 0.0 if -TIE * value <= margin < 0 and not self._is_almost_sure(value) else margin
+        return 0.0 if -TIE * value <= margin < 0 else margin
 
-    def _is_almost_sure(self, value: float) -> bool:
-        return self.within is not None and self.least == 1 and value < 1
+    def verdict(self, figure: Figure) -> Verdict:
+        margin = self.margin(figure.value)
+        if margin == -math.inf or margin < -figure.error:
+            return "fail"
+        return "pass" if margin >= figure.error else "inconclusive"
 
 
 class Objective(Schema):
@@ -122,12 +125,15 @@ class Judgement(NamedTuple):
     figure: Figure | None
     verdict: Verdict
 
-    @classmethod
-    def of(cls, goal: Goal, figure: Figure) -> "Judgement":
-        margin = goal.margin(figure.value)
-        if margin == -math.inf or margin < -figure.error:
-            return cls(goal, figure, "fail")
-        return cls(goal, figure, "pass" if margin >= figure.error else "inconclusive")
+    def complaint(self, unit: str) -> str:
+        goal, figure, verdict = self
+        if figure is None:
+            return f"there is no {goal.name}"
+        limit = (
+            goal.most if goal.most < math.inf and figure.value >= (goal.least + goal.most) / 2 else goal.least
+        )
+        doubt = f" ± {goal.show(figure.error, unit)}" if verdict == "inconclusive" else ""
+        return f"{goal.name} is {goal.show(figure.value, unit)}{doubt}, against a limit of {goal.show(limit, unit)}"
 
     def as_json(self) -> dict[str, Any]:
         figures: dict[str, Any] = dict.fromkeys(("value", "error", "margin"))

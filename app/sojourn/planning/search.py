@@ -26,7 +26,7 @@ class WholeRange:
         return min(max(round(self.guess), min(self.hardest, self.easiest)), max(self.hardest, self.easiest))
 
     def _toward(self, end: int) -> Iterator[float]:
-        step = math.ceil(math.sqrt(self.start) / 2)
+        step = math.ceil(math.sqrt(self.start) / 2) if self.start != self.hardest else 1
         while step < abs(end - self.start):
             yield self.start + (step if end > self.start else -step)
             step *= 2
@@ -39,9 +39,6 @@ class WholeRange:
     def easier(self) -> Iterator[float]:
         return self._toward(self.easiest)
 
-    def eased(self, value: float, share: float) -> float:
-        return value + (self.easiest > value) - (self.easiest < value)
-
     def between(self, failing: float, passing: float, resolution: float) -> float | None:
         return (failing + passing) // 2 if abs(passing - failing) > 1 else None
 
@@ -52,8 +49,7 @@ class RateRange:
 
     saturating: float
     power: int
-    #: Whether loads of 1 and above are stable.
-    bounded: bool
+    stable_at_any_load: bool
 
     def _at(self, load: float) -> float:
         return self.saturating * load**self.power
@@ -70,7 +66,7 @@ class RateRange:
 
     def harder(self) -> Iterator[float]:
         return (
-            self._at(1 / (8 * share) if self.bounded else 1 - share)
+            self._at(1 / (8 * share) if self.stable_at_any_load else 1 - share)
             for share in self._shares()
             if share > 1e-7
         )
@@ -96,24 +92,21 @@ class RateRange:
 Range = WholeRange | RateRange
 
 
-def bracket(values: Range, passes: Callable[[float], bool]) -> tuple[float | None, float | None]:
-    """A failing and a passing value; either is None if the range holds no such value."""
+def boundary(
+    values: Range, passes: Callable[[float], bool], resolution: Callable[[], float] = float
+) -> tuple[float | None, float | None]:
+    """Neighbouring values that fail and pass; either is None if the range holds no such value.
+
+    `resolution` tells the relative width below which the test is too coarse for bisection to go on.
+    """
     known, passed = values.start, passes(values.start)
     for value in values.harder() if passed else values.easier():
         if passes(value) != passed:
-            return (value, known) if passed else (known, value)
+            break
         known = value
-    return (None, known) if passed else (known, None)
-
-
-def narrow(
-    values: Range,
-    failing: float,
-    passing: float,
-    passes: Callable[[float], bool],
-    resolution: Callable[[], float],
-) -> tuple[float, float]:
-    """Bisects. `resolution` tells the relative width below which the test itself is too coarse to go on."""
-    while (value := values.between(failing, passing, resolution())) is not None:
-        failing, passing = (failing, value) if passes(value) else (value, passing)
+    else:
+        return (None, known) if passed else (known, None)
+    failing, passing = (value, known) if passed else (known, value)
+    while (middle := values.between(failing, passing, resolution())) is not None:
+        failing, passing = (failing, middle) if passes(middle) else (middle, passing)
     return failing, passing

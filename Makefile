@@ -1,0 +1,45 @@
+# Every target sets up what it needs. Python 3.11 or newer is the only requirement.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+.PHONY: run test lint test-image bench openapi
+
+run: $(VENV)/with-service
+	$(BIN)/sojourn serve $(ARGS)
+
+test: $(VENV)/with-test
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
+
+lint: $(VENV)/with-lint $(VENV)/with-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+test-image: $(VENV)/with-test
+	$(BIN)/python -m pytest tests/deploy/image.py
+
+bench: $(VENV)/with-test $(VENV)-peers/with-peers
+	$(BIN)/python -m tests.benchmarks.peers $(VENV)-peers/bin/python
+	$(BIN)/python -m tests.benchmarks.http_throughput
+	$(BIN)/python -m tests.benchmarks.overload
+	$(BIN)/python -m tests.benchmarks.growth
+	$(BIN)/python -m tests.benchmarks.start_up
+
+openapi: $(VENV)/with-service
+	$(BIN)/python -m sojourn.api.openapi openapi/openapi.json
+
+$(VENV)/with-service: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) --editable .
+	touch $@
+
+$(VENV)/with-%: $(VENV)/with-service
+	$(INSTALL) --editable '.[$*]'
+	touch $@
+
+$(VENV)-peers/with-peers: tests/benchmarks/peer-requirements.txt
+	$(PYTHON) -m venv $(VENV)-peers
+	$(VENV)-peers/bin/python -m pip install --quiet --disable-pip-version-check --requirement $<
+	touch $@
