@@ -1,0 +1,209 @@
+"""The OpenAPI document. `python -m sojourn.api.openapi [FILE]` writes it."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+from fastapi.openapi.utils import get_openapi
+from pydantic import BaseModel
+from pydantic.json_schema import GenerateJsonSchema, models_json_schema
+
+from sojourn import operations
+from sojourn.api import response_schemas as shapes
+from sojourn.models.registry import KINDS, Kind
+from sojourn.units import NANOSECONDS
+from sojourn.version import __version__
+
+Node = dict[str, Any]
+
+_DESCRIPTION = """Queue performance evaluation: whole distributions, for any service-time law, with an error \
+that holds.
+
+A body is one flat object: the model's fields and the operation's options. A time or a rate is a number in \
+`time_unit`, or a string with its own unit, such as `"250ms"` or `"40/s"`. An infinite figure is the string \
+`"Infinity"`. A key is needed only where the service has been given some."""
+
+_OPERATIONS: dict[str, tuple[str, type[BaseModel]]] = {
+    "metrics": ("The summary figures", shapes.MetricsAnswer),
+    "distribution": ("One quantity's whole distribution", shapes.DistributionAnswer),
+    "check": ("Does it meet these objectives?", shapes.CheckAnswer),
+    "size": ("What does it take to meet these objectives?", shapes.SizeAnswer),
+    "sweep": ("A table over a grid of parameters", shapes.SweepAnswer),
+}
+_CHAIN_ANSWERS: dict[str, type[BaseModel]] = {
+    "metrics": shapes.ChainMetricsAnswer,
+    "distribution": shapes.ChainDistributionAnswer,
+}
+_PROBLEMS = {
+    "400": ("MalformedBody", "`malformed_body`: the body is not JSON, or did not arrive whole."),
+    "401": ("Unauthorized", "`unauthorized`: keys are configured and none matches."),
+    "404": ("UnknownModel", "`unknown_model`, which names the nearest kinds, or `not_found`."),
+    "413": ("TooLarge", "`too_large`: the body is over the limit."),
+    "422": (
+        "Refused",
+        "`invalid_request`: a bad, missing, unknown or repeated field. `unstable`: no steady state. "
+        "`unsupported`: this model does not offer that. `limit_exceeded`: past a size or work limit. "
+        "`unreachable`: no value meets the objectives.",
+    ),
+    "503": ("Overloaded", "`overloaded`: try again after `Retry-After` seconds."),
+}
+_COMPUTING_PROBLEMS = ("400", "401", "413", "422", "503")
+_TEXT = {"type": "string"}
+_SERVICE = "service"
+
+
+class _WithoutFieldTitles(GenerateJsonSchema):
+    """A title that only repeats the field's name would double the document for nothing."""
+
+    def field_title_should_be_set(self, schema: Any) -> bool:
+        return False
+
+
+class _Builder:
+    """Collects the paths, and the schemas that they refer to."""
+
+    def __init__(self) -> None:
+        self.paths: Node = {}
+        self._references: dict[type[BaseModel], Node] = {}
+
+    def json(self, model: type[BaseModel], media_type: str = "application/json", **more: Any) -> Node:
+        # The reference is filled in by `schemas`, since Pydantic settles clashes of names.
+        return {media_type: {"schema": self._references.setdefault(model, {}), **more}}
+
+    def add(
+        self, route: str, name: str, summary: str, content: Node, problems: tuple[str, ...], **more: Any
+    ) -> None:
+        method, path = route.split()
+        answer: Node = {"description": "The answer.", "content": content}
+        if method == "post":
+            answer["headers"] = {"X-Cache": {"$ref": "#/components/headers/X-Cache"}}
+        responses = {
+            status: {"$ref": f"#/components/responses/{_PROBLEMS[status][0]}"} for status in problems
+        }
+        operation = {"operationId": name, "summary": summary, "tags": [_SERVICE], **more}
+        if "401" not in problems:
+            operation["security"] = []
+        self.paths[path] = {method: operation | {"responses": {"200": answer, **responses}}}
+
+    def schemas(self) -> Node:
+        references, definitions = models_json_schema(
+            [(model, "validation") for model in self._references],
+            ref_template="#/components/schemas/{model}",
+            schema_generator=_WithoutFieldTitles,
+        )
+        for model, reference in self._references.items():
+            reference.update(references[model, "validation"])
+        return dict(definitions["$defs"])
+
+
+def _add_model(builder: _Builder, kind: Kind) -> None:
+    for operation in kind.operations:
+        summary, answer = _OPERATIONS[operation]
+        content = builder.json(answer if kind.sides else _CHAIN_ANSWERS[operation])
+        if operation == "sweep":
+            content["text/csv"] = {"schema": _TEXT}
+        request = builder.json(
+            operations.request_schema(kind.name, operation), example=operations.example(kind.name, operation)
+        )
+        builder.add(
+            f"post /models/{kind.name}/{operation}",
+            f"{kind.name.replace('-', '_')}_{operation}",
+            summary,
+            content,
+            _COMPUTING_PROBLEMS,
+            tags=[kind.name],
+            requestBody={"required": True, "content": request},
+        )
+
+
+def _query(name: str, description: str, schema: Node) -> Node:
+    return {"name": name, "in": "query", "description": description, "schema": schema}
+
+
+def _add_batch_and_measurements(builder: _Builder) -> None:
+    batch = builder.json(operations.BatchRequest, example=operations.BATCH_EXAMPLE)
+    builder.add(
+        "post /batch",
+        "batch",
+        "Many requests in one call",
+        builder.json(shapes.BatchAnswer),
+        _COMPUTING_PROBLEMS,
+        requestBody={"required": True, "content": batch},
+    )
+    file = {
+        "text/plain": {"schema": _TEXT, "example": "duration_ms\n12.5\n48\n9.1\n20.4\n"},
+        "application/octet-stream": {"schema": _TEXT | {"format": "binary"}},
+    }
+    builder.add(
+        "post /measurements",
+        "read_measurements",
+        "A file of measurements, turned into a distribution",
+        builder.json(shapes.MeasurementsAnswer),
+        _COMPUTING_PROBLEMS,
+        description="The body is the file itself. Its format is told by its content, and each parameter is "
+        "optional where the file settles it.",
+        parameters=[
+            _query("as", "What the file holds.", _TEXT | {"enum": ["durations", "arrivals"]}),
+            _query("column", "A column, or a Prometheus metric.", _TEXT),
+            _query("unit", "The unit of the file's numbers.", _TEXT | {"enum": list(NANOSECONDS)}),
+            _query("where", "Keeps the rows with name=value.", {"type": "array", "items": _TEXT}),
+        ],
+        requestBody={"required": True, "content": file},
+    )
+
+
+def _add_reading_routes(builder: _Builder) -> None:
+    kind = {"name": "kind", "in": "path", "required": True, "schema": _TEXT | {"enum": list(KINDS)}}
+    builder.add("get /models", "list_models", "Every kind of model", builder.json(shapes.ModelList), ("401",))
+    builder.add(
+        "get /models/{kind}",
+        "get_model",
+        "One kind of model",
+        builder.json(shapes.ModelDescription),
+        ("401", "404"),
+        parameters=[kind | {"example": "mg1"}],
+    )
+    probe = builder.json(shapes.ProbeAnswer, example={"status": "ok"})
+    builder.add("get /healthz", "health", "Is it running?", probe, ())
+    builder.add("get /readyz", "readiness", "Should it be sent traffic?", probe, ("503",))
+    text = {"text/plain": {"schema": _TEXT}}
+    builder.add("get /metrics", "prometheus_metrics", "Its own metrics, for Prometheus", text, ("401",))
+
+
+def document() -> Node:
+    builder = _Builder()
+    for kind in KINDS.values():
+        _add_model(builder, kind)
+    _add_batch_and_measurements(builder)
+    _add_reading_routes(builder)
+    problem = builder.json(shapes.Problem, "application/problem+json")
+    responses: Node = {name: {"description": text, "content": problem} for name, text in _PROBLEMS.values()}
+    responses["Overloaded"]["headers"] = {"Retry-After": {"required": True, "schema": {"type": "integer"}}}
+    tags = [
+        {"name": kind.name, "description": f"{kind.notation}. {kind.summary}"} for kind in KINDS.values()
+    ] + [{"name": _SERVICE, "description": "The catalogue, batches, measurements, probes and metrics."}]
+    head = get_openapi(
+        title="Sojourn",
+        version=__version__,
+        description=_DESCRIPTION,
+        license_info={"name": "MIT", "identifier": "MIT"},
+        tags=tags,
+        routes=[],
+    )
+    return head | {
+        "security": [{}, {"ApiKey": []}],
+        "paths": builder.paths,
+        "components": {
+            "schemas": builder.schemas(),
+            "responses": responses,
+            "headers": {"X-Cache": {"required": True, "schema": _TEXT | {"enum": ["hit", "miss"]}}},
+            "securitySchemes": {"ApiKey": {"type": "http", "scheme": "bearer"}},
+        },
+    }
+
+
+if __name__ == "__main__":
+    text = (json.dumps(document(), indent=1, ensure_ascii=False) + "\n").encode()
+    write = Path(sys.argv[1]).write_bytes if sys.argv[1:] else sys.stdout.buffer.write
+    write(text)

@@ -1,0 +1,73 @@
+"""The program of a pool process: `python -m sojourn.api.pool_main NICENESS`.
+
+It talks to its parent in pickles, over standard input and output:
+
+    child    None, once it is warm
+    parent   a Task
+    child    the task's key, or a Reply that refuses it
+    parent   after a key: True to run the task, or False if its answer is known already
+    child    after True: the Reply
+
+In place of any answer the child may send a RuntimeError, which holds the traceback of a fault.
+"""
+
+import contextlib
+import os
+import pickle
+import signal
+import sys
+import traceback
+from typing import BinaryIO
+
+from sojourn.api.processes import signal_when_orphaned
+
+
+def main(niceness: int) -> None:
+    # Ctrl-C and service managers signal the whole group. The parent ends this process once it has drained.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    if os.name == "posix":
+        signal_when_orphaned(signal.SIGKILL)
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # a stray print must not land in the pipe
+
+    from sojourn import measurements  # noqa: F401  (so that no request pays for an import)
+    from sojourn.api import tasks  # noqa: F401
+    from sojourn.solvers import simulation
+
+    simulation.warm_up()
+    # Only now: at a low priority, a busy machine could put off readiness for minutes.
+    if hasattr(os, "nice"):
+        os.nice(niceness)
+    with contextlib.suppress(EOFError, BrokenPipeError):  # the parent has gone
+        _send(answers, None)
+        while True:
+            _serve_one(sys.stdin.buffer, answers)
+    os._exit(0)
+
+
+def _serve_one(orders: BinaryIO, answers: BinaryIO) -> None:
+    from sojourn.api.replies import problem
+    from sojourn.api.tasks import MEASUREMENTS, Computation, Reading
+    from sojourn.errors import SojournError
+
+    task = pickle.load(orders)
+    try:
+        work = Reading(task) if task.operation == MEASUREMENTS else Computation(task)
+        del task
+        _send(answers, work.key)
+        if pickle.load(orders):
+            _send(answers, work.run())
+    except SojournError as error:
+        _send(answers, problem(error))
+    except Exception:
+        _send(answers, RuntimeError(f"in a pool process:\n{traceback.format_exc()}"))
+
+
+def _send(answers: BinaryIO, message: object) -> None:
+    pickle.dump(message, answers, pickle.HIGHEST_PROTOCOL)
+    answers.flush()
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]))

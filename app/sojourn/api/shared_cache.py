@@ -1,0 +1,93 @@
+"""Costly answers, shared between replicas through Redis. Whatever goes wrong with it is a miss."""
+
+import asyncio
+import hashlib
+import logging
+import time
+from collections.abc import Awaitable, Callable
+from typing import Any
+
+import orjson
+from redis.asyncio import Redis
+from redis.asyncio.retry import Retry
+from redis.backoff import NoBackoff
+from redis.exceptions import ResponseError
+
+from sojourn.api import metrics
+from sojourn.api.replies import CSV, JSON, Reply
+from sojourn.api.settings import MEBIBYTE, Settings
+
+LARGEST_ENTRY = 4 * MEBIBYTE
+_PREFIX = "sojourn:"
+_REST_SECONDS = 5.0
+
+log = logging.getLogger(__name__)
+
+
+class SharedCache:
+    def __init__(self, settings: Settings) -> None:
+        # One retry, at once: it replaces a connection that a restart of Redis has left dead.
+        self._redis = Redis.from_url(settings.redis_url, retry=Retry(NoBackoff(), 1))
+        self._expiry = settings.redis_expiry_seconds
+        self._timeout = settings.redis_timeout_seconds
+        self._resting_until = 0.0
+        self._writes: set[asyncio.Task[Any]] = set()
+
+    async def get(self, key: str) -> Reply | None:
+        # A range, so that rubbish of any size costs no more than an entry does.
+        entry = await self._call(lambda: self._redis.getrange(_PREFIX + key, 0, LARGEST_ENTRY))
+        if not entry:
+            return None
+        reply = _unpack(key, entry)
+        if reply is None:
+            metrics.REDIS_FAILURES.inc()
+        return reply
+
+    def put(self, key: str, reply: Reply) -> None:
+        """Stores in the background: the answer does not wait for Redis."""
+        if len(reply.body) > LARGEST_ENTRY or len(entry := _pack(key, reply)) > LARGEST_ENTRY:
+            return
+        write = asyncio.create_task(
+            self._call(lambda: self._redis.set(_PREFIX + key, entry, ex=self._expiry))
+        )
+        self._writes.add(write)
+        write.add_done_callback(self._writes.discard)
+
+    async def close(self) -> None:
+        await asyncio.gather(*self._writes)
+        await self._call(self._redis.aclose)
+
+    async def _call(self, command: Callable[[], Awaitable[Any]]) -> Any:
+        if time.monotonic() < self._resting_until:
+            return None
+        try:
+            async with asyncio.timeout(self._timeout):
+                return await command()
+        except Exception as error:  # a peer that is not Redis at all raises more than RedisError
+            metrics.REDIS_FAILURES.inc()
+            log.warning("Redis failed (%s); answering without it", type(error).__name__)
+            # A refused command came back promptly. Anything else may be slow, so stop asking for a while.
+            if not isinstance(error, ResponseError):
+                self._resting_until = time.monotonic() + _REST_SECONDS
+            return None
+
+
+def _checksum(key: str, body: bytes) -> str:
+    """Ties an entry to its key, so that a damaged or misplaced one is never served."""
+    return hashlib.sha256(key.encode() + b"\n" + body).hexdigest()
+
+
+def _pack(key: str, reply: Reply) -> bytes:
+    entry = {"sha256": _checksum(key, reply.body), "body": reply.body.decode()}
+    return orjson.dumps(entry)
+
+
+def _unpack(key: str, entry: bytes) -> Reply | None:
+    try:
+        fields = orjson.loads(entry)
+        body, checksum = fields["body"].encode(), fields["sha256"]
+    except (ValueError, LookupError, TypeError, AttributeError):
+        return None
+    if checksum != _checksum(key, body):
+        return None
+    return Reply(body, CSV if key.endswith(".csv") else JSON)

@@ -1,0 +1,75 @@
+"""What a computing route was asked, in a form that can be hashed, sent to the pool and run anywhere."""
+
+import hashlib
+from typing import Any, NamedTuple
+
+from sojourn import operations, work
+from sojourn.api import json_body
+from sojourn.api.replies import CSV, Reply, json_reply
+from sojourn.planning.sweep import rows_as_csv
+from sojourn.version import __version__
+
+BATCH = "batch"
+MEASUREMENTS = "measurements"
+
+_NEVER_LIGHT_BYTES = 400_000
+
+
+class Task(NamedTuple):
+    kind: str  # empty for a batch and for measurements
+    operation: str
+    body: bytes
+    as_csv: bool = False
+    options: tuple[tuple[str, Any], ...] = ()  # of measurements
+
+    def digest(self) -> str:
+        """A hash of the task as it was spelled."""
+        digest = hashlib.sha256(repr((__version__, self._replace(body=b""))).encode())
+        digest.update(self.body)
+        return digest.hexdigest()
+
+    def seconds_to_read(self) -> float:
+        """About how long parsing and validating it takes, going by its size."""
+        body = self.body
+        if len(body) > _NEVER_LIGHT_BYTES:
+            return 2 * work.LIGHT_SECONDS
+        # Numbers are checked in bulk; a string has a unit to parse, and an object a schema to meet.
+        return 4e-7 * body.count(b",") + 3e-6 * body.count(b'"') + 3e-5 * body.count(b"{")
+
+
+class Computation:
+    """A validated task of a model or a batch. Tasks that mean the same have the same `key`."""
+
+    __slots__ = ("_as_csv", "_job", "key")
+
+    def __init__(self, task: Task, *, light: bool = False) -> None:
+        """With `light`, raises TooHeavy rather than take long."""
+        if light and (task.operation == MEASUREMENTS or task.seconds_to_read() > work.LIGHT_SECONDS / 2):
+            raise work.TooHeavy
+        data = json_body.parse(task.body)
+        with work.Meter(light=light):  # a short body can still stand for a long grid
+            if task.operation == BATCH:
+                self._job = operations.prepare_batch(data)
+            else:
+                self._job = operations.prepare(task.kind, task.operation, data)
+        self._as_csv = task.as_csv
+        self.key = self._job.key() + ".csv" if task.as_csv else self._job.key()
+
+    def run(self, *, light: bool = False) -> Reply:
+        answer = self._job.run(light=light)
+        if self._as_csv:
+            return Reply(rows_as_csv(answer["rows"]).encode(), CSV)
+        return json_reply(answer)
+
+
+class Reading:
+    """A file of measurements to read."""
+
+    def __init__(self, task: Task) -> None:
+        self._task = task
+        self.key = task.digest()
+
+    def run(self) -> Reply:
+        from sojourn import measurements  # only the pool needs the readers
+
+        return json_reply(measurements.read(self._task.body, **dict(self._task.options)))

@@ -1,0 +1,13 @@
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+resources:
+  - deployment.yaml
+  - service.yaml
+  - autoscaler.yaml
+  - disruption-budget.yaml
+  - network-policy.yaml
+images:
+  # Build the image, push it to your registry, and name it here.
+  - name: sojourn
+    newName: registry.example.com/sojourn
+    newTag: 1.0.0
