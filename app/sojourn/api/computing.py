@@ -62,8 +62,7 @@ class Computing:
         if body is None:
             return None
         try:
-            # Once the body is read, all that `receive` can bring is the news that the client has left.
-            answer = await self._answers.to(Task(kind, operation, body, as_csv, options), exchange.receive)
+            answer = await self._answers.to(Task(kind, operation, body, as_csv, options), exchange.departure)
         except SojournError as error:
             return await exchange.reply(problem(error))
         finally:

@@ -36,6 +36,11 @@ class Exchange:
         self.status = 499
         self.source: str | None = None
 
+    async def departure(self) -> None:
+        """Once the body has been read: waits until the client leaves."""
+        while (await self.receive())["type"] != "http.disconnect":
+            pass
+
     async def send(self, message: Message) -> None:
         """The `send` for an ASGI application that answers this request."""
         if message["type"] == "http.response.start":

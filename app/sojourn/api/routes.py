@@ -12,6 +12,7 @@ from sojourn.api.lifecycle import Lifecycle
 from sojourn.api.processes import start_module
 from sojourn.api.replies import MethodNotAllowed, NotFound, problem
 from sojourn.api.settings import Settings
+from sojourn.dashboard.routes import router as dashboard
 from sojourn.errors import SojournError
 from sojourn.models.registry import KINDS, describe
 
@@ -53,6 +54,7 @@ def other_routes(settings: Settings, lifecycle: Lifecycle) -> FastAPI:
             document = await asyncio.to_thread(_openapi_text, settings.root_path)
         return Response(document, media_type="application/json")
 
+    app.include_router(dashboard)
     return app
 
 
