@@ -1,0 +1,175 @@
+"""The busy period B of M/G/1, from Takács' equation B*(s) = S*(s + λ - λB*(s)).
+
+Put u = s + λ - λB*(s). Then B* = S*(u) and s = u - λ + λS*(u) are both explicit in u, and the inversion
+integral may be taken along a vertical line in u, with no equation left to solve:
+
+    P(B > t) = ∫ exp(t s(u)) (1 - S*(u)) s'(u) / s(u) du / 2πi.
+
+B has an atom at every sum of atoms of S. On a lattice all of them are kept, by `progeny`; otherwise the
+heavy ones are taken out of the integral and added back exactly.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from sojourn import work
+from sojourn.distributions.law import NO_POINTS, Law, Masses, Percentile
+from sojourn.numerics.arrays import Array, sums_from
+from sojourn.numerics.laplace import MARGIN, Complex, Contour, Line, saddle_point
+from sojourn.numerics.poisson import poisson
+from sojourn.solvers.figure import Figure
+from sojourn.solvers.mg1.delay import Traffic, rounding
+from sojourn.solvers.mg1.frame import Frame
+from sojourn.solvers.mg1.progeny import LatticeLength, decisive_service
+from sojourn.solvers.mg1.ripple import Ripple, lattice_span
+from sojourn.solvers.mg1.search import Estimate, Window
+from sojourn.solvers.mg1.windows import Aim, Start, WindowedTime
+from sojourn.solvers.variables import Curve, NoMethod, RandomVariable
+
+# A lattice with more steps than this in a mean service time is treated as no lattice.
+_FINEST_LATTICE = 3000
+_SUMS_OF_ATOMS = 100_000
+
+
+def _to_14_digits(values: Array) -> Array:
+    """So that 0.1 + 0.2 is the 0.3 that a user asks for."""
+    scales = 10.0 ** (13 - np.floor(np.log10(values)))
+    return np.asarray(np.rint(values * scales) / scales)
+
+
+class _OnLattice(RandomVariable):
+    def __init__(self, rate: float, service: Law, span: float) -> None:
+        self.steps = LatticeLength(rate, service, span)
+        self.span = span
+
+    def mean(self) -> Figure:
+        """Moments come from formulas, which a `Deferred` around this variable holds."""
+        raise NoMethod
+
+    def variance(self) -> Figure:
+        raise NoMethod
+
+    def quantiles(self, percentiles: Sequence[Percentile]) -> list[Figure]:
+        figures = [figure.times(self.span) for figure in self.steps.quantiles(percentiles)]
+        return [figure._replace(value=float(f"{figure.value:.15g}")) for figure in figures]
+
+    def curve(self, x: Array) -> Curve:
+        return self.steps.curve(np.floor(x / self.span * (1 + 1e-14)))._replace(density=None)
+
+
+class _Inverted(WindowedTime):
+    most_cells = 2**16
+    useful_share = 1 / 8
+
+    def __init__(self, traffic: Traffic, span: float) -> None:
+        self.traffic = traffic
+        rate, service = traffic.rate, traffic.service
+        lowest = np.array([service.lowest])
+        self._zero = float(service.cdf(np.zeros(1))[0])
+        # Services of no length bring no work, and so no offspring.
+        alone = math.exp(-rate * (1 - self._zero) * service.lowest)
+        atom = alone * float(service.cdf(lowest)[0])
+        start = Start(service.lowest, atom, 1 - atom, alone * float(service.pdf(lowest)[0]))
+        super().__init__(start, service.mean, max(traffic.tolerance, 3 * span / service.mean))
+        self.has_density = bool(service.panel_edges.size)
+        self._span = span
+
+    def guess(self, percentile: Percentile) -> float:
+        return self.scale * (1 + percentile.depth) / math.sqrt(self.traffic.idle)
+
+    def _heavy_atoms(self, end: float) -> Masses:
+        """The busy periods up to `end` that hold only atoms, with as many customers as can be listed."""
+        points, weights = self.traffic.service.atoms
+        held = (points > 0) & (points <= end)
+        if not held.any():
+            return Masses(NO_POINTS, NO_POINTS)
+        busy = 1 - self._zero
+        rate, points, weights = self.traffic.rate * busy, points[held], weights[held] / busy
+        sums, shares, found, listed = points, weights, [], 0
+        work.charge(3e-3 + 1e-7 * len(points), "the atoms of the busy period")
+        for count in range(1, 400):
+            found.append((sums, shares * poisson(count - 1, rate * sums) * (busy / count)))
+            listed += len(sums) * len(points)
+            if listed > _SUMS_OF_ATOMS:
+                break
+            sums, shares = np.add.outer(sums, points).ravel(), np.outer(shares, weights).ravel()
+            kept = (sums <= end) & (shares > 1e-15)
+            if not kept.any():
+                break
+            sums, ranks = np.unique(_to_14_digits(sums[kept]), return_inverse=True)
+            shares = np.bincount(ranks, shares[kept]).astype(float)
+        sums, ranks = np.unique(np.concatenate([part for part, _ in found]), return_inverse=True)
+        return Masses(sums, np.bincount(ranks, np.concatenate([part for _, part in found])).astype(float))
+
+    def atoms(self, end: float) -> Array:
+        return self._heavy_atoms(end).points
+
+    def window(self, aim: Aim) -> Window:
+        traffic, service = self.traffic, self.traffic.service
+        reach = decisive_service(traffic.rate, service, aim.end)
+        # A frame that ends early has no room for the atoms, but by then they are light.
+        frame = Frame(aim.end if reach > aim.end / 2 else reach, aim.cells)
+        atoms = self._heavy_atoms(frame.horizon if reach > aim.end / 2 else 0.0)
+        width, masses, longer = frame.width, frame.masses(service), frame.at_horizon(service.sf)
+        plain = frame.spread(masses, longer)
+        biased = frame.spread(
+            Masses(masses.points, masses.weights * masses.points / width), longer * aim.cells
+        )
+        rate, idle = traffic.rate * width, traffic.idle + traffic.rate * frame.at_horizon(service.excess)
+
+        def integrand(contour: Contour) -> tuple[Complex, Complex]:
+            """s(u), and all of the integrand but exp(t s)."""
+            u, (mass, tail, excess) = contour.s, contour.transforms(plain)
+            gap, slope = idle + rate * u * excess, idle + rate * u * contour.transforms(biased).tail
+            return u * gap, (tail if aim.upper else mass / u) * slope / gap
+
+        def log_bound(contour: Contour) -> Array:
+            mass, tail, excess = contour.transforms(plain)
+            u = contour.s.real
+            exponent = aim.end / width * u * (idle + rate * u * excess.real)
+            return np.log((tail * np.abs(u) if aim.upper else mass).real) + exponent
+
+        work.charge(1e-3 + 1e-6 * aim.cells, "the busy period")
+        line = Line(aim.cells, saddle_point(log_bound, aim.cells, -1 if aim.upper else 1))
+        s, kernel = integrand(line)
+        s.real = np.minimum(s.real, s[0].real)
+        jumps = line.transforms(frame.spread(atoms)) if atoms.points.size else None
+        passed = (
+            np.append(sums_from(atoms.weights), 0.0)
+            if aim.upper
+            else np.append(0.0, np.cumsum(atoms.weights))
+        )
+        ripple = Ripple(service, aim.end) if width > 0.005 * service.mean else None
+
+        def at(time: float) -> tuple[float, float, float]:
+            position = np.array([min(time / width, aim.cells - MARGIN)])
+            power = np.exp(time / width * s - position * line.s)
+            cumulative, density = (
+                power * kernel,
+                power * line.transforms(biased).mass / max(time, 1e-9 * width),
+            )
+            if jumps:
+                cumulative -= jumps.tail if aim.upper else jumps.mass * line.inverse
+                density -= jumps.mass / width
+            tail, _, error = line.invert(cumulative)(position)
+            height = max(float(line.invert(density)(position)[0][0]), 0.0)
+            blur = self._span + (ripple.blur(traffic.rate * time, width, fixed=False) if ripple else 0.0)
+            return float(tail[0]), height, float(error[0]) + blur * height
+
+        def evaluate(x: Array) -> Estimate:
+            work.charge(len(x) * (1.5e-4 + 3e-7 * aim.cells), "the busy period")
+            tail, density, error = np.array([at(time) for time in x.tolist()]).T
+            tail += passed[atoms.points.searchsorted(x, side="right")]
+            return Estimate(tail, density, error + rounding(tail, density, x, traffic.idle))
+
+        return evaluate
+
+
+def busy_period(traffic: Traffic) -> RandomVariable:
+    """The distribution alone, without moments."""
+    span = lattice_span(traffic.service)
+    if span * _FINEST_LATTICE >= traffic.service.mean:
+        return _OnLattice(traffic.rate, traffic.service, span)
+    return _Inverted(traffic, span)

@@ -1,0 +1,71 @@
+"""The ripple in a sum of many service times that cells too wide to see it would miss.
+
+A law on a lattice, or near one, keeps its grain however many times it is added to itself. Two inversions on
+wide cells would smooth that grain away alike and agree, so it is looked for here and added to the error.
+"""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+from scipy import fft
+
+from sojourn.distributions.law import Law
+from sojourn.solvers.mg1.frame import Frame
+
+_CELLS = 4096
+_PADDING = 8
+
+
+def lattice_span(law: Law) -> float:
+    """The greatest step of which every value is a multiple, or 0 if it is under a millionth of the mean."""
+    if law.panel_edges.size:
+        return 0.0
+    points = law.atoms.points[law.atoms.points > 0]
+    span = float(points[0])
+    while span >= 1e-6 * law.mean:
+        steps = points / span
+        strays = steps[np.abs(steps - np.rint(steps)) > 4e-15 * steps]
+        if not strays.size:
+            return span
+        stray = float(strays[0])
+        nearest = Fraction(stray).limit_denominator(max(int(1e6 * span / law.mean), 1))
+        if nearest.denominator == 1 or abs(nearest - stray) > 4e-15 * stray:
+            break
+        span /= nearest.denominator
+    return 0.0
+
+
+class Ripple:
+    def __init__(self, law: Law, end: float) -> None:
+        """For sums of about `end`."""
+        cuts = end * 2.0 ** np.arange(-60, 1)
+        # The services that bring nearly all the variance, as far as they fit in the sum.
+        squares = np.cumsum(cuts * cuts * law.sf(cuts))
+        frame = Frame(min(end, 8 * float(cuts[(squares < 0.9 * squares[-1]).sum()])), _CELLS)
+        points, weights = frame.masses(law)
+        spectrum = fft.rfft(
+            np.bincount(np.rint(points / frame.width).astype(np.intp), weights), _PADDING * _CELLS
+        )
+        angles = 2 * math.pi / (_PADDING * _CELLS) * np.arange(1, _PADDING * _CELLS // 16)
+        self._frequencies = angles / frame.width
+        # A peak may fall between two frequencies, and rounding to cells lowers it.
+        slack = (angles[0] ** 2 * float(weights @ (points / frame.width) ** 2) + angles**2) / 8
+        modulus = np.abs(spectrum[1 : len(angles) + 1]) + frame.at_horizon(law.sf)
+        real = spectrum[1 : len(angles) + 1].real + frame.at_horizon(law.sf)
+        self._shortfalls = {
+            True: np.maximum(1 - modulus - slack, 0.0),
+            False: np.maximum(1 - real - slack, 0.0),
+        }
+
+    def blur(self, terms: float, width: float, *, fixed: bool) -> float:
+        """How far in time the ripple may move the cdf of a sum of a fixed, or a Poisson, number of terms."""
+        shortfalls = self._shortfalls[fixed]
+        revivals = np.exp(-terms * shortfalls)
+        # Where a law is nearly constant, the modulus never falls, and only the phase shows the peaks.
+        fallen = np.maximum.accumulate(self._shortfalls[False])
+        revivals *= (fallen > 2 * self._shortfalls[False]) | (
+            np.maximum.accumulate(shortfalls) > 2 * shortfalls
+        )
+        unseen = self._frequencies * width > 0.7
+        return float((revivals * math.pi / self._frequencies)[unseen].max(initial=0))

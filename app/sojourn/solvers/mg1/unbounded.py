@@ -1,0 +1,141 @@
+"""M/G/1, first come, first served, with no bound on the queue. Every mean and variance is a formula."""
+
+from functools import cached_property
+
+from sojourn.distributions.exponential import Exponential
+from sojourn.solvers.deferred import Deferred
+from sojourn.solvers.exponential_wait import ExponentialWait
+from sojourn.solvers.figure import Figure
+from sojourn.solvers.mg1.backlog import Backlog
+from sojourn.solvers.mg1.busy_period import busy_period
+from sojourn.solvers.mg1.counts import Count, FarQueue
+from sojourn.solvers.mg1.delay import Traffic, Wait, WaitPlus
+from sojourn.solvers.mg1.direct_times import interdeparture_time, residual_service
+from sojourn.solvers.mg1.geometric import Geometric
+from sojourn.solvers.mg1.progeny import NumberServed
+from sojourn.solvers.queue import Effort, Queue
+from sojourn.solvers.solution import LosslessSolution, SeenBy, Solution
+from sojourn.solvers.variables import LawVariable, RandomVariable
+
+
+def is_single_poisson(queue: Queue) -> bool:
+    """Whether one server faces Poisson arrivals from outside, who stay until they are served."""
+    patient = queue.mean_patience is None and queue.population is None
+    return queue.servers == 1 and queue.interarrival is None and patient
+
+
+class PollaczekKhinchine(LosslessSolution):
+    """Time, arrivals and departures all see the same counts, and the workload is the wait."""
+
+    method = "Pollaczek–Khinchine formulas, level crossing and transform inversion"
+
+    def __init__(self, queue: Queue, effort: Effort) -> None:
+        self.queue = queue
+        self.tolerance = effort.tolerance
+        self.service = queue.service
+        self.rate = queue.joining_rate
+        self.load = self.rate * queue.service.mean
+        self.idle = 1 - self.load
+
+    @cached_property
+    def traffic(self) -> Traffic:
+        return Traffic(self.rate, self.service, self.tolerance)
+
+    @cached_property
+    def backlog(self) -> Backlog:
+        return Backlog(self.rate, self.service)
+
+    @cached_property
+    def _far(self) -> FarQueue:
+        return FarQueue(self.traffic)
+
+    @cached_property
+    def _wait_moments(self) -> tuple[float, float]:
+        scale = self.rate / self.idle
+        mean = scale * self.service.moment(2) / 2
+        return mean, mean * mean + scale * self.service.moment(3) / 3
+
+    def probability_of_waiting(self) -> Figure:
+        return Figure(self.load)
+
+    def _count(self, served: int, mean_time: float, variance: float) -> RandomVariable:
+        """The arrivals during a time with these moments."""
+        mean = self.rate * mean_time
+        return Deferred(
+            lambda: Count(self.backlog, served, self.traffic, self._far),
+            Figure(mean),
+            Figure(mean + self.rate * (self.rate * variance)),
+        )
+
+    def number_in_system(self, seen_by: SeenBy) -> RandomVariable:
+        mean, variance = self._wait_moments
+        return self._count(0, mean + self.service.mean, variance + self.service.variance)
+
+    def number_in_queue(self, seen_by: SeenBy) -> RandomVariable:
+        return self._count(1, *self._wait_moments)
+
+    def workload(self) -> RandomVariable:
+        mean, variance = self._wait_moments
+        return Deferred(lambda: Wait(self.traffic), Figure(mean), Figure(variance))
+
+    def waiting_time(self) -> RandomVariable:
+        return self.workload()
+
+    def response_time(self) -> RandomVariable:
+        (mean, variance), service = self._wait_moments, self.service
+        return Deferred(
+            lambda: WaitPlus(self.traffic, service),
+            Figure(mean + service.mean),
+            Figure(variance + service.variance),
+        )
+
+    def residual_service(self) -> RandomVariable | None:
+        return residual_service(self.rate, self.service, self.idle)
+
+    def busy_period(self) -> RandomVariable:
+        mean = self.service.mean
+        variance = (self.service.variance + self.load * mean * mean) / self.idle**3
+        return Deferred(lambda: busy_period(self.traffic), Figure(mean / self.idle), Figure(variance))
+
+    def served_per_busy_period(self) -> RandomVariable:
+        variance = (self.load + self.rate * (self.rate * self.service.variance)) / self.idle**3
+        return Deferred(lambda: NumberServed(self.backlog), Figure(1 / self.idle), Figure(variance))
+
+    def idle_period(self) -> RandomVariable:
+        return LawVariable(Exponential(1 / self.rate))
+
+    def interdeparture_time(self) -> RandomVariable | None:
+        return interdeparture_time(self.rate, self.service, self.idle, self.load)
+
+
+class Markovian(PollaczekKhinchine):
+    """M/M/1."""
+
+    method = "M/M/1 formulas"
+
+    def number_in_system(self, seen_by: SeenBy) -> RandomVariable:
+        return Geometric(self.load, 0)
+
+    def number_in_queue(self, seen_by: SeenBy) -> RandomVariable:
+        return Geometric(self.load, 1)
+
+    def workload(self) -> RandomVariable:
+        return ExponentialWait(self.load, self.idle / self.service.mean)
+
+    def response_time(self) -> RandomVariable:
+        return ExponentialWait(1.0, self.idle / self.service.mean)
+
+    def residual_service(self) -> RandomVariable:
+        return ExponentialWait(self.load, 1 / self.service.mean)
+
+    def interdeparture_time(self) -> RandomVariable:
+        return ExponentialWait(1.0, self.rate)
+
+
+def first_come_first_served(queue: Queue, effort: Effort) -> PollaczekKhinchine:
+    return (Markovian if isinstance(queue.service, Exponential) else PollaczekKhinchine)(queue, effort)
+
+
+def solve(queue: Queue, effort: Effort) -> Solution | None:
+    plain = queue.capacity is None and queue.discipline == "fcfs" and queue.batch_size is None
+    return first_come_first_served(queue, effort) if plain and is_single_poisson(queue) else None

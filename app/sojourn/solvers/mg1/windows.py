@@ -1,0 +1,189 @@
+"""A time whose distribution is pieced together from windows, each aimed at the points that still lack one.
+
+One window is accurate over a decade or two of time, and over some ten decades of probability. So the
+farthest point is settled first, on finer cells if need be, together with whatever else its window gets
+right; then the farthest of the rest, and so on. A small P(X <= x) gets a lower window and a small P(X > x)
+an upper one, so that both are accurate in their own right.
+"""
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn import work
+from sojourn.distributions.law import NO_POINTS, TIE, Percentile
+from sojourn.errors import LimitExceeded
+from sojourn.numerics.arrays import Array
+from sojourn.solvers.figure import Figure, Level
+from sojourn.solvers.mg1.search import Found, Window, locate
+from sojourn.solvers.variables import Curve, NoMethod, RandomVariable
+
+#: Probabilities below this are known only to be below it.
+FLOOR = 1e-250
+# One call refines freely until it has spent this much, and only a little after that.
+_PATIENCE_SECONDS = 4.0
+
+
+class Aim(NamedTuple):
+    #: The window runs from 0 to here.
+    end: float
+    upper: bool
+    cells: int
+    #: Whether the tail at the end may be so small that the window must be tilted.
+    deep: bool
+
+
+class Start(NamedTuple):
+    """The distribution at its lowest point."""
+
+    x: float
+    cdf: float
+    sf: float
+    density: float = math.nan
+
+
+class WindowedTime(RandomVariable):
+    level = Level.NUMERICAL
+    #: The cells of a first window and of the finest.
+    least_cells = 1024
+    most_cells = 2**18
+    #: The share of a window below which it is not worth evaluating.
+    useful_share = 0.0
+    highest = math.inf
+    has_density = True
+
+    def __init__(self, start: Start, scale: float, tolerance: float) -> None:
+        """`scale` is a typical service time."""
+        self.start = start
+        self.scale = scale
+        self.tolerance = tolerance
+
+    @abstractmethod
+    def window(self, aim: Aim) -> Window: ...
+
+    @abstractmethod
+    def guess(self, percentile: Percentile) -> float:
+        """A point that is likely to lie a little above the percentile."""
+
+    def atoms(self, end: float) -> Array:
+        """The points that hold mass, at least up to `end`."""
+        return NO_POINTS
+
+    def mean(self) -> Figure:
+        """Moments come from formulas, which a `Deferred` around this variable holds."""
+        raise NoMethod
+
+    def variance(self) -> Figure:
+        raise NoMethod
+
+    def _window_to(self, end: float, upper: bool, cells: int, deep: bool) -> tuple[float, Window]:
+        if end > 1e88 * self.scale:
+            raise LimitExceeded(
+                "this asks for a time of more than 1e88 mean service times, which is the limit; "
+                "ask for a lower percentile or a nearer point"
+            )
+        # On a shorter span the laws' quadrature runs out, and no customer meets another.
+        end = max(end, 1e-11 * self.scale)
+        return end, self.window(Aim(end, upper, cells, deep))
+
+    def _may_refine(self, cells: int, budget: float) -> bool:
+        left = work.remaining()
+        patient = budget - left < _PATIENCE_SECONDS and left > _PATIENCE_SECONDS
+        return cells < (self.most_cells if patient else min(4 * self.least_cells, self.most_cells))
+
+    def quantiles(self, percentiles: Sequence[Percentile]) -> list[Figure]:
+        start = self.start
+        figures = {p: Figure(start.x) for p in percentiles if p.shortfall(start.cdf, start.sf) >= -TIE}
+        rest = sorted(set(percentiles) - set(figures), key=lambda p: (p.above, -p.below))
+        for upper in (True, False):
+            if side := [percentile for percentile in rest if (percentile.below >= 0.05) == upper]:
+                figures |= self._quantiles_on_side(side, upper)
+        return [figures[percentile] for percentile in percentiles]
+
+    def _quantiles_on_side(self, pending: list[Percentile], upper: bool) -> dict[Percentile, Figure]:
+        """For percentiles in descending order."""
+        best = dict.fromkeys(pending, Found(math.inf, math.inf, math.inf))
+        end, cells, tries, budget = self.guess(pending[0]), self.least_cells, 0, work.remaining()
+        while pending:
+            focus = pending[0]
+            end = min(max(end, 1.001 * self.start.x), 1.001 * self.highest)
+            end, window = self._window_to(end, upper, cells, min(focus) < 1e-4 or cells > self.least_cells)
+            results = locate(window, upper, self.start.x, end, self.atoms(end), pending)
+            for percentile, found in zip(pending, results, strict=True):
+                if found.error <= best[percentile].error:
+                    best[percentile] = found
+            bound, tries = results[0].bound, tries + 1
+            aimed = results[0].value < math.inf and (bound > 0.7 * end or end <= 1e-11 * self.scale)
+            known = best[focus].error < math.inf
+            spent = known and (tries > 60 or (aimed and not self._may_refine(cells, budget)))
+            if not known and tries > 120:
+                raise LimitExceeded(
+                    "this percentile is too far out to be resolved; ask for a less extreme one"
+                )
+            pending = [
+                percentile
+                for percentile in pending[spent:]
+                if not best[percentile].error <= self.tolerance * best[percentile].value + 1e-290 < math.inf
+            ]
+            if pending and pending[0] != focus:
+                end, cells, tries = 1.02 * min(best[pending[0]].bound, end), self.least_cells, 0
+            else:
+                end = 1.02 * bound
+                cells *= 4 if aimed and self._may_refine(cells, budget) else 1
+        return {
+            percentile: Figure(min(found.value, self.highest), found.error if self.level else 0.0, self.level)
+            for percentile, found in best.items()
+        }
+
+    def curve(self, x: Array) -> Curve:
+        points, ranks = np.unique(x, return_inverse=True)
+        start, early, late = self.start, points <= self.start.x, points >= self.highest
+        table = np.zeros((4, len(points)))
+        cdf, sf, density, error = table
+        cdf[late], sf[early], error[~early & ~late] = 1.0, 1.0, np.inf
+        table[:3, points == start.x] = [[start.cdf], [start.sf], [start.density]]
+        self._fill(points, table)
+        # Neighbours from different windows may be out of order, though only within their errors.
+        ordered_sf = np.maximum(np.minimum.accumulate(sf), sf - error)
+        ordered_cdf = np.minimum(np.maximum.accumulate(cdf), cdf + error)
+        error += np.where(sf < cdf, sf - ordered_sf, ordered_cdf - cdf)
+        density[np.isin(points, self.atoms(points.max(initial=0)))] = np.nan
+        return Curve(
+            ordered_cdf[ranks],
+            ordered_sf[ranks],
+            density[ranks] if self.has_density else None,
+            np.minimum(error, 1.0)[ranks] if self.level else 0.0,
+            self.level,
+        )
+
+    def _fill(self, points: Array, table: Array) -> None:
+        """Fill in the rows of cdf, sf, density and error wherever the error is infinite."""
+        cdf, sf, density, error = table
+        pending, budget = np.flatnonzero(error == np.inf), work.remaining()
+        cells = self.least_cells
+        while pending.size:
+            focus = pending[-1]
+            upper = bool(sf[focus] - error[focus] <= 0.5)
+            end, window = self._window_to(float(points[focus]), upper, cells, True)
+            tried = pending[points[pending] >= self.useful_share * min(end, points[focus])]
+            work.charge(5e-7 * len(tried), "evaluating the distribution")
+            estimate = window(points[tried])
+            better = estimate.error < error[tried]
+            improved, tail = tried[better], np.clip(estimate.tail[better], 0.0, 1.0)
+            (sf if upper else cdf)[improved], (cdf if upper else sf)[improved] = tail, 1 - tail
+            density[improved] = np.maximum(estimate.density[better], 0.0)
+            error[improved] = estimate.error[better]
+            doubt = error[pending] / (self.tolerance * np.minimum(sf[pending], cdf[pending]) + FLOOR)
+            unsettled = doubt > 1
+            if unsettled[-1] and upper == (sf[focus] - error[focus] <= 0.5):
+                if self._may_refine(cells, budget):
+                    cells *= 4
+                else:
+                    # Its neighbours that fare no worse would end the same way.
+                    unsettled &= (doubt > doubt[-1]) | (points[pending] < 0.7 * points[focus])
+            pending = pending[unsettled]
+            if not unsettled[-1]:
+                cells = self.least_cells
