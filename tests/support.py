@@ -15,6 +15,9 @@ from types import SimpleNamespace
 import httpx
 import pytest
 
+from sojourn.errors import SojournError
+from sojourn.operations import execute
+
 ROOT = Path(__file__).parent.parent
 
 # A pool of low priority would starve on a busy test machine.
@@ -81,3 +84,14 @@ def fenced_blocks(page):
 
 def doc_blocks(page, language):
     return [text for found, text in fenced_blocks(page) if found == language]
+
+
+def refusal(kind, operation, body):
+    """The error that a request must meet."""
+    with pytest.raises(SojournError) as caught:
+        execute(kind, operation, body)
+    return caught.value
+
+
+def warning_codes(answer):
+    return [warning["code"] for warning in answer["warnings"]]

@@ -10,6 +10,7 @@ from sojourn import limits
 from sojourn.models.fields import whole_number, within_limit
 from sojourn.models.validation import FieldError, nearest
 from sojourn.planning.substitution import Path, path_of, replaced, value_at
+from sojourn.work import charge
 
 _VALUE = {"type": ["number", "string"]}
 _RANGE = {
@@ -62,11 +63,13 @@ class Axis:
         """The values as the model would hold them. Plain numbers in a list are checked with their rows."""
 
         def held(place: int) -> Any:
+            charge(2e-5, "the sweep's values")
             try:
                 return value_at(model_with(place), self.path)
             except LookupError:
                 raise FieldError(["vary", self.field], "write it as the model does, such as p99.9") from None
 
+        charge(1e-5 * (self.steps or len(self.values)), "the sweep's values")
         first = held(0)
         if self.steps is None:
             values = [

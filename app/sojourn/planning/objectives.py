@@ -133,7 +133,8 @@ class Judgement(NamedTuple):
             goal.most if goal.most < math.inf and figure.value >= (goal.least + goal.most) / 2 else goal.least
         )
         doubt = f" ± {goal.show(figure.error, unit)}" if verdict == "inconclusive" else ""
-        return f"{goal.name} is {goal.show(figure.value, unit)}{doubt}, against a limit of {goal.show(limit, unit)}"
+        value = goal.show(figure.value, unit) + doubt
+        return f"{goal.name} is {value}, against a limit of {goal.show(limit, unit)}"
 
     def as_json(self) -> dict[str, Any]:
         figures: dict[str, Any] = dict.fromkeys(("value", "error", "margin"))

@@ -23,7 +23,7 @@ from sojourn.planning.substitution import require_only
 from sojourn.solvers.figure import Notice
 from sojourn.solvers.queue import Effort
 
-_SECONDS_A_ROW = 3e-5
+_SECONDS_A_ROW = 2e-5
 _SECONDS_A_CELL = 3e-6
 
 

@@ -1,0 +1,69 @@
+"""The `batch` operation: many requests in one call, which share one work limit."""
+
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any, ParamSpec, TypeVar
+
+from pydantic import Field, ValidationError
+
+from sojourn import limits, work
+from sojourn.errors import SojournError
+from sojourn.models.fields import Schema, at_most
+from sojourn.models.job import Answer, Job
+from sojourn.models.validation import faults_of, refusal_of
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+class BatchItem(Schema):
+    kind: str = Field(description='A kind from GET /models, such as "mg1".')
+    operation: str = Field(description="metrics, distribution, check, size or sweep.")
+    body: Any = Field(description="What would be posted to that route.", json_schema_extra={"type": "object"})
+
+
+class BatchRequest(Schema):
+    requests: Annotated[list[BatchItem], at_most(limits.BATCH_ITEMS, "batch items")] = Field(
+        description="Answered in order. One that fails does not stop the others."
+    )
+
+
+def items_in(body: object) -> list[BatchItem]:
+    try:
+        items = BatchRequest.model_validate(body).requests
+    except ValidationError as failure:
+        raise refusal_of(faults_of(failure, body, BatchRequest)) from None
+    work.charge(3e-5 * len(items), "the batch's items")
+    return items
+
+
+def attempt(
+    step: Callable[Arguments, Result], *arguments: Arguments.args, **options: Arguments.kwargs
+) -> Result | SojournError:
+    try:
+        return step(*arguments, **options)
+    except SojournError as refusal:
+        # The traceback would keep the failed item's arrays alive.
+        return type(refusal)(refusal.detail, **refusal.members)
+
+
+def _size(value: object) -> int:
+    """About how many numbers an answer holds; the items of a list are alike."""
+    if isinstance(value, dict):
+        return sum(map(_size, value.values()))
+    return len(value) * _size(value[0]) if isinstance(value, list) and value else 1
+
+
+def answer(jobs: Sequence[Job | SojournError]) -> Answer:
+    work.charge(1e-4 * len(jobs), "the batch's items")
+    results, size = [], 0
+    for done, job in enumerate(jobs):
+        body = attempt(job.run, share=work.share_among(len(jobs) - done)) if isinstance(job, Job) else job
+        if isinstance(body, SojournError):
+            results.append({"status": body.status, "body": body.problem()})
+        else:
+            size += _size(body)
+            limits.require_at_most(
+                size, limits.BATCH_NUMBERS, "numbers in a batch's answer", f"/requests/{done}"
+            )
+            results.append({"status": 200, "body": body})
+    return {"results": results}
