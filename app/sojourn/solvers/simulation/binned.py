@@ -6,6 +6,7 @@ percentile's interval is where that band crosses the percentile's probability.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -47,18 +48,21 @@ class Traits(NamedTuple):
 
 
 class Binned:
-    """`unit` is the simulation's unit of time, in the caller's; `blur` is how far it may have moved a time."""
+    """`unit` is the simulation's unit of time, and `blur` how far rounding to it may have moved a time."""
 
-    def __init__(self, bins: Bins, estimator: Estimator, traits: Traits, unit: float, blur: float) -> None:
+    def __init__(
+        self, bins: Bins, estimators: Sequence[Estimator], traits: Traits, unit: float, blur: float
+    ) -> None:
         self.traits = traits
         self.blur = blur
-        self.widening = estimator.widening
         self.low, self.high = bins.low * unit, bins.high * unit
         self.is_atom = self.high - self.low <= 1.5 * ATOM_WIDTH * self.high
         # Column i is the mass from bin i on; the last is 0.
         tails = np.zeros((len(bins.masses), len(self.low) + 1))
         np.cumsum(bins.masses[:, ::-1], axis=1, out=tails[:, -2::-1])
         totals = tails[:, 0].copy()
+        estimator = _best(estimators, tails)
+        self.widening = estimator.widening
         sf, half_widths = estimator.ratios(tails, totals)
         self.sf: Array = np.minimum.accumulate(np.clip(sf, 0.0, 1.0))
         self.sf[0] = 1.0
@@ -129,7 +133,7 @@ class Binned:
         return min(max(reach, power_law), self.traits.highest)
 
     def is_between_atoms(self, percentile: Percentile, precision: float) -> bool:
-        """Whether its probability is pinned down, yet too near the flat stretch after some bin to tell sides."""
+        """Whether its probability is pinned down, yet too near that at the end of a bin to tell sides."""
         near = np.abs(self.sf - percentile.above) <= self.error
         pinned = self.error[near] <= precision / 2 * min(percentile)
         return bool(pinned.size and pinned.all())
@@ -170,6 +174,17 @@ class Binned:
             x * (1 - ATOM_WIDTH)
         )
         return np.where(on_atom, np.nan, density)
+
+
+def _best(estimators: Sequence[Estimator], tails: Array) -> Estimator:
+    """The first, unless another is better in the upper tail by more than luck would make it."""
+    if len(estimators) == 1:
+        return estimators[0]
+    pooled = tails.sum(axis=0) / tails[:, 0].sum()
+    probes = [np.count_nonzero(pooled > tail) - 1 for tail in (0.1, 0.03, 0.01)]
+    widths = [np.sum(each.ratios(tails[:, probes], tails[:, 0])[1] / pooled[probes]) for each in estimators]
+    best = int(np.argmin(widths))
+    return estimators[best if widths[best] < 0.75 * widths[0] else 0]
 
 
 def _tidy(low: float, high: float) -> float:

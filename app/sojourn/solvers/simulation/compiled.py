@@ -22,3 +22,8 @@ def compiled(signature: str, *, reorder_sums: bool = False) -> Callable[[Functio
             return cast(Function, numba.njit(signature, **options)(function))
 
     return compile_now
+
+
+def inlined(function: Function) -> Function:
+    """For a helper of compiled loops, which is compiled as part of each."""
+    return cast(Function, numba.njit(inline="always")(function))

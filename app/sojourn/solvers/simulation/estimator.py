@@ -12,14 +12,24 @@ import numpy as np
 from scipy.special import stdtrit
 
 from sojourn.numerics.arrays import Array
+from sojourn.solvers.simulation.ladder import RUNGS
 
-#: The columns of the control sums; `controls` defines them.
+#: `controls` defines them.
 CONTROLS = ("A", "S", "S'", "S²", "UX", "UX'", "WX", "WX'", "ΔU²", "ΔUW", "ΔW²")
+HINGES = tuple(f"H{rung}" for rung in range(len(RUNGS)))
+INDICATORS = tuple(f"I{rung}" for rung in range(len(RUNGS)))
+#: A control whose mean of 0 rests on rare events is none until they show. Each of these has a further sum,
+#: its witness, which is positive in a batch that has such an event: a long job that waits, or a wait past
+#: the rung. Without them, WX and WX' differ by just a multiple of the wait, and would explain it away.
+_WITNESSED = ("UX'", "WX'", *HINGES, *INDICATORS)
+COLUMNS = ("UX'?", "WX'?", *CONTROLS, *HINGES, *INDICATORS, *(f"{name}?" for name in HINGES + INDICATORS))
 
 #: With no event in n independent trials, the 95% score interval reaches up to this many over n.
 UNSEEN_EVENTS = 3.84
 
-_BATCHES_A_CONTROL = 6
+_BATCHES_A_CONTROL = 5
+# A bound on Hotelling's statistic for the controls, which by chance is about their number.
+_FARTHEST = 60.0
 
 
 class Estimator:
@@ -28,25 +38,29 @@ class Estimator:
     def __init__(self, controls: Array, wanted: Sequence[str], widening: float) -> None:
         self.batches = batches = len(controls)
         self.widening = widening
-        self.controls = [name for name in wanted if _is_usable(controls[:, CONTROLS.index(name)])]
-        if len(self.controls) * _BATCHES_A_CONTROL > batches:
-            self.controls = self.controls[: 2 * (batches >= 4 * _BATCHES_A_CONTROL)]
-        self._fit(controls[:, [CONTROLS.index(name) for name in self.controls]])
-        if np.abs(self.weights).sum() > 2 or self._leverage.max() > 1 - 1e-9:  # an extrapolation, not a fit
-            self.controls = []
-            self._fit(controls[:, :0])
+        sums = dict(zip(COLUMNS, controls.T, strict=True))
+        usable = [name for name in wanted if _is_usable(sums[name])]
+        for name in set(usable).intersection(_WITNESSED):
+            least = 0.15 if name in HINGES + INDICATORS else 0.8 * (name[:2] in usable)
+            if np.count_nonzero(sums[f"{name}?"]) < least * batches:
+                usable.remove(name)
+        for self.controls in (usable, [name for name in usable if name in ("A", "S'")], []):
+            enough = len(self.controls) * _BATCHES_A_CONTROL <= batches
+            if enough and self._fit(controls[:, [COLUMNS.index(name) for name in self.controls]]):
+                break
 
-    def _fit(self, controls: Array) -> None:
+    def _fit(self, controls: Array) -> bool:
+        """False if the controls' means lie so far from 0 that the fit would be an extrapolation."""
         batches, offsets = self.batches, controls.mean(axis=0)
         scales = np.abs(controls - offsets).max(axis=0)
         basis, strengths, directions = np.linalg.svd((controls - offsets) / scales, full_matrices=False)
         kept = strengths > 1e-7
+        distances = directions[kept] @ (offsets / scales) / strengths[kept]
         self._basis = basis[:, kept]
-        self.weights: Array = 1 / batches - self._basis @ (
-            directions[kept] @ (offsets / scales) / strengths[kept]
-        )
+        self.weights: Array = 1 / batches - self._basis @ distances
         self._leverage = 1 / batches + (self._basis**2).sum(axis=1)
         self._quantile = float(stdtrit(batches - 1 - kept.sum(), 0.975))
+        return bool(batches**2 * (distances @ distances) < _FARTHEST and self._leverage.max() < 1 - 1e-9)
 
     def ratios(self, numerators: Array, denominators: Array) -> tuple[Array, Array]:
         """Values and half-widths for the columns of `numerators`, which has a row for each batch."""

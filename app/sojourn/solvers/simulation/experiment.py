@@ -12,8 +12,9 @@ from sojourn.numerics.arrays import Array
 from sojourn.solvers.queue import Effort, Queue
 from sojourn.solvers.simulation import watch
 from sojourn.solvers.simulation.binned import Binned, Traits
-from sojourn.solvers.simulation.estimator import CONTROLS, Estimator
-from sojourn.solvers.simulation.plan import LARGEST_CROWD, Plan, make_plan, stations_of
+from sojourn.solvers.simulation.estimator import CONTROLS, HINGES, INDICATORS, Estimator
+from sojourn.solvers.simulation.ladder import Ladder, make_ladder
+from sojourn.solvers.simulation.plan import LARGEST_CROWD, Plan, bottleneck, make_plan, stations_of
 from sojourn.solvers.simulation.streams import Clock
 from sojourn.solvers.simulation.tails import RareShares
 from sojourn.solvers.simulation.watch import Grid, Subject
@@ -21,7 +22,7 @@ from sojourn.solvers.simulation.watch import Grid, Subject
 if TYPE_CHECKING:
     from sojourn.solvers.simulation.run import Pass
 
-#: Means take every control. Whatever is not linear in long jobs takes only those that a few cannot sway.
+#: Means take the controls that are quadratic. What is not takes only those that a few long jobs cannot sway.
 Controlled = Literal["fully", "gently", "not"]
 
 # More than light work may cost, so that a process that must stay responsive never loads Numba.
@@ -42,6 +43,7 @@ class Experiment:
         self.queues = queues
         self.effort = effort
         self.stations = stations_of(queues)
+        self.tail_index = min(queue.service.tail_index for queue in queues)
         self.rare_shares = RareShares()
         #: The figures given so far whose intervals a heavy tail makes doubtful.
         self.doubtful: set[str] = set()
@@ -51,7 +53,7 @@ class Experiment:
         self._seconds = work.remaining()
         self._tallied: dict[Subject, Pass] = {}
         self._binned: dict[Subject, Pass] = {}
-        self._estimators: dict[tuple[int, Controlled], Estimator] = {}
+        self._estimators: dict[tuple[int, tuple[str, ...]], Estimator] = {}
         self._distributions: dict[Subject, tuple[int, Binned]] = {}
 
     @cached_property
@@ -63,6 +65,10 @@ class Experiment:
     @cached_property
     def plan(self) -> Plan:
         return make_plan(self.stations, self.effort, self._seconds)
+
+    @cached_property
+    def _ladder(self) -> Ladder:
+        return make_ladder(self.stations[bottleneck(self.stations)], self.effort)
 
     @cached_property
     def lumpy(self) -> bool:
@@ -83,7 +89,7 @@ class Experiment:
             return Grid(watch.is_count(name))
         if place is None or name != "response_time":
             return Grid(False, np.empty(0))
-        # A response is a bare service time whenever there is no wait. Atoms matter by their share of the tail.
+        # Without a wait, a response is a bare service time. Atoms matter by their share of the tail.
         service = self.queues[place].service
         points, weights = service.atoms
         importance = weights / (service.sf(points) + weights)
@@ -123,7 +129,7 @@ class Experiment:
         work.charge(fee, "the simulation")
         from sojourn.solvers.simulation.run import Pass
 
-        return Pass(self.stations, self.plan, self.clock, self.effort.seed, subjects, fee)
+        return Pass(self.stations, self.plan, self.clock, self._ladder, self.effort.seed, subjects, fee)
 
     def _keep(self, finished: "Pass") -> None:
         for subject, tally in finished.tallies.items():
@@ -134,7 +140,7 @@ class Experiment:
     def run(self) -> "Pass":
         """The first pass, which is run now if it has not been."""
         if self.first is None:
-            self.first = self._start(self._companions(None))
+            self.first, doubtful = self._start(self._companions(None)), set(self.doubtful)
             self._keep(self.first)
             try:
                 self.first.extend_until(self._shortfall)
@@ -142,6 +148,7 @@ class Experiment:
                 self.first, self._tallied, self._binned = None, {}, {}
                 raise
             self.first.finish()
+            self.doubtful = doubtful
         return self.first
 
     def _pass_with(self, subject: Subject, binned: bool) -> "Pass":
@@ -151,7 +158,7 @@ class Experiment:
             if binned and not subjects[subject]:
                 subjects = {subject: self._grid(subject)}
             replay = self._start(subjects)
-            replay.extend(first.events)
+            replay.extend(self.plan.replayed(first.events))
             replay.finish()
             self._keep(replay)
         return kept[subject]
@@ -162,29 +169,41 @@ class Experiment:
         tally = source.tallies[subject]
         return tally.sums[: source.batches], tally.origin, source
 
-    def estimator(self, source: "Pass", controlled: Controlled) -> Estimator:
-        key = (source.events, controlled)
+    def _estimator(self, source: "Pass", wanted: tuple[str, ...]) -> Estimator:
+        widening, gaps = self.plan.shortness(source.batch), self.queues[0].interarrival
+        if widening > 1 or (gaps and gaps.tail_index <= 2):
+            wanted = ()
+        key = (source.events, wanted)
         if key not in self._estimators:
-            widening = self.plan.shortness(source.batch)
-            index = min(queue.service.tail_index for queue in self.queues)
-            gaps = self.queues[0].interarrival
-            wanted: tuple[str, ...] = ("A", "S", "S'", "WX'") if index > 4 else ("A", "S'")
-            if controlled == "fully" and index > 2:
-                wanted = CONTROLS
-            if controlled == "not" or widening > 1 or (gaps and gaps.tail_index <= 2):
-                wanted = ()
             self._estimators[key] = Estimator(source.controls, wanted, widening)
         return self._estimators[key]
+
+    def _controls(self, controlled: Controlled) -> tuple[str, ...]:
+        if controlled == "fully" and self.tail_index > 2:
+            return CONTROLS
+        return () if controlled == "not" else ("A", "S", "S'", "WX'") if self.tail_index > 4 else ("A", "S'")
+
+    def estimator(self, source: "Pass", controlled: Controlled) -> Estimator:
+        return self._estimator(source, self._controls(controlled))
+
+    def _candidates(self, source: "Pass") -> list[Estimator]:
+        """The sets of controls that a distribution may choose from, the safest first."""
+        gentle = self._controls("gently")
+        sets = [gentle]
+        if self._ladder.waits.size and self.tail_index > 2:
+            sets += [(*gentle, *HINGES), (*CONTROLS, *HINGES)]
+        if self._ladder.tails.size:
+            sets.append((*gentle, *INDICATORS))
+        return [self._estimator(source, wanted) for wanted in sets]
 
     def distribution(self, subject: Subject, traits: Callable[[], Traits]) -> Binned:
         source = self._pass_with(subject, True)
         if self._distributions.get(subject, (0,))[0] != source.events:
             known, tally = traits(), source.tallies[subject]
-            estimator = self.estimator(source, "gently" if tally.sums[: source.batches, 0].all() else "not")
+            steady = tally.sums[: source.batches, 0].all()
+            estimators = self._candidates(source) if steady else [self.estimator(source, "not")]
             unit = 1.0 if known.counts else self.clock.unit
             blur = unit if self.clock.whole and not known.counts else 0.0
-            self._distributions[subject] = (
-                source.events,
-                Binned(tally.bins(source.batches), estimator, known, unit, blur),
-            )
+            binned = Binned(tally.bins(source.batches), estimators, known, unit, blur)
+            self._distributions[subject] = source.events, binned
         return self._distributions[subject][1]

@@ -10,7 +10,8 @@ from sojourn.distributions.law import NO_POINTS
 from sojourn.numerics.arrays import Array
 from sojourn.solvers.simulation import loops
 from sojourn.solvers.simulation.compiled import compiled
-from sojourn.solvers.simulation.path import Block, Visits
+from sojourn.solvers.simulation.path import Block
+from sojourn.solvers.simulation.stations import Visits
 from sojourn.solvers.simulation.tally import Sample
 
 Samples = dict[str, Sample]
@@ -50,7 +51,7 @@ class Times:
                 "served": (served, arrived),
                 "blocked": (arrived - served - abandoned, arrived),
                 "abandoned": (abandoned, arrived),
-                "delayed": (np.count_nonzero(visits.waits) + abandoned, served + abandoned),
+                "delayed": (int(np.count_nonzero(visits.waits)) + abandoned, served + abandoned),
             }
             for name, (part, whole) in shares.items():
                 samples[name] = Sample(_NO_AND_YES, np.array([whole - part, part], dtype=float))
@@ -222,7 +223,7 @@ class Census:
         return Sample(loads, steps.durations)
 
     def _residual_service(self, services: Array, span: float) -> Sample:
-        """In any order of service, each customer's remaining time runs once, evenly, through its whole range."""
+        """In any order of service, each customer's remaining time runs once, evenly, down to 0."""
         turns = self.phase + np.arange(len(services)) * _GOLDEN_RATIO
         remaining = services * (turns - np.floor(turns))
         return Sample(np.append(remaining, 0.0), np.append(services, span - services.sum()))

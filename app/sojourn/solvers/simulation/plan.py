@@ -13,21 +13,25 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sojourn import limits, work
-from sojourn.distributions.empirical import Trace
+from sojourn.distributions.empirical import Deterministic, Trace
+from sojourn.distributions.exponential import Exponential
 from sojourn.distributions.law import Law
+from sojourn.distributions.lognormal import Lognormal
+from sojourn.distributions.mixture import Mixture
 from sojourn.solvers.queue import Effort, Queue
 
 #: Batches are merged in pairs when there are this many.
 MOST_BATCHES = 192
 FEWEST_BATCHES = 16
-#: Up to this many servers, a sorted array beats a heap.
-FEW_SERVERS = 32
 #: The most customers that may be present at once, for memory's sake.
 LARGEST_CROWD = 12_000_000
 
 # A shorter batch would spend its time in Python, not in the loops.
 _SHORTEST_BATCH = 4096
 _MEMORIES_A_BATCH = 4
+# However little time a request has left, a run gets this much.
+_LEAST_SECONDS = 0.1
+_FULLY_REPLAYED = 10_000_000
 # Counts alone, which no precision applies to, do not get a longer run than this.
 _EVENTS_FOR_COUNTS = 30_000_000
 
@@ -117,13 +121,22 @@ class Dynamics:
         return memory
 
     @property
+    def heavy_traffic_wait(self) -> float:
+        """The mean wait of one fast server as the load nears 1."""
+        queue = self.queue
+        spread = queue.mean_batch_size * (self._gap_variability + self._batch_variability) + variability(
+            queue.service
+        )
+        return spread / 2 / max(1 - self.rho, 1e-15) * queue.service.mean / self.servers
+
+    @property
     def typical_wait(self) -> float:
         """Roughly, the mean wait of those who wait."""
         queue = self.queue
-        spread = self._gap_variability + variability(queue.service) + queue.mean_batch_size
-        services = spread / 2 / max(1 - self.rho, 1e-15)
-        bound = queue.capacity or queue.population or math.inf
-        wait = min(services, bound + spread) * queue.service.mean / self.servers
+        service = queue.service.mean / self.servers
+        wait = self.heavy_traffic_wait + queue.mean_batch_size * service / 2
+        if bound := queue.capacity or queue.population:
+            wait = min(wait, (bound + variability(queue.service)) * service)
         return min(wait, queue.mean_patience or math.inf)
 
     @property
@@ -135,26 +148,24 @@ class Dynamics:
     def seconds(self) -> float:
         """What one customer costs in the first pass."""
         queue = self.queue
-        seconds = (
-            2e-8 + _draw_seconds(queue.service) + (0 if self.upstream else _draw_seconds(queue.interarrival))
-        )
+        gaps = 0.0 if self.upstream else _draw_seconds(queue.interarrival)
+        seconds = 1.2e-8 + _draw_seconds(queue.service) + gaps
         if queue.discipline != "fcfs" or not queue.is_lossless or queue.batch_size:
-            seconds += 2.5e-8
-        if queue.population:
-            seconds += _heap_seconds(queue.population)
-        if self.never_waits and not queue.population:
-            return seconds
-        return seconds + (_heap_seconds(self.busy) if self.servers > FEW_SERVERS else 3e-10 * self.servers)
+            seconds += 1.5e-8
+        pools = (None if self.never_waits else queue.servers, queue.capacity, queue.population)
+        return seconds + sum(_pool_seconds(min(size, 2 * self.crowd + 1e4)) for size in pools if size)
 
 
-def _heap_seconds(size: float) -> float:
-    return 3e-9 * math.log2(2 + size) * (1 + math.sqrt(size / 1e6))
+def _pool_seconds(size: float) -> float:
+    return 1.5e-9 * math.log2(1 + size) * (1 + math.sqrt(size / 3e5))
 
 
 def _draw_seconds(law: Law | None) -> float:
-    if law is None or isinstance(law, Trace):
-        return 2e-9
-    return 8e-9 if law.atoms.points.size < 100_000 else 3e-8
+    if isinstance(law, Mixture):
+        return 1e-8 + sum(1e-9 + _draw_seconds(part) / len(law.laws) for part in law.laws)
+    if law is None or isinstance(law, Trace | Deterministic | Exponential):
+        return 4e-9
+    return 1e-8 if isinstance(law, Lognormal) else 2e-8
 
 
 def _metered_seconds(law: Law | None) -> float:
@@ -164,6 +175,11 @@ def _metered_seconds(law: Law | None) -> float:
     with work.Meter() as meter:
         law.sample(np.random.default_rng(0), _SHORTEST_BATCH)
     return meter.spent / _SHORTEST_BATCH
+
+
+def bottleneck(stations: list[Dynamics]) -> int:
+    """The station whose inputs drive the control variates."""
+    return max(range(len(stations)), key=lambda index: stations[index].backlog_memory)
 
 
 def stations_of(queues: list[Queue]) -> list[Dynamics]:
@@ -189,6 +205,10 @@ class Plan:
     census_seconds: float
     metered_seconds: float
 
+    def replayed(self, events: int) -> int:
+        """How much of a run is replayed for the figures that no precision applies to."""
+        return min(events, max(events // 4, self.first_batches * self.batch, _FULLY_REPLAYED))
+
     def shortness(self, batch: int) -> float:
         """By what factor to widen intervals from batches too short to be independent; 1 if they are not."""
         return math.sqrt(max(_MEMORIES_A_BATCH * self.memory / batch, 1.0))
@@ -206,7 +226,12 @@ def make_plan(stations: list[Dynamics], effort: Effort, seconds: float) -> Plan:
     metered = size * sum(map(_metered_seconds, laws))
 
     share = 0.5 if effort.max_customers is None else 0.9
-    longest = share * seconds / (2 * (path + metered) + census)
+    allowed, replay = share * max(seconds, _LEAST_SECONDS), path + metered + census
+    longest = allowed / (path + metered + replay)
+    longest = max(
+        longest,
+        min(allowed / (path + metered + replay / 4), (allowed - _FULLY_REPLAYED * replay) / (path + metered)),
+    )
     longest = min(longest, (effort.max_customers or limits.SIMULATED_CUSTOMERS) / size)
     if all(station.never_waits for station in stations):
         longest = min(longest, _EVENTS_FOR_COUNTS)

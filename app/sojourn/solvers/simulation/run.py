@@ -9,7 +9,8 @@ from sojourn import work
 from sojourn.errors import LimitExceeded
 from sojourn.numerics.arrays import Array
 from sojourn.solvers.simulation.controls import Controls
-from sojourn.solvers.simulation.estimator import CONTROLS
+from sojourn.solvers.simulation.estimator import COLUMNS
+from sojourn.solvers.simulation.ladder import Ladder
 from sojourn.solvers.simulation.observers import Census, Observer, TandemCensus, Times
 from sojourn.solvers.simulation.path import Block, Path
 from sojourn.solvers.simulation.plan import FEWEST_BATCHES, LARGEST_CROWD, Dynamics, Plan
@@ -30,6 +31,7 @@ class Pass:
         stations: list[Dynamics],
         plan: Plan,
         clock: Clock,
+        ladder: Ladder,
         seed: int,
         subjects: Mapping[Subject, Grid | None],
         prepaid: float = 0.0,
@@ -43,8 +45,8 @@ class Pass:
         self._prepaid = prepaid
         self._charge(1.5e-7 * sum(station.crowd for station in stations))
         self._path = Path(stations, clock, seed)
-        self._controls = Controls(stations[self._path.bottleneck], clock.unit)
-        self._control_sums = np.zeros((plan.most_batches, len(CONTROLS)))
+        self._controls = Controls(stations[self._path.bottleneck], ladder, clock.unit)
+        self._control_sums = np.zeros((plan.most_batches, len(COLUMNS)))
         self._event_size = stations[0].queue.mean_batch_size
         self._observers: list[tuple[Observer, dict[str, Tally]]] = []
         self._seconds = plan.path_seconds
@@ -76,15 +78,17 @@ class Pass:
         self._prepaid -= covered
 
     def _blocks(self, events: int) -> Iterator[Block]:
-        while events and self._path.crowd <= 2 * LARGEST_CROWD:
+        while events:
+            if self._path.crowd > 2 * LARGEST_CROWD:
+                raise LimitExceeded(
+                    "the simulated backlog grew past what memory holds; lower the load or bound the queue"
+                )
             size = min(max(self._path.crowd, _BLOCK), _LARGEST_BLOCK) / self._event_size
             count = math.ceil(events / max(round(events / size), 1))
             events -= count
             block = self._path.advance(count)
             self.customers += len(block.whole.arrivals)
             yield block
-        if events:
-            raise _Overcrowded
 
     def _run_batch(self) -> None:
         if self.batches == self.plan.most_batches:
@@ -104,31 +108,31 @@ class Pass:
         self._charge(self._seconds * (self.plan.warm_up + FEWEST_BATCHES * self.batch))
         self._prepaid += self._seconds * FEWEST_BATCHES * self.batch
         for block in self._blocks(self.plan.warm_up):
-            self._controls.add(block.inputs, np.zeros(len(CONTROLS)))
+            self._controls.add(block.inputs, np.zeros(len(COLUMNS)))
             for observer, _ in self._observers:
                 observer.observe(block)
         self._warm = True
 
     def extend(self, events: float) -> bool:
-        """Run until the batches hold this many events. False if the plan or the work limit ends it first."""
-        try:
-            if not self._warm:
-                self._warm_up()
-            while self.events < events:
-                batch = self.batch * (2 if self.batches == self.plan.most_batches else 1)
-                seconds = batch * self._seconds + 3e-5 * len(self.tallies)
-                affordable = seconds + batch * self.plan.metered_seconds < work.remaining() + self._prepaid
-                allowed = self.plan.warm_up + self.events + batch <= self.plan.longest
-                if self.batches >= FEWEST_BATCHES and not (affordable and allowed):
-                    return False
+        """Run until the batches hold this many events. False if the plan or a limit ends it first."""
+        plan = self.plan
+        if not self._warm:
+            self._warm_up()
+        while self.events < events:
+            batch = self.batch * (2 if self.batches == plan.most_batches else 1)
+            seconds = batch * self._seconds + 3e-5 * len(self.tallies)
+            optional = self.events >= plan.first_batches * plan.batch
+            if optional and seconds + batch * plan.metered_seconds > work.remaining() + self._prepaid:
+                return False
+            if self.batches >= FEWEST_BATCHES and plan.warm_up + self.events + batch > plan.longest:
+                return False
+            try:
                 self._charge(seconds)
                 self._run_batch()
-        except _Overcrowded:
-            if self.batches < FEWEST_BATCHES:
-                raise LimitExceeded(
-                    f"the simulated backlog passed {2 * LARGEST_CROWD:,} customers; lower the load or bound the queue"
-                ) from None
-            return False
+            except LimitExceeded:
+                if self.batches < FEWEST_BATCHES:
+                    raise
+                return False
         return True
 
     def extend_until(self, shortfall: Callable[[], float]) -> None:
@@ -141,7 +145,3 @@ class Pass:
     def finish(self) -> None:
         """Let go of the customers still present, who may be millions."""
         del self._path, self._observers
-
-
-class _Overcrowded(Exception):
-    """More customers are present than memory allows."""

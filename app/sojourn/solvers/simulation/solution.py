@@ -64,7 +64,7 @@ class SimulatedQueue(SimulatedSolution):
     @classmethod
     def alone(cls, queue: Queue, effort: Effort) -> "SimulatedQueue":
         solution: SimulatedQueue = cls(
-            Experiment([queue], effort, lambda: precision.shortfall(solution, solution.experiment)), 0
+            Experiment([queue], effort, lambda: precision.unfinished(solution, solution.experiment)), 0
         )
         return solution
 
@@ -83,10 +83,15 @@ class SimulatedQueue(SimulatedSolution):
             return Figure(
                 rate, rate * cycle.error / max(cycle.value - cycle.error, cycle.value / 2), cycle.level
             )
-        return self._share("served").times(queue.joining_rate) if self._loses else Figure(queue.joining_rate)
+        if not self._loses:
+            return Figure(queue.joining_rate)
+        if self._independent and self.dynamics.rho > 1:
+            return self._busy_servers().times(1 / self._mean_service)
+        return self._share("served").times(queue.joining_rate)
 
     def _busy_servers(self) -> Figure:
-        if self._loses and not self._independent:
+        # In overload the servers' time varies far less than the share of customers who are lost.
+        if self._loses and (self.dynamics.rho > 1 or not self._independent):
             busy = self._variable("busy_servers").mean()
         else:
             busy = self.throughput().times(self._mean_service)
@@ -116,7 +121,9 @@ class SimulatedQueue(SimulatedSolution):
     def _count(self, name: str, seen_by: SeenBy, time: RandomVariable, highest: float) -> RandomVariable:
         tail = tails.LIGHT if self._never_waits else tails.of_backlog(self.queue).joined(self._inflow)
         count = self._variable(
-            f"{name}.{seen_by}", 1 + self.dynamics.typical_wait * self.queue.joining_rate, tail
+            f"{name}.{seen_by}",
+            1 + self.dynamics.typical_wait * self.dynamics.busy / self._mean_service,
+            tail,
         )
         count.highest = highest
         if seen_by == "time" and not self._loses and not self.queue.population:
@@ -164,12 +171,10 @@ class SimulatedQueue(SimulatedSolution):
     def workload(self) -> RandomVariable | None:
         service = self.queue.service
         workload = self._extra("workload", service.mean, tails.of_residual(service).joined(self._inflow))
-        if workload and self._independent and not self._loses and not self.queue.population:
-            if self.queue.discipline in ("fcfs", "lcfs"):
-                load = self.dynamics.load
-                workload.known_mean = lambda: (
-                    self.waiting_time().mean().times(load).plus(self._residual_moment(1))
-                )
+        uninterrupted = self._independent and self.queue.discipline in ("fcfs", "lcfs")
+        if workload and uninterrupted and not self._loses and not self.queue.population:
+            queued = self.waiting_time().mean
+            workload.known_mean = lambda: queued().times(self.dynamics.load).plus(self._residual_moment(1))
         return workload
 
     def residual_service(self) -> RandomVariable | None:
@@ -238,7 +243,7 @@ class SimulatedTandem(SimulatedSolution):
             for station in tandem.stations
         ]
         self.rate = tandem.arrival_rate
-        self.experiment = Experiment(queues, effort, lambda: precision.shortfall(self, self.experiment))
+        self.experiment = Experiment(queues, effort, lambda: precision.unfinished(self, self.experiment))
         self.place = None if len(queues) > 1 else 0
         self._stations = [_Station(self.experiment, place) for place in range(len(queues))]
         self._wait_tail = tails.LIGHT.joined(*(station.wait_tail for station in self._stations))

@@ -30,7 +30,7 @@ class Purpose(IntEnum):
 
 
 def generator(seed: int, purpose: Purpose, station: int = 0) -> np.random.Generator:
-    entropy = np.random.SeedSequence(abs(seed), spawn_key=(int(purpose), station, int(seed < 0)))
+    entropy = np.random.SeedSequence(seed, spawn_key=(int(purpose), station))
     return np.random.Generator(np.random.SFC64(entropy))
 
 
@@ -102,4 +102,4 @@ def residual_times(law: Law, random: np.random.Generator, count: int) -> Array:
     longest = min(law.highest, 1e12 * law.mean)
     points = np.append(0.0, np.geomspace(1e-6 * law.mean, longest, 8192))
     below = np.maximum.accumulate(1 - law.excess(points) / law.mean)
-    return np.interp(np.sort(random.random(count)), below, points)
+    return np.asarray(np.interp(np.sort(random.random(count)), below, points))

@@ -34,12 +34,12 @@ class Tail(NamedTuple):
         return Tail(self.causes + tuple(cause for other in others for cause in other.causes))
 
     @property
-    def index(self) -> float:
+    def exponent(self) -> float:
         """The quantity's moments are finite below this order."""
         return min(((law.tail_index - base) / slope for law, base, slope in self.causes), default=math.inf)
 
     def is_infinite(self, moment: int) -> bool:
-        return self.index <= moment * (1 + 1e-12)
+        return self.exponent <= moment * (1 + 1e-12)
 
     def defies_intervals(self, moment: int) -> bool:
         """Whether the batch sums of this moment have no variance, so that no central limit holds."""
@@ -88,7 +88,7 @@ def of_wait(queue: Queue) -> Tail:
 
 
 def of_inflow(queues: Sequence[Queue]) -> Tail:
-    """What the last of these stations inherits: a backlog upstream that is let go faster than it can serve."""
+    """What the last of these stations inherits: a backlog upstream, let go faster than it can serve."""
 
     def speed(queue: Queue) -> float:
         return (queue.servers or math.inf) / queue.service.mean

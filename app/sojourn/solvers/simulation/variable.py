@@ -40,7 +40,7 @@ class SimulatedVariable(RandomVariable):
 
     def is_observed(self) -> bool:
         """Whether it came up in enough batches to be estimated: busy periods may never end."""
-        return np.count_nonzero(self.experiment.sums(self.subject)[0][:, 0]) >= 4
+        return int(np.count_nonzero(self.experiment.sums(self.subject)[0][:, 0])) >= 4
 
     def _sums(self) -> tuple[Array, float]:
         if not self.is_observed():
@@ -64,7 +64,7 @@ class SimulatedVariable(RandomVariable):
     def _estimator(self, controlled: Controlled) -> tuple[Estimator, bool]:
         """And whether values above 0 are rare, in which case the controls have nothing to explain."""
         sums, _, source = self.experiment.sums(self.subject)
-        rare = np.count_nonzero(sums[:, 1]) < 0.9 * len(sums)
+        rare = int(np.count_nonzero(sums[:, 1])) < 0.9 * len(sums)
         return self.experiment.estimator(source, "not" if rare else controlled), rare
 
     def probability_above_zero(self) -> Figure:
@@ -102,7 +102,10 @@ class SimulatedVariable(RandomVariable):
         unseen = self._unseen() * order * self.scale**order if rare else 0.0
         # Scaled, because fourth powers of a time may be all that a double can hold.
         size = self.scale**order
-        error = size * float(skewed(np.array(half_width / size), np.array(value / size), unseen / size))
+        # A variance's estimate is the more skewed, which counts as its being nearer 0.
+        error = size * float(
+            skewed(np.array(half_width / size), np.array(value / size / order**2), unseen / size)
+        )
         error += value * self._rare_part(order, estimator) + 1e-9 * (value + size)
         return Figure(value, error, Level.SIMULATED)
 
@@ -115,7 +118,7 @@ class SimulatedVariable(RandomVariable):
             controlled = len(experiment.queues) == 1 and cause.law is experiment.queues[0].service
             if not (controlled and order == 1 and cause.order(1) <= 2 and "S²" in estimator.controls):
                 share = max(share, experiment.rare_shares.share(cause.law, cause.order(order), draws))
-        if share > 0.25 * order or self.tail.defies_intervals(order):
+        if (share > 0.25 * order and draws > 1000) or self.tail.defies_intervals(order):
             experiment.doubtful.add(f"the {('mean', 'variance')[order - 1]} of {self._name}")
         return share / max(1 - share, 0.01)
 
@@ -123,9 +126,13 @@ class SimulatedVariable(RandomVariable):
         counts = is_count(self._name)
         lumpy = not counts and self.experiment.lumpy and self._name not in ("workload", "residual_service")
         least = min(self._unseen(), UNSEEN_EVENTS / self.experiment.run().events)
-        return Traits(counts, lumpy, self.scale, self._unseen(), least, self.highest, self.tail.index)
+        return Traits(counts, lumpy, self.scale, self._unseen(), least, self.highest, self.tail.exponent)
 
     def binned(self) -> Binned:
+        # Without a variance in the service times, the path remembers for longer than any batch.
+        lingers = self._name.startswith("number_") and self.experiment.tail_index <= 2
+        if self.tail.is_infinite(1) or lingers:
+            self.experiment.doubtful.add(f"the percentiles of {self._name}")
         return self.experiment.distribution(self.subject, self._checked_traits)
 
     def _checked_traits(self) -> Traits:
