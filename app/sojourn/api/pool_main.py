@@ -12,6 +12,7 @@ In place of any answer the child may send a RuntimeError, which holds the traceb
 """
 
 import contextlib
+import gc
 import os
 import pickle
 import signal
@@ -19,7 +20,9 @@ import sys
 import traceback
 from typing import BinaryIO
 
-from sojourn.api.processes import signal_when_orphaned
+from sojourn.api.processes import give_back_memory, resident_bytes, signal_when_orphaned
+
+_TOLERATED_GROWTH = 50_000_000
 
 
 def main(niceness: int) -> None:
@@ -39,10 +42,15 @@ def main(niceness: int) -> None:
     # Only now: at a low priority, a busy machine could put off readiness for minutes.
     if hasattr(os, "nice"):
         os.nice(niceness)
+    gc.freeze()
+    idle_bytes = resident_bytes(os.getpid())
     with contextlib.suppress(EOFError, BrokenPipeError):  # the parent has gone
         _send(answers, None)
         while True:
             _serve_one(sys.stdin.buffer, answers)
+            # What one request leaves behind must not count against the next one's memory limit.
+            if resident_bytes(os.getpid()) > idle_bytes + _TOLERATED_GROWTH:
+                give_back_memory()
     os._exit(0)
 
 

@@ -1,6 +1,7 @@
 """What the service needs of the operating system to look after its processes."""
 
 import ctypes
+import gc
 import os
 import subprocess
 import sys
@@ -25,6 +26,13 @@ def signal_when_orphaned(signal_number: int) -> None:
     """Have the kernel send this process a signal when its parent dies. Only Linux can."""
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal_number))
+
+
+def give_back_memory() -> None:
+    """Returns freed memory to the system, which cycles and glibc's heap would otherwise keep."""
+    gc.collect()
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(ctypes.c_size_t(0))
 
 
 def resident_bytes(process_id: int) -> int:
