@@ -17,6 +17,8 @@ from sojourn.solvers.variables import Curve, NoMethod, RandomVariable
 _DIRECT_PRODUCTS = 2e8
 #: Scales both factors, so that no product is a subnormal number, which is slow.
 _LIFT = 2.0**500
+#: Up to this count a table may as well start at 0.
+_SHORT = 2000
 
 
 def table_sum(one: CountTable, other: CountTable) -> CountTable:
@@ -51,26 +53,29 @@ class CountSum(RandomVariable):
     def variance(self) -> Figure:
         return total([count.variance() for count in self.counts])
 
+    @staticmethod
+    def _first(count: RandomVariable) -> int:
+        lowest = count.quantiles([Percentile(1e-300, 1.0)])[0]
+        return 0 if lowest.level else int(lowest.value)
+
     def _table(self, last: float) -> CountTable:
         """The law of the sum up to `last`, with all that lies beyond lumped into one more entry."""
-        if last > limits.TABULATED_COUNTS:
+        # Counts that lie far from 0 are tabulated from where their probabilities cease to underflow.
+        firsts = [self._first(count) if last > _SHORT else 0 for count in self.counts]
+        size = max(int(last) - sum(firsts), 0) + 1
+        if size > limits.TABULATED_COUNTS:
             raise NoMethod
-        size, summed = int(last) + 1, CountTable(np.ones(1))
-        for count in self.counts:
+        summed = CountTable(np.ones(1))
+        for count, first in zip(self.counts, firsts, strict=True):
             work.charge(1e-7 * size, "adding counts")
-            curve = count.curve(np.arange(size, dtype=float))
+            curve = count.curve(np.arange(first, first + size, dtype=float))
             if curve.level == Level.SIMULATED or curve.density is None:
                 raise NoMethod
-            pmf = np.append(curve.density, curve.sf[-1])
-            held = np.flatnonzero(pmf)
-            error = float(np.max(curve.error))
-            summed = table_sum(
-                summed, CountTable(pmf[held[0] : held[-1] + 1], int(held[0]), absolute_error=error)
-            )
-            if summed.last > size:
-                kept = max(size - summed.first, 0)
-                pmf = np.append(summed.pmf[:kept], summed.pmf[kept:].sum())
-                summed = CountTable(pmf, min(summed.first, size), absolute_error=summed.absolute_error)
+            pmf = np.trim_zeros(np.append(curve.density, curve.sf[-1]), "b")
+            summed = table_sum(summed, CountTable(pmf, first, absolute_error=float(np.max(curve.error))))
+            if len(summed.pmf) > size:
+                pmf = np.append(summed.pmf[:size], summed.pmf[size:].sum())
+                summed = CountTable(pmf, summed.first, absolute_error=summed.absolute_error)
         return summed
 
     def quantiles(self, percentiles: Sequence[Percentile]) -> list[Figure]:

@@ -19,7 +19,7 @@ from scipy.linalg.lapack import zgtsv
 from sojourn import work
 from sojourn.errors import LimitExceeded
 from sojourn.numerics.arrays import Array, sums_from
-from sojourn.solvers.birth_death.rates import poisson_table, require_tabulable
+from sojourn.solvers.birth_death.rates import poisson_table
 from sojourn.solvers.count_table import CountTable
 
 _WHAT = "the count at that time"
@@ -32,6 +32,8 @@ STEP_DEPTH = 38.0
 _TRIM = 1e-14
 _STEP_TOLERANCE = 2e-11
 _WORST_ERROR = 1e-5
+#: An implicit step takes some 300 bytes a state.
+_WIDEST = 2_000_000
 
 
 class Process(ABC):
@@ -68,7 +70,6 @@ def excursion(away: float, back: float, time: float, depth: float) -> float:
 
 def _confined(process: Process, table: CountTable, first: int, last: int) -> tuple[Array, Array, Array]:
     """The table's probabilities and the rates over first..last, with no way out at either end."""
-    require_tabulable(last - first)
     births, deaths = process.rates(first, last)
     births[-1] = deaths[0] = 0.0
     pmf = np.zeros(last - first + 1)
@@ -78,7 +79,7 @@ def _confined(process: Process, table: CountTable, first: int, last: int) -> tup
 
 def _uniformised(process: Process, start: CountTable, time: float) -> CountTable | None:
     first, last = process.reach(start.first, start.last, time, _UNIFORMISATION_DEPTH)
-    if last - first > 2_000_000:
+    if last - first > _WIDEST:
         return None
     pmf, births, deaths = _confined(process, start, first, last)
     # The margin keeps the chance of staying from being the difference of two near-equal numbers.
@@ -173,6 +174,11 @@ def _stepped(process: Process, table: CountTable, time: float) -> CountTable:
         first, last = process.reach(table.first, table.last, step, STEP_DEPTH)
         if first == last:
             break
+        if last - first > _WIDEST:
+            raise LimitExceeded(
+                f"the count can reach more than {_WIDEST:,} values at once, which is the limit on following "
+                "it in time; ask for a shorter time, or leave it out for the steady state"
+            )
         pmf, births, deaths = _confined(process, table, first, last)
         # The solves lose digits as the step outlasts the events, until it outlasts the law's relaxation.
         loss = _ROUNDING * min(step * float((births + deaths).max()), process.stiffness * len(pmf) ** 2)
@@ -182,14 +188,14 @@ def _stepped(process: Process, table: CountTable, time: float) -> CountTable:
         moved += _moved(_after(pmf, moved), births, deaths, step / 2, refine)
         miss = float(np.abs(moved - _moved(pmf, births, deaths, step, refine)).max())
         change = float(np.abs(moved).max())
-        noise = loss * (min(1e4 * loss, 1.0) if refine else 1.0) * (change + _ROUNDING)
+        noise = loss * (min(100 * loss, 1.0) if refine else 1.0) * (change + _ROUNDING)
         tolerance = _STEP_TOLERANCE + noise
         if miss <= tolerance:
             table, time = _trimmed(_after(pmf, moved), first), time - step
             error += miss + noise + 1e-12 * change + 3 * _TRIM
             if error > _WORST_ERROR:
                 raise LimitExceeded(
-                    "the rates are too far apart to follow for so long within the limit on the error, "
+                    "the process cannot be followed for so long within the limit on the error, "
                     f"{_WORST_ERROR:g}; ask for a shorter time, or leave it out for the steady state"
                 )
             limit = process.limit() if change < 1e-10 else None

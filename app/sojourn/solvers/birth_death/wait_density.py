@@ -65,6 +65,8 @@ def _log_poisson_cdf(places: float, mean: Array, *, over_last: bool = False) -> 
 def open_wait_density(load_ratio: float, serving: float, patience_rate: float, places: float) -> WaitDensity:
     """For those who get served in M/M/c/K or Erlang A: `load_ratio` is ρ, `serving` cμ and `places` K - c."""
     rate = serving + patience_rate
+    if places == 1:
+        return WaitDensity(rate, np.negative, 0.0, np.empty(0))
     inflow, fading = load_ratio * (serving / rate), patience_rate / rate
     # The mode lies just below the lesser of two: that with no capacity, and that with a full queue.
     if inflow <= 1:

@@ -82,7 +82,7 @@ class BirthDeathChain(Chain, Process):
     def absorption(self) -> Absorption:
         recurrent = np.repeat(self._recurrent, self._lasts - self._firsts + 1)
         times, downward, upward = np.zeros(self.size), np.ones(self.size), np.zeros(self.size)
-        work.charge(4e-6 * int(self.size - recurrent.sum()), "absorption")
+        work.charge(6e-6 * int(self.size - recurrent.sum()), "absorption")
         for start, stop in (
             np.flatnonzero(np.diff(recurrent, prepend=True, append=True)).reshape(-1, 2).tolist()
         ):
