@@ -22,11 +22,13 @@ def parse(body: bytes) -> Any:
         # Parsed, a value takes up to thirty times its bytes, so they are counted first.
         limits.require_at_most(body.count(b",") + 1, limits.JSON_VALUES, "JSON values", "")
         limits.require_at_most(colons + openings, limits.JSON_STRUCTURE, "objects, arrays and fields", "")
-    fault: SojournError | None = None
     try:
         data = orjson.loads(body)
     except orjson.JSONDecodeError as error:
-        fault = _syntax_fault(body, error)
+        if "infinity" not in error.msg:
+            raise _syntax_fault(body, error) from None
+        # The error holds a copy of the body, so the search for the number waits until it is gone.
+        overflow = MalformedBody(f"the number at {_place(error)} is too large; send a smaller one")
     else:
         is_flat = type(data) is dict and len(data) == colons and openings <= limits.NESTING
         if is_flat and len(body) <= limits.JSON_STRING:
@@ -36,9 +38,10 @@ def parse(body: bytes) -> Any:
         if _count_fields(data) == colons:
             return data
         del data
-    if fault := fault or _find_fault(body):
-        raise fault
-    return orjson.loads(body)
+        if fault := _find_fault(body):
+            raise fault
+        return orjson.loads(body)
+    raise _find_fault(body) or overflow
 
 
 def _as_utf8(body: bytes) -> bytes:
@@ -83,6 +86,10 @@ def _count_fields(data: Any, depth: int = 1) -> int:
     )
 
 
+def _place(error: orjson.JSONDecodeError) -> str:
+    return f"line {error.lineno}, column {error.colno}"
+
+
 def _syntax_fault(body: bytes, error: orjson.JSONDecodeError) -> SojournError:
     if not error.doc:
         try:
@@ -93,13 +100,11 @@ def _syntax_fault(body: bytes, error: orjson.JSONDecodeError) -> SojournError:
         return MalformedBody("the body is empty; send a JSON object")
     if "depth" in error.msg or "recursion" in error.msg:
         return _too_deep()
-    where = f"line {error.lineno}, column {error.colno}"
+    where = _place(error)
     if literal := re.match(r"NaN|Inf(inity)?", error.doc[error.pos : error.pos + 8], re.IGNORECASE):
         return MalformedBody(f"{literal[0]} at {where} is not JSON; send a finite number")
     if "surrogate" in error.msg:
         return MalformedBody(f"the escape at {where} is half of a surrogate pair; send whole characters")
-    if "infinity" in error.msg:
-        return _find_fault(body) or MalformedBody(f"the number at {where} is too large; send a smaller one")
     return MalformedBody(f"the body is not JSON: {error.msg}, at {where}")
 
 

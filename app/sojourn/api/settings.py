@@ -99,7 +99,7 @@ class Settings:
     pool_size: int | None = _setting(None, _whole(1, 256))
     pool_queue: int = _setting(32, _whole(0, 10**5))
     pool_niceness: int = _setting(10, _whole(0, 19))
-    pool_memory_mib: int = _setting(950, _whole(100, 1 << 20))
+    pool_memory_mib: int = _setting(900, _whole(100, 1 << 20))
     deadline_seconds: float = _setting(90.0, _seconds(0.01))
     drain_seconds: float = _setting(1.0, _seconds(0))
     log_level: str = _setting("info", _log_level)
