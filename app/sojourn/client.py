@@ -3,10 +3,10 @@
 import json
 import random
 import re
-import time
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
+from time import sleep
 from typing import Any, Literal, NotRequired, Self, TypedDict, cast
 from urllib.parse import quote
 
@@ -49,13 +49,17 @@ class CheckAnswer(TypedDict):
     verdict: Verdict
     stable: bool
     objectives: list[CheckedObjective]
+    accuracy: Answer
     warnings: list[Caveat]
 
 
 class SizeAnswer(TypedDict):
+    kind: str
+    time_unit: str
     solve_for: str
     value: float
     objectives: list[CheckedObjective]
+    accuracy: Answer
     metrics: Answer
     warnings: list[Caveat]
 
@@ -164,7 +168,7 @@ class Client:
         kind: str,
         model: Model,
         *,
-        solve_for: Literal["servers", "capacity", "service_rate", "arrival_rate"],
+        solve_for: str,
         objectives: Sequence[Objective],
     ) -> SizeAnswer:
         body = _body(model, solve_for=solve_for, objectives=objectives)
@@ -228,7 +232,7 @@ class Client:
                 is_final = attempt >= self._retries or wait > self._max_wait
                 if is_final or response.status_code not in _PASSING_STATUSES:
                     return self._answer(response)
-            time.sleep(wait)
+            sleep(wait)
             attempt += 1
 
     def _answer(self, response: httpx.Response) -> Answer:

@@ -69,9 +69,8 @@ def main():
                 figures.append([float(figure) for figure in output.split()])
             (small, *_), (seconds, announced, peak) = figures
             size = path.stat().st_size / 1e6
-            print(
-                f"| {name} | {size:.0f} | {seconds:.1f} | {announced:.1f} | {seconds / small:.1f} | {peak:.0f} |"
-            )
+            growth = seconds / small
+            print(f"| {name} | {size:.0f} | {seconds:.1f} | {announced:.1f} | {growth:.1f} | {peak:.0f} |")
 
 
 if __name__ == "__main__":

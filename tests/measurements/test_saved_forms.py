@@ -46,6 +46,7 @@ ENCODINGS = {
 LAYOUTS = {
     "unsorted": rows(lambda lines: [lines[0], *reversed(lines[1:])]),
     "title": lambda text: "Response times, March 2024\n\n" + text,
+    "title in quotes": lambda text: '"Checkout" under load\n' + text,
     "export details": lambda text: "Exported,2024-03-01\nRows,5\n\n" + text,
     "excel's hint": lambda text: "sep=;\n" + text.replace(",", ";"),
     "semicolons and decimal commas": lambda text: text.replace(",", ";").replace(".", ","),
@@ -153,7 +154,9 @@ def test_what_the_file_leaves_open_is_asked(content, option, choices):
     assert question(content) == (option, choices)
 
 
-@pytest.mark.parametrize("name", ["requests_per_s", "req/s", "hour", "latency_min,latency_max"])
+@pytest.mark.parametrize(
+    "name", ["requests_per_s", "req/s", "hour", "Soak test 600 seconds", "latency_min,latency_max"]
+)
 def test_words_that_only_look_like_units(name):
     content = name + "\n" + ",".join(["5"] * len(name.split(",")))
     assert question(content, column=name.split(",")[0])[0] == "unit"

@@ -68,7 +68,10 @@ def _parser() -> argparse.ArgumentParser:
     metrics.set_defaults(run=_metrics)
     size = command("size", "find what it takes to meet objectives")
     size.add_argument(
-        "--solve-for", required=True, choices=("servers", "capacity", "service_rate", "arrival_rate")
+        "--solve-for",
+        required=True,
+        metavar="FIELD",
+        help="servers, capacity, service_rate, arrival_rate, ...",
     )
     size.add_argument(
         "--objective",

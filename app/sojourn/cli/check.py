@@ -13,14 +13,6 @@ from sojourn.cli.references import Files
 from sojourn.cli.sla import Check, read_checks
 from sojourn.errors import LimitExceeded, NoService, SojournError, Unauthorized, Unreachable
 
-# Each field that `size` can solve for, and the fields of a model that it replaces.
-_LEVERS = {
-    "servers": ("servers",),
-    "capacity": ("capacity",),
-    "service_rate": ("service_rate", "mean_service_time"),
-    "arrival_rate": ("arrival_rate",),
-}
-
 
 def run(arguments: argparse.Namespace) -> int:
     with engine_for(arguments) as engine:
@@ -68,14 +60,9 @@ def _outcome(check: Check, files: Files, engine: Engine, *, advise: bool) -> Out
 
 def _advice(check: Check, body: dict[str, Any], engine: Engine) -> Iterator[dict[str, Any]]:
     """What would pass, changing one field at a time."""
-    for field, replaced in _LEVERS.items():
-        if field in ("servers", "capacity") and field not in body:
-            continue
-        question = {name: value for name, value in body.items() if name not in replaced}
+    for field, question in _questions(body):
         try:
-            answer = engine(
-                check.kind, "size", question | {"solve_for": field}, f"{check.name}, sizing {field}"
-            )
+            answer = engine(check.kind, "size", question | {"solve_for": field}, f"{check.name}, {field}")
         except (Unreachable, LimitExceeded) as error:
             yield {"field": field, "reason": error.detail}
         except SojournError:
@@ -83,3 +70,19 @@ def _advice(check: Check, body: dict[str, Any], engine: Engine) -> Iterator[dict
             continue
         else:
             yield {"field": field, "value": answer["value"]}
+
+
+def _questions(body: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each field that `size` may be able to find, with the body that leaves it out."""
+
+    def without(fields: dict[str, Any], *names: str) -> dict[str, Any]:
+        return {name: value for name, value in fields.items() if name not in names}
+
+    for field in ("servers", "capacity", "population"):
+        if field in body:
+            yield field, without(body, field)
+    for index, station in enumerate(stations := body.get("stations", [])):
+        others = [*stations[:index], without(station, "servers"), *stations[index + 1 :]]
+        yield f"stations[{index}].servers", body | {"stations": others}
+    yield "service_rate", without(body, "service_rate", "mean_service_time")
+    yield "arrival_rate", without(body, "arrival_rate")

@@ -36,7 +36,7 @@ def engine_for(arguments: argparse.Namespace) -> Iterator[Engine]:
 
 
 def _in_process(kind: str, operation: str, body: dict[str, Any], label: str) -> dict[str, Any]:
-    from sojourn import operations
+    from sojourn.operations import execute
 
     with progress(label) as on_charge:
-        return operations.execute(kind, operation, body, on_charge=on_charge)
+        return execute(kind, operation, body, on_charge=on_charge)

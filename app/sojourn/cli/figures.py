@@ -13,7 +13,7 @@ OBJECTIVE_COLUMNS = ("objective", "value", "error", "margin", "verdict")
 
 
 def _is_time(metric: str) -> bool:
-    """Whether the metric's figures are times. A service level has no statistic, and is a share."""
+    """Whether its figures are times. A service level has no statistic, and is a share."""
     parsed = parse_metric(metric)
     return parsed.is_time and parsed.statistic is not None
 
@@ -47,9 +47,9 @@ def solution(field: str, value: float, time_unit: str) -> str:
     """What `size` found, rounded towards the side that passes."""
     if field == "arrival_rate":
         return f"arrival_rate: {rate(value, time_unit, ROUND_FLOOR)}"
-    if field == "service_rate":
+    if field.endswith("service_rate"):
         mean = format_time(1 / value, time_unit)
-        return f"service_rate: {rate(value, time_unit, ROUND_CEILING)} (a mean service time of about {mean})"
+        return f"{field}: {rate(value, time_unit, ROUND_CEILING)} (a mean service time of about {mean})"
     return f"{field}: {value:.0f}"
 
 

@@ -88,7 +88,7 @@ def _objective(text: str) -> Answer:
 
 
 def _size_lines(answer: Answer) -> list[str]:
-    unit = answer["metrics"]["time_unit"]
+    unit = answer["time_unit"]
     rows = [figures.objective_row(objective, unit) for objective in answer["objectives"]]
     table = figures.aligned([figures.OBJECTIVE_COLUMNS, *rows], "  ")
     return [figures.solution(answer["solve_for"], answer["value"], unit), *table]

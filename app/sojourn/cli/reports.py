@@ -9,7 +9,6 @@ from sojourn.cli import figures
 from sojourn.cli.console import one_line
 from sojourn.cli.outcome import EXIT_CODES, Outcome, overall
 
-_UNSTABLE = "The queue is unstable: work arrives at least as fast as it can be served."
 _INCONCLUSIVE = "A limit lies within its figure's error. Move the limit, or lower `simulation.precision`."
 _MARKUP = re.compile(r"[\\`*\[\]|~$]|(?<![^\W_])_|_(?![^\W_])")
 
@@ -22,8 +21,6 @@ def rows(outcome: Outcome) -> list[list[str]]:
 def notes(outcome: Outcome) -> list[tuple[str, list[str]]]:
     """What follows a check's table: sentences, each with the list that it introduces, if any."""
     found: list[tuple[str, list[str]]] = []
-    if not outcome.answer["stable"]:
-        found.append((_UNSTABLE, []))
     if outcome.verdict == "inconclusive":
         found.append((_INCONCLUSIVE, []))
     remedies = [

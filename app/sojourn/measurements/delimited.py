@@ -11,8 +11,8 @@ from typing import NamedTuple
 from sojourn import limits
 from sojourn.errors import InvalidRequest, LimitExceeded
 from sojourn.measurements import names
-from sojourn.measurements.columns import Content, content_of
-from sojourn.measurements.reading import Reading, choose, fold, quoted
+from sojourn.measurements.headers import Row, find_header
+from sojourn.measurements.reading import Reading, choose, quoted
 from sojourn.measurements.table import SAMPLE_ROWS, Table
 from sojourn.measurements.text import Text
 
@@ -23,22 +23,13 @@ _LAYOUT_ROWS = 80
 _SUMMARY_ROWS = 8
 
 
-class _Row(NamedTuple):
-    line: int
-    cells: list[str]
-    #: The columns that hold a number or a time, and those that hold other text.
-    values: frozenset[int]
-    texts: frozenset[int]
-    follows_blank: bool
-
-
 class _Layout(NamedTuple):
     separator: str
     names: list[str] | None
     width: int
     #: The line of the header, or of the row of units under it; data comes after.
     header_line: int
-    above: list[_Row]
+    above: list[Row]
     #: The share of the first rows with a value that fit this layout.
     fit: float
 
@@ -64,12 +55,13 @@ def table(text: Text, reading: Reading) -> Table:
 
 def _rows(text: Text, separator: str, after: int, strict: bool = True) -> Iterator[tuple[int, list[str]]]:
     """The rows that are not blank, each with the line on which it ends."""
-    reader = csv.reader(text.lines(), delimiter=separator, skipinitialspace=True, strict=strict)
-    line = 0
+    lines = islice(text.lines(), after, None)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+    line = after
     try:
         for row in reader:
-            line = reader.line_num
-            if line > after and row and (row[0].strip() or "".join(row).strip()):
+            line = after + reader.line_num
+            if row and (row[0].strip() or "".join(row).strip()):
                 yield line, row
     except csv.Error as error:
         if strict:
@@ -114,19 +106,13 @@ def _is_summary(row: list[str], others: list[list[str]]) -> bool:
     return False
 
 
-def _first_rows(text: Text, separator: str) -> list[_Row]:
+def _first_rows(text: Text, separator: str) -> list[Row]:
     rows = []
     previous = 0
     for line, cells in islice(_rows(text, separator, 0, strict=False), _LAYOUT_ROWS):
         if len(cells) > limits.COLUMNS:
-            raise LimitExceeded(
-                f"the limit on the columns of a file is {limits.COLUMNS:,}, and line {line} has "
-                f"{len(cells):,}; put one measurement on each line"
-            )
-        held = list(map(content_of, cells))
-        texts = frozenset(index for index, content in enumerate(held) if content is Content.TEXT)
-        values = frozenset(index for index, content in enumerate(held) if content is not Content.NOTHING)
-        rows.append(_Row(line, cells, values - texts, texts, line > previous + 1))
+            return []
+        rows.append(Row.of(line, cells, line > previous + 1))
         previous = line
     return rows
 
@@ -139,6 +125,10 @@ def _layout(text: Text, reading: Reading) -> _Layout:
         if (layout := _layout_with(separator, _first_rows(text, separator)))
     ]
     if not layouts:
+        if any(line.count(mark) >= limits.COLUMNS for line in text.head.split("\n") for mark in separators):
+            raise LimitExceeded(
+                f"the limit on the columns of a file is {limits.COLUMNS:,}; put one measurement on each line"
+            )
         first = quoted(text.head.strip().partition("\n")[0])
         raise InvalidRequest(f"the file has no rows with numbers or timestamps; it starts with {first}")
     best = max(layouts, key=lambda layout: (layout.fit > 0.5, layout.names is not None, layout.fit > 0.9))
@@ -163,7 +153,7 @@ def _commas_or_decimals(text: Text, columns: _Layout, single: _Layout, reading: 
     )
 
 
-def _layout_with(separator: str, rows: list[_Row]) -> _Layout | None:
+def _layout_with(separator: str, rows: list[Row]) -> _Layout | None:
     """How the first rows lie if `separator` divides them; None if it leaves no values, or divides nothing."""
     valued = [row for row in rows if row.values]
     if not valued:
@@ -176,73 +166,10 @@ def _layout_with(separator: str, rows: list[_Row]) -> _Layout | None:
     later = [row for row in later if len(row.cells) == width]
     tally = Counter(index for row in later for index in row.values)
     columns = frozenset(index for index, count in tally.items() if 2 * count > len(later)) or later[0].values
-    header = _header(rows, columns)
-    line = header[-1].line if header else 0
-    labels = None
-    if header:
-        units = [cell.strip(" ([])") for cell in header[-1].cells] if header[1:] else []
-        labels = [
-            f"{cell.strip()} ({units[index]})" if units[index:] and _is_unit(units[index]) else cell.strip()
-            for index, cell in enumerate(header[0].cells)
-        ]
-        width = max(width, len(labels))
+    header = find_header(rows, columns)
+    labels, line = (header.names, header.last_line) if header else (None, 0)
+    width = max(width, len(labels or ()))
     data = [row for row in rows if row.line > line and (row.values or separator == _NONE)]
     fitting = sum(row.values >= columns or (len(row.cells) == width and bool(row.values)) for row in data)
-    above = [row for row in rows if header and row.line < header[0].line]
-    return _Layout(separator, labels, width, line, above, fitting / len(data))
-
-
-def _is_unit(cell: str) -> bool:
-    return len(names.words(cell)) == 1 and names.unit_in("time " + cell) is not None
-
-
-def _header(rows: list[_Row], columns: frozenset[int]) -> list[_Row]:
-    """The header and any row of units under it, or nothing; `columns` are those that hold values."""
-
-    def names_them(row: _Row) -> bool:
-        # A data frame's index has no name, and a wide table may have a year for one.
-        named = row.texts | ({0} if len(columns) > 1 else set())
-        return (
-            3 * len(row.values) < len(row.texts)
-            and len(row.cells) > max(columns)
-            and (columns - row.values <= named and bool(columns & row.texts))
-        )
-
-    def is_data(row: _Row) -> bool:
-        return row.values >= columns
-
-    start = next(index for index, row in enumerate(rows) if is_data(row) or row is rows[-1])
-    # In a narrow table, a detail such as "Rows,500" looks like data; a blank line then sets off the header.
-    for index in range(start + 1, min(len(rows) - 1, 30)):
-        row = rows[index]
-        known = any(map(_speaks_of_time, row.cells))
-        if names_them(row) and (known or (row.follows_blank and len(row.cells) > 1)):
-            repeated = any(
-                list(map(fold, other.cells)) == list(map(fold, row.cells)) for other in rows[:index]
-            )
-            headed = any(
-                names_them(other) and any(map(_speaks_of_time, other.cells)) for other in rows[:start]
-            )
-            if not repeated and not headed and all(other.texts for other in rows[:index]):
-                start = next((after for after in range(index + 1, len(rows)) if is_data(rows[after])), start)
-                break
-    found = [index for index in range(start) if names_them(rows[index])]
-    if not found:
-        return []
-    if len(found) > 1 and _is_units_row(rows[found[-1]]):
-        found.pop()
-    # A first row of data may hold words ("timeout") where the others hold numbers.
-    index = next((i for i in reversed(found) if any(map(_speaks_of_time, rows[i].cells))), found[-1])
-    if index != found[-1] and rows[found[-1]].follows_blank:
-        index = found[-1]
-    return rows[index : index + 2] if _is_units_row(rows[index + 1]) else [rows[index]]
-
-
-def _is_units_row(row: _Row) -> bool:
-    short = all(len(cell.strip()) <= 14 and not names.says_duration(cell) for cell in row.cells)
-    return short and not row.values and any(map(_is_unit, row.cells))
-
-
-def _speaks_of_time(name: str) -> bool:
-    tests = (names.says_duration, names.says_instant, names.says_only_time, names.unit_in)
-    return len(names.words(name)) <= 4 and any(test(name) for test in tests)
+    above = [row for row in rows if header and row.line < header.line]
+    return _Layout(separator, labels, width, line, above, fitting / max(len(data), 1))

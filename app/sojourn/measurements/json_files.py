@@ -36,6 +36,7 @@ def recognises(text: Text) -> bool:
 
 def records(text: Text, reading: Reading) -> Records:
     if _is_one_object_a_line(text):
+        work.charge(text.line_count * 2e-6, "reading the JSON")
         sample = [record for _, record in islice(_lines(text, None), SAMPLE_ROWS)]
         return Records(partial(_lines, text, reading), sample, "line")
     documents = _documents(_COMMENT.sub("", text.whole()))
@@ -81,7 +82,7 @@ def _documents(text: str) -> list[Any]:
             f"the limit on the values in a JSON document is {limits.JSON_FILE_VALUES:,}; "
             "send CSV, or one JSON object a line"
         )
-    work.charge(values * 5e-7, "reading the JSON")
+    work.charge(values * 7e-7, "reading the JSON")
     decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=_object)
     documents: list[Any] = []
     position = 0
@@ -105,6 +106,8 @@ def cell(value: object) -> str:
     if isinstance(value, str):
         # JSON can spell half a surrogate pair, which no answer could carry.
         return value if value.isascii() else value.encode(errors="replace").decode()
+    if isinstance(value, float):
+        return repr(value)
     if isinstance(value, bool):
         return "true" if value else "false"
     if isinstance(value, dict | list):

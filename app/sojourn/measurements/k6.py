@@ -41,8 +41,11 @@ def from_json(records: Records, reading: Reading) -> Table:
 
     def cells(record: dict[str, Any], wanted: Sequence[str]) -> list[str]:
         data = record["data"]
-        own = {"metric_name": record.get("metric"), "timestamp": data.get("time")}
-        found = _tags(record) | own | {"metric_value": data.get("value")}
+        tags = data.get("tags")
+        found = dict(tags) if isinstance(tags, dict) else {}
+        found.update(
+            metric_name=record.get("metric"), timestamp=data.get("time"), metric_value=data.get("value")
+        )
         return [cell(found.get(name)) for name in wanted]
 
     def rows(indexes: Sequence[int]) -> Iterator[tuple[int, Sequence[str]]]:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 from sojourn.units import unit_named
 
@@ -11,6 +12,8 @@ def _set_of(text: str) -> frozenset[str]:
 
 
 _WORD = re.compile(r"[A-Z]?[^\W\dA-Z_]+|[A-Z]+(?![a-z])|/")
+# A title such as "Soak test, 600 seconds" says nothing of the numbers under it.
+_ENDS_IN_A_QUANTITY = re.compile(r"\b[0-9]+ ?[^\W\d_]+\W*$")
 _MORE_UNITS = {"nanos": "ns", "micros": "us", "usecs": "us", "millis": "ms", "msecs": "ms"}
 # Alone, these more often name a place in the calendar, or a minimum, than a unit.
 _NOT_ALONE = frozenset(["d", "day", "h", "hr", "hour", "min", "minute"])
@@ -41,7 +44,8 @@ def key(name: str) -> str:
     return "".join(filter(str.isalnum, name.casefold()))
 
 
-def _unit(word: str) -> str | None:
+@lru_cache(maxsize=256)
+def unit_of_word(word: str) -> str | None:
     try:
         return _MORE_UNITS.get(word) or unit_named(word)
     except ValueError:
@@ -51,12 +55,14 @@ def _unit(word: str) -> str | None:
 def unit_in(name: str) -> str | None:
     """The unit that ends a name, as in "latency_ms", "Duration (s)" and "elapsedMillis"."""
     *before, last = words(name) or [""]
+    if _ENDS_IN_A_QUANTITY.search(name[:200]):
+        return None
     if not before:
-        return None if last in _NOT_ALONE else _unit(last)
+        return None if last in _NOT_ALONE else unit_of_word(last)
     of_time = bool((_DURATION | _INSTANT | _CLOCK).intersection(before))
     if before[-1] in ("per", "of") or (not of_time and (before[-1] == "/" or last in _NOT_ALONE)):
         return None
-    return _unit(last)
+    return unit_of_word(last)
 
 
 def says_duration(name: str) -> bool:
@@ -72,7 +78,7 @@ def says_instant(name: str) -> bool:
 
 def says_only_time(name: str) -> bool:
     """The name is "time" or the like, which people give to durations and to timestamps."""
-    return [word in _CLOCK for word in words(name) if not _unit(word)] == [True]
+    return [word in _CLOCK for word in words(name) if not unit_of_word(word)] == [True]
 
 
 def says_count(name: str) -> bool:

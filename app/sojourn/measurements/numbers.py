@@ -10,7 +10,7 @@ import numpy as np
 
 from sojourn import work
 from sojourn.errors import InvalidRequest
-from sojourn.measurements.names import unit_in
+from sojourn.measurements.names import unit_of_word
 from sojourn.measurements.reading import quoted
 from sojourn.measurements.table import Column
 from sojourn.numerics.arrays import Array
@@ -57,7 +57,7 @@ def split(cell: str) -> tuple[str, int] | None:
     if match := _QUANTITY.fullmatch(cell):
         if not match[2]:
             return match[1], 0
-        unit = unit_in("time " + match[2].lower())
+        unit = unit_of_word(match[2].lower())
         return (match[1], NANOSECONDS[unit]) if unit else None
     if match := _CLOCK.fullmatch(cell) or _GO_DURATION.fullmatch(cell):
         seconds, _, fraction = match[3].replace(",", ".").partition(".")
@@ -78,9 +78,10 @@ def parse(column: Column) -> Numbers:
     work.charge(len(distinct) * 4e-6, "reading the numbers")
     parts = {cell: found for cell in distinct if (found := split(cell))}
     mark = _decimal_mark(column, parts)
-    plain = {cell: digits.translate(_TO_PLAIN[mark]) for cell, (digits, _) in parts.items()}
-    texts = [plain.get(cell, "nan") for cell in cells]
-    scales = [parts[cell][1] if cell in parts else 0 for cell in cells]
+    rows = [parts.get(cell, ("nan", 0)) for cell in cells]
+    # One pass over all the text is several times faster than one for each cell.
+    texts = "\n".join([digits for digits, _ in rows]).translate(_TO_PLAIN[mark]).split("\n")
+    scales = [scale for _, scale in rows]
     return Numbers(texts, np.array(list(map(float, texts))), np.array(scales, dtype=float))
 
 
@@ -90,6 +91,8 @@ def _decimal_mark(column: Column, parts: dict[str, tuple[str, int]]) -> str:
     either: dict[str, str] = {}
     has_whole_numbers = False
     for cell, (digits, _) in parts.items():
+        if "." in only and digits.replace(".", "", 1).isdigit():
+            continue
         marks = [mark for mark, pattern in _WITH_MARK.items() if pattern.fullmatch(digits)]
         if not marks:
             raise InvalidRequest(f"{column.describe(cell)} is not one number; correct it or remove the row")

@@ -39,7 +39,8 @@ class Text:
         if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             raise InvalidRequest("the file is a spreadsheet or a zip archive; save the data as CSV")
         work.charge(len(content) * _SECONDS_PER_BYTE, "reading the file")
-        work.charge(max(content.count(b"\n"), content.count(b"\r")) * _SECONDS_PER_LINE, "reading the file")
+        self.line_count = max(content.count(b"\n"), content.count(b"\r"))
+        work.charge(self.line_count * _SECONDS_PER_LINE, "reading the file")
         self._content = content
         self._encoding = _encoding_of(content)
         self.is_legacy = self._encoding == _LEGACY
