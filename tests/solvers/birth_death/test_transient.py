@@ -139,7 +139,7 @@ def test_refusals():
     with pytest.raises(LimitExceeded, match="tabulated counts"):
         count_at(markovian(2.0, 1), 1e30, 0)
     with pytest.raises(LimitExceeded, match="values at once"):
-        count_at(markovian(1.0, 1, capacity=4 * 10**6), 1e11, 2 * 10**6)
+        count_at(markovian(1.0, 1, capacity=24 * 10**5), 1e11, 12 * 10**5)
     with work.Meter() as meter, pytest.raises(LimitExceeded, match="work limit"):
         count_at(markovian(1.0, 1, patience=1.0), 5.0, 10**7)
     assert meter.spent < 1

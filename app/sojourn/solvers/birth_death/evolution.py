@@ -162,6 +162,13 @@ def _distance(table: CountTable, other: CountTable) -> float:
     return float(np.abs(table.curve(counts).cdf - other.curve(counts).cdf).max())
 
 
+def _smooth_step(process: Process, table: CountTable) -> float:
+    """A time in which a bell-shaped law moves or widens by a fraction of its standard deviation."""
+    middle, deviation = (table.first + table.last) // 2, len(table.pmf) / 16
+    birth, death = (float(rates[0]) for rates in process.rates(middle, middle))
+    return 0.2 * deviation / (abs(birth - death) + (birth + death) / deviation + 1e-200)
+
+
 def _stepped(process: Process, table: CountTable, time: float) -> CountTable:
     step = 1 / (float(np.add(*process.rates(table.first, table.last)).max()) + 1 / time)
     error = 0.0
@@ -170,6 +177,7 @@ def _stepped(process: Process, table: CountTable, time: float) -> CountTable:
         if leap := process.leap(table, time, min(4 * step, time)):
             table, time = _trimmed(leap[0].pmf, leap[0].first), time - leap[1]
             error += leap[0].absolute_error + 3 * _TRIM
+            step = max(step, _smooth_step(process, table))
             continue
         first, last = process.reach(table.first, table.last, step, STEP_DEPTH)
         if first == last:
