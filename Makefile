@@ -20,12 +20,14 @@ lint: $(VENV)/with-lint $(VENV)/with-test
 test-image: $(VENV)/with-test
 	$(BIN)/python -m pytest tests/deploy/image.py
 
+# Both sides of every comparison get one thread.
+bench: export OPENBLAS_NUM_THREADS = 1
 bench: $(VENV)/with-test $(VENV)-peers/with-peers
 	$(BIN)/python -m tests.benchmarks.peers $(VENV)-peers/bin/python
 	$(BIN)/python -m tests.benchmarks.http_throughput
 	$(BIN)/python -m tests.benchmarks.overload
 	$(BIN)/python -m tests.benchmarks.growth
-	$(BIN)/python -m tests.benchmarks.start_up
+	$(BIN)/python -m tests.benchmarks.end_to_end
 
 openapi: $(VENV)/with-service
 	$(BIN)/python -m sojourn.api.openapi openapi/openapi.json

@@ -70,10 +70,11 @@ def prepare(kind: str, operation: str, body: object) -> Job:
         request = schema.parse(body)
     except FieldError as fault:
         raise fault.as_refusal() from None
-    return Job(
-        request.answer,
-        lambda: f" {kind} {operation} ".encode() + schema.__pydantic_serializer__.to_json(request),
-    )
+
+    def identity() -> bytes:
+        return f" {kind} {operation} ".encode() + schema.__pydantic_serializer__.to_json(request)
+
+    return Job(request.answer, identity, request.answer_size())
 
 
 def execute(kind: str, operation: str, body: object, *, on_charge: OnCharge = None) -> Answer:
@@ -81,10 +82,4 @@ def execute(kind: str, operation: str, body: object, *, on_charge: OnCharge = No
 
 
 def prepare_batch(body: object) -> Job:
-    items = batch.items_in(body)
-    jobs = [batch.attempt(prepare, item.kind, item.operation, item.body) for item in items]
-
-    def identity() -> bytes:
-        return repr([job.key() if isinstance(job, Job) else job.problem() for job in jobs]).encode()
-
-    return Job(lambda: batch.answer(jobs), identity)
+    return batch.prepare(body, prepare)

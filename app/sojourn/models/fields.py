@@ -22,6 +22,7 @@ from sojourn import limits
 from sojourn.models.validation import FieldError, FieldLimit, Step, faults_of, refusal_of
 from sojourn.numerics.arrays import Array
 from sojourn.units import NANOSECONDS, TimeUnit, parse_rate, parse_time
+from sojourn.work import charge
 
 Parser = Callable[[str, str], float]
 
@@ -48,6 +49,10 @@ class Request(Schema):
             return cls.validated(body)
         except ValidationError as failure:
             raise refusal_of(faults_of(failure, body, cls)) from None
+
+    def answer_size(self) -> int:
+        """How many numbers the answer will hold, where the request settles that."""
+        return 0
 
     def answer(self) -> dict[str, Any]:
         raise NotImplementedError("only a request for an operation has an answer")
@@ -151,6 +156,7 @@ def array_of(items: object, each: Callable[[object], float], limit: int, name: s
         numbers: Array = np.array(items, dtype=float) + 0.0
         if not np.isnan(numbers).any():
             return numbers
+    charge(3e-6 * len(items), "reading numbers one by one")
     numbers = np.empty(len(items))
     for index, item in enumerate(items):
         try:

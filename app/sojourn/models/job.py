@@ -15,11 +15,13 @@ OnCharge = Callable[[float, str], None] | None
 
 
 class Job:
-    __slots__ = ("_answer", "_identity")
+    __slots__ = ("_answer", "_identity", "size")
 
-    def __init__(self, answer: Callable[[], Answer], identity: Callable[[], bytes]) -> None:
+    def __init__(self, answer: Callable[[], Answer], identity: Callable[[], bytes], size: int = 0) -> None:
         self._answer = answer
         self._identity = identity
+        #: How many numbers the answer is known to hold.
+        self.size = size
 
     def key(self) -> str:
         """The same for requests that mean the same, in this version."""

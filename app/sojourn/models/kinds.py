@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Annotated, Any, ClassVar
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, FailFast, Field
 
 from sojourn import limits
 from sojourn.distributions.empirical import Deterministic
@@ -217,7 +217,7 @@ class Stations(QueueModel):
         None, description="How often customers arrive: at random, or as interarrival_time rescaled to this."
     )
     interarrival_time: Distribution | None = Field(None, description="The time from one arrival to the next.")
-    stations: Annotated[list[StationSchema], at_most(limits.STATIONS, "stations")] = Field(
+    stations: Annotated[list[StationSchema], FailFast(), at_most(limits.STATIONS, "stations")] = Field(
         min_length=1, description="The stations, in the order that customers visit them."
     )
 

@@ -79,7 +79,7 @@ class DistributionRequest(PercentileRequest):
         return grids.count_curve(variable, None)
 
     def _figures(self, ask: Ask, queue: Queue | Tandem, report: Report) -> dict[str, Any]:
-        charge(1e-6 * (self.points if self.at is None else len(self.at)), "the points")
+        charge(1e-7 * self.answer_size(), "the points")
         x, (cdf, sf, density, error, level) = ask(lambda variable: self._curve(variable, queue))
         charge(1e-6 * len(x), "the points")
         report.add(Figure(0.0, float(np.max(error)), level), "sf")
@@ -126,6 +126,9 @@ class DistributionRequest(PercentileRequest):
         if self.quantity == "number_in_queue":
             count = count.beyond(queue.servers) if queue.servers else CountTable(np.ones(1))
         return count, method
+
+    def answer_size(self) -> int:
+        return 4 * (len(self.at) if self.at is not None else 0 if self.quantity in COUNTS else self.points)
 
     def answer(self) -> dict[str, Any]:
         queue, report, notices = self.queue(), Report(), self.notices()

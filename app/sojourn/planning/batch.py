@@ -1,7 +1,8 @@
 """The `batch` operation: many requests in one call, which share one work limit."""
 
 from collections.abc import Callable, Sequence
-from typing import Annotated, Any, ParamSpec, TypeVar
+from functools import partial
+from typing import Annotated, Any, TypeVar
 
 from pydantic import Field, ValidationError
 
@@ -11,7 +12,6 @@ from sojourn.models.fields import Schema, at_most
 from sojourn.models.job import Answer, Job
 from sojourn.models.validation import faults_of, refusal_of
 
-Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 
@@ -27,23 +27,16 @@ class BatchRequest(Schema):
     )
 
 
-def items_in(body: object) -> list[BatchItem]:
+def _attempt(step: Callable[[], Result]) -> Result | SojournError:
     try:
-        items = BatchRequest.model_validate(body).requests
-    except ValidationError as failure:
-        raise refusal_of(faults_of(failure, body, BatchRequest)) from None
-    work.charge(3e-5 * len(items), "the batch's items")
-    return items
-
-
-def attempt(
-    step: Callable[Arguments, Result], *arguments: Arguments.args, **options: Arguments.kwargs
-) -> Result | SojournError:
-    try:
-        return step(*arguments, **options)
+        return step()
     except SojournError as refusal:
         # The traceback would keep the failed item's arrays alive.
         return type(refusal)(refusal.detail, **refusal.members)
+
+
+def _require_room(size: int, place: int) -> None:
+    limits.require_at_most(size, limits.BATCH_NUMBERS, "numbers in a batch's answer", f"/requests/{place}")
 
 
 def _size(value: object) -> int:
@@ -53,17 +46,33 @@ def _size(value: object) -> int:
     return len(value) * _size(value[0]) if isinstance(value, list) and value else 1
 
 
-def answer(jobs: Sequence[Job | SojournError]) -> Answer:
+def _answer(jobs: Sequence[Job | SojournError]) -> Answer:
     work.charge(1e-4 * len(jobs), "the batch's items")
     results, size = [], 0
-    for done, job in enumerate(jobs):
-        body = attempt(job.run, share=work.share_among(len(jobs) - done)) if isinstance(job, Job) else job
+    for place, job in enumerate(jobs):
+        share = work.share_among(len(jobs) - place)
+        body = _attempt(partial(job.run, share=share)) if isinstance(job, Job) else job
         if isinstance(body, SojournError):
             results.append({"status": body.status, "body": body.problem()})
         else:
-            size += _size(body)
-            limits.require_at_most(
-                size, limits.BATCH_NUMBERS, "numbers in a batch's answer", f"/requests/{done}"
-            )
+            _require_room(size := size + _size(body), place)
             results.append({"status": 200, "body": body})
     return {"results": results}
+
+
+def prepare(body: object, prepare_item: Callable[[str, str, object], Job]) -> Job:
+    try:
+        items = BatchRequest.model_validate(body).requests
+    except ValidationError as failure:
+        raise refusal_of(faults_of(failure, body, BatchRequest)) from None
+    work.charge(3e-5 * len(items), "the batch's items")
+    jobs, size = [], 0
+    for place, item in enumerate(items):
+        jobs.append(job := _attempt(partial(prepare_item, item.kind, item.operation, item.body)))
+        if isinstance(job, Job):
+            _require_room(size := size + job.size, place)
+
+    def identity() -> bytes:
+        return repr([job.key() if isinstance(job, Job) else job.problem() for job in jobs]).encode()
+
+    return Job(partial(_answer, jobs), identity)

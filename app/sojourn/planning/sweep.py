@@ -89,12 +89,13 @@ class SweepRequest(QueueRequest):
                 table.notices.setdefault(notice.code, notice)
         return row
 
+    def answer_size(self) -> int:
+        return math.prod(map(len, self.vary.values())) * (len(self.vary) + len(self.metrics))
+
     def answer(self) -> dict[str, Any]:
         axes = [Axis(field, list(values)) for field, values in self.vary.items()]
         count = math.prod(len(axis.values) for axis in axes)
-        limits.require_at_most(
-            count * (len(axes) + len(self.metrics)), limits.SWEEP_CELLS, "a sweep's cells", "/vary"
-        )
+        limits.require_at_most(self.answer_size(), limits.SWEEP_CELLS, "a sweep's cells", "/vary")
         work.charge(count * (_SECONDS_A_ROW + _SECONDS_A_CELL * len(self.metrics)), "the sweep's rows")
         metrics = [parse_figure(path) for path in self.metrics]
         effort = self.effort(readings.response_percents(metrics))

@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import FailFast, Field
 
 from sojourn import limits
 from sojourn.distributions.empirical import Trace
@@ -25,7 +25,7 @@ class MixtureDistribution(DistributionSchema):
     """One of several distributions, picked at random: cache hits and misses, say."""
 
     type: Literal["mixture"]
-    components: Annotated[list[Component], at_most(limits.COMPONENTS, "components")] = Field(
+    components: Annotated[list[Component], FailFast(), at_most(limits.COMPONENTS, "components")] = Field(
         min_length=1, description="The distributions, each with its weight."
     )
 

@@ -4,7 +4,7 @@ import math
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, FailFast, Field
 
 from sojourn import limits
 from sojourn.distributions.empirical import Deterministic
@@ -234,7 +234,9 @@ class PhaseTypeDistribution(DistributionSchema):
     type: Literal["phase_type"]
     initial: Shares = Field(description="The chance of starting in each phase; they sum to 1.")
     generator: Annotated[
-        list[Annotated[list[SignedRate], at_most(limits.PHASES, "phases")]], at_most(limits.PHASES, "phases")
+        list[Annotated[list[SignedRate], FailFast(), at_most(limits.PHASES, "phases")]],
+        FailFast(),
+        at_most(limits.PHASES, "phases"),
     ] = Field(description="The rates between phases. A row's sum is minus its rate of finishing.")
 
     def _check_row(self, index: int, row: list[float]) -> None:
