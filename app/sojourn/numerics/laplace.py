@@ -16,13 +16,11 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft
 
 from sojourn.numerics.arrays import Array
 from sojourn.numerics.cells import cell_moments
-
-Complex = NDArray[np.complex128]
+from sojourn.numerics.series import Complex
 
 #: The cells at the end of the span that are too near the cut to be used.
 MARGIN = 64
@@ -100,6 +98,8 @@ class Contour(Protocol):
     """Points at which to take transforms."""
 
     s: Complex
+    #: 1 / s.
+    inverse: Complex
 
     def transforms(self, lattice: Lattice) -> Transforms: ...
 
@@ -116,12 +116,17 @@ class RealAxis:
 
     def __init__(self, rates: Array) -> None:
         self.s: Complex = rates.astype(complex)
+        self.inverse: Complex = 1 / self.s
+        self._known: dict[Lattice, Transforms] = {}
 
     def transforms(self, lattice: Lattice) -> Transforms:
-        s, weights = self.s, lattice.fine.weights
-        weights = weights[: np.flatnonzero(weights).max(initial=0) + 1]
-        sums = np.exp(-np.outer(s.real, np.arange(len(weights)))) @ weights
-        return Transforms(*lattice.fine.transforms(s, 1 / s, sums * _unspread(s, np.exp(s))))
+        if lattice not in self._known:
+            s, weights = self.s, lattice.fine.weights
+            weights = weights[: np.flatnonzero(weights).max(initial=0) + 1]
+            sums = np.exp(np.maximum(np.outer(-s.real, np.arange(len(weights))), -700)) @ weights
+            far = sums * _unspread(s, np.exp(s))
+            self._known[lattice] = Transforms(*lattice.fine.transforms(s, self.inverse, far))
+        return self._known[lattice]
 
 
 class _Frequencies(NamedTuple):
@@ -185,7 +190,7 @@ class Line:
 
 
 class Inverse:
-    """A function of time, from the spline coefficients of its damped form and their gap to the coarse ones."""
+    """A function of time, from the spline of its damped form and the gaps to the coarse one."""
 
     def __init__(self, damping: float, coefficients: Array, gaps: Array) -> None:
         self._damping, self._coefficients, self._gaps = damping, coefficients, gaps
@@ -210,16 +215,18 @@ class Inverse:
         return values * growth, slopes * growth, errors * growth
 
 
-def saddle_point(log_bound: Callable[[Contour], Array], cells: int, direction: int) -> float:
-    """The gentlest real s of this sign that brings a convex Chernoff bound near its least.
+def saddle_point(
+    log_bound: Callable[[Contour], Array], cells: int, direction: int, origin: float = 0.0
+) -> float:
+    """The gentlest real s on this side of `origin` that brings a convex Chernoff bound near its least.
 
     The bound is NaN or infinite wherever the transform does not converge.
     """
-    tilts = np.geomspace(0.5, _STEEPEST, 16)
+    tilts = np.geomspace(0.5, _STEEPEST - origin * cells, 16)
     seen: dict[float, float] = {}
     while True:
         with np.errstate(all="ignore"):
-            bounds = log_bound(RealAxis(direction * tilts / cells))
+            bounds = log_bound(RealAxis(origin + direction * tilts / cells))
         bounds = np.where(np.logical_and.accumulate(np.isfinite(bounds)), bounds, np.inf)
         seen.update(zip(tilts.tolist(), bounds.tolist(), strict=True))
         best = int(bounds.argmin())
@@ -229,4 +236,4 @@ def saddle_point(log_bound: Callable[[Contour], Array], cells: int, direction: i
         tilts = np.linspace(low, high, 16)
     least = min(seen.values())
     tilt = min(tilt for tilt, bound in seen.items() if bound <= least + 2)
-    return 0.0 if tilt == 0.5 else direction * tilt / cells
+    return origin if tilt == 0.5 else origin + direction * tilt / cells

@@ -4,11 +4,16 @@ A plain FFT is right only to 1e-16 of the largest term. Here short series are mu
 ones are cut where their size changes, so that each FFT sees terms of about one size.
 """
 
+import math
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft
 
 from sojourn import work
 from sojourn.numerics.arrays import Array
+
+Complex = NDArray[np.complex128]
 
 # Up to this many terms in the shorter factor, direct sums are the faster.
 _DIRECT_TERMS = 600
@@ -109,3 +114,20 @@ def compose(outer: Array, inner: Array, size: int) -> Array:
         terms = outer[first : first + step]
         total[: table.shape[1]] += terms @ table[: len(terms), : len(total)]
     return np.pad(total, (0, size - len(total)))
+
+
+def polynomial_values(terms: Array, points: Complex) -> Complex:
+    """Σ terms[k] · point^k at each point: Horner's rule, with a matrix product for many powers at a step."""
+    step = math.isqrt(len(terms)) + 1
+    table = np.pad(terms, (0, -len(terms) % step)).reshape(-1, step)
+    work.charge(len(points) * (2e-10 * len(terms) + 1e-8 * step), "a long polynomial")
+    values, chunk = np.zeros(len(points), complex), 2**20 // step
+    for first in range(0, len(points), chunk):
+        part, total = points[first : first + chunk], values[first : first + chunk]
+        powers = np.ones((step + 1, len(part)), complex)
+        for order in range(step):
+            np.multiply(powers[order], part, out=powers[order + 1])
+        for row in (table @ powers[:-1].view(float)).view(complex)[::-1]:
+            total *= powers[-1]
+            total += row
+    return values

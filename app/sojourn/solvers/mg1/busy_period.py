@@ -20,23 +20,17 @@ from sojourn.numerics.arrays import Array, sums_from
 from sojourn.numerics.laplace import MARGIN, Complex, Contour, Line, saddle_point
 from sojourn.numerics.poisson import poisson
 from sojourn.solvers.figure import Figure
-from sojourn.solvers.mg1.delay import Traffic, rounding
 from sojourn.solvers.mg1.frame import Frame
 from sojourn.solvers.mg1.progeny import LatticeLength, decisive_service
-from sojourn.solvers.mg1.ripple import Ripple, lattice_span
+from sojourn.solvers.mg1.ripple import Ripple, added_atoms, lattice_span
 from sojourn.solvers.mg1.search import Estimate, Window
+from sojourn.solvers.mg1.traffic import Traffic
 from sojourn.solvers.mg1.windows import Aim, Start, WindowedTime
 from sojourn.solvers.variables import Curve, NoMethod, RandomVariable
 
 # A lattice with more steps than this in a mean service time is treated as no lattice.
 _FINEST_LATTICE = 3000
 _SUMS_OF_ATOMS = 100_000
-
-
-def _to_14_digits(values: Array) -> Array:
-    """So that 0.1 + 0.2 is the 0.3 that a user asks for."""
-    scales = 10.0 ** (13 - np.floor(np.log10(values)))
-    return np.asarray(np.rint(values * scales) / scales)
 
 
 class _OnLattice(RandomVariable):
@@ -62,6 +56,8 @@ class _OnLattice(RandomVariable):
 class _Inverted(WindowedTime):
     most_cells = 2**16
     useful_share = 1 / 8
+    #: Whether a residual service time opens the period, and not a whole one.
+    residual = False
 
     def __init__(self, traffic: Traffic, span: float) -> None:
         self.traffic = traffic
@@ -75,6 +71,7 @@ class _Inverted(WindowedTime):
         super().__init__(start, service.mean, max(traffic.tolerance, 3 * span / service.mean))
         self.has_density = bool(service.panel_edges.size)
         self._span = span
+        self.conditioning = 2 * traffic.conditioning
 
     def guess(self, percentile: Percentile) -> float:
         return self.scale * (1 + percentile.depth) / math.sqrt(self.traffic.idle)
@@ -94,12 +91,11 @@ class _Inverted(WindowedTime):
             listed += len(sums) * len(points)
             if listed > _SUMS_OF_ATOMS:
                 break
-            sums, shares = np.add.outer(sums, points).ravel(), np.outer(shares, weights).ravel()
+            sums, shares = added_atoms(Masses(sums, shares), Masses(points, weights))
             kept = (sums <= end) & (shares > 1e-15)
             if not kept.any():
                 break
-            sums, ranks = np.unique(_to_14_digits(sums[kept]), return_inverse=True)
-            shares = np.bincount(ranks, shares[kept]).astype(float)
+            sums, shares = sums[kept], shares[kept]
         sums, ranks = np.unique(np.concatenate([part for part, _ in found]), return_inverse=True)
         return Masses(sums, np.bincount(ranks, np.concatenate([part for _, part in found])).astype(float))
 
@@ -119,37 +115,46 @@ class _Inverted(WindowedTime):
         )
         rate, idle = traffic.rate * width, traffic.idle + traffic.rate * frame.at_horizon(service.excess)
 
+        def opening(contour: Contour) -> Complex:
+            """The transform of the tail, or of the cdf, of the work that opens the period."""
+            mass, tail, excess = contour.transforms(plain)
+            if self.residual:
+                return rate * (excess if aim.upper else tail * contour.inverse)
+            return tail if aim.upper else mass * contour.inverse
+
         def integrand(contour: Contour) -> tuple[Complex, Complex]:
             """s(u), and all of the integrand but exp(t s)."""
-            u, (mass, tail, excess) = contour.s, contour.transforms(plain)
+            u, excess = contour.s, contour.transforms(plain).excess
             gap, slope = idle + rate * u * excess, idle + rate * u * contour.transforms(biased).tail
-            return u * gap, (tail if aim.upper else mass / u) * slope / gap
+            return u * gap, opening(contour) * slope / gap
 
         def log_bound(contour: Contour) -> Array:
-            mass, tail, excess = contour.transforms(plain)
-            u = contour.s.real
+            u, excess = contour.s.real, contour.transforms(plain).excess
             exponent = aim.end / width * u * (idle + rate * u * excess.real)
-            return np.log((tail * np.abs(u) if aim.upper else mass).real) + exponent
+            return np.log(opening(contour).real * np.abs(u)) + exponent
 
         work.charge(1e-3 + 1e-6 * aim.cells, "the busy period")
         line = Line(aim.cells, saddle_point(log_bound, aim.cells, -1 if aim.upper else 1))
         s, kernel = integrand(line)
         s.real = np.minimum(s.real, s[0].real)
+        rise = line.transforms(biased).mass
+        if self.residual:
+            rise = traffic.rate * line.transforms(plain).tail * (1 - rate * rise)
         jumps = line.transforms(frame.spread(atoms)) if atoms.points.size else None
         passed = (
             np.append(sums_from(atoms.weights), 0.0)
             if aim.upper
             else np.append(0.0, np.cumsum(atoms.weights))
         )
+        if self.residual:
+            passed += traffic.rate * frame.at_horizon(service.excess) if aim.upper else traffic.idle
         ripple = Ripple(service, aim.end) if width > 0.005 * service.mean else None
 
         def at(time: float) -> tuple[float, float, float]:
             position = np.array([min(time / width, aim.cells - MARGIN)])
             power = np.exp(time / width * s - position * line.s)
-            cumulative, density = (
-                power * kernel,
-                power * line.transforms(biased).mass / max(time, 1e-9 * width),
-            )
+            cumulative = power * kernel
+            density = power * rise if self.residual else power * rise / max(time, 1e-9 * width)
             if jumps:
                 cumulative -= jumps.tail if aim.upper else jumps.mass * line.inverse
                 density -= jumps.mass / width
@@ -162,9 +167,27 @@ class _Inverted(WindowedTime):
             work.charge(len(x) * (1.5e-4 + 3e-7 * aim.cells), "the busy period")
             tail, density, error = np.array([at(time) for time in x.tolist()]).T
             tail += passed[atoms.points.searchsorted(x, side="right")]
-            return Estimate(tail, density, error + rounding(tail, density, x, traffic.idle))
+            return Estimate(tail, density, error + 1e-14 * np.abs(tail))
 
         return evaluate
+
+
+class _LastComeWait(_Inverted):
+    """0 if the server is idle; otherwise the busy period that the rest of the service in progress opens."""
+
+    residual = True
+
+    def __init__(self, traffic: Traffic) -> None:
+        super().__init__(traffic, 0.0)
+        self.start, self.has_density = Start(0.0, traffic.idle, traffic.load), True
+
+    def _heavy_atoms(self, end: float) -> Masses:
+        return Masses(NO_POINTS, NO_POINTS)
+
+
+def last_come_wait(traffic: Traffic) -> RandomVariable:
+    """The distribution of the wait under last-come-first-served without preemption."""
+    return _LastComeWait(traffic)
 
 
 def busy_period(traffic: Traffic) -> RandomVariable:

@@ -1,4 +1,4 @@
-"""The number in an unbounded M/G/1 system or its queue: from a table, and from the wait where no table reaches.
+"""The number in an unbounded M/G/1 system or its queue: from a table, and beyond that from the wait.
 
 Those in the queue when a service starts are the arrivals during that customer's wait. So more than n are in
 the queue with probability P(W > G), where G is the time of n + 1 arrivals.
@@ -16,7 +16,8 @@ from sojourn.numerics.series import multiply
 from sojourn.solvers.count_table import CountTable
 from sojourn.solvers.figure import Figure, Level
 from sojourn.solvers.mg1.backlog import Backlog, Rungs
-from sojourn.solvers.mg1.delay import Traffic, Wait
+from sojourn.solvers.mg1.delay import Wait
+from sojourn.solvers.mg1.traffic import Traffic
 from sojourn.solvers.variables import Curve, NoMethod, RandomVariable
 
 # The longest tables built for percentiles, which need only whole numbers, and for probabilities.

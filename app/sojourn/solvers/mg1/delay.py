@@ -1,10 +1,7 @@
-"""The wait in M/G/1, alone or with an independent time added, from the Pollaczek–Khinchine transform.
+"""The wait, alone or with an independent time added: its exact terms, plus the inverse of a cut's rest."""
 
-With r = λ S̄*(s), the wait's cdf has the transform (1 - ρ) (1 + r + r² / (1 - r)) / s. The first two terms
-hold all its jumps and kinks and are known exactly, so only the smoother rest is inverted. Near saturation
-1 - r cancels, and is taken as 1 - ρ + s e, where e is the transform of λ E[(S - x)+].
-"""
-
+import math
+from abc import abstractmethod
 from functools import cached_property
 
 import numpy as np
@@ -12,111 +9,79 @@ import numpy as np
 from sojourn import work
 from sojourn.distributions.law import Law, Masses, Percentile
 from sojourn.numerics.arrays import Array
-from sojourn.numerics.laplace import Complex, Contour, Line
-from sojourn.solvers.mg1.frame import Frame
+from sojourn.numerics.laplace import Complex, Contour
 from sojourn.solvers.mg1.search import Estimate, Window
-from sojourn.solvers.mg1.windows import Aim, Start, WindowedTime
+from sojourn.solvers.mg1.traffic import Cut, Traffic
+from sojourn.solvers.mg1.windows import Aim, Start, WindowedTime, best_of, other_side
 
-_LADDER = 2.0 ** np.arange(-4, 40, 0.5)
 # So many atoms of the added time have their kinks taken out exactly. More are too light to matter.
 _SHARP_ATOMS = 512
-_ROUNDING = 1e-14
 
 
-class Traffic:
-    """Poisson arrivals of work at a stable server. It keeps what the variables built on it can share."""
-
-    def __init__(self, rate: float, service: Law, tolerance: float, idle: float | None = None) -> None:
-        self.rate = rate
-        self.service = service
-        self.tolerance = tolerance
-        self.load = rate * service.mean
-        self.idle = 1 - self.load if idle is None else idle
-        self._frames: dict[tuple[float, int], Frame] = {}
-
-    def frame(self, aim: Aim) -> Frame:
-        key = aim.end, aim.cells
-        if aim.cells > WindowedTime.least_cells or len(self._frames) > 16:
-            return self._frames.get(key) or Frame(*key)
-        return self._frames.setdefault(key, Frame(*key))
-
-    @cached_property
-    def _ladder(self) -> tuple[Array, Array, Array]:
-        """Points; the tail there, if one long service made the whole delay; the mean wait, cut off there."""
-        points = self.service.mean * _LADDER
-        lone = self.service.excess(points) * (self.rate / self.idle)
-        return points, lone + self.service.sf(points), np.cumsum(lone * points) * 0.35
-
-    def guess(self, percentile: Percentile) -> float:
-        """Roughly a percentile of the response time: one long service, and then an exponential backlog."""
-        points, tails, waits = self._ladder
-        index = min(int((tails > percentile.above).sum()), len(points) - 1)
-        if tails[index] <= percentile.above < 0.5:
-            return float(points[index] + 1.1 * percentile.depth * waits[index])
-        return float(points[index] if tails[index] > percentile.above else self.service.mean / self.idle)
-
-
-class _CutWait:
-    """The wait beyond its two exact terms, when service times are cut off at a frame's horizon."""
-
-    def __init__(self, traffic: Traffic, frame: Frame) -> None:
-        self.lattice = frame.lattice(traffic.service)
-        self.rate = traffic.rate * frame.width
-        self.idle, load = traffic.idle, traffic.load
-        self.lost_load = traffic.rate * frame.at_horizon(traffic.service.excess)
-        self.cut_idle, self.cut_load = self.idle + self.lost_load, self.rate * self.lattice.first_moment
-        #: The mass of the rest; and what the cut took from it, all of which lay beyond the horizon.
-        self.mass = self.idle * self.cut_load**2 / self.cut_idle
-        self.beyond = self.lost_load * (load * load + self.idle * (load + self.cut_load)) / self.cut_idle
-
-    def terms(self, contour: Contour, upper: bool) -> tuple[Complex, Complex]:
-        """The transforms of the tail, or of the density, of the second term and of the rest."""
-        _, tail, excess = contour.transforms(self.lattice)
-        r, e = self.rate * tail, self.rate * excess
-        gap = self.cut_idle + contour.s * e
-        if not isinstance(contour, Line):
-            gap[gap.real <= 0] = np.nan
-        if upper:
-            return self.idle * e, e * (self.mass / (self.cut_load or 1.0) + self.idle * r) / gap
-        return self.idle * r, self.idle * r * r / gap
-
-
-class Wait(WindowedTime):
-    def __init__(self, traffic: Traffic) -> None:
-        super().__init__(Start(0.0, traffic.idle, traffic.load), traffic.service.mean, traffic.tolerance)
+class _Delay(WindowedTime):
+    def __init__(self, traffic: Traffic, start: Start) -> None:
+        super().__init__(start, traffic.service.mean, traffic.tolerance)
         self.traffic = traffic
+        self.conditioning = traffic.conditioning
+        self.highest = traffic.most_ahead * traffic.service.highest
 
     def guess(self, percentile: Percentile) -> float:
         return self.traffic.guess(percentile)
 
-    def window(self, aim: Aim) -> Window:
-        traffic, frame = self.traffic, self.traffic.frame(aim)
-        cut, service, weight = _CutWait(traffic, frame), traffic.service, traffic.idle * traffic.rate
+    @abstractmethod
+    def _rest(self, cut: Cut, contour: Contour) -> Complex:
+        """The transform of what is not known exactly: of its tail for an upper aim, else of its density."""
+
+    @abstractmethod
+    def _exact(self, cut: Cut, x: Array) -> tuple[Array, Array]:
+        """The tail or cdf, and the density, of all else."""
+
+    def _window_of(self, cut: Cut) -> Window:
+        upper, width = cut.aim.upper, cut.frame.width
 
         def rest(contour: Contour) -> Complex:
-            transform = cut.terms(contour, aim.upper)[1]
-            return transform if aim.upper else transform / contour.s
+            return self._rest(cut, contour) if upper else self._rest(cut, contour) * contour.inverse
 
-        line = frame.line(aim, rest)
+        line = cut.line(rest)
         inverse = line.invert(rest(line))
 
         def evaluate(x: Array) -> Estimate:
-            tail, slope, error = inverse(x / frame.width)
-            second = weight * service.excess(x)
-            tail += second + cut.beyond if aim.upper else traffic.idle * (1 + traffic.load) - second
-            density = weight * service.sf(x) + slope * ((-1 if aim.upper else 1) / frame.width)
-            return Estimate(tail, density, error + rounding(tail, density, x, traffic.idle))
+            (tail, slope, error), (exact, density) = inverse(x / width), self._exact(cut, x)
+            estimate = Estimate(tail + exact, density + slope * ((-1 if upper else 1) / width), error)
+            error += cut.doubt(estimate) + 1e-14 * np.abs(exact)
+            return estimate
 
         return evaluate
 
+    def window(self, aim: Aim) -> Window:
+        windows = []
+        for cut in self.traffic.cuts(aim):
+            window = self._window_of(cut)
+            windows.append(window if cut.aim.upper == aim.upper else other_side(window))
+            if self.traffic.has_one_cut:
+                break
+            tail, _, error = windows[-1](np.array([aim.end]))
+            if error[0] <= self.tolerance * tail[0] / 10:
+                break
+        return best_of(windows)
 
-def rounding(tail: Array, density: Array, x: Array, idle: float = 1.0) -> Array:
-    """The error of the laws' own formulas, and that which the last digit of the load brings."""
-    share = 1e-13 + 2e-16 / idle
-    return _ROUNDING * np.abs(tail) + share * np.minimum(np.abs(density * x), 700 * np.abs(tail))
+
+class Wait(_Delay):
+    def __init__(self, traffic: Traffic) -> None:
+        super().__init__(traffic, Start(0.0, traffic.prompt, traffic.delayed))
+
+    def _rest(self, cut: Cut, contour: Contour) -> Complex:
+        return cut.terms(contour)[1]
+
+    def _exact(self, cut: Cut, x: Array) -> tuple[Array, Array]:
+        traffic = self.traffic
+        weight = traffic.prompt * traffic.rate
+        second = weight * traffic.service.excess(x)
+        tail = second + cut.beyond if cut.aim.upper else traffic.prompt * (1 + traffic.load) - second
+        return tail, weight * traffic.service.sf(x)
 
 
-def sharpest_atoms(law: Law) -> Masses:
+def _sharpest_atoms(law: Law) -> Masses:
     """The atoms that make the greatest jumps, relative to the tails around them."""
     points, weights = law.atoms
     if len(points) <= _SHARP_ATOMS:
@@ -124,76 +89,69 @@ def sharpest_atoms(law: Law) -> Masses:
     work.charge(1e-7 * len(points), "ranking the samples")
     jumps = weights / np.minimum(law.sf(points) + weights, 10 * law.cdf(points))
     chosen = np.sort(np.argpartition(jumps, -_SHARP_ATOMS)[-_SHARP_ATOMS:])
+    # Among very many light atoms, the few that are taken out would make no difference.
+    chosen = chosen[jumps[chosen] > 0.02] if jumps[chosen].min() > 1e-3 > weights[chosen].max() else chosen
     return Masses(points[chosen], weights[chosen])
 
 
-class WaitPlus(WindowedTime):
+class WaitPlus(_Delay):
     """W + Z for an independent time Z; the response time, if Z is a service time.
 
     Z alone, when the wait is 0, is exact. So are the sharpest atoms of Z plus the wait's second term.
     """
 
     def __init__(self, traffic: Traffic, added: Law) -> None:
-        lowest, idle = np.array([added.lowest]), traffic.idle
-        cdf, sf = idle * float(added.cdf(lowest)[0]), traffic.load + idle * float(added.sf(lowest)[0])
-        start = Start(added.lowest, cdf, sf if cdf else 1.0, idle * float(added.pdf(lowest)[0]))
-        super().__init__(start, traffic.service.mean, traffic.tolerance)
-        self.traffic = traffic
+        lowest, prompt = np.array([added.lowest]), traffic.prompt
+        cdf = prompt * float(added.cdf(lowest)[0])
+        sf = traffic.delayed + prompt * float(added.sf(lowest)[0]) if cdf else 1.0
+        super().__init__(
+            traffic, Start(added.lowest, cdf, sf, prompt and prompt * float(added.pdf(lowest)[0]))
+        )
         self.added = added
-
-    def guess(self, percentile: Percentile) -> float:
-        return self.traffic.guess(percentile)
+        self.highest += added.highest
 
     def atoms(self, end: float) -> Array:
         return self.added.atoms.points
 
     @cached_property
-    def _sharp(self) -> Masses:
-        return sharpest_atoms(self.added)
+    def _all_sharp(self) -> Masses:
+        return _sharpest_atoms(self.added)
 
-    def _after_atoms(self, x: Array, sharp: Masses, upper: bool) -> tuple[Array, Array]:
-        """Σ weight · ∫ S̄ from, or up to, x - atom; and Σ weight · S̄(x - atom)."""
-        service, tails, densities = self.traffic.service, [], []
-        work.charge(6e-8 * len(x) * len(sharp.points), "the atoms of the response time")
-        for first in range(0, len(x), 1000):
+    def _sharp(self, cut: Cut) -> tuple[Masses, bool]:
+        """The sharp atoms before the horizon, and whether Z has nothing else."""
+        points, weights = self._all_sharp
+        near = int(points.searchsorted(cut.frame.horizon)) if points.size else 0
+        whole = near == len(self.added.atoms.points) and not self.added.panel_edges.size
+        return Masses(points[:near], weights[:near]), whole
+
+    def _rest(self, cut: Cut, contour: Contour) -> Complex:
+        (second, later), upper = cut.terms(contour), cut.aim.upper
+        mass, tail, _ = contour.transforms(cut.frame.lattice(self.added))
+        transform = mass * later + cut.mass * tail if upper else mass * later
+        sharp, whole = self._sharp(cut)
+        if whole:
+            return transform
+        if sharp.points.size:
+            exact = contour.transforms(cut.frame.spread(sharp))
+            mass, tail = mass - exact.mass, tail - exact.tail
+        return transform + (mass * second + cut.prompt * cut.load * tail if upper else mass * second)
+
+    def _exact(self, cut: Cut, x: Array) -> tuple[Array, Array]:
+        added, prompt, (sharp, whole) = self.added, cut.prompt, self._sharp(cut)
+        if cut.aim.upper:
+            others = 0.0 if whole else 1 - math.fsum(sharp.weights)
+            tail = prompt * added.sf(x) + (cut.beyond + prompt * cut.lost_load * others)
+        else:
+            tail = prompt * added.cdf(x)
+        density = prompt * added.pdf(np.maximum(x, 1e-290))
+        service, weights = self.traffic.service, prompt * self.traffic.rate * sharp.weights
+        for first in range(0, len(x) if sharp.points.size else 0, 1000):
             lags = x[first : first + 1000, None] - sharp.points
+            work.charge(4e-8 * lags.size, "the atoms of the response time")
             passed, flat = lags >= 0, np.maximum(lags, 0.0).ravel()
             excess = service.excess(flat).reshape(lags.shape)
-            tails.append((excess if upper else (service.mean - excess) * passed) @ sharp.weights)
-            densities.append((service.sf(flat).reshape(lags.shape) * passed) @ sharp.weights)
-        return np.concatenate(tails), np.concatenate(densities)
-
-    def window(self, aim: Aim) -> Window:
-        traffic, added, frame = self.traffic, self.added, self.traffic.frame(aim)
-        cut, lattice, idle = _CutWait(traffic, frame), frame.lattice(added), traffic.idle
-        near = self._sharp.points.searchsorted(frame.horizon)
-        sharp = Masses(self._sharp.points[:near], self._sharp.weights[:near])
-        sharp_lattice = frame.spread(sharp) if near else None
-        all_sharp = near == len(added.atoms.points) and not added.panel_edges.size
-        beyond = cut.beyond + (0 if all_sharp else idle * cut.lost_load * (1 - float(sharp.weights.sum())))
-
-        def rest(contour: Contour) -> Complex:
-            second, later = cut.terms(contour, aim.upper)
-            mass, tail, _ = contour.transforms(lattice)
-            transform = mass * later + cut.mass * tail if aim.upper else mass * later
-            if not all_sharp:
-                if sharp_lattice:
-                    exact = contour.transforms(sharp_lattice)
-                    mass, tail = mass - exact.mass, tail - exact.tail
-                transform += mass * second + idle * cut.cut_load * tail if aim.upper else mass * second
-            return transform if aim.upper else transform / contour.s
-
-        line = frame.line(aim, rest)
-        inverse = line.invert(rest(line))
-
-        def evaluate(x: Array) -> Estimate:
-            tail, slope, error = inverse(x / frame.width)
-            tail += idle * added.sf(x) + beyond if aim.upper else idle * added.cdf(x)
-            density = idle * added.pdf(x) + slope * ((-1 if aim.upper else 1) / frame.width)
-            if near:
-                second, rise = self._after_atoms(x, sharp, aim.upper)
-                tail += idle * traffic.rate * second
-                density += idle * traffic.rate * rise
-            return Estimate(tail, density, error + rounding(tail, density, x, idle))
-
-        return evaluate
+            tail[first : first + 1000] += (
+                excess if cut.aim.upper else (service.mean - excess) * passed
+            ) @ weights
+            density[first : first + 1000] += (service.sf(flat).reshape(lags.shape) * passed) @ weights
+        return tail, density

@@ -1,6 +1,4 @@
-"""The residual service time and the time between departures, whose distributions need no transform."""
-
-import math
+"""The time between departures, and other times whose distributions need no transform."""
 
 import numpy as np
 
@@ -8,7 +6,7 @@ from sojourn import work
 from sojourn.distributions.law import Law, Percentile
 from sojourn.numerics.arrays import Array
 from sojourn.solvers.deferred import Deferred
-from sojourn.solvers.figure import Figure, Level
+from sojourn.solvers.figure import Figure
 from sojourn.solvers.mg1.search import Estimate, Window
 from sojourn.solvers.mg1.windows import Aim, Start, WindowedTime
 from sojourn.solvers.variables import RandomVariable
@@ -26,41 +24,6 @@ class DirectTime(WindowedTime):
     def __init__(self, start: Start, service: Law) -> None:
         super().__init__(start, service.mean, 1e-9)
         self.service = service
-
-    def guess(self, percentile: Percentile) -> float:
-        return 30 * self.service.mean
-
-
-class _Residual(DirectTime):
-    level = Level.EXACT
-
-    def __init__(self, throughput: float, service: Law, idle: float) -> None:
-        super().__init__(Start(0.0, idle, throughput * service.mean), service)
-        self.throughput = throughput
-        self.highest = service.highest
-
-    def window(self, aim: Aim) -> Window:
-        service, throughput = self.service, self.throughput
-
-        def evaluate(x: Array) -> Estimate:
-            sf = service.sf(x)
-            if aim.upper:
-                return Estimate(throughput * service.excess(x), throughput * sf, np.zeros(len(x)))
-            # The subtraction m - excess would cancel at small x.
-            points, weights = service.quadrature(x, upto=float(x.max()))
-            shorter = np.append(0.0, np.cumsum(points * weights))[points.searchsorted(x, side="right")]
-            return Estimate(
-                self.start.cdf + throughput * (shorter + x * sf), throughput * sf, np.zeros(len(x))
-            )
-
-        return evaluate
-
-
-def residual_service(throughput: float, service: Law, idle: float) -> RandomVariable:
-    """For any single server that works on one customer at a time, and is idle for a share `idle`."""
-    mean, square = throughput * service.moment(2) / 2, throughput * service.moment(3) / 3
-    variance = square - mean * mean if square < math.inf else math.inf
-    return Deferred(lambda: _Residual(throughput, service, idle), Figure(mean), Figure(variance))
 
 
 class _Interdeparture(DirectTime):

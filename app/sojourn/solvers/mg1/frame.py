@@ -24,7 +24,7 @@ class Frame:
         self._plain: Line | None = None
 
     def masses(self, law: Law) -> Masses:
-        """The law up to the horizon. Two Gauss nodes a cell resolve all that the inversion's filter passes."""
+        """The law up to the horizon. Two Gauss nodes a cell resolve all that the filter passes."""
         atoms = len(law.atoms.points)
         work.charge(3e-4 + 6e-7 * self.cells + 3e-8 * atoms, "the lattice of service times")
         points, weights = law.quadrature(np.arange(8, self.cells, 8) * self.width, upto=self.horizon)
@@ -42,14 +42,16 @@ class Frame:
             self._lattices[law] = self.spread(self.masses(law), self.at_horizon(law.sf))
         return self._lattices[law]
 
-    def line(self, aim: Aim, transform: Callable[[Contour], Complex]) -> Line:
+    def line(self, aim: Aim, transform: Callable[[Contour], Complex], abscissa: float = 0.0) -> Line:
         """The line on which to invert a positive function, whose transform is NaN where it diverges."""
         work.charge(3e-4 + 4e-7 * self.cells + (5e-4 + 3e-7 * self.cells) * aim.deep, "inverting a transform")
 
         def log_bound(contour: Contour) -> Array:
             return np.log(transform(contour).real * np.abs(contour.s)) + contour.s.real * aim.end / self.width
 
-        if aim.deep and (tilt := saddle_point(log_bound, self.cells, -1 if aim.upper else 1)):
+        if aim.deep and (tilt := saddle_point(log_bound, self.cells, -1 if aim.upper else 1, abscissa)):
             return Line(self.cells, tilt)
+        if abscissa:
+            return Line(self.cells, abscissa)
         self._plain = self._plain or Line(self.cells)
         return self._plain

@@ -10,7 +10,7 @@ from fractions import Fraction
 import numpy as np
 from scipy import fft
 
-from sojourn.distributions.law import Law
+from sojourn.distributions.law import Law, Masses
 from sojourn.solvers.mg1.frame import Frame
 
 _CELLS = 4096
@@ -34,6 +34,14 @@ def lattice_span(law: Law) -> float:
             break
         span /= nearest.denominator
     return 0.0
+
+
+def added_atoms(one: Masses, other: Masses) -> Masses:
+    """The atoms of a sum, kept to 14 digits so that 0.1 + 0.2 is the 0.3 that a user asks for."""
+    sums = np.add.outer(one.points, other.points).ravel()
+    scales = 10.0 ** (13 - np.floor(np.log10(np.maximum(sums, 1e-200))))
+    points, ranks = np.unique(np.rint(sums * scales) / scales, return_inverse=True)
+    return Masses(points, np.bincount(ranks, np.outer(one.weights, other.weights).ravel()).astype(float))
 
 
 class Ripple:

@@ -54,10 +54,12 @@ def _narrowed(low: _Reading, high: _Reading, between: list[_Reading]) -> tuple[_
 
 
 class _Search:
-    def __init__(self, upper: bool, atoms: Array, start: float, end: float) -> None:
+    def __init__(self, upper: bool, atoms: Array, start: float, end: float, tolerance: float) -> None:
         self.sign = -1 if upper else 1
         self.atoms = atoms
         self.start, self.end = start, end
+        # A Newton step this small leaves an error of about its square.
+        self.last_step = math.sqrt(tolerance) / 100
 
     def _log_tail(self, reading: _Reading) -> float:
         return math.log(max(1 + self.sign * reading.surplus, 1e-300))
@@ -100,8 +102,9 @@ class _Search:
             last, tail = step, 1 + self.sign * at.surplus
             step = -self.sign * math.log(tail) * tail / at.slope if tail > 0 and at.slope > 0 else math.inf
             doubt = 1.5 * at.error / at.slope if at.slope > 0 else math.inf
-            if abs(step) <= 3e-5 * x and (low.x <= x + step <= high.x or abs(step) < 1e-14 * x):
-                return (yield from self._enclose(x + step, min(doubt, 1e-3 * x) + 4 * step * step / x))
+            size = max(abs(step) / x, abs(at.surplus))
+            if size <= self.last_step and (low.x <= x + step <= high.x or abs(step) < 1e-14 * x):
+                return (yield from self._enclose(x + step, min(doubt, 1e-3 * x) + 4 * abs(step) * size))
             if high.x - low.x <= 1e-12 * high.x + 1e-300 or abs(at.surplus) < 0.01 * at.error:
                 break
             x = x + step if abs(step) < 0.7 * abs(last) else math.nan
@@ -125,7 +128,13 @@ class _Search:
 
 
 def locate(
-    window: Window, upper: bool, start: float, end: float, atoms: Array, percentiles: Sequence[Percentile]
+    window: Window,
+    upper: bool,
+    start: float,
+    end: float,
+    atoms: Array,
+    percentiles: Sequence[Percentile],
+    tolerance: float,
 ) -> list[Found]:
     """For percentiles that lie above `start`, in a window that runs to `end`."""
     sign = -1 if upper else 1
@@ -142,7 +151,7 @@ def locate(
 
     points = start + (end - start) * _SCAN[:-1]
     scan = evaluated([*points[points > start].tolist(), end])
-    search = _Search(upper, atoms, start, end)
+    search = _Search(upper, atoms, start, end, tolerance)
     steps = [search.run(readings(scan, target)) for target in targets]
     found: dict[int, Found] = {}
     replies: dict[int, list[_Reading]] = {index: [] for index in range(len(steps))}

@@ -9,11 +9,13 @@ from sojourn.solvers.figure import Figure
 from sojourn.solvers.mg1.backlog import Backlog
 from sojourn.solvers.mg1.busy_period import busy_period
 from sojourn.solvers.mg1.counts import Count, FarQueue
-from sojourn.solvers.mg1.delay import Traffic, Wait, WaitPlus
-from sojourn.solvers.mg1.direct_times import interdeparture_time, residual_service
+from sojourn.solvers.mg1.delay import Wait, WaitPlus
+from sojourn.solvers.mg1.direct_times import interdeparture_time
 from sojourn.solvers.mg1.geometric import Geometric
 from sojourn.solvers.mg1.progeny import NumberServed
+from sojourn.solvers.mg1.traffic import Traffic
 from sojourn.solvers.queue import Effort, Queue
+from sojourn.solvers.residual_service import ResidualService
 from sojourn.solvers.solution import LosslessSolution, SeenBy, Solution
 from sojourn.solvers.variables import LawVariable, RandomVariable
 
@@ -89,8 +91,8 @@ class PollaczekKhinchine(LosslessSolution):
             Figure(variance + service.variance),
         )
 
-    def residual_service(self) -> RandomVariable | None:
-        return residual_service(self.rate, self.service, self.idle)
+    def residual_service(self) -> RandomVariable:
+        return ResidualService(self.service, self.rate)
 
     def busy_period(self) -> RandomVariable:
         mean = self.service.mean
@@ -104,7 +106,7 @@ class PollaczekKhinchine(LosslessSolution):
     def idle_period(self) -> RandomVariable:
         return LawVariable(Exponential(1 / self.rate))
 
-    def interdeparture_time(self) -> RandomVariable | None:
+    def interdeparture_time(self) -> RandomVariable:
         return interdeparture_time(self.rate, self.service, self.idle, self.load)
 
 

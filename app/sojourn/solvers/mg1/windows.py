@@ -18,7 +18,7 @@ from sojourn.distributions.law import NO_POINTS, TIE, Percentile
 from sojourn.errors import LimitExceeded
 from sojourn.numerics.arrays import Array
 from sojourn.solvers.figure import Figure, Level
-from sojourn.solvers.mg1.search import Found, Window, locate
+from sojourn.solvers.mg1.search import Estimate, Found, Window, locate
 from sojourn.solvers.variables import Curve, NoMethod, RandomVariable
 
 #: Probabilities below this are known only to be below it.
@@ -45,6 +45,24 @@ class Start(NamedTuple):
     density: float = math.nan
 
 
+def other_side(window: Window) -> Window:
+    """An upper window from a lower one, or the reverse."""
+
+    def evaluate(x: Array) -> Estimate:
+        tail, density, error = window(x)
+        return Estimate(1 - tail, density, error + 3e-16)
+
+    return evaluate
+
+
+def best_of(windows: Sequence[Window]) -> Window:
+    def evaluate(x: Array) -> Estimate:
+        rows = np.array([window(x) for window in windows])
+        return Estimate(*rows[rows[:, 2].argmin(axis=0), :, np.arange(len(x))].T)
+
+    return evaluate if len(windows) > 1 else windows[0]
+
+
 class WindowedTime(RandomVariable):
     level = Level.NUMERICAL
     #: The cells of a first window and of the finest.
@@ -54,6 +72,8 @@ class WindowedTime(RandomVariable):
     useful_share = 0.0
     highest = math.inf
     has_density = True
+    #: The relative error in time that the last digits of the parameters bring, which no window can lessen.
+    conditioning = 0.0
 
     def __init__(self, start: Start, scale: float, tolerance: float) -> None:
         """`scale` is a typical service time."""
@@ -87,12 +107,14 @@ class WindowedTime(RandomVariable):
             )
         # On a shorter span the laws' quadrature runs out, and no customer meets another.
         end = max(end, 1e-11 * self.scale)
-        return end, self.window(Aim(end, upper, cells, deep))
+        # The cdf is the smoother at 0, so its windows reach farther back.
+        window = self.window(Aim(end, upper and deep, cells, deep))
+        return end, other_side(window) if upper and not deep else window
 
     def _may_refine(self, cells: int, budget: float) -> bool:
         left = work.remaining()
-        patient = budget - left < _PATIENCE_SECONDS and left > _PATIENCE_SECONDS
-        return cells < (self.most_cells if patient else min(4 * self.least_cells, self.most_cells))
+        patient = budget - left < _PATIENCE_SECONDS and left > 1e-4 * cells
+        return cells < (self.most_cells if patient else min(16 * self.least_cells, self.most_cells))
 
     def quantiles(self, percentiles: Sequence[Percentile]) -> list[Figure]:
         start = self.start
@@ -110,8 +132,8 @@ class WindowedTime(RandomVariable):
         while pending:
             focus = pending[0]
             end = min(max(end, 1.001 * self.start.x), 1.001 * self.highest)
-            end, window = self._window_to(end, upper, cells, min(focus) < 1e-4 or cells > self.least_cells)
-            results = locate(window, upper, self.start.x, end, self.atoms(end), pending)
+            end, window = self._window_to(end, upper, cells, min(focus) < 5e-4 or cells > self.least_cells)
+            results = locate(window, upper, self.start.x, end, self.atoms(end), pending, self.tolerance)
             for percentile, found in zip(pending, results, strict=True):
                 if found.error <= best[percentile].error:
                     best[percentile] = found
@@ -133,10 +155,11 @@ class WindowedTime(RandomVariable):
             else:
                 end = 1.02 * bound
                 cells *= 4 if aimed and self._may_refine(cells, budget) else 1
-        return {
-            percentile: Figure(min(found.value, self.highest), found.error if self.level else 0.0, self.level)
-            for percentile, found in best.items()
-        }
+        return {percentile: self._figure(found) for percentile, found in best.items()}
+
+    def _figure(self, found: Found) -> Figure:
+        error = found.error + self.conditioning * found.value if found.error and self.level else 0.0
+        return Figure(min(found.value, self.highest), error, self.level)
 
     def curve(self, x: Array) -> Curve:
         points, ranks = np.unique(x, return_inverse=True)
@@ -150,6 +173,9 @@ class WindowedTime(RandomVariable):
         ordered_sf = np.maximum(np.minimum.accumulate(sf), sf - error)
         ordered_cdf = np.minimum(np.maximum.accumulate(cdf), cdf + error)
         error += np.where(sf < cdf, sf - ordered_sf, ordered_cdf - cdf)
+        tails = np.minimum(sf, cdf)
+        depths = 1 - np.log(np.maximum(tails, 1e-300))
+        error += tails * depths * (self.conditioning + 1e-14 * depths)
         density[np.isin(points, self.atoms(points.max(initial=0)))] = np.nan
         return Curve(
             ordered_cdf[ranks],
