@@ -1,0 +1,28 @@
+// What it takes to meet the objectives. Each gives a `size` answer, or undefined where it has no meaning.
+
+import { without } from "../catalogue.js";
+import { objectivesOf, withValue } from "../scenario/scenario.js";
+
+function size({ scenario, ask }, field, { kind, model }) {
+  return ask("size", { solve_for: field, objectives: objectivesOf(scenario), percentiles: [] }, { kind, model });
+}
+
+/** Where there can be only one server, it is its speed that is found. */
+export function serversNeeded(analysis, { servers }) {
+  const { kind, model } = servers?.variant ?? analysis.scenario;
+  if (servers?.variant) return size(analysis, servers.field, { kind, model: withValue(model, servers.path, undefined) });
+  return servers && size(analysis, "service_rate", { kind, model: without(model, "service_rate", "mean_service_time") });
+}
+
+export const asksForRoom = (scenario) =>
+  "capacity" in scenario.model && objectivesOf(scenario).some(({ metric }) => metric === "probability_of_blocking");
+
+export function roomNeeded(analysis) {
+  const { kind, model } = analysis.scenario;
+  return size(analysis, "capacity", { kind, model: without(model, "capacity") });
+}
+
+export function headroom(analysis, { field }) {
+  const { kind, model } = analysis.scenario;
+  return size(analysis, field, { kind, model: without(model, field) });
+}

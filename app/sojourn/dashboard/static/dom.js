@@ -1,0 +1,38 @@
+// Builds elements. Strings only ever become text nodes, so no text is ever read as HTML.
+
+export const byId = (id) => document.getElementById(id);
+
+const isShown = (child) => Boolean(child) || child === 0;
+
+/** An `on...` attribute is a listener; attributes and children that are false or missing are left out. */
+export function element(tag, attributes = {}, ...children) {
+  const node = document.createElement(tag);
+  for (const [name, value] of Object.entries(attributes)) {
+    if (name.startsWith("on")) node.addEventListener(name.slice(2), value);
+    else if (value !== false && value != null) node.setAttribute(name, value === true ? "" : value);
+  }
+  return fill(node, ...children);
+}
+
+export function fill(node, ...children) {
+  node.replaceChildren(...children.flat(2).filter(isShown));
+  return node;
+}
+
+export const button = (text, onclick, attributes = {}) =>
+  element("button", { type: "button", onclick, ...attributes }, text);
+
+export const option = (value, text, chosen) => element("option", { value, selected: value === chosen }, text);
+
+/** Fills a node anew, and gives the focus back to the control that has the same id. */
+export function refill(node, ...children) {
+  const focused = node.contains(document.activeElement) ? document.activeElement.id : null;
+  fill(node, ...children);
+  if (focused !== null) (byId(focused) ?? node.querySelector("input, select, button"))?.focus();
+}
+
+export function download(name, text, type) {
+  const href = URL.createObjectURL(new Blob([text], { type }));
+  element("a", { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}

@@ -1,0 +1,63 @@
+// The parts that every form is made of, and the errors that are shown at them.
+
+import { element } from "../dom.js";
+import { isNumeric } from "./text.js";
+import { sentence } from "./words.js";
+
+const BARE_UNITS = { time: "seconds", rate: "per second" };
+const EXAMPLES = { time: "e.g. 250ms", rate: "e.g. 40/s", share: "e.g. 1%", count: "e.g. 10" };
+
+export const pointerOf = (path) => path.map((step) => `/${step}`).join("");
+
+/** A box for text. Beside a bare time or rate it shows the unit that will be assumed. */
+export function textBox({ id, text, measure, placeholder, rows, label }, onText) {
+  const box = element(rows ? "textarea" : "input", {
+    id,
+    rows,
+    placeholder: placeholder ?? EXAMPLES[measure],
+    "aria-label": label,
+    "aria-describedby": `${id}-hint ${id}-error`,
+    autocomplete: "off",
+    autocapitalize: "off",
+    spellcheck: "false",
+  });
+  box.value = text;
+  const unit = element("span", { class: "unit" });
+  const showUnit = () => (unit.textContent = isNumeric(box.value) ? (BARE_UNITS[measure] ?? "") : "");
+  showUnit();
+  box.oninput = () => {
+    box.setCustomValidity("");
+    showUnit();
+    onText(box.value);
+  };
+  return element("div", { class: "box" }, box, unit);
+}
+
+export const hint = (id, text) => text && element("p", { class: "hint", id: `${id}-hint` }, text);
+
+/** Where the errors go for the value at a JSON Pointer, and for whatever lies below it with no place of its own. */
+export const errorPlace = (id, pointer) =>
+  element("p", { class: "error", id: `${id}-error`, "data-pointer": pointer, hidden: true });
+
+/** Shows these errors and no others. Returns those that have no place under `root`. */
+export function showErrors(root, errors) {
+  const places = [...root.querySelectorAll("[data-pointer]")];
+  const details = new Map();
+  const unplaced = errors.filter(({ pointer, detail }) => {
+    const [place] = places
+      .filter(({ dataset }) => `${pointer}/`.startsWith(`${dataset.pointer}/`))
+      .sort((one, other) => other.dataset.pointer.length - one.dataset.pointer.length);
+    if (place && !details.has(place)) {
+      const below = pointer.slice(place.dataset.pointer.length + 1).replace(/\b\d+\b(?<!p[\d.]+)/g, (index) => `entry ${+index + 1}`);
+      details.set(place, sentence(below && below !== "max" ? `${below.replaceAll("/", ", ")}: ${detail}` : detail));
+    }
+    return !place;
+  });
+  for (const place of places) {
+    place.textContent = details.get(place) ?? "";
+    place.hidden = !details.has(place);
+    document.getElementById(place.id.replace(/-error$/, ""))?.setAttribute("aria-invalid", details.has(place));
+    for (let fold = place; !place.hidden && (fold = fold.parentElement.closest("details")); ) fold.open = true;
+  }
+  return unplaced;
+}

@@ -1,0 +1,124 @@
+// A model's form, made from its JSON Schema. Fields that are neither required nor given are folded away.
+//
+// An `editor` has the `scenario`, `set(path, value)` for typing, and `replace(scenario)`, which also
+// builds the form anew.
+
+import { kinds, resolve, without } from "../catalogue.js";
+import { button, element, option } from "../dom.js";
+import { isObject, valueAt, withValue } from "../scenario/scenario.js";
+import { errorPlace, hint, pointerOf, textBox } from "./controls.js";
+import { fileCard } from "./file-card.js";
+import { SHAPES, startingValue } from "./shapes.js";
+import { isMatrix, textOf, valueOf } from "./text.js";
+import { dropZone, uploadBeside } from "./upload.js";
+import { firstSentence, labelOf } from "./words.js";
+
+const idOf = (path) => ["field", ...path].join("-");
+const valueIn = (editor, path) => valueAt(editor.scenario.model, path);
+
+function reshape(editor, path, value) {
+  editor.replace({ ...editor.scenario, model: withValue(editor.scenario.model, path, value) });
+}
+
+function plainField(editor, schema, path, label, help) {
+  const [id, value] = [idOf(path), valueIn(editor, path)];
+  let control;
+  if (schema.enum) {
+    const onchange = ({ target }) => editor.set(path, target.value === schema.default ? undefined : target.value);
+    const options = schema.enum.map((name) => option(name, labelOf(name), value ?? schema.default));
+    control = element("select", { id, onchange, "aria-describedby": `${id}-hint ${id}-error` }, options);
+  } else {
+    const rows = isMatrix(schema) ? 4 : undefined;
+    const placeholder = rows ? "One row a line" : schema.default?.toString();
+    const box = { id, text: textOf(value), measure: schema["x-unit"], placeholder, rows };
+    control = textBox(box, (text) => editor.set(path, valueOf(text, schema)));
+  }
+  const isShort = path.length > 1 && !["array", "object"].includes(schema.type);
+  return element(
+    "div",
+    { class: isShort ? "field short" : "field" },
+    element("label", { for: id }, label),
+    control,
+    errorPlace(id, pointerOf(path)),
+    hint(id, help),
+  );
+}
+
+const group = (path, label, ...children) =>
+  element("fieldset", { class: "fields" }, element("legend", {}, label), errorPlace(idOf(path), pointerOf(path)), children);
+
+function distributionField(editor, schema, path, label, help, isRequired) {
+  const [id, value, { mapping }] = [idOf(path), valueIn(editor, path), schema.discriminator];
+  if (value?.$file) {
+    const remove = () => reshape(editor, path, startingValue("lognormal", value));
+    return group(path, label, fileCard(id, value, (changed) => reshape(editor, path, changed), remove));
+  }
+  const types = new Set([...SHAPES.keys(), ...Object.keys(mapping)].filter((type) => type in mapping));
+  const onchange = ({ target }) =>
+    reshape(editor, path, target.value ? startingValue(target.value, valueIn(editor, path)) : undefined);
+  const chosen = types.has(value?.type) ? resolve({ $ref: mapping[value.type] }) : undefined;
+  const choice = element(
+    "select",
+    { id, onchange, "aria-label": `${label}: shape`, "aria-describedby": `${id}-error` },
+    !(isRequired && chosen) && option("", "Not given"),
+    [...types].map((type) => option(type, SHAPES.get(type)?.label ?? labelOf(type), value?.type)),
+  );
+  return group(
+    path,
+    label,
+    element("div", { class: "field" }, choice, hint(id, help)),
+    chosen && fieldsOf(editor, { ...chosen, properties: without(chosen.properties, "type") }, path, "Other parameters"),
+    !path.includes("components") && dropZone(editor, path),
+  );
+}
+
+function listField(editor, schema, path, label) {
+  const items = () => [valueIn(editor, path) ?? []].flat();
+  const noun = label.replace(/s$/, "");
+  const entries = items().map((_, index) => {
+    const remove = () => reshape(editor, [...path, index], undefined);
+    return group(
+      [...path, index],
+      `${noun} ${index + 1}`,
+      fieldsOf(editor, resolve(schema.items), [...path, index], "More options"),
+      items().length > 1 && button(`Remove ${noun.toLowerCase()} ${index + 1}`, remove, { class: "quiet" }),
+    );
+  });
+  const add = () => reshape(editor, path, [...items(), without(items().at(-1) ?? {}, "name")]);
+  return element(
+    "div",
+    { class: "fields list" },
+    errorPlace(idOf(path), pointerOf(path)),
+    entries,
+    button(`+ Add a ${noun.toLowerCase()}`, add, { class: "quiet", id: `${idOf(path)}-add` }),
+  );
+}
+
+function field(editor, schema, path, { isRequired, isFolded }) {
+  const label = labelOf(path.at(-1));
+  // The rest of a description is about the folded fields. The mean of a distribution needs none.
+  const help = isFolded ? schema.description : path.length === 1 && firstSentence(schema.description);
+  if (schema.discriminator) return distributionField(editor, schema, path, label, help, isRequired);
+  if (schema.properties) return group(path, label, fieldsOf(editor, schema, path));
+  if (schema.items && resolve(schema.items).properties) return listField(editor, schema, path, label);
+  const shapeHelp = path.length > 1 && (schema.items || ["cv", "shape", "values"].includes(path.at(-1)));
+  return plainField(editor, schema, path, label, help || (shapeHelp && schema.description));
+}
+
+/** Without a `foldTitle`, nothing is folded. */
+function fieldsOf(editor, schema, path, foldTitle) {
+  const given = valueIn(editor, path);
+  const usual = path.length ? {} : kinds.get(editor.scenario.kind).example;
+  const [shown, folded] = [[], []];
+  for (const [name, property] of Object.entries(schema.properties)) {
+    const isRequired = schema.required?.includes(name);
+    const isFolded = !(isRequired || name in usual || (isObject(given) && name in given));
+    (isFolded && foldTitle ? folded : shown).push(field(editor, resolve(property), [...path, name], { isRequired, isFolded }));
+    if (!path.length && !isFolded) shown.push(uploadBeside(editor, name));
+  }
+  if (!folded.length) return shown;
+  const summary = element("summary", {}, foldTitle);
+  return [...shown, element("details", {}, summary, element("div", { class: "fields" }, folded))];
+}
+
+export const modelForm = (editor) => fieldsOf(editor, kinds.get(editor.scenario.kind).schema, [], "More options");

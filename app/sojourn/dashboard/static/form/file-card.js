@@ -1,0 +1,69 @@
+// Shows a distribution that came from a file: its figures, its shape and the warnings about it.
+
+import { button, element } from "../dom.js";
+import { formatNumber, formatRate, formatTime, secondsIn } from "../units.js";
+
+const BARS = 32;
+
+/** Bars of equal ratios, from the least time above 0 to the greatest. Zeros fall in the first. */
+function barsOfSamples({ samples, weights }) {
+  const low = samples.reduce((least, sample) => (sample > 0 ? Math.min(least, sample) : least), Infinity);
+  const high = samples.reduce((most, sample) => Math.max(most, sample), 0);
+  const heights = Array(BARS).fill(0);
+  samples.forEach((sample, index) => {
+    const place = high > low ? Math.log(Math.max(sample, low) / low) / Math.log(high / low) : 0.5;
+    heights[Math.min(Math.floor(place * BARS), BARS - 1)] += weights?.[index] ?? 1;
+  });
+  return { heights, labels: [formatTime(low), "log scale", formatTime(high)] };
+}
+
+function barsOfBuckets({ buckets }) {
+  const heights = buckets.map(({ count }, index) => count - (buckets[index - 1]?.count ?? 0));
+  const bounds = buckets.map(({ le }) => secondsIn(le)).filter(Number.isFinite);
+  return { heights, labels: [formatTime(bounds[0] ?? 0), "by bucket", formatTime(bounds.at(-1) ?? Infinity)] };
+}
+
+function shape(distribution) {
+  const { heights, labels } = distribution.buckets ? barsOfBuckets(distribution) : barsOfSamples(distribution);
+  const tallest = Math.max(...heights);
+  const bars = heights.map((height) => {
+    const bar = element("span");
+    // A lone outlier matters, so it stays visible.
+    bar.style.height = `${height && Math.max((100 * height) / tallest, 4)}%`;
+    return bar;
+  });
+  return [
+    element("div", { class: "shape", role: "img", "aria-label": `Histogram from ${labels[0]} to ${labels[2]}` }, bars),
+    element("div", { class: "shape-axis hint" }, labels.map((label) => element("span", {}, label))),
+  ];
+}
+
+export function fileCard(id, distribution, change, remove) {
+  const { name, options, count, mean, cv, percentiles, warnings, summaryOf } = distribution.$file;
+  const isArrivals = options.as === "arrivals";
+  const isReplayed = distribution.type === "trace";
+  const facts = {
+    Count: formatNumber(count),
+    ...(isArrivals ? { Rate: formatRate(1 / mean) } : { Mean: formatTime(mean) }),
+    cv: formatNumber(cv),
+    p99: formatTime(percentiles.p99),
+  };
+  const onchange = () => change({ ...distribution, type: isReplayed ? "empirical" : "trace" });
+  const replay = element("input", { type: "checkbox", id: `${id}-replay`, checked: isReplayed, onchange });
+  const note = ({ code, message }) =>
+    element("p", { class: "notice" }, code === "bursty_arrivals" && isReplayed ? `${message.split(/(?<=\.) (?=`)/)[0]} Replaying keeps that.` : String(message));
+  return element(
+    "div",
+    { class: "file" },
+    element(
+      "header",
+      {},
+      element("strong", {}, `${summaryOf ? "Summary of " : ""}${name}`),
+      button("Remove", remove, { class: "quiet", id, "aria-label": `Remove ${name}` }),
+    ),
+    shape(distribution),
+    element("dl", {}, Object.entries(facts).map(([term, fact]) => element("div", {}, element("dt", {}, term), element("dd", {}, fact)))),
+    isArrivals && !summaryOf && element("label", { class: "check" }, replay, "Replay in order, keeping bursts"),
+    warnings.map(note),
+  );
+}

@@ -1,0 +1,69 @@
+// Draws with Plotly, in the page's colours, and offers what is drawn as CSV.
+
+import { download, element } from "../dom.js";
+import { asCsv } from "../scenario/exports.js";
+
+// Loaded beside the page and not before it, so that the figures do not wait for megabytes of script.
+const plotly = new Promise((resolve, reject) => {
+  const onload = () => resolve(window.Plotly);
+  document.head.append(element("script", { src: "static/lib/plotly.js", onload, onerror: reject }));
+});
+
+const CONFIG = { displayModeBar: false, responsive: true };
+
+export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+
+/** Plotly reads tags in its labels, so text from a user goes through this. */
+export const plain = (text) => String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+
+export const axis = (title, more) => ({
+  title: { text: title, standoff: 10 },
+  gridcolor: colour("grid"),
+  linecolor: colour("border"),
+  zeroline: false,
+  fixedrange: true,
+  automargin: true,
+  ...more,
+});
+
+function partsOf(card) {
+  if (!card.querySelector(".plot")) {
+    card.append(element("div", { class: "plot", role: "img" }), element("p", { class: "hint" }));
+  }
+  return { plot: card.querySelector(".plot"), caption: card.querySelector(".hint"), save: card.querySelector("header button") };
+}
+
+/** `rows` are the plotted data under a header, and `caption` says what the plot shows. */
+export async function drawChart(card, { traces, layout, rows, caption }) {
+  const parts = partsOf(card);
+  parts.plot.hidden = parts.save.hidden = false;
+  parts.plot.setAttribute("aria-label", caption);
+  parts.caption.textContent = caption;
+  parts.save.onclick = () => download(`sojourn-${card.id}.csv`, asCsv(rows), "text/csv");
+  const font = { family: getComputedStyle(card).fontFamily, size: 12, color: colour("muted") };
+  const common = {
+    font,
+    paper_bgcolor: "transparent",
+    plot_bgcolor: "transparent",
+    margin: { l: 8, r: 12, t: 28, b: 8 },
+    legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", traceorder: "normal" },
+    hoverlabel: { bgcolor: colour("surface"), bordercolor: colour("border"), font: { ...font, color: colour("text") } },
+    dragmode: false,
+  };
+  const Plotly = await plotly;
+  // The card may have changed size while it was hidden.
+  const isResized = parts.plot.layout && parts.plot.clientWidth !== parts.plot.querySelector("svg").clientWidth;
+  await Plotly[isResized ? "newPlot" : "react"](parts.plot, traces, { ...common, ...layout }, CONFIG);
+}
+
+export function drawNothing(card, why) {
+  const { plot, caption, save } = partsOf(card);
+  plot.hidden = save.hidden = true;
+  caption.textContent = why;
+}
+
+/** How far a plot's values can be trusted, from the answers that they came from. */
+export function accuracyNote(answers) {
+  const levels = answers.map(({ accuracy }) => accuracy.level);
+  return levels.includes("simulated") ? "Simulated." : levels.includes("numerical") ? "Computed numerically." : "Exact.";
+}

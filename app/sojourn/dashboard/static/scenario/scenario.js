@@ -1,0 +1,51 @@
+// A scenario is {name, kind, model, objectives, plotted}, and is never changed in place. Only an
+// untouched example has a name. A distribution read from a file holds what is known of it in `$file`.
+
+import { kinds, without } from "../catalogue.js";
+import { counted, formatRate, perSecondIn } from "../units.js";
+
+export const isObject = (value) => typeof value === "object" && value !== null && !Array.isArray(value);
+
+export const valueAt = (node, path) => path.reduce((holder, step) => holder?.[step], node);
+
+/** A copy with the value at the path, or without it if it is undefined. */
+export function withValue(node, [step, ...rest], value) {
+  const child = rest.length ? withValue(node?.[step], rest, value) : value;
+  if (Array.isArray(node)) return child === undefined ? node.toSpliced(step, 1) : node.with(step, child);
+  const holder = isObject(node) ? node : {};
+  return child === undefined ? without(holder, step) : { ...holder, [step]: child };
+}
+
+/** A copy in which each distribution that came from a file has been put through `change`. */
+export function withFiles(node, change) {
+  // A list of samples may be millions long, and holds no files.
+  if (Array.isArray(node)) return isObject(node[0]) ? node.map((item) => withFiles(item, change)) : node;
+  if (!isObject(node)) return node;
+  if (node.$file) return change(node);
+  return Object.fromEntries(Object.entries(node).map(([name, value]) => [name, withFiles(value, change)]));
+}
+
+export function filesIn(model) {
+  const files = [];
+  withFiles(model, (distribution) => files.push(distribution.$file));
+  return files;
+}
+
+/** The model as the service takes it. */
+export const bodyOf = (model) => withFiles(model, (distribution) => without(distribution, "$file"));
+
+/** The objectives that have been given a limit. */
+export const objectivesOf = (scenario) =>
+  kinds.get(scenario.kind).isQueue ? scenario.objectives.filter(({ max }) => max !== undefined) : [];
+
+/** Such as "M/G/c, 120/s, 8 servers". */
+export function describe({ name, kind, model }) {
+  const rate = perSecondIn(model.arrival_rate);
+  const facts = [
+    kinds.get(kind).notation,
+    rate >= 0 && formatRate(rate, model.arrival_rate),
+    Number.isFinite(model.population) && counted(model.population, "user"),
+    Number.isFinite(model.servers) && counted(model.servers, "server"),
+  ];
+  return { name: name ?? "Your system", facts: facts.filter(Boolean).join(" · ") };
+}

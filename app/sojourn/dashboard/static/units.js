@@ -1,0 +1,90 @@
+// Times and rates for people to read. The page holds them in seconds, and the service judges what is typed.
+
+const SECONDS = { ns: 1e-9, µs: 1e-6, ms: 1e-3, s: 1, min: 60, h: 3600, d: 86400 };
+const SPELLINGS = { ns: /^n/, µs: /^([uµμ]|micro)/, ms: /^(ms|milli)/, s: /^s/, min: /^min/, h: /^h/, d: /^d/ };
+
+const unitNamed = (name) => Object.keys(SPELLINGS).find((unit) => SPELLINGS[unit].test(name.toLowerCase()));
+
+/** The seconds in 0.25 or "250ms"; NaN if it is neither. */
+export function secondsIn(time) {
+  if (typeof time === "number") return time;
+  const [, amount, unit = ""] = /^(.*?)\s*(\p{L}+)$/u.exec(String(time).trim()) ?? [];
+  return Number(amount || 1) * SECONDS[unitNamed(unit)];
+}
+
+/** The rate per second in 40 or "100/30min"; NaN if it is neither. */
+export function perSecondIn(rate) {
+  if (typeof rate === "number") return rate;
+  const [count, span] = String(rate).split("/");
+  return Number(count) / secondsIn(span ?? "");
+}
+
+const superscript = (text) => text.replace("+", "").replace("-", "⁻").replace(/\d/g, (digit) => "⁰¹²³⁴⁵⁶⁷⁸⁹"[digit]);
+
+/** Takes the service's "Infinity" too, as every formatter here does. */
+export function formatNumber(value, digits = 3) {
+  const size = Math.abs(value);
+  if (size === Infinity) return "∞";
+  if (size === 0 || (size >= 1e-4 && size < 1e12)) {
+    const wholeDigits = Math.floor(Math.log10(size || 1)) + 1;
+    return value.toLocaleString("en", { maximumSignificantDigits: Math.max(digits, wholeDigits) });
+  }
+  const [mantissa, exponent] = value.toExponential(digits - 1).split("e");
+  return `${Number(mantissa)}×10${superscript(exponent)}`;
+}
+
+export function timeUnitFor(seconds) {
+  // 90 s reads better than 1.5 min.
+  const fits = ([, size]) => seconds >= size * (size > 1 ? 2 : 0.9995);
+  const [name, size] = Object.entries(SECONDS).findLast(fits) ?? (seconds > 0 ? ["ns", 1e-9] : ["s", 1]);
+  return { name, size };
+}
+
+export function formatTime(seconds, digits = 3) {
+  if (Number(seconds) === Infinity) return "∞";
+  const { name, size } = timeUnitFor(seconds);
+  return `${formatNumber(seconds / size, digits)} ${name}`;
+}
+
+/** The unit that the rate was typed in, or else one in which it is at least 1. */
+export function rateUnitFor(perSecond, typed) {
+  const name =
+    unitNamed(/\p{L}*$/u.exec(String(typed ?? "").trim())[0]) ??
+    ["s", "min", "h", "d"].find((unit) => perSecond * SECONDS[unit] >= 1) ??
+    "s";
+  return { name: `/${name}`, size: 1 / SECONDS[name] };
+}
+
+export function formatRate(perSecond, typed, digits = 3) {
+  const { name, size } = rateUnitFor(perSecond, typed);
+  return formatNumber(perSecond / size, digits) + name;
+}
+
+export function formatShare(share, digits = 3) {
+  if (share > 0 && share < 1e-6) return formatNumber(share, digits);
+  // 99.97% must not read as 100%.
+  const nines = share < 1 - 1e-12 ? Math.floor(-Math.log10(1 - share)) : 0;
+  return `${formatNumber(100 * share, Math.max(digits, nines + 1))}%`;
+}
+
+/** Drops the rounding of arithmetic: 0.07 * 100 is 7. */
+export const tidy = (value) => Number(value.toPrecision(14));
+
+/** To three digits, never upwards: for a most that can be borne. */
+export function roundedDown(value) {
+  const step = 10 ** (Math.floor(Math.log10(value || 1)) - 2);
+  return tidy(Math.floor(tidy(value / step)) * step);
+}
+
+/** A time as it would be typed. */
+export function timeText(seconds) {
+  const { name, size } = timeUnitFor(seconds);
+  return `${Number((seconds / size).toPrecision(6))}${name.replace("µ", "u")}`;
+}
+
+export function rateText(perSecond, typed) {
+  const { name, size } = rateUnitFor(perSecond, typed);
+  return `${Number((perSecond / size).toPrecision(6))}${name.replace("µ", "u")}`;
+}
+
+export const counted = (count, noun) => `${formatNumber(count)} ${noun}${count === 1 ? "" : "s"}`;
