@@ -75,7 +75,8 @@ class Files:
         warnings = []
         for caveat in answer["warnings"]:
             is_bursty = caveat["code"] == "bursty_arrivals"
-            if not (is_bursty and replay):
+            # The model's own answer says that a shape was assumed, and a replay keeps the bursts.
+            if caveat["code"] != "shape_assumed" and not (is_bursty and replay):
                 fix = " Here, add `replay: true`." if is_bursty else ""
                 warnings.append(caveat | {"message": f"{name}: {caveat['message']}{fix}"})
         return answer["trace" if replay else "distribution"], warnings

@@ -1,0 +1,71 @@
+import pytest
+
+from sojourn import __version__
+
+MM1 = "mm1 arrival_rate=8/s mean_service_time=100ms"
+
+
+def test_version(sojourn):
+    result = sojourn("--version")
+    assert (result.code, result.out) == (0, f"sojourn {__version__}\n")
+
+
+def test_fields_are_yaml_and_may_follow_options(sojourn):
+    result = sojourn(
+        "metrics mg1 --format json arrival_rate=8e0 'service_time={type: exponential, rate: 10}'"
+    )
+    assert result.json()["response_time"]["mean"] == pytest.approx(0.5)
+
+
+def test_dotted_fields_reach_a_file(sojourn):
+    line = "metrics mg1 arrival_rate=1 service_time.file=2024 service_time.unit=ms --format json"
+    assert sojourn(line, files={"2024": "100\n300\n"}).json()["utilization"] == pytest.approx(0.2)
+
+
+def test_a_percentile_s_point_divides_nothing(sojourn):
+    fields = "service_time.type=percentiles service_time.values.p50=1 service_time.values.p99.9=9"
+    result = sojourn(f"metrics mginf arrival_rate=1 {fields} percentiles=[99.9]")
+    assert "response_time.p99.9 9 s" in " ".join(result.out.split())
+    assert "warning (shape_assumed)" in result.out
+
+
+def test_stations_and_chains(sojourn):
+    tandem = sojourn(
+        "metrics tandem arrival_rate=8 'stations=[{service_time: {type: exponential, rate: 10}}]'"
+    )
+    assert "stations[0].utilization 0.8 exact" in " ".join(tandem.out.split())
+    chain = sojourn("metrics ctmc 'generator=[[-1, 1], [3, -3]]'")
+    assert "stationary [0.75, 0.25]" in " ".join(chain.out.split())
+
+
+def test_size_through_a_service(sojourn, server):
+    line = (
+        "size mm1 service_rate=10 --solve-for arrival_rate --objective response_time.mean<=0.25 --format json"
+    )
+    assert sojourn(f"{line} --url {server}").json()["value"] == pytest.approx(6, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("line", "code", "message"),
+    [
+        ("metrics mm1 arrival_rate=3 service_rate=2", 1, "at least 2 servers"),
+        (
+            "size mm1 service_rate=1 --solve-for arrival_rate --objective response_time.mean<=1ms",
+            1,
+            "sojourn: ",
+        ),
+        ("metrics mm1 arrival_rate=-1 service_rate=2", 2, "sojourn: arrival_rate: "),
+        (f"metrics {MM1} arrival_rate=1", 2, "given twice"),
+        (f"metrics {MM1} arrival_rate.x=1", 2, "given twice"),
+        (f"metrics {MM1} servers", 2, "NAME=VALUE"),
+        (f"metrics {MM1} percentiles=[1", 2, "not valid YAML"),
+        (f"metrics {MM1} --servers 2", 2, "unrecognized"),
+        (f"size {MM1} --solve-for servers --objective p99", 2, "not an objective"),
+        (f"size {MM1} objectives=[] --solve-for servers --objective utilization<=1", 2, "set by a flag"),
+        ("", 2, "required"),
+    ],
+)
+def test_refusals(sojourn, line, code, message):
+    result = sojourn(line)
+    assert (result.code, result.out) == (code, "")
+    assert message in result.err
