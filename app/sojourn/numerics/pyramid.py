@@ -13,7 +13,7 @@ what it leaks is about 1e-14.
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache, cached_property
 from typing import NamedTuple
 
@@ -99,7 +99,7 @@ class Rung(NamedTuple):
 
 
 class Pyramid:
-    """A main level of `size` points `step` apart, over levels down to `finest` and under levels up to `longest`."""
+    """A main level of `size` points `step` apart, with others down to `finest` and up to `longest`."""
 
     def __init__(self, step: float, size: int, finest: float, longest: float) -> None:
         below = max(math.ceil(math.log(step / finest, RATIO) - 1e-9), 0)
@@ -129,7 +129,7 @@ class Pyramid:
     def at_nodes(self, levels: Sequence[Array]) -> Array:
         return np.concatenate([values[rung.own] for rung, values in zip(self.rungs, levels, strict=True)])
 
-    def smoothed(self, samples: Iterable[Array]) -> Iterable[tuple[Array, Spectrum]]:
+    def smoothed(self, samples: Iterable[Array]) -> Iterator[tuple[Array, Spectrum]]:
         """For each level from the bottom: the sequence up to its cut-off, at its step, and that one's FFT.
 
         `samples` are the values at each level's `positions`; the levels above the last are left out.
@@ -150,7 +150,7 @@ class Pyramid:
         return np.concatenate([rung.step * transform[rung.band] for rung, (_, transform) in levels])
 
     def synthesise(self, spectrum: Spectrum) -> list[Array]:
-        """The inverse: for each level, the sequence at its step, good on both sides of 0 up to its cut-off."""
+        """The inverse: for each level, the sequence at its step, good on both sides up to its cut-off."""
         levels: list[Array] = []
         for rung, place in zip(self.rungs[::-1], self.bands[::-1], strict=True):
             band, share = _band(rung.size, rung.bottom, rung.top)

@@ -1,5 +1,6 @@
-"""Random variables that stand for another: one that is built late, or one that is moved by a constant."""
+"""Random variables that stand for another: built late, given a rounding error, or moved by a constant."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from sojourn.distributions.law import Percentile
 from sojourn.numerics.arrays import Array
-from sojourn.solvers.figure import Figure
+from sojourn.solvers.figure import Figure, Level
 from sojourn.solvers.variables import Curve, RandomVariable
 
 
@@ -39,6 +40,36 @@ class Deferred(RandomVariable):
 
     def curve(self, x: Array) -> Curve:
         return self._built.curve(x)
+
+
+class Rounded(RandomVariable):
+    """A variable from an exact method whose rounding errors have grown to a `share` of its scale."""
+
+    def __init__(self, variable: RandomVariable, share: float) -> None:
+        self.variable = variable
+        self.share = share
+
+    def mean(self) -> Figure:
+        value = self.variable.mean().value
+        return Figure(value, self.share * value, Level.NUMERICAL)
+
+    def variance(self) -> Figure:
+        value = self.variable.variance().value
+        return Figure(value, 2 * self.share * value, Level.NUMERICAL)
+
+    def quantiles(self, percentiles: Sequence[Percentile]) -> list[Figure]:
+        figures = []
+        for value, _, _ in self.variable.quantiles(percentiles):
+            error = self.share * value
+            figures.append(
+                Figure(value, math.ceil(error) if isinstance(value, int) else error, Level.NUMERICAL)
+            )
+        return figures
+
+    def curve(self, x: Array) -> Curve:
+        curve = self.variable.curve(x)
+        error = self.share * curve.sf * (1 - np.log(np.maximum(curve.sf, 1e-300)))
+        return curve._replace(error=error, level=Level.NUMERICAL)
 
 
 class Shifted(RandomVariable):

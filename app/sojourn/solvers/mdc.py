@@ -24,6 +24,7 @@ from sojourn.distributions.law import Percentile
 from sojourn.numerics.arrays import Array
 from sojourn.numerics.poisson import poisson
 from sojourn.numerics.roots import find_root
+from sojourn.numerics.series import multiply
 from sojourn.solvers.count_table import CountTable
 from sojourn.solvers.deferred import Deferred, Shifted
 from sojourn.solvers.figure import Figure
@@ -56,7 +57,10 @@ class _Series:
         """b_1, ..., b_size."""
         charge(terms * (3e-5 + 6e-8 * size), "Spitzer's series")
         sizes = np.arange(1.0, size + 1)
-        return np.sum([poisson(n * self.servers + sizes, n * self.load) / n for n in range(1, terms + 1)], 0)
+        weights = np.zeros(size)
+        for n in range(1, terms + 1):
+            weights += poisson(n * self.servers + sizes, n * self.load) / n
+        return weights
 
     def cumulants(self) -> tuple[float, float]:
         """E[Q] and Var Q - E[Q]."""
@@ -181,10 +185,9 @@ class ConstantService(LosslessSolution):
             last = min(self.load + spread + 200, self.servers)
             return CountTable(poisson(np.arange(first, last + 1.0), self.load), first)
         size = self.servers + 1 - first
-        charge(2e-10 * size * size, "the distribution of the number in system")
         queued = waiting.curve(np.arange(max(size, len(waiting.pmf), 2), dtype=float)).density
         assert queued is not None
-        served = np.convolve(poisson(np.arange(first, self.servers + 1.0), self.load), queued[:size])[:size]
+        served = multiply(poisson(np.arange(first, self.servers + 1.0), self.load), queued, size)
         return CountTable(np.append(served, queued[1:]), first, waiting.tail_gap)
 
     def probability_empty(self) -> Figure:

@@ -12,7 +12,8 @@ u = (1 - z) / h standing for s. Every sequence is tilted by exp(θx), which keep
 
     walk            what is known beforehand: the scales, the tilt, and the lattices to use
     factorisation   the solution on one lattice
-    tails           distributions with their errors, from the solutions on two lattices
+    tails, times    distributions with their errors, from the solutions on two lattices
+    parseval        the wait against sums of interarrival times
     counts          the distributional form of Little's law
 """
 

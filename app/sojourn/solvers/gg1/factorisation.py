@@ -74,6 +74,11 @@ class Sampler:
         return transform, deficit
 
 
+def lattice_variable(s: Spectrum, step: float) -> Spectrum:
+    """u."""
+    return np.asarray(-special.expm1(-s * step) / step)
+
+
 def tilted(tilt: float, x: Array) -> Array:
     """exp(tilt · x). Where that would overflow, what it multiplies has long been 0."""
     return np.exp(np.clip(tilt * x, -600.0, 600.0))
@@ -102,7 +107,7 @@ class Factorisation:
         self.step = pyramid.step
         # Even a heavy tail is given a trace of tilt, so that u is never 0.
         self.tilt = walk.tilt or 1 / pyramid.rungs[-1].length
-        self._u = -special.expm1((self.tilt - 1j * pyramid.frequencies) * self.step) / self.step
+        self._u = lattice_variable(1j * pyramid.frequencies - self.tilt, self.step)
         self._service, deficit = Sampler(walk, walk.service, pyramid).transform(self.tilt, self._u)
         self._levels = pyramid.synthesise(self._log_symbol(deficit) / self._u)
         #: G.
@@ -110,11 +115,13 @@ class Factorisation:
         self.trusted = self._trusted(self.intensity)
 
     def _trusted(self, samples: Samples, unit: float = 1.0) -> Trusted:
-        """A tail is trusted until it sinks into rounding error, or until its asymptote is the more accurate."""
+        """A tail is trusted until it sinks into rounding error, or its asymptote is the more accurate."""
         walk, x, values = self.walk, samples.x, samples.values / unit
         noise = walk.noise(x)
-        audible = np.flatnonzero((values > noise) & (x * walk.tilt < _TILTED_RANGE))
-        count = min(max(int(audible.max(initial=0)) + 2, 8), len(x))
+        audible = (values > noise) & (x * walk.tilt < _TILTED_RANGE)
+        # A tail never rises. It may ring for a while, but what is heard long after it has faded is noise.
+        faded = x[audible.argmin()] if not audible.all() else x[-1]
+        count = min(max(int(np.flatnonzero(audible & (x <= 16 * faded)).max(initial=0)) + 2, 8), len(x))
         mismatch = math.inf
         if not walk.tilt:
             picked = np.arange(count - 1, count // 2, -16)
@@ -170,12 +177,13 @@ class Factorisation:
         return max(first + (first - second) / 2 if self.is_smooth_at_zero else first, 0.0)
 
     @property
-    def rounded_to_zero(self) -> float:
-        """The intensity of jumps that the lattice may have rounded to 0: none, if the atoms lie on it."""
-        if self.walk.atom_step and self.walk.atom_step >= self.step:
+    def doubt_at_zero(self) -> float:
+        """The intensity of the jumps so near 0 that the lattice cannot tell on which side of it they lie."""
+        if self.walk.grain is Grain.EXACT or self.is_smooth_at_zero:
             return 0.0
-        before, after = self._levels[0][-1] * math.exp(self.tilt * self.step), self._levels[0][0]
-        return max(float(before - after) - math.log(self.walk.slack / self.step), 0.0)
+        # Dividing out the zero took a constant from the jumps of size 0, which is given back here.
+        below = self._levels[0][-1] * math.exp(self.tilt * self.step) - math.log(self.walk.slack / self.step)
+        return abs(float(below - self.intensity.values[3]))
 
     def cumulant(self, order: int) -> tuple[float, float]:
         """The wait's mean (order 1) or variance (2), with the error from rounding and from the far tail."""
@@ -196,13 +204,12 @@ class Factorisation:
         if self.trusted.mismatch < math.inf:
             rest = self._beyond(end, order)
             return total + rest, noise + rest * self.trusted.mismatch
-        # G is lost in rounding and may lie far below its asymptote, which then bounds only what comes later.
-        x = end * 2.0 ** np.arange(200)
-        start = float(x[np.argmax(walk.asymptote(x) <= walk.noise(x))])
-        rest = self._beyond(start, order)
-        return total, noise + 2 * rest + order * level * end * start ** (order - 1) * (
-            1 + math.log(start / end)
-        )
+        # G is lost in rounding and may lie far below its asymptote; each bounds it in turn.
+        x = end * 2.0 ** np.arange(math.log2(self.pyramid.rungs[-1].length / end))
+        heard = walk.asymptote(x) + walk.service.sf(x + walk.shift) > walk.noise(x)
+        x = x[: int(np.flatnonzero(heard).max(initial=0)) + 2]
+        hidden = 3 * float(np.minimum(walk.noise(x), level) @ x**order)
+        return total, noise + level * end**order + hidden + 2 * self._beyond(float(x[-1]), order)
 
     def _beyond(self, start: float, order: int) -> float:
         """The asymptote's part in a cumulant: by quadrature for 20 decades, and as a pure power from there."""

@@ -14,7 +14,8 @@ from sojourn.solvers.exponential_wait import NO_WAIT
 from sojourn.solvers.figure import ZERO, Figure, Level
 from sojourn.solvers.gg1.counts import Count, Queued
 from sojourn.solvers.gg1.factorisation import Factorisation, Samples, Trusted
-from sojourn.solvers.gg1.tails import MARGIN, CheckedTable, Table, Tail, TailVariable, cubic, relative_floor
+from sojourn.solvers.gg1.tails import MARGIN, CheckedTable, Table, Tail, cubic, relative_floor
+from sojourn.solvers.gg1.times import TailVariable
 from sojourn.solvers.gg1.walk import Grain, Walk
 from sojourn.solvers.queue import Queue
 from sojourn.solvers.renewal import RenewalSolution
@@ -84,7 +85,7 @@ class SingleServer(RenewalSolution):
 
     @cached_property
     def _solved(self) -> tuple[Factorisation, Factorisation]:
-        """The last two of ever finer solutions. The farther they are from the tolerance, the more is spent."""
+        """The last two of ever finer solutions. The stricter the tolerance, the larger they may grow."""
         walk, refinement = self._walk, 1
         coarse, fine = (Factorisation(walk, walk.pyramid(step)) for step in range(2))
         while True:
@@ -105,7 +106,9 @@ class SingleServer(RenewalSolution):
         if self.queue.service.tail_index <= order + 1:
             return Figure(math.inf)
         (old, _), (new, doubt) = (solved.cumulant(order) for solved in self._solved)
-        error = MARGIN * abs(new - old) + doubt + order * 2 * relative_floor(self._walk) * abs(new)
+        walk = self._walk
+        floor = 2 * relative_floor(walk) + (0.02 * walk.small_jumps if walk.grain is Grain.SMOOTH else 0)
+        error = MARGIN * abs(new - old) + doubt + order * floor * abs(new)
         return Figure(max(new, 0.0), error, Level.NUMERICAL)
 
     @cached_property
@@ -127,7 +130,7 @@ class SingleServer(RenewalSolution):
         error = MARGIN * error + walk.noise(x[:1])[0] + relative_floor(walk) * fine.at_zero
         if walk.grain is not Grain.EXACT:
             error += walk.near_zero(fine.step) + (2 * walk.small_jumps if walk.grain is Grain.SMOOTH else 0)
-            error += 0 if fine.is_smooth_at_zero else values[0] - values[3] + fine.rounded_to_zero
+            error += fine.doubt_at_zero
         return Figure(fine.at_zero, float(error), Level.NUMERICAL)
 
     def probability_of_no_wait(self) -> Figure:

@@ -5,27 +5,19 @@ between the two bounds the finer one's error, except where it happens to pass th
 point is therefore taken from the largest difference near it.
 """
 
-from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.distributions.law import TIE, Percentile
-from sojourn.errors import LimitExceeded
 from sojourn.numerics.arrays import Array
-from sojourn.solvers.figure import Figure, Level
 from sojourn.solvers.gg1.factorisation import Factorisation, Samples, Trusted, tilted
 from sojourn.solvers.gg1.walk import Grain, Walk
-from sojourn.solvers.variables import Curve, RandomVariable
 from sojourn.work import charge
 
 #: Errors are stated as this many times the difference between two lattices.
 MARGIN = 2.0
 _NEIGHBOURS = 32
-_SECTIONS, _ROUNDS = 128, 6
-# Relative distances from a percentile at which its bounds are sought.
-_WIDENING = np.concatenate([[0.0], np.geomspace(1e-12, 1.0, 100), 4.0 ** np.arange(1, 40)])
 
 
 class Tail(NamedTuple):
@@ -144,10 +136,11 @@ class CheckedTable:
         if has_jumps:
             low, high = self._either_side(fine, x)
             errors += high - low
-            errors[:4] += fine.solved.rounded_to_zero
-        if fine.falling and walk.grain is not Grain.EXACT:
-            errors[:_NEIGHBOURS] += walk.near_zero(fine.solved.step)
-            errors += 0 if has_jumps else 2 * walk.small_jumps * values / size
+        if walk.grain is not Grain.EXACT:
+            at_zero = walk.near_zero(fine.solved.step) + fine.solved.doubt_at_zero
+            errors[:8] += at_zero if fine.falling else at_zero * x[:8]
+        if walk.grain is Grain.SMOOTH:
+            errors += 2 * walk.small_jumps * values / size * (1 if fine.falling else walk.service.mean)
         return errors
 
     def _either_side(self, table: Table, x: Array) -> tuple[Array, Array]:
@@ -183,71 +176,3 @@ class CheckedTable:
                 bound = 2 * walk.asymptote(beyond) * (1 if fine.falling else walk.service.mean)
                 error[far] = np.minimum(level, np.maximum(level * fine.decay(beyond), bound))
         return Tail(value, density, error)
-
-
-class TailVariable(RandomVariable):
-    """A time's distribution from its tail. Its moments are known otherwise, and are not asked of it."""
-
-    def __init__(
-        self,
-        tail: Callable[[Array], Tail],
-        scale: float,
-        atoms: Array,
-        *,
-        lattice: float | None,
-        has_density: bool,
-    ) -> None:
-        """`atoms` are the known jumps; if there is a `lattice`, all the mass lies on multiples of it."""
-        self.tail, self.scale, self.atoms = tail, scale, atoms
-        self.lattice, self.has_density = lattice, has_density
-
-    def mean(self) -> Figure:
-        raise NotImplementedError
-
-    def variance(self) -> Figure:
-        raise NotImplementedError
-
-    def _search(self, limits: Array) -> Array:
-        """For each limit, the first point at which the tail is within it."""
-        ladder = np.append(0.0, self.scale * 4.0 ** np.arange(-120, 332))
-        reached = self.tail(ladder).value <= limits[:, None]
-        if not reached[:, -1].all():
-            raise LimitExceeded("a percentile lies beyond 1e200 service times; ask for a lower one")
-        index, rows = reached.argmax(axis=1), np.arange(len(limits))
-        low, high = ladder[np.maximum(index - 1, 0)], ladder[index]
-        for _ in range(_ROUNDS):
-            grid = low[:, None] + (high - low)[:, None] * np.linspace(0, 1, _SECTIONS + 1)
-            reached = self.tail(grid.ravel()).value.reshape(grid.shape) <= limits[:, None]
-            index = np.where(reached.any(axis=1), reached.argmax(axis=1), _SECTIONS)
-            low, high = grid[rows, np.maximum(index - 1, 0)], grid[rows, index]
-        return self._snapped(high)
-
-    def _bound(self, found: Array, limits: Array, side: int) -> Array:
-        """The nearest point on that side at which, whatever its error, the tail is on that side of the limit."""
-        distances = np.where(found > 0, found, 1e-12 * self.scale)[:, None] * _WIDENING
-        grid = np.maximum(found[:, None] + side * distances, 0.0)
-        value, _, error = (part.reshape(grid.shape) for part in self.tail(grid.ravel()))
-        sure = value + error <= limits[:, None] if side > 0 else value - error > limits[:, None]
-        sure[:, -1] = True
-        return self._snapped(grid[np.arange(len(found)), sure.argmax(axis=1)])
-
-    def quantiles(self, percentiles: Sequence[Percentile]) -> list[Figure]:
-        charge(2e-3 + 3e-4 * len(percentiles), "the percentiles")
-        limits = np.array([percentile.above * (1 + TIE) for percentile in percentiles])
-        found = self._search(limits)
-        errors = np.maximum(found - self._bound(found, limits, -1), self._bound(found, limits, 1) - found)
-        return [Figure(*pair, Level.NUMERICAL) for pair in zip(found.tolist(), errors.tolist(), strict=True)]
-
-    def _snapped(self, x: Array) -> Array:
-        """The search ends a hair from a jump; this puts it on the jump."""
-        if self.lattice:
-            x = np.round(x / self.lattice) * self.lattice
-        nearest = self.atoms[np.minimum(self.atoms.searchsorted(x * (1 - 1e-11)), len(self.atoms) - 1)]
-        return np.where(np.abs(nearest - x) <= 1e-11 * x, nearest, x)
-
-    def curve(self, x: Array) -> Curve:
-        charge(5e-7 * len(x), "the distribution")
-        value, density, error = self.tail(x)
-        sf = np.minimum(value, 1.0)
-        pdf = np.where(np.isin(x, self.atoms), np.nan, np.maximum(density, 0.0)) if self.has_density else None
-        return Curve(1 - sf, sf, pdf, error, Level.NUMERICAL)

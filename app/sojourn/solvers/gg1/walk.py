@@ -33,7 +33,7 @@ class Grain(Enum):
 
 
 def common_step(points: Array) -> float | None:
-    """The longest step of which all the ascending points are multiples, to rounding, if it is not too short."""
+    """The longest step of which all the ascending points are multiples, unless it is too short."""
     shares, steps = points / points[-1], 1
     while True:
         misses = np.abs(shares - np.round(shares * steps) / steps) > 1e-14
@@ -139,7 +139,9 @@ class Walk:
         distances, scales = self._scales
         within = np.clip(x, distances[0], max(1 / self.tilt, distances[0]) if self.tilt else math.inf)
         share = np.minimum(np.interp(within, distances, scales) / within, self.conditioning)
-        return 1e-13 * self._tilt_and_gain[1] * share * np.exp(-self.tilt * x)
+        # At light load, G is large below 0, and a trace of that leaks through the windows.
+        leak = 1 + math.log(self.interarrival.mean / self.service.mean)
+        return 1e-13 * self._tilt_and_gain[1] * leak * share * np.exp(-self.tilt * x)
 
     @property
     def conditioning(self) -> float:

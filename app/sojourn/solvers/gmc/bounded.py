@@ -42,7 +42,7 @@ class BoundedRenewal(BoundedSolution):
         kernel = np.trim_zeros(more[1:] * (ratio / none) * powers[:-1], "b")
         renewals = renewal_sequence(np.append(0.0, kernel), size)
         upper = np.append(renewals[:0:-1] * powers[:-1], powers[-1] * np.array([more[0], none]))
-        return upper / float(upper.max())
+        return np.asarray(upper / upper.max())
 
     @cached_property
     def _stationary(self) -> tuple[Array, Array]:

@@ -80,7 +80,7 @@ def descend(servers: Servers, highest: float, top: Array, root: tuple[float, flo
     visited = lengths[
         : int(max(count - servers.load, 0) + 60 * math.sqrt(servers.load)) if size < lengths[-1] else None
     ]
-    if 1.2e-5 * len(visited) + 1.2e-8 * np.minimum(visited, size).sum() > work.remaining():
+    if 1.2e-5 * len(visited) + 1.2e-8 * np.minimum(visited, size).sum() > max(work.remaining(), 2.0):
         raise NoMethod
     _, more, idle = arrivals_during(law, rate, size + 1)
     more = more[: max(np.count_nonzero(more > 1e-305), 2)]

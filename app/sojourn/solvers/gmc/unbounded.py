@@ -69,7 +69,7 @@ class UnboundedRenewal(RenewalSolution):
         )
 
     def _variance_over_time(self) -> Figure:
-        """From the first binomial moment of π below c, which is C_1 times Takács' sum without its first term."""
+        """From Σ nπ_n below c, which is C_1 times Takács' sum without its first term."""
         servers, (kept, lost) = self.servers, self.servers.within_reach
         load, (delayed, immediate, first_share) = servers.load, servers.delay
         odds = float(kept[0] / lost[0]) if len(kept) else 0.0

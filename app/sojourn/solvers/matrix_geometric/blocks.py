@@ -11,7 +11,7 @@ from sojourn.numerics.arrays import Array
 from sojourn.solvers.chains.elimination import stationary
 
 
-class Level(NamedTuple):
+class Rates(NamedTuple):
     """Rates and probabilities between states, for a level and the one below it."""
 
     #: Within the level; the diagonal is 0.
@@ -51,7 +51,7 @@ class Blocks:
         self._renewal = np.outer(self.arrival_exits, arrival.initial)
         self._same_arrival_phase = np.eye(len(arrival.initial))
 
-    @property
+    @cached_property
     def stiffness(self) -> float:
         """The larger, for the two laws, of the fastest rate times the longest mean time left."""
         return max(
@@ -79,7 +79,7 @@ class Blocks:
             counts[places] = grown
         return levels
 
-    def of_servers(self, busy: int) -> Level:
+    def of_servers(self, busy: int) -> Rates:
         """Between configurations alone; `up` is the probability of each, when a service starts."""
         places, counts = self._configurations[busy - 1]
         fewer, size = np.arange(len(places))[:, None], places.max() + 1
@@ -88,24 +88,24 @@ class Blocks:
         np.fill_diagonal(moves, 0.0)
         down[places, fewer] = counts * self.service_exits
         up[fewer, places] = self.service.initial
-        return Level(moves, down, up)
+        return Rates(moves, down, up)
 
     @cached_property
-    def all_busy(self) -> Level:
+    def all_busy(self) -> Rates:
         """Between configurations, while others wait: `down` is D1."""
         level = self.of_servers(self.servers)
-        return Level(level.moves, level.down @ level.up, np.eye(len(level.moves)))
+        return Rates(level.moves, level.down @ level.up, np.eye(len(level.moves)))
 
-    def _with_arrivals(self, level: Level) -> Level:
+    def _with_arrivals(self, level: Rates) -> Rates:
         if len(self.arrival.initial) == 1:
             return level._replace(up=level.up * self._renewal)
         moves = _kron(self.arrival.generator, np.eye(len(level.moves)))
         moves += _kron(self._same_arrival_phase, level.moves)
         np.fill_diagonal(moves, 0.0)
-        return Level(moves, _kron(self._same_arrival_phase, level.down), _kron(self._renewal, level.up))
+        return Rates(moves, _kron(self._same_arrival_phase, level.down), _kron(self._renewal, level.up))
 
     @cached_property
-    def upper(self) -> Level:
+    def upper(self) -> Rates:
         """Any level above c."""
         return self._with_arrivals(self.all_busy)
 

@@ -12,21 +12,25 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sojourn import limits
+from sojourn.distributions.empirical import Deterministic
+from sojourn.distributions.mixture import mixed_law
+from sojourn.distributions.phase_type import PhaseType
 from sojourn.numerics.arrays import Array
 from sojourn.solvers.count_table import CountTable
-from sojourn.solvers.deferred import Deferred
-from sojourn.solvers.figure import Figure
-from sojourn.solvers.matrix_geometric.blocks import Blocks, Level, occupation, with_outflow
+from sojourn.solvers.deferred import Deferred, Rounded
+from sojourn.solvers.figure import Figure, Level
+from sojourn.solvers.matrix_geometric.blocks import Blocks, Rates, occupation, with_outflow
 from sojourn.solvers.matrix_geometric.powers import power_table
 from sojourn.solvers.queue import Queue
 from sojourn.solvers.renewal import RenewalSolution
 from sojourn.solvers.solution import SeenBy
 from sojourn.solvers.staged_time import StagedTime
-from sojourn.solvers.variables import RandomVariable
+from sojourn.solvers.variables import LawVariable, NoMethod, RandomVariable
 from sojourn.work import charge
 
 
-def _first_passage(level: Level) -> Array:
+def _first_passage(level: Rates) -> Array:
     """G, the law of the state in which the level below is first reached, by logarithmic reduction."""
     stay = occupation(level.moves, level.up.sum(axis=1) + level.down.sum(axis=1))
     up, down = stay @ level.up, stay @ level.down
@@ -39,7 +43,12 @@ def _first_passage(level: Level) -> Array:
         climb = climb @ up
         if climb.sum(axis=1).max() < 1e-17:
             break
-    return passage / passage.sum(axis=1, keepdims=True)
+    return np.asarray(passage / passage.sum(axis=1, keepdims=True))
+
+
+def _summed(ratio: Array, column: Array) -> Array:
+    """Σ_n ratio^n column."""
+    return np.asarray(np.linalg.solve(np.eye(len(column)) - ratio, column))
 
 
 class _Stationary(NamedTuple):
@@ -78,12 +87,20 @@ class _Time(NamedTuple):
             np.append(self.onward, np.ones(len(initial))),
         )
 
-    def staged(self) -> StagedTime:
+    def variable(self) -> RandomVariable:
         """By uniformisation. The margin on the rate keeps the count of stages from being periodic."""
         rate = -1.25 * float(self.generator.min())
         ticks = np.eye(len(self.initial)) + self.generator / rate
         head = np.array([self.immediate])
-        return StagedTime(power_table(head, self.initial, ticks, self.exits / rate, self.onward), rate)
+        try:
+            return StagedTime(power_table(head, self.initial, ticks, self.exits / rate, self.onward), rate)
+        except NoMethod:
+            if len(self.initial) > limits.PHASES:
+                raise
+        # Rates far apart need too many stages. As a phase-type law, the time is found by squaring instead.
+        initial = self.initial * self.onward
+        law = PhaseType(initial / initial.sum(), self.generator * self.onward / self.onward[:, None])
+        return LawVariable(mixed_law([self.immediate, initial.sum()], [Deterministic(0.0), law]))
 
 
 class UnboundedPhases(RenewalSolution):
@@ -93,6 +110,18 @@ class UnboundedPhases(RenewalSolution):
         super().__init__(queue)
         self.blocks = blocks
         self._tables: dict[bool, CountTable] = {}
+        rounding = 4e-15 * blocks.stiffness / (1 - queue.offered_load / blocks.servers)
+        #: The relative error that rounding may leave, where that is too much to call the answer exact.
+        self._rounding = rounding if rounding > 1e-9 else 0.0
+
+    def _probability(self, value: float) -> Figure:
+        value = min(float(value), 1.0)
+        if not self._rounding:
+            return Figure(value)
+        return Figure(value, self._rounding * min(value, 1 - value), Level.NUMERICAL)
+
+    def _owned(self, variable: RandomVariable) -> RandomVariable:
+        return Rounded(variable, self._rounding) if self._rounding else variable
 
     @cached_property
     def _stationary(self) -> _Stationary:
@@ -103,7 +132,7 @@ class UnboundedPhases(RenewalSolution):
         stay = occupation(upper.moves + returns, upper.down.sum(axis=1))
         entered = np.tensordot(blocks.arrival.initial, stay.reshape(-1, size, len(stay)), 1)
         ratio = blocks.arrival_exits @ entered.reshape(size, -1, size)
-        onward = np.linalg.solve(np.eye(size) - ratio, np.ones(size))
+        onward = _summed(ratio, np.ones(size))
         levels = blocks.eliminate(returns, blocks.servers)
         seen = [blocks.seen_by_arrivals(level) / rate for level in levels]
         at_arrivals = np.array([level.sum() for level in seen[:-1]])
@@ -135,45 +164,44 @@ class UnboundedPhases(RenewalSolution):
             head, column = (
                 (law.over_time, law.dwelling) if over_time else (law.at_arrivals, np.ones_like(law.onward))
             )
-            remaining = np.linalg.solve(np.eye(len(column)) - law.ratio, column)
+            remaining = _summed(law.ratio, column)
             self._tables[over_time] = power_table(head, law.found, law.ratio, column, remaining)
         return self._tables[over_time]
 
     def probability_empty(self) -> Figure:
-        return Figure(float(self._stationary.over_time[0]))
+        return self._probability(self._stationary.over_time[0])
 
     def probability_of_waiting(self) -> Figure:
-        return Figure(min(float(self._stationary.found @ self._stationary.onward), 1.0))
+        return self._probability(float(self._stationary.found @ self._stationary.onward))
 
     def probability_of_no_wait(self) -> Figure:
-        return Figure(min(float(self._stationary.at_arrivals.sum()), 1.0))
+        return self._probability(self._stationary.at_arrivals.sum())
 
     def number_in_system(self, seen_by: SeenBy) -> RandomVariable:
-        if seen_by != "time":
-            return self._count(False)
-        return Deferred(lambda: self._count(True), self.response_time().mean().times(self.queue.arrival_rate))
+        mean = Figure(self.queue.arrival_rate * self._wait_moments[0] + self.queue.offered_load)
+        over_time = seen_by == "time"
+        return self._owned(Deferred(lambda: self._count(over_time), mean if over_time else None))
 
     def number_in_queue(self, seen_by: SeenBy) -> RandomVariable:
-        servers = self.blocks.servers
-        if seen_by != "time":
-            return self._count(False).beyond(servers)
-        mean = self.waiting_time().mean().times(self.queue.arrival_rate)
-        return Deferred(lambda: self._count(True).beyond(servers), mean)
+        mean, over_time = Figure(self.queue.arrival_rate * self._wait_moments[0]), seen_by == "time"
+        return self._owned(
+            Deferred(lambda: self._count(over_time).beyond(self.blocks.servers), mean if over_time else None)
+        )
 
     def waiting_time(self) -> RandomVariable:
-        return Deferred(self._wait.staged, *map(Figure, self._wait_moments))
+        return self._owned(Deferred(self._wait.variable, *map(Figure, self._wait_moments)))
 
     def response_time(self) -> RandomVariable:
         (mean, variance), service = self._wait_moments, self.queue.service
-        return Deferred(
-            lambda: self._wait.plus(*self.blocks.service, self.blocks.service_exits).staged(),
-            Figure(mean + service.mean),
-            Figure(variance + service.variance),
-        )
+
+        def build() -> RandomVariable:
+            return self._wait.plus(*self.blocks.service, self.blocks.service_exits).variable()
+
+        return self._owned(Deferred(build, Figure(mean + service.mean), Figure(variance + service.variance)))
 
     def workload_law(self) -> RandomVariable:
         initial, generator = self.blocks.service
         load = self.queue.offered_load
         equilibrium = np.linalg.solve(-generator.T, initial) / self.queue.service.mean
         busy = self._wait.plus(equilibrium, generator, self.blocks.service_exits)
-        return busy._replace(immediate=1 - load, initial=load * busy.initial).staged()
+        return self._owned(busy._replace(immediate=1 - load, initial=load * busy.initial).variable())
