@@ -10,7 +10,7 @@ costs nothing until it is asked for, and does not depend on what was asked befor
     estimator, binned      from batch sums to values and half-widths
     run                    the passes
     streams, path, stations, loops   random draws, the path that they drive, and its compiled loops
-    controls, observers, tally   what a pass measures
+    ladder, controls, observers, headcount, tally   what a pass measures
 
 Only `run` and the modules below it import Numba, and `run` is imported when a figure first needs it.
 """

@@ -63,16 +63,21 @@ class Binned:
         totals = tails[:, 0].copy()
         estimator = _best(estimators, tails)
         self.widening = estimator.widening
-        sf, half_widths = estimator.ratios(tails, totals)
-        self.sf: Array = np.minimum.accumulate(np.clip(sf, 0.0, 1.0))
-        self.sf[0] = 1.0
         above = np.count_nonzero(tails, axis=0)
         below = np.count_nonzero(tails < totals[:, None], axis=0)
+        # Where a few batches hold most of a tail, a fit to them says little of the next such batch.
+        masses = tails.sum(axis=0)
+        distrust = np.einsum("bc,bc->c", tails, tails) / np.maximum(masses**2, 1e-300) - 1 / len(tails)
+        sf, half_widths = estimator.ratios(tails, totals, np.maximum(distrust, 0.0) / 2)
+        self.sf: Array = np.minimum.accumulate(np.clip(sf, 0.0, 1.0))
+        self.sf[0] = 1.0
         unseen = (
             self._unseen(self.sf, half_widths, above)
             + self._unseen(1 - self.sf[::-1], half_widths[::-1], below[::-1])[::-1]
         )
         self.error: Array = np.minimum(skewed(half_widths, np.minimum(self.sf, 1 - self.sf), unseen), 1.0)
+        # Controls can explain all the noise that was seen, which leaves that of waits that were not.
+        self.error = np.maximum(self.error, min(traits.unseen, 4 * traits.least_unseen))
         if self.low[0] == 0:
             self.error[0] = 0.0
         if self.high[-1] >= traits.highest * (1 - ATOM_WIDTH):

@@ -30,6 +30,9 @@ UNSEEN_EVENTS = 3.84
 _BATCHES_A_CONTROL = 5
 # A bound on Hotelling's statistic for the controls, which by chance is about their number.
 _FARTHEST = 60.0
+# Student's quantiles by the reciprocal of the degrees of freedom, of which at least 5 are granted.
+_DOUBTS = np.linspace(1e-6, 1 / 5, 32)
+_QUANTILES = stdtrit(1 / _DOUBTS, 0.975)
 
 
 class Estimator:
@@ -59,18 +62,30 @@ class Estimator:
         self._basis = basis[:, kept]
         self.weights: Array = 1 / batches - self._basis @ distances
         self._leverage = 1 / batches + (self._basis**2).sum(axis=1)
-        self._quantile = float(stdtrit(batches - 1 - kept.sum(), 0.975))
+        self._freedom = batches - 1 - int(kept.sum())
         return bool(batches**2 * (distances @ distances) < _FARTHEST and self._leverage.max() < 1 - 1e-9)
 
-    def ratios(self, numerators: Array, denominators: Array) -> tuple[Array, Array]:
-        """Values and half-widths for the columns of `numerators`, which has a row for each batch."""
+    def ratios(
+        self, numerators: Array, denominators: Array, distrust: Array | float = 0.0
+    ) -> tuple[Array, Array]:
+        """Values and half-widths for the columns of `numerators`, which has a row for each batch.
+
+        `distrust` is the share of the variance without controls that is kept whatever they explain.
+        """
         total = self.weights @ denominators
         values = self.weights @ numerators / total
         residuals = numerators - np.outer(denominators, values)
         residuals -= residuals.mean(axis=0)
+        plain = np.einsum("bc,bc->c", residuals, residuals) / self.batches**2
         residuals -= self._basis @ (self._basis.T @ residuals)
-        variances = (self.weights / (1 - self._leverage)) ** 2 @ np.square(residuals, out=residuals)
-        return values, self.widening * self._quantile * np.sqrt(variances) / abs(total)
+        residuals *= (self.weights / (1 - self._leverage))[:, None]
+        terms = np.square(residuals, out=residuals)
+        variances = terms.sum(axis=0)
+        # Satterthwaite: a variance that a few batches dominate is known as from a few batches.
+        terms /= np.maximum(variances, 1e-300)
+        doubt = np.maximum((np.einsum("bc,bc->c", terms, terms) - 1 / self.batches) / 2, 1 / self._freedom)
+        quantiles = np.interp(doubt, _DOUBTS, _QUANTILES)
+        return values, self.widening * quantiles * np.sqrt(variances + distrust * plain) / abs(total)
 
     def ratio(self, numerators: Array, denominators: Array) -> tuple[float, float]:
         values, half_widths = self.ratios(numerators[:, None], denominators)

@@ -14,7 +14,14 @@ from sojourn.solvers.simulation import watch
 from sojourn.solvers.simulation.binned import Binned, Traits
 from sojourn.solvers.simulation.estimator import CONTROLS, HINGES, INDICATORS, Estimator
 from sojourn.solvers.simulation.ladder import Ladder, make_ladder
-from sojourn.solvers.simulation.plan import LARGEST_CROWD, Plan, bottleneck, make_plan, stations_of
+from sojourn.solvers.simulation.plan import (
+    LARGEST_CROWD,
+    TANDEM_LUGGAGE,
+    Plan,
+    bottleneck,
+    make_plan,
+    stations_of,
+)
 from sojourn.solvers.simulation.streams import Clock
 from sojourn.solvers.simulation.tails import RareShares
 from sojourn.solvers.simulation.watch import Grid, Subject
@@ -77,7 +84,7 @@ class Experiment:
 
     def offers(self, place: int | None, name: str) -> bool:
         if place is None or name == "interdeparture_time":
-            return name == "interdeparture_time"
+            return place is not None
         queue = self.queues[place]
         if queue.mean_patience or (name == "residual_service" and queue.discipline == "ps"):
             return False
@@ -121,9 +128,10 @@ class Experiment:
 
     def _start(self, subjects: Mapping[Subject, Grid | None]) -> "Pass":
         crowd = sum(station.crowd for station in self.stations)
-        if crowd > LARGEST_CROWD:
+        largest = LARGEST_CROWD // (TANDEM_LUGGAGE if len(self.queues) > 1 else 1)
+        if crowd > largest:
             raise LimitExceeded(
-                f"a simulation holds up to {LARGEST_CROWD:,} customers at once, and this needs {crowd:,.0f}"
+                f"a simulation holds up to {largest:,} customers at once, and this needs {crowd:,.0f}"
             )
         fee = 0.0 if self.first else _ENTRY_FEE
         work.charge(fee, "the simulation")

@@ -1,21 +1,22 @@
 """What a pass can watch. An observer turns each block into samples of some quantities at one place."""
 
 from collections.abc import Collection
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.distributions.law import NO_POINTS
 from sojourn.numerics.arrays import Array
+from sojourn.solvers.queue import Queue
 from sojourn.solvers.simulation import loops
 from sojourn.solvers.simulation.compiled import compiled
+from sojourn.solvers.simulation.headcount import Counts, Headcount, Steps, after_arrival
 from sojourn.solvers.simulation.path import Block
 from sojourn.solvers.simulation.stations import Visits
 from sojourn.solvers.simulation.tally import Sample
 
 Samples = dict[str, Sample]
-Counts = NDArray[np.int64]
 
 _NO_AND_YES = np.array([0.0, 1.0])
 _GOLDEN_RATIO = 0.6180339887498949
@@ -58,37 +59,6 @@ class Times:
         return samples
 
 
-@compiled("UniTuple(i8, 2)(f8[::1], i1[::1], f8[::1], f8, i8, f8[::1], i8[::1], i8[::1], i8[::1])")
-def _interleave(
-    arrivals: Array,
-    joins: loops.Fates,
-    departures: Array,
-    span: float,
-    level: int,
-    durations: Array,
-    levels: Counts,
-    found: Counts,
-    left: Counts,
-) -> tuple[int, int]:
-    """Walks both kinds of event in order, without branches; each list of times ends in a sentinel.
-
-    Step k spends durations[k] at levels[k]. Returns the least and the greatest level.
-    """
-    now, least, most = 0.0, level, level
-    arrived = departed = 0
-    for step in range(len(durations) - 1):
-        arrival, departure = arrivals[arrived], departures[departed]
-        leaves = int(departure <= arrival)
-        durations[step], levels[step] = min(arrival, departure) - now, level
-        now = min(arrival, departure)
-        found[arrived], left[departed] = level, level - 1
-        level += (1 - leaves) * joins[arrived] - leaves
-        arrived, departed = arrived + 1 - leaves, departed + leaves
-        least, most = min(least, level), max(most, level)
-    durations[-1], levels[-1] = span - now, level
-    return least, most
-
-
 @compiled("f8(f8[::1], i8[::1], f8[::1], i8, f8, f8, f8[::1])")
 def _sample_workload(
     durations: Array, levels: Counts, admitted: Array, servers: int, load: float, phase: float, loads: Array
@@ -106,65 +76,15 @@ def _sample_workload(
     return load
 
 
-class _Steps(NamedTuple):
-    """A count over one block."""
-
-    durations: Array
-    levels: Counts
-    #: What each arrival found, and what each departure left.
-    found: Counts
-    left: Counts
-    departures: Array
-    least: int
-    most: int
-
-    def histogram(self, levels: Counts, weights: Array | None = None) -> Sample:
-        masses = np.bincount(levels - self.least, weights, self.most - self.least + 1).astype(float)
-        return Sample(np.arange(self.least, self.most + 1, dtype=float), masses)
-
-
-class _Headcount:
-    """Follows a count that arrivals raise and departures lower. Departures are announced in any order."""
-
-    def __init__(self, present: Array, elsewhere: int = 0) -> None:
-        self.pending = present
-        self.level = len(present) + elsewhere
-
-    def advance(
-        self, arrivals: Array, joins: NDArray[np.bool_] | None, announced: Array, span: float
-    ) -> _Steps:
-        pending = np.concatenate([self.pending, announced, [np.inf]])
-        pending.sort()
-        gone = int(pending.searchsorted(span, side="right"))
-        self.pending = pending[gone:-1] - span
-        pending[gone] = np.inf
-        steps = len(arrivals) + gone + 1
-        durations, levels = np.empty(steps), np.empty(steps, np.int64)
-        found, left = np.empty(len(arrivals) + 1, np.int64), np.empty(gone + 1, np.int64)
-        raises = np.ones(len(arrivals) + 1, np.int8)
-        if joins is not None:
-            raises[:-1] = joins
-        least, most = _interleave(
-            np.append(arrivals, np.inf), raises, pending, span, self.level, durations, levels, found, left
-        )
-        self.level = int(levels[-1])
-        return _Steps(durations, levels, found[:-1], left[:-1], pending[:gone], least, most)
-
-
-def _after_arrival(departures: Array, stays: Array, span: float) -> Array:
-    """Departures go first in a tie, so a stay too short for the clock is stretched: it must begin first."""
-    shortest = max(span, 1e-100) * 2.0**-48
-    return departures + shortest * (stays < shortest) if stays.size and stays.min() < shortest else departures
-
-
 class Census:
     """Who is present at one station, and all that follows from it."""
 
-    def __init__(self, place: int, names: Collection[str], servers: float, present: Array) -> None:
+    def __init__(self, place: int, names: Collection[str], queue: Queue, present: Array) -> None:
         self.place = place
         self.names = names
-        self.servers = int(min(servers, 2**62))
-        self.headcount = _Headcount(present)
+        self.servers = queue.servers or 2**62
+        self.batched = bool(queue.batch_size)
+        self.headcount = Headcount(present)
         self.load = float(present.sum())
         self.phase = 0.0
         #: When those still waiting who will give up do so.
@@ -173,43 +93,57 @@ class Census:
         #: The busy period under way: its start, and its work and its customers so far.
         self.period: tuple[float, float, int] | None = None
 
-    def observe(self, block: Block) -> Samples:
-        visits, span = block.stations[self.place], block.span
-        announced = _after_arrival(visits.departures, visits.waits + visits.services, span)
-        joins = None if visits.fates is None else visits.fates != loops.BLOCKED
+    def _advance(self, visits: Visits, span: float) -> tuple[Steps, Array]:
+        """The count's steps, with only the served as departures, and the work that each rise brings."""
+        stays, departures, work = visits.waits + visits.services, visits.departures, visits.brought
+        joins, passing = None, None
+        if visits.fates is not None:
+            joins, work = visits.fates != loops.BLOCKED, visits.services
+        if not self.batched and visits.offered.size and not stays.all():
+            # Whoever needs no time at all has left before the next arrival, even one at the same instant.
+            passing = (visits.offered + visits.brought) == 0
+            joins = ~passing if joins is None else joins & ~passing
+            stays, departures, work = stays[stays > 0], departures[stays > 0], work[stays > 0]
+        announced = after_arrival(departures, stays, span)
         if visits.patience.size:
             quitters = visits.arrivals[visits.fates == loops.ABANDONED]
-            quits = _after_arrival(quitters + visits.patience, visits.patience, span)
+            quits = after_arrival(quitters + visits.patience, visits.patience, span)
             announced, self.quits = np.append(announced, quits), np.append(self.quits, quits)
         steps = self.headcount.advance(visits.arrivals, joins, announced, span)
-        if self.quits.size:  # only those who were served count as departures
-            gone = steps.departures.searchsorted(self.quits[self.quits <= span])
-            steps = steps._replace(
-                left=np.delete(steps.left, gone), departures=np.delete(steps.departures, gone)
-            )
+        left, departures = steps.left, steps.departures
+        if self.quits.size:
+            gone = departures.searchsorted(self.quits[self.quits <= span])
+            left, departures = np.delete(left, gone), np.delete(departures, gone)
             self.quits = self.quits[self.quits > span] - span
+        if passing is not None:
+            left = np.append(left, steps.found[passing])
+            departures = np.sort(np.append(departures, visits.arrivals[passing]))
+        return steps._replace(left=left, departures=departures), work
+
+    def observe(self, block: Block) -> Samples:
+        visits, span = block.stations[self.place], block.span
+        steps, work = self._advance(visits, span)
         samples = {}
         for seen_by, counts in _counts(steps, self.names).items():
             samples[f"number_in_system.{seen_by}"] = counts
             samples[f"number_in_queue.{seen_by}"] = Sample(
                 np.maximum(counts.values - self.servers, 0), counts.weights
             )
-        admitted = visits.brought if joins is None else visits.services
         if "workload" in self.names:
-            samples["workload"] = self._workload(steps, admitted)
+            samples["workload"] = self._workload(steps, work)
         if "residual_service" in self.names:
             samples["residual_service"] = self._residual_service(visits.services, span)
         if "interdeparture_time" in self.names:
-            samples["interdeparture_time"], self.last_departure = _gaps(steps, self.last_departure, span)
+            times = np.append(self.last_departure, steps.departures)
+            samples["interdeparture_time"], self.last_departure = Sample(np.diff(times)), times[-1] - span
         if not {"busy_period", "served_per_busy_period", "idle_period"}.isdisjoint(self.names):
-            arrivals, found = visits.arrivals, steps.found
-            if joins is not None:
-                arrivals, found = arrivals[joins], found[joins]
-            samples |= self._periods(arrivals, admitted, np.flatnonzero(found == 0), span)
+            admitted = slice(None) if visits.fates is None else visits.fates == loops.SERVED
+            openers = np.flatnonzero(steps.found[admitted] == 0)
+            samples |= self._periods(visits.arrivals[admitted], visits.brought[admitted], openers, span)
         self.phase = (self.phase + len(steps.levels) * _GOLDEN_RATIO) % 1
         return samples
 
-    def _workload(self, steps: _Steps, admitted: Array) -> Sample:
+    def _workload(self, steps: Steps, admitted: Array) -> Sample:
         loads = np.empty(len(steps.levels))
         self.load = _sample_workload(
             steps.durations,
@@ -244,7 +178,7 @@ class Census:
         }
 
 
-def _counts(steps: _Steps, names: Collection[str]) -> Samples:
+def _counts(steps: Steps, names: Collection[str]) -> Samples:
     if "number_in_system.time" in names:
         return {"time": steps.histogram(steps.levels, steps.durations)}
     if "number_in_system.arrivals" in names:
@@ -252,35 +186,26 @@ def _counts(steps: _Steps, names: Collection[str]) -> Samples:
     return {}
 
 
-def _gaps(steps: _Steps, last: float, span: float) -> tuple[Sample, float]:
-    """The times between departures, and the last departure on the next block's clock."""
-    times = np.append(last, steps.departures)
-    return Sample(np.diff(times)), float(times[-1]) - span
-
-
 class TandemCensus:
     """Who is present in a whole tandem, and who waits at any of its stations."""
 
     def __init__(self, names: Collection[str], present: list[Array]) -> None:
         self.names = names
-        self.inside = _Headcount(present[-1], sum(map(len, present[:-1])))
-        self.waiting = _Headcount(NO_POINTS)
-        self.last_departure = 0.0
+        self.inside = Headcount(present[-1], sum(map(len, present[:-1])))
+        self.waiting = Headcount(NO_POINTS)
 
     def observe(self, block: Block) -> Samples:
         whole, span = block.whole, block.span
-        announced = _after_arrival(whole.departures, whole.waits + whole.services, span)
+        announced = after_arrival(whole.departures, whole.waits + whole.services, span)
         steps = self.inside.advance(whole.arrivals, None, announced, span)
         samples = {
             f"number_in_system.{seen_by}": counts for seen_by, counts in _counts(steps, self.names).items()
         }
-        if "interdeparture_time" in self.names:
-            samples["interdeparture_time"], self.last_departure = _gaps(steps, self.last_departure, span)
 
         delayed = [(visits, np.flatnonzero(visits.waits > 0)) for visits in block.stations]
         joined = np.concatenate([visits.arrivals[which] for visits, which in delayed])
         waits = np.concatenate([visits.waits[which] for visits, which in delayed])
-        started = _after_arrival(joined + waits, waits, span)
+        started = after_arrival(joined + waits, waits, span)
         joined.sort()
         queue = self.waiting.advance(joined, None, started, span)
         samples["number_in_queue.time"] = queue.histogram(queue.levels, queue.durations)

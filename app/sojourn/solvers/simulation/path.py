@@ -11,7 +11,7 @@ from sojourn.distributions.exponential import Exponential
 from sojourn.distributions.law import NO_POINTS
 from sojourn.numerics.arrays import Array
 from sojourn.solvers.simulation import loops
-from sojourn.solvers.simulation.plan import Dynamics, bottleneck
+from sojourn.solvers.simulation.plan import TANDEM_LUGGAGE, Dynamics, bottleneck
 from sojourn.solvers.simulation.stations import (
     FiniteSource,
     InOrder,
@@ -117,7 +117,7 @@ class Path:
         """About how many numbers must be remembered from one block to the next."""
         if self._source:
             return self._source.crowd
-        return sum(station.crowd for station in self._stations) * (3 if self._corridors else 1)
+        return sum(station.crowd for station in self._stations) * (TANDEM_LUGGAGE if self._corridors else 1)
 
     def advance(self, events: int) -> Block:
         if not self._source:

@@ -24,7 +24,9 @@ from sojourn.solvers.queue import Effort, Queue
 MOST_BATCHES = 192
 FEWEST_BATCHES = 16
 #: The most customers that may be present at once, for memory's sake.
-LARGEST_CROWD = 12_000_000
+LARGEST_CROWD = 10_000_000
+#: A customer in a tandem carries its waits and services along, and takes this many times the room.
+TANDEM_LUGGAGE = 3
 
 # A shorter batch would spend its time in Python, not in the loops.
 _SHORTEST_BATCH = 4096

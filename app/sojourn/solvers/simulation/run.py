@@ -47,6 +47,7 @@ class Pass:
         self._path = Path(stations, clock, seed)
         self._controls = Controls(stations[self._path.bottleneck], ladder, clock.unit)
         self._control_sums = np.zeros((plan.most_batches, len(COLUMNS)))
+        self._largest_block = max(_LARGEST_BLOCK // len(stations), _BLOCK)
         self._event_size = stations[0].queue.mean_batch_size
         self._observers: list[tuple[Observer, dict[str, Tally]]] = []
         self._seconds = plan.path_seconds
@@ -58,7 +59,7 @@ class Pass:
             elif place is None:
                 observer = TandemCensus(tallies, self._path.present)
             else:
-                observer = Census(place, tallies, stations[place].servers, self._path.present[place])
+                observer = Census(place, tallies, stations[place].queue, self._path.present[place])
             self._observers.append((observer, tallies))
         if not all(name in TIMES for _, name in subjects):
             self._seconds += plan.census_seconds
@@ -79,11 +80,11 @@ class Pass:
 
     def _blocks(self, events: int) -> Iterator[Block]:
         while events:
-            if self._path.crowd > 2 * LARGEST_CROWD:
+            if self._path.crowd > 1.25 * LARGEST_CROWD:
                 raise LimitExceeded(
                     "the simulated backlog grew past what memory holds; lower the load or bound the queue"
                 )
-            size = min(max(self._path.crowd, _BLOCK), _LARGEST_BLOCK) / self._event_size
+            size = min(max(self._path.crowd, _BLOCK), self._largest_block) / self._event_size
             count = math.ceil(events / max(round(events / size), 1))
             events -= count
             block = self._path.advance(count)
@@ -140,7 +141,8 @@ class Pass:
         going = self.extend(self.plan.first_batches * self.batch)
         while going and (ratio := shortfall()) > 1:
             # Aiming past the target, and looking seldom, keeps a lucky half-width from ending the run.
-            going = self.extend(self.events * min(max(1.1 * min(ratio, 10) ** 2, 1.25), 4.0))
+            growth = 4.0 if ratio > 3 else min(max(1.1 * ratio**2, 1.25), 2.5)
+            going = self.extend(self.events * growth)
 
     def finish(self) -> None:
         """Let go of the customers still present, who may be millions."""

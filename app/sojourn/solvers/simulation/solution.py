@@ -147,7 +147,12 @@ class SimulatedQueue(SimulatedSolution):
     def waiting_time(self) -> RandomVariable:
         if self._never_waits:
             return NO_WAIT
-        return self._variable("waiting_time", self.dynamics.typical_wait, self.wait_tail)
+        wait, queue = self._variable("waiting_time", self.dynamics.typical_wait, self.wait_tail), self.queue
+        symmetric = queue.discipline in ("ps", "lcfs-preemptive") and self._poisson and not queue.batch_size
+        if symmetric and self.wait_tail.defies_intervals(1):
+            # No run would find this mean, which does not depend on the service law.
+            wait.known_mean = lambda: Figure(self._mean_service * self.dynamics.rho / (1 - self.dynamics.rho))
+        return wait
 
     def response_time(self) -> RandomVariable:
         service, wait = self.queue.service, self.waiting_time()
