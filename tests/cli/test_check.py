@@ -149,6 +149,7 @@ def test_a_name_stays_text_in_every_report(sojourn):
         lambda text: ("# café\n" + text).encode("cp1252"),
         lambda text: f"---\nversion: 1\n{text}...\n",
         lambda text: f"```yaml\n{text}```\n",
+        lambda text: text.replace(" ", "\xa0"),
         lambda text: text.replace("600ms", "6e-1"),
         lambda text: text.replace("600ms", "'600 ms'").replace("10", "010"),
         lambda text: text.replace("api", "no") + "---\n",

@@ -1,6 +1,7 @@
 """A file gives the clean file's result however it was saved, or a message that names the cause."""
 
 import gzip
+import json
 import unicodedata
 
 import pytest
@@ -192,7 +193,11 @@ def test_limits(monkeypatch):
     monkeypatch.setattr(limits, "UNPACKED_BYTES", 100)
     monkeypatch.setattr(limits, "JSON_FILE_VALUES", 5)
     assert durations(CSV, where=["label=checkout"]) == CHECKOUT
-    for content, name in ((CSV, "samples"), (gzip.compress(CSV.encode()), "gzipped"), ("[1,2,3,4]", "JSON")):
+    for content, name in (
+        (CSV, "samples"),
+        (gzip.compress(CSV.encode()), "gzipped"),
+        ('{"ms": [1,2,3,4]}', "JSON"),
+    ):
         error = refusal(content)
         assert (error.code, name in error.detail) == ("limit_exceeded", True)
 
@@ -200,3 +205,20 @@ def test_limits(monkeypatch):
 def test_work_is_announced_before_reading():
     with work.Meter(limit=0.1):
         assert refusal("ms\n" + "1\n" * 1_000_000).code == "limit_exceeded"
+
+
+@pytest.mark.parametrize("separator", [",", ",\n  "])
+def test_a_json_array_longer_than_its_window(monkeypatch, separator):
+    monkeypatch.setattr(limits, "LINE_CHARACTERS", 50)
+    values = [1000.125 + index for index in range(300)]
+    content = "[" + separator.join(map(str, values)) + "]"
+    assert durations(content, unit="s") == values
+    damaged = content.replace("1250.125", "?")
+    with pytest.raises(json.JSONDecodeError) as expected:
+        json.loads(damaged)
+    assert (
+        f"line {expected.value.lineno}, column {expected.value.colno}:" in refusal(damaged, unit="s").detail
+    )
+    assert "Expecting ',' or ']'" in refusal(content[:-1], unit="s").detail
+    assert "Extra data" in refusal(content + "\n" * 500 + "[1]", unit="s").detail
+    assert refusal(f"[{content}]", unit="s").code == "limit_exceeded"

@@ -40,7 +40,8 @@ class Document(NamedTuple):
 
 
 def load(text: str) -> Document:
-    events = iter(yaml.parse(text, _LOADER))
+    # Text copied from a web page has no-break spaces, which YAML takes for letters.
+    events = iter(yaml.parse(text.replace("\xa0", " "), _LOADER))
     builder = _Builder(events)
     data = None
     try:
@@ -54,7 +55,6 @@ def load(text: str) -> Document:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         culprit = "".join(text.split("\n")[line - 1 : line])
         hint = " (indent with spaces, not tabs)" if "\t" in culprit else ""
-        hint = hint or (" (it holds a no-break space)" if "\xa0" in culprit else "")
         raise YamlError(line, f"not valid YAML: {error.problem}{hint}") from None
     except (yaml.YAMLError, UnicodeError) as error:
         raise YamlError(1, f"not valid YAML: {' '.join(str(error).split())}") from None

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from sojourn.errors import InvalidRequest
-from sojourn.measurements import delimited, hey, jmeter, json_files, k6, prometheus
+from sojourn.measurements import delimited, hey, jmeter, json_records, json_table, k6, prometheus
 from sojourn.measurements.arrivals import describe_arrivals
 from sojourn.measurements.durations import describe_durations
 from sojourn.measurements.histograms import Series, describe_histogram
@@ -42,14 +42,14 @@ def _open(text: Text, reading: Reading) -> Table | Series:
         )
     if text.head.lstrip().lower().startswith(("<!doctype", "<html")):
         raise InvalidRequest("the file is a web page, not measurements; was the download refused?")
-    if json_files.recognises(text):
-        records = json_files.records(text, reading)
+    if json_records.recognises(text):
+        records = json_records.records(text, reading)
         first = records.sample[0]
         if prometheus.is_reply(first):
             return prometheus.from_reply(first)
         if k6.is_json(first):
             return k6.from_json(records, reading)
-        return json_files.table(records)
+        return json_table.table(records)
     if prometheus.is_exposition(text):
         return prometheus.from_exposition(text)
     table = delimited.table(text, reading)

@@ -9,7 +9,8 @@ from dataclasses import replace
 from typing import Any
 from urllib.parse import unquote
 
-from sojourn.measurements.json_files import Records, cell
+from sojourn.measurements.json_records import Records
+from sojourn.measurements.json_table import cell
 from sojourn.measurements.reading import Reading, choose, counted, fold, quoted
 from sojourn.measurements.selection import Condition
 from sojourn.measurements.table import Rows, Table, Tool, is_http_failure

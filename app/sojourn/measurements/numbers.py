@@ -17,6 +17,7 @@ from sojourn.numerics.arrays import Array
 from sojourn.units import NANOSECONDS
 
 _LONGEST = 100
+_NO_NUMBER = "nan"
 _DIGITS = r"[-+]?(?:[0-9][0-9.,' ]*?|[.,][0-9]+)(?:[eE][-+]?[0-9]{1,3})?"
 _QUANTITY = re.compile(rf"({_DIGITS}) *([^\W\d_]*)")
 _CLOCK = re.compile(r"([0-9]{1,6}):([0-5][0-9]):([0-5][0-9](?:[.,][0-9]+)?)")
@@ -74,24 +75,26 @@ def parse(column: Column) -> Numbers:
             return Numbers(cells, np.array(list(map(float, cells))), np.zeros(len(cells)))
         except ValueError:
             pass
-    distinct = dict.fromkeys(cells)
-    work.charge(len(distinct) * 4e-6, "reading the numbers")
-    parts = {cell: found for cell in distinct if (found := split(cell))}
-    mark = _decimal_mark(column, parts)
-    rows = [parts.get(cell, ("nan", 0)) for cell in cells]
+    work.charge(len(cells) * 3e-6, "reading the numbers")
+    written, scales = [], np.zeros(len(cells))
+    for row, cell in enumerate(cells):
+        digits, scales[row] = split(cell) or (_NO_NUMBER, 0)
+        written.append(digits)
+    mark = _decimal_mark(column, written)
     # One pass over all the text is several times faster than one for each cell.
-    texts = "\n".join([digits for digits, _ in rows]).translate(_TO_PLAIN[mark]).split("\n")
-    scales = [scale for _, scale in rows]
-    return Numbers(texts, np.array(list(map(float, texts))), np.array(scales, dtype=float))
+    joined = "\n".join(written).translate(_TO_PLAIN[mark])
+    del written
+    texts = joined.split("\n")
+    return Numbers(texts, np.array(list(map(float, texts))), scales)
 
 
-def _decimal_mark(column: Column, parts: dict[str, tuple[str, int]]) -> str:
+def _decimal_mark(column: Column, written: list[str]) -> str:
     """The one mark under which every number of the column can be read."""
     only: dict[str, str] = {}
     either: dict[str, str] = {}
     has_whole_numbers = False
-    for cell, (digits, _) in parts.items():
-        if "." in only and digits.replace(".", "", 1).isdigit():
+    for cell, digits in zip(column.cells, written, strict=True):
+        if digits == _NO_NUMBER or (only and digits.replace(next(iter(only)), "", 1).isdigit()):
             continue
         marks = [mark for mark, pattern in _WITH_MARK.items() if pattern.fullmatch(digits)]
         if not marks:
@@ -115,7 +118,7 @@ def _decimal_mark(column: Column, parts: dict[str, tuple[str, int]]) -> str:
     if other == "." and len(either) == 1 and not has_whole_numbers:
         return "."
     cell = either[other]
-    digits = parts[cell][0]
+    digits = written[column.cells.index(cell)]
     raise InvalidRequest(
         f"{column.describe(cell)} may mean {quoted(digits.replace(other, ''))} or "
         f"{quoted(digits.replace(other, '.') + '0')}; save the file without thousands separators, with "

@@ -6,7 +6,7 @@ from typing import Any, TypeGuard
 from sojourn import work
 from sojourn.errors import InvalidRequest
 from sojourn.measurements.histograms import Series
-from sojourn.measurements.json_files import cell
+from sojourn.measurements.json_table import cell
 from sojourn.measurements.reading import quoted
 from sojourn.measurements.text import Text
 

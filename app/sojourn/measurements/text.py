@@ -42,6 +42,7 @@ class Text:
         self.line_count = max(content.count(b"\n"), content.count(b"\r"))
         work.charge(self.line_count * _SECONDS_PER_LINE, "reading the file")
         self._content = content
+        self.size = len(content)
         self._encoding = _encoding_of(content)
         self.is_legacy = self._encoding == _LEGACY
         #: The start of the file, by which its format is told. Its last line may be cut short.
@@ -54,23 +55,31 @@ class Text:
     def _stream(self) -> io.TextIOWrapper:
         return io.TextIOWrapper(io.BytesIO(self._content), self._encoding, "replace", newline=None)
 
+    def count(self, mark: bytes) -> int:
+        """At least as many as there are of this ASCII character."""
+        return self._content.count(mark)
+
     def whole(self) -> str:
         return _cleaned(self._stream().read())
 
-    def lines(self) -> Iterator[str]:
-        """Each line, ending in a line feed whatever it ended in before."""
-        return chain.from_iterable(map(io.StringIO, self._blocks()))
-
-    def _blocks(self) -> Iterator[str]:
+    def blocks(self) -> Iterator[str]:
+        """Pieces that end at the end of a line, unless that line is past the limit."""
         stream = self._stream()
         while block := stream.read(limits.LINE_CHARACTERS):
-            block += stream.readline(limits.LINE_CHARACTERS + 1)
-            if len(block) - block.rfind("\n", 0, -1) > limits.LINE_CHARACTERS + 1:
-                raise LimitExceeded(
-                    f"the limit on the characters in a line of a file is {limits.LINE_CHARACTERS:,}; "
-                    "put one measurement on each line"
-                )
-            yield _cleaned(block)
+            yield _cleaned(block + stream.readline(limits.LINE_CHARACTERS + 1))
+
+    def lines(self) -> Iterator[str]:
+        """Each line, ending in a line feed whatever it ended in before."""
+        return chain.from_iterable(map(_lines_of, self.blocks()))
+
+
+def _lines_of(block: str) -> Iterator[str]:
+    if len(block) - block.rfind("\n", 0, -1) > limits.LINE_CHARACTERS + 1:
+        raise LimitExceeded(
+            f"the limit on the characters in a line of a file is {limits.LINE_CHARACTERS:,}; "
+            "put one measurement on each line"
+        )
+    return io.StringIO(block)
 
 
 def _unpacked(content: bytes) -> bytes:

@@ -1,104 +1,17 @@
-"""JSON: an array of values, an array of objects, or one object a line."""
+"""JSON records as a table: values, objects with a column for each field, or arrays side by side."""
 
-import json
-import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import islice
-from typing import Any, NamedTuple
-
-import orjson
+from typing import Any
 
 from sojourn import limits, work
-from sojourn.errors import InvalidRequest, LimitExceeded, MalformedBody
-from sojourn.measurements.reading import Reading, choose, quoted
+from sojourn.errors import InvalidRequest, LimitExceeded
+from sojourn.measurements.json_records import Records
+from sojourn.measurements.reading import choose, quoted
 from sojourn.measurements.table import SAMPLE_ROWS, Table
-from sojourn.measurements.text import Text
 
-_COMMENT = re.compile(r"^[ \t]*+//.*", re.MULTILINE)
-# A log's date in brackets is no array.
-_START = re.compile(r'\s*(?:\[(?![0-9]+[-/])\s*(?:[-0-9"{\[\]]|null|NaN|Infinity|$)|\{\s*["}/\'])')
-_SPACE = re.compile(r"\s*")
 _DEEPEST_FIELD = 4
-
-
-class Records(NamedTuple):
-    """The items of an array, or the lines of a file, each with its place."""
-
-    all: Callable[[], Iterator[tuple[int, Any]]]
-    sample: list[Any]
-    place: str
-
-
-def recognises(text: Text) -> bool:
-    return bool(_START.match(_COMMENT.sub("", text.head)))
-
-
-def records(text: Text, reading: Reading) -> Records:
-    if _is_one_object_a_line(text):
-        work.charge(text.line_count * 2e-6, "reading the JSON")
-        sample = [record for _, record in islice(_lines(text, None), SAMPLE_ROWS)]
-        return Records(partial(_lines, text, reading), sample, "line")
-    documents = _documents(_COMMENT.sub("", text.whole()))
-    items = documents[0] if len(documents) == 1 and isinstance(documents[0], list) else documents
-    if not items:
-        raise InvalidRequest("the JSON array is empty")
-    return Records(partial(enumerate, items, 1), items[:SAMPLE_ROWS], "item")
-
-
-def _is_one_object_a_line(text: Text) -> bool:
-    first, _, rest = _COMMENT.sub("", text.head).strip().partition("\n")
-    try:
-        return bool(rest) and isinstance(orjson.loads(first), dict)
-    except orjson.JSONDecodeError:
-        return False
-
-
-def _lines(text: Text, reading: Reading | None) -> Iterator[tuple[int, Any]]:
-    for number, line in enumerate(text.lines(), 1):
-        try:
-            yield number, orjson.loads(line)
-        except orjson.JSONDecodeError:
-            if reading and line.strip():
-                reading.skip("that cannot be read as JSON", f"line {number}")
-
-
-def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    members = dict(pairs)
-    if len(members) < len(pairs):
-        seen: set[str] = set()
-        for name, _ in pairs:
-            if name in seen:
-                raise InvalidRequest(f"an object in the file has the key {quoted(name)} twice; keep one")
-            seen.add(name)
-    return members
-
-
-def _documents(text: str) -> list[Any]:
-    """The documents, one after another as jq prints them. Numbers stay text, which loses no digit."""
-    values = text.count(",") + 3 * (text.count("{") + text.count("["))
-    if values > limits.JSON_FILE_VALUES:
-        raise LimitExceeded(
-            f"the limit on the values in a JSON document is {limits.JSON_FILE_VALUES:,}; "
-            "send CSV, or one JSON object a line"
-        )
-    work.charge(values * 7e-7, "reading the JSON")
-    decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=_object)
-    documents: list[Any] = []
-    position = 0
-    try:
-        while (space := _SPACE.match(text, position)) and space.end() < len(text):
-            document, position = decoder.raw_decode(text, space.end())
-            if documents and not (isinstance(document, dict) and isinstance(documents[0], dict)):
-                raise json.JSONDecodeError("Extra data", text, space.end())
-            documents.append(document)
-    except json.JSONDecodeError as error:
-        raise MalformedBody(
-            f"the file starts as JSON, but at line {error.lineno}, column {error.colno}: {error.msg}"
-        ) from None
-    except RecursionError:
-        raise LimitExceeded(f"the limit on nesting is {limits.NESTING}, and the file goes deeper") from None
-    return documents
 
 
 def cell(value: object) -> str:
