@@ -67,7 +67,7 @@ class _Spread:
     def __init__(self, moments: Array, width: int) -> None:
         self.width = width
         self.near = [moment * width**q / math.factorial(q) for q, moment in enumerate(moments[0].tolist())]
-        far, count = moments[1:], len(moments) - 1
+        far, count = moments[1:, :6], len(moments) - 1
         self.far_mass = float(far[:, 0].sum())
         self.far_moment = width * float(far[:, 0] @ np.arange(1, count + 1) + far[:, 1].sum())
         #: Entry j lies at (j - 1) · width.
@@ -78,7 +78,9 @@ class _Spread:
     def transforms(self, s: Complex, inverse: Complex, far: Complex) -> tuple[Complex, Complex, Complex]:
         """Given 1 / s, and the transform of all but the first cell."""
         near = self.near
-        excess = near[2] - s * (near[3] - s * (near[4] - s * near[5]))
+        excess = near[-2] - s * near[-1]
+        for term in near[-3:1:-1]:
+            excess = term - s * excess
         tail = near[1] - s * excess
         far_tail = (self.far_mass - far) * inverse
         return near[0] - s * tail + far, tail + far_tail, excess + (self.far_moment - far_tail) * inverse
@@ -88,9 +90,10 @@ class Lattice:
     """A measure on [0, cells], where `cells` is even: weights at ascending positions, and one at the end."""
 
     def __init__(self, positions: Array, weights: Array, cells: int, at_end: float = 0.0) -> None:
-        moments = cell_moments(positions, weights, cells + 2, 6)
+        # The fine first cell has two more moments, or both would cut its series alike and hide the error.
+        moments = cell_moments(positions, weights, cells + 2, 8)
         moments[cells, 0] += at_end
-        self.fine, self.coarse = _Spread(moments, 1), _Spread(moments.reshape(-1, 12) @ _MERGE, 2)
+        self.fine, self.coarse = _Spread(moments, 1), _Spread(moments[:, :6].reshape(-1, 12) @ _MERGE, 2)
         self.first_moment = self.fine.near[1] + self.fine.far_moment
 
 
@@ -104,9 +107,9 @@ class Contour(Protocol):
     def transforms(self, lattice: Lattice) -> Transforms: ...
 
 
-def _unspread(s: Complex, growth: Complex) -> Complex:
-    """Undoes the spline, and the weights' start one cell before 0, given exp(s)."""
-    ratio = s / (growth - 1)
+def _unspread(s: Complex, rise: Complex) -> Complex:
+    """Undoes the spline, and the weights' start one cell before 0, given exp(s) - 1."""
+    ratio, growth = s / rise, 1 + rise
     ratio = ratio * ratio * growth
     return ratio * ratio * ratio * growth
 
@@ -124,36 +127,40 @@ class RealAxis:
             s, weights = self.s, lattice.fine.weights
             weights = weights[: np.flatnonzero(weights).max(initial=0) + 1]
             sums = np.exp(np.maximum(np.outer(-s.real, np.arange(len(weights))), -700)) @ weights
-            far = sums * _unspread(s, np.exp(s))
+            far = sums * _unspread(s, np.expm1(s.real) + 0j)
             self._known[lattice] = Transforms(*lattice.fine.transforms(s, self.inverse, far))
         return self._known[lattice]
 
 
 class _Frequencies(NamedTuple):
     angles: Complex
+    #: exp(angle · the width of a cell) - 1.
     turns: Complex
     #: The filter, over the transform of the spline that interpolates the inverse.
     filters: Array
 
 
 @lru_cache(maxsize=4)
-def _frequencies(cells: int) -> _Frequencies:
+def _frequencies(cells: int, band: float) -> _Frequencies:
     shares = [np.linspace(0, 1, PERIOD * cells // parts + 1) for parts in (2, 4)]
     angles, share = math.pi * np.append(shares[0], shares[1] / 2), np.concatenate(shares)
-    filters = np.exp(-36 * share**8) / np.sinc(angles / (2 * math.pi)) ** 6
-    return _Frequencies(1j * angles, np.exp(1j * math.pi * share), filters)
+    filters = np.exp(-36 * (share / band) ** 8) / np.sinc(angles / (2 * math.pi)) ** 6
+    return _Frequencies(
+        1j * angles, 2j * np.sin(math.pi / 2 * share) * np.exp(0.5j * math.pi * share), filters
+    )
 
 
 class Line:
     """The line Re s = damping. `tilt` is a real s at which the transform to be inverted converges."""
 
-    def __init__(self, cells: int, tilt: float = 0.0) -> None:
+    def __init__(self, cells: int, tilt: float = 0.0, band: float = 1.0) -> None:
+        """A narrower `band` of frequencies blurs more, but renders an atom more faithfully."""
         self.period = PERIOD * cells
         self.damping = tilt + ALIASING_DEPTH / self.period
         # Tails are differences divided by s, so s keeps away from 0.
         if abs(self.damping) * self.period < 2:
             self.damping = 2 / self.period
-        self._frequencies = _frequencies(cells)
+        self._frequencies = _frequencies(cells, band)
         self.s: Complex = self.damping + self._frequencies.angles
         self.inverse: Complex = 1 / self.s
         self.split = self.period // 2 + 1
@@ -163,10 +170,9 @@ class Line:
     def _parts(self) -> list[tuple[slice, Complex]]:
         parts = []
         for width, part in ((1, slice(self.split)), (2, slice(self.split, None))):
-            s = self.s[part] * width
-            factors = _unspread(s, self._frequencies.turns[part] * math.exp(self.damping * width))
-            factors[:8] = np.exp(s[:8]) * (s[:8] / 2 / np.sinh(s[:8] / 2)) ** 6
-            parts.append((part, factors))
+            rise = math.expm1(self.damping * width)
+            rises = self._frequencies.turns[part] * (1 + rise) + rise
+            parts.append((part, _unspread(self.s[part] * width, rises)))
         return parts
 
     def transforms(self, lattice: Lattice) -> Transforms:
@@ -181,21 +187,22 @@ class Line:
             self._known[lattice] = Transforms(*values)
         return self._known[lattice]
 
-    def invert(self, transform: Complex) -> "Inverse":
+    def invert(self, transform: Complex, roundings: float = 10.0) -> "Inverse":
+        """`roundings` is about how many rounding errors each value of the transform has gathered."""
         filtered = transform * self._frequencies.filters
         both = np.empty((2, self.split), complex)
         both[:] = filtered[: self.split]
         both[1, : len(filtered) - self.split] -= filtered[self.split :]
-        return Inverse(self.damping, *fft.irfft(both, self.period))
+        return Inverse(self.damping, roundings, *fft.irfft(both, self.period))
 
 
 class Inverse:
     """A function of time, from the spline of its damped form and the gaps to the coarse one."""
 
-    def __init__(self, damping: float, coefficients: Array, gaps: Array) -> None:
+    def __init__(self, damping: float, roundings: float, coefficients: Array, gaps: Array) -> None:
         self._damping, self._coefficients, self._gaps = damping, coefficients, gaps
         period = len(gaps)
-        self._rounding = 2e-15 * max(float(coefficients.max()), -float(coefficients.min()))
+        self._rounding = 2e-16 * roundings * max(float(coefficients.max()), -float(coefficients.min()))
         # What is left near the end of the period shows how much wraps around.
         self._spill = 0.1 * float(np.abs(coefficients[period * 17 // 20 : period * 9 // 10]).max())
         self._spill_decay = -ALIASING_DEPTH / 2 / period

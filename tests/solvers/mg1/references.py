@@ -83,7 +83,7 @@ class Erlangs:
             fastest = float(-moves.min())
             step = serving / fastest + np.diag(1 - serving.sum(axis=1) / fastest).clip(0)
             mean, total = fastest * time, np.zeros(2)
-            for jumps in range(int(mean + 14 * math.sqrt(mean)) + 60):
+            for jumps in range(int(mean + 14 * math.sqrt(mean)) + 60 + len(state)):
                 weight = math.exp(jumps * math.log(mean) - mean - math.lgamma(jumps + 1))
                 total += weight * np.array([state[:size].sum(), state[size:].sum()])
                 state = state @ step

@@ -32,6 +32,7 @@ from sojourn.solvers.mg1.traffic import Cut, Traffic
 from sojourn.solvers.mg1.windows import Aim, Start
 
 _CHERNOFF_RATES = np.geomspace(1e-5, 1.0, 24)
+_SHORT_SERIES = 32
 _LADDER = 2.0 ** np.arange(0, 100, 0.25)
 
 
@@ -51,6 +52,8 @@ class BoundedTraffic(Traffic):
         """`moments` are the mean and the variance of the response time."""
         super().__init__(rate, service, tolerance)
         self.capacity, self.left, self._moments = capacity, left, moments
+        #: What it was computed for, and the transform: the response time usually needs the wait's again.
+        self.last_density: tuple[object, Complex] = None, np.empty(0, complex)
         self.prompt, self.delayed, self.most_ahead = left.empty, left.busy, capacity - 1
 
     def guess(self, percentile: Percentile) -> float:
@@ -77,14 +80,24 @@ class BoundedTraffic(Traffic):
             yield _AsIfUnbounded(self, frame, aim._replace(upper=aim.upper and stable), unseen)
         if self.rate * aim.end <= 3:
             yield _Bounded(self, frame, aim, causal=True)
-        filled = aim.end + (self.capacity + 7 * math.sqrt(self.capacity) + 20) / self.rate
+        mean, variance = self._moments
+        # An overloaded room is always nearly full, so the frame need not start at 0.
+        shift = min(mean, aim.focus) - 14 * math.sqrt(variance) - 2 * self.service.mean
+        if shift > aim.end / 2 and self.prompt == 0:
+            yield from self._looking_ahead(aim._replace(end=aim.end - shift, focus=aim.focus - shift), shift)
+        yield from self._looking_ahead(aim, 0.0)
+
+    def _looking_ahead(self, aim: Aim, shift: float) -> Iterator[Cut]:
+        filled = shift + aim.end + (self.capacity + 7 * math.sqrt(self.capacity) + 20) / self.rate
         ends = np.append(aim.end * _LADDER[aim.end * _LADDER < filled], filled)
         # Ending early changes the law of the arrivals, so it no longer quite fits the π_j.
-        misfits = self.capacity**2 * (self.rate * self.service.excess(ends) + self.service.sf(ends))
+        gain = self.capacity * (1 + 1 / max(self.left.growth, 1 / self.capacity))
+        misfits = gain * (self.rate * self.service.excess(ends) + self.service.sf(ends))
         misfits[-1] = 0.0
-        limits = (1e-14, 1e-30, 1e-80, 1e-260) if aim.deep and aim.upper else (1e-14,)
+        limits = (1e-14, 1e-30, 1e-80, 1e-260) if aim.deep and aim.upper else (1e-12,)
         for index in sorted({int((misfits > limit).sum()) for limit in limits}):
-            yield _Bounded(self, self.frame(float(ends[index]), aim.cells), aim, misfit=float(misfits[index]))
+            frame = self.frame(float(ends[index]), aim.cells)
+            yield _Bounded(self, frame, aim, shift=shift, misfit=float(misfits[index]))
 
     @cached_property
     def ripple(self) -> Ripple:
@@ -100,50 +113,73 @@ class _AsIfUnbounded(Cut):
             surplus = traffic.left.lost / traffic.idle
             self.beyond, self._unseen = self.beyond - surplus, unseen + 1e-12 * surplus
 
-    def doubt(self, estimate: Estimate) -> Array | float:
+    def doubt(self, x: Array, estimate: Estimate) -> Array | float:
         return self._unseen if self.aim.upper else self._unseen * np.abs(estimate.tail)
 
 
 class _Bounded(Cut):
     def __init__(
-        self, traffic: BoundedTraffic, frame: Frame, aim: Aim, *, causal: bool = False, misfit: float = 0.0
+        self,
+        traffic: BoundedTraffic,
+        frame: Frame,
+        aim: Aim,
+        *,
+        causal: bool = False,
+        shift: float = 0.0,
+        misfit: float = 0.0,
     ) -> None:
         """A causal cut is inverted right of s = λ, where nothing looks ahead but much is magnified."""
         super().__init__(traffic, frame, aim)
         self.traffic, self._causal, self._doubt = traffic, causal, misfit
-        self._blur = 0.0
-        if traffic.capacity > 8 and frame.width > 0.005 * traffic.service.mean:
-            self._blur = traffic.ripple.blur(traffic.most_ahead, frame.width, fixed=True)
+        self.shift, self.roundings = shift, 50 + 4 * traffic.capacity
 
     def _masses(self, traffic: Traffic) -> tuple[float, float]:
         return traffic.delayed - self.prompt * self.load, -self.prompt * self.lost_load
 
-    def _density(self, contour: Contour) -> Complex:
-        traffic, left, s = self.traffic, self.traffic.left, contour.s
+    def _long_series(self, contour: Contour, y: Complex) -> tuple[Complex, Complex]:
+        """The logarithm of S*^(K-1), and 1 + q + ... + q^(K-2), with no error that grows as K."""
         mass, tail, _ = contour.transforms(self.lattice)
-        log_mass = np.where(np.abs(mass) < 0.5, np.log(mass + 1e-300), special.log1p(-s * tail))
-        y, log_y = 1 - s / self.rate, special.log1p(-s / self.rate)
+        log_mass = np.where(np.abs(mass) < 0.5, np.log(mass + 1e-300), special.log1p(-contour.s * tail))
         if isinstance(contour, Line):
             # Raised to a high power, the slightest excess at a high frequency would swamp all else.
             log_mass.real = np.minimum(log_mass.real, log_mass[0].real)
-        else:
+        ahead = self.traffic.most_ahead
+        if not self.prompt:
+            return ahead * log_mass, np.zeros_like(y)
+        log_q = log_mass - special.log1p(-contour.s / self.rate)
+        return ahead * log_mass, np.where(
+            log_q == 0, ahead, special.expm1(ahead * log_q) / special.expm1(log_q)
+        )
+
+    def _density(self, contour: Contour) -> Complex:
+        traffic, left, s = self.traffic, self.traffic.left, contour.s
+        mass, tail, _ = contour.transforms(self.lattice)
+        y = 1 - s / self.rate
+        if not isinstance(contour, Line):
             y[y.real < 0.05] = np.nan
-        found, powers = left.pmf[: None if left.first else 0 : -1], traffic.most_ahead * log_mass
-        kept = ~(powers.real < powers[0].real - 60) if isinstance(contour, Line) else slice(None)
-        density = np.zeros(len(s), complex)
+        found, back = left.pmf[: None if left.first else 0 : -1], 1 / y
         skipped = traffic.capacity - (left.first + len(left.pmf)) + 1
-        density[kept] = np.exp(powers[kept] - skipped * log_y[kept]) * polynomial_values(found, 1 / y[kept])
-        if self.prompt:
-            log_q = log_mass - log_y
-            series = special.expm1(traffic.most_ahead * log_q) / special.expm1(log_q)
-            density -= self.prompt * s * tail / y * np.where(log_q == 0, traffic.most_ahead, series)
-        return density
+        if traffic.capacity <= _SHORT_SERIES and not self.shift:
+            series = polynomial_values(np.ones(traffic.capacity - 1), mass * back)
+            density = mass ** (traffic.capacity - 1) * back**skipped * polynomial_values(found, back)
+        else:
+            powers, series = self._long_series(contour, y)
+            kept = ~(powers.real < powers[0].real - 60) if isinstance(contour, Line) else slice(None)
+            powers += s * (self.shift / self.frame.width)
+            density = np.zeros_like(y)
+            density[kept] = (
+                np.exp(powers[kept]) * back[kept] ** skipped * polynomial_values(found, back[kept])
+            )
+        return density - self.prompt * s * tail * back * series
 
     def terms(self, contour: Contour) -> tuple[Complex, Complex]:
         work.charge(3e-7 * len(contour.s), "the wait in a finite room")
         _, tail, excess = contour.transforms(self.lattice)
-        with np.errstate(all="ignore"):
-            density = self._density(contour)
+        key = self.lattice, contour, self.shift
+        if key != self.traffic.last_density[0]:
+            with np.errstate(all="ignore"):
+                self.traffic.last_density = key, self._density(contour)
+        density = self.traffic.last_density[1]
         if isinstance(contour, Line) and not (np.abs(density) < 1e200).all():
             density, self._doubt = np.zeros_like(density), 1.0
         if self.aim.upper:
@@ -165,8 +201,15 @@ class _Bounded(Cut):
 
         return self.frame.line(self.aim, size)
 
-    def doubt(self, estimate: Estimate) -> Array | float:
-        return self._doubt + self._blur * np.abs(estimate.density) + 1e-10 * np.abs(estimate.tail)
+    def doubt(self, x: Array, estimate: Estimate) -> Array | float:
+        traffic, service = self.traffic, self.traffic.service
+        # Only K - 1 whole services ripple, and the rest of one more smooths them a little.
+        earliest = (traffic.most_ahead - 8) * service.mean - 8 * math.sqrt(
+            traffic.most_ahead * service.variance
+        )
+        blur = traffic.ripple.blur(traffic.most_ahead, self.frame.width, fixed=True)
+        blurs = blur * min(1.0, traffic.rate * blur) * (x > earliest)
+        return self._doubt + blurs * np.abs(estimate.density) + 1e-10 * np.abs(estimate.tail)
 
 
 class ConstantServiceWait(DirectTime):

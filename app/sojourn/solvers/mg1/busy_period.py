@@ -15,7 +15,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sojourn import work
-from sojourn.distributions.law import NO_POINTS, Law, Masses, Percentile
+from sojourn.distributions.law import NO_POINTS, TIE, Law, Masses, Percentile
 from sojourn.numerics.arrays import Array, sums_from
 from sojourn.numerics.laplace import MARGIN, Complex, Contour, Line, saddle_point
 from sojourn.numerics.poisson import poisson
@@ -25,7 +25,7 @@ from sojourn.solvers.mg1.progeny import LatticeLength, decisive_service
 from sojourn.solvers.mg1.ripple import Ripple, added_atoms, lattice_span
 from sojourn.solvers.mg1.search import Estimate, Window
 from sojourn.solvers.mg1.traffic import Traffic
-from sojourn.solvers.mg1.windows import Aim, Start, WindowedTime
+from sojourn.solvers.mg1.windows import Aim, Start, WindowedTime, other_side
 from sojourn.solvers.variables import Curve, NoMethod, RandomVariable
 
 # A lattice with more steps than this in a mean service time is treated as no lattice.
@@ -50,7 +50,13 @@ class _OnLattice(RandomVariable):
         return [figure._replace(value=float(f"{figure.value:.15g}")) for figure in figures]
 
     def curve(self, x: Array) -> Curve:
-        return self.steps.curve(np.floor(x / self.span * (1 + 1e-14)))._replace(density=None)
+        curve, begun = (
+            self.steps.curve(np.floor(x / self.span * (1 + TIE / 3))),
+            x >= self.steps.service.lowest,
+        )
+        return Curve(
+            curve.cdf * begun, np.where(begun, curve.sf, 1.0), None, curve.error * begun, curve.level
+        )
 
 
 class _Inverted(WindowedTime):
@@ -102,7 +108,17 @@ class _Inverted(WindowedTime):
     def atoms(self, end: float) -> Array:
         return self._heavy_atoms(end).points
 
+    def _alone(self, x: Array) -> Estimate:
+        """The cdf at times so short that nobody arrives."""
+        traffic, arrivals = self.traffic, self.traffic.rate * x
+        if self.residual:
+            return Estimate(traffic.idle + arrivals / 2, traffic.rate * traffic.service.sf(x), arrivals / 2)
+        cdf = traffic.service.cdf(x)
+        return Estimate(cdf, traffic.service.pdf(np.maximum(x, 1e-290)), cdf * (arrivals + 1e-14))
+
     def window(self, aim: Aim) -> Window:
+        if aim.end < 1e-8 * self.scale:
+            return other_side(self._alone) if aim.upper else self._alone
         traffic, service = self.traffic, self.traffic.service
         reach = decisive_service(traffic.rate, service, aim.end)
         # A frame that ends early has no room for the atoms, but by then they are light.
@@ -110,6 +126,7 @@ class _Inverted(WindowedTime):
         atoms = self._heavy_atoms(frame.horizon if reach > aim.end / 2 else 0.0)
         width, masses, longer = frame.width, frame.masses(service), frame.at_horizon(service.sf)
         plain = frame.spread(masses, longer)
+        short = plain if aim.upper else frame.spread(masses)
         biased = frame.spread(
             Masses(masses.points, masses.weights * masses.points / width), longer * aim.cells
         )
@@ -117,10 +134,10 @@ class _Inverted(WindowedTime):
 
         def opening(contour: Contour) -> Complex:
             """The transform of the tail, or of the cdf, of the work that opens the period."""
-            mass, tail, excess = contour.transforms(plain)
+            _, tail, excess = contour.transforms(plain)
             if self.residual:
                 return rate * (excess if aim.upper else tail * contour.inverse)
-            return tail if aim.upper else mass * contour.inverse
+            return tail if aim.upper else contour.transforms(short).mass * contour.inverse
 
         def integrand(contour: Contour) -> tuple[Complex, Complex]:
             """s(u), and all of the integrand but exp(t s)."""
@@ -130,11 +147,15 @@ class _Inverted(WindowedTime):
 
         def log_bound(contour: Contour) -> Array:
             u, excess = contour.s.real, contour.transforms(plain).excess
-            exponent = aim.end / width * u * (idle + rate * u * excess.real)
+            exponent = aim.focus / width * u * (idle + rate * u * excess.real)
             return np.log(opening(contour).real * np.abs(u)) + exponent
 
         work.charge(1e-3 + 1e-6 * aim.cells, "the busy period")
-        line = Line(aim.cells, saddle_point(log_bound, aim.cells, -1 if aim.upper else 1))
+        line = Line(
+            aim.cells,
+            saddle_point(log_bound, aim.cells, -1 if aim.upper else 1),
+            0.4 if atoms.points.size else 1.0,
+        )
         s, kernel = integrand(line)
         s.real = np.minimum(s.real, s[0].real)
         rise = line.transforms(biased).mass
@@ -148,7 +169,7 @@ class _Inverted(WindowedTime):
         )
         if self.residual:
             passed += traffic.rate * frame.at_horizon(service.excess) if aim.upper else traffic.idle
-        ripple = Ripple(service, aim.end) if width > 0.005 * service.mean else None
+        ripple = Ripple(service, aim.end)
 
         def at(time: float) -> tuple[float, float, float]:
             position = np.array([min(time / width, aim.cells - MARGIN)])
@@ -160,14 +181,14 @@ class _Inverted(WindowedTime):
                 density -= jumps.mass / width
             tail, _, error = line.invert(cumulative)(position)
             height = max(float(line.invert(density)(position)[0][0]), 0.0)
-            blur = self._span + (ripple.blur(traffic.rate * time, width, fixed=False) if ripple else 0.0)
+            blur = self._span + ripple.blur(traffic.rate * time, width, fixed=False)
             return float(tail[0]), height, float(error[0]) + blur * height
 
         def evaluate(x: Array) -> Estimate:
             work.charge(len(x) * (1.5e-4 + 3e-7 * aim.cells), "the busy period")
             tail, density, error = np.array([at(time) for time in x.tolist()]).T
-            tail += passed[atoms.points.searchsorted(x, side="right")]
-            return Estimate(tail, density, error + 1e-14 * np.abs(tail))
+            tail += passed[atoms.points.searchsorted(x * (1 + TIE / 3), side="right")]
+            return Estimate(tail, density, error + 1e-14 * np.abs(tail) + aim.upper * frame.unseen(x))
 
         return evaluate
 

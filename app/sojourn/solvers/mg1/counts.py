@@ -34,6 +34,7 @@ class FarQueue:
 
     def __init__(self, traffic: Traffic) -> None:
         self.rate = traffic.rate
+        self._rough = Wait(traffic)
         self.wait = Wait(Traffic(traffic.rate, traffic.service, min(traffic.tolerance, 1e-7)))
         self._quantiles: dict[Percentile, Figure] = {}
 
@@ -59,7 +60,9 @@ class FarQueue:
         """Newton's method on a count that runs through the reals, from the wait's own percentile."""
         below, above = np.array(percentiles).T
         least = _PERCENTILE_TABLE / 2
-        counts = np.maximum([self.rate * figure.value for figure in self.wait.quantiles(percentiles)], least)
+        counts = np.maximum(
+            [self.rate * figure.value for figure in self._rough.quantiles(percentiles)], least
+        )
         for _ in range(30):
             cdf, sf, pmf, error, _level = self.curve(counts)
             assert pmf is not None

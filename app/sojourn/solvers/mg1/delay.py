@@ -43,12 +43,17 @@ class _Delay(WindowedTime):
             return self._rest(cut, contour) if upper else self._rest(cut, contour) * contour.inverse
 
         line = cut.line(rest)
-        inverse = line.invert(rest(line))
+        inverse = line.invert(rest(line), cut.roundings)
 
         def evaluate(x: Array) -> Estimate:
-            (tail, slope, error), (exact, density) = inverse(x / width), self._exact(cut, x)
+            (tail, slope, error), (exact, density) = (
+                inverse(np.maximum(x - cut.shift, 0.0) / width),
+                self._exact(cut, x),
+            )
             estimate = Estimate(tail + exact, density + slope * ((-1 if upper else 1) / width), error)
-            error += cut.doubt(estimate) + 1e-14 * np.abs(exact)
+            error += cut.doubt(x, estimate) + 1e-14 * np.abs(exact)
+            if upper or cut.shift:
+                error += cut.frame.unseen(x - cut.shift)
             return estimate
 
         return evaluate
@@ -60,7 +65,7 @@ class _Delay(WindowedTime):
             windows.append(window if cut.aim.upper == aim.upper else other_side(window))
             if self.traffic.has_one_cut:
                 break
-            tail, _, error = windows[-1](np.array([aim.end]))
+            tail, _, error = windows[-1](np.array([aim.focus]))
             if error[0] <= self.tolerance * tail[0] / 10:
                 break
         return best_of(windows)
@@ -126,7 +131,7 @@ class WaitPlus(_Delay):
 
     def _rest(self, cut: Cut, contour: Contour) -> Complex:
         (second, later), upper = cut.terms(contour), cut.aim.upper
-        mass, tail, _ = contour.transforms(cut.frame.lattice(self.added))
+        mass, tail, _ = contour.transforms(cut.frame.lattice(self.added, upper or not cut.aim.deep))
         transform = mass * later + cut.mass * tail if upper else mass * later
         sharp, whole = self._sharp(cut)
         if whole:

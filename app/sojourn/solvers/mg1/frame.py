@@ -20,7 +20,8 @@ class Frame:
         self.cells = cells
         self.width = end / (cells - MARGIN)
         self.horizon = self.width * cells
-        self._lattices: dict[Law, Lattice] = {}
+        self._lattices: dict[tuple[Law, bool], Lattice] = {}
+
         self._plain: Line | None = None
 
     def masses(self, law: Law) -> Masses:
@@ -37,17 +38,26 @@ class Frame:
     def at_horizon(self, function: Callable[[Array], Array]) -> float:
         return float(function(np.array([self.horizon]))[0])
 
-    def lattice(self, law: Law) -> Lattice:
-        if law not in self._lattices:
-            self._lattices[law] = self.spread(self.masses(law), self.at_horizon(law.sf))
-        return self._lattices[law]
+    def lattice(self, law: Law, whole: bool = True) -> Lattice:
+        """Unless `whole`, what lies beyond the horizon is left out, lest it drown a tiny lower tail."""
+        if (law, whole) not in self._lattices:
+            self._lattices[law, whole] = self.spread(
+                self.masses(law), self.at_horizon(law.sf) if whole else 0.0
+            )
+        return self._lattices[law, whole]
+
+    def unseen(self, x: Array) -> Array:
+        """An error of 1 next to 0, where a tail, unlike a cdf, may fall so fast that no cell shows it."""
+        return (x < 8 * self.width).astype(float)
 
     def line(self, aim: Aim, transform: Callable[[Contour], Complex], abscissa: float = 0.0) -> Line:
         """The line on which to invert a positive function, whose transform is NaN where it diverges."""
         work.charge(3e-4 + 4e-7 * self.cells + (5e-4 + 3e-7 * self.cells) * aim.deep, "inverting a transform")
 
         def log_bound(contour: Contour) -> Array:
-            return np.log(transform(contour).real * np.abs(contour.s)) + contour.s.real * aim.end / self.width
+            return (
+                np.log(transform(contour).real * np.abs(contour.s)) + contour.s.real * aim.focus / self.width
+            )
 
         if aim.deep and (tilt := saddle_point(log_bound, self.cells, -1 if aim.upper else 1, abscissa)):
             return Line(self.cells, tilt)

@@ -6,11 +6,14 @@ wide cells would smooth that grain away alike and agree, so it is looked for her
 
 import math
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 from scipy import fft
 
 from sojourn.distributions.law import Law, Masses
+from sojourn.numerics.arrays import Array
+from sojourn.numerics.quadrature import gauss_legendre
 from sojourn.solvers.mg1.frame import Frame
 
 _CELLS = 4096
@@ -47,33 +50,39 @@ def added_atoms(one: Masses, other: Masses) -> Masses:
 class Ripple:
     def __init__(self, law: Law, end: float) -> None:
         """For sums of about `end`."""
-        cuts = end * 2.0 ** np.arange(-60, 1)
+        self.law, self.end = law, end
+
+    @cached_property
+    def _sharpness(self) -> float:
+        """The peak of the density of log S."""
+        if self.law.atoms.points.any():
+            return math.inf
+        nodes = gauss_legendre(self.law.panel_edges, 3)[0]
+        return float((nodes * self.law.pdf(nodes)).max())
+
+    @cached_property
+    def _peaks(self) -> tuple[Array, Array, Array]:
+        """The frequencies at which the characteristic function φ revives; 1 - |φ| and 1 - Re φ there."""
+        law, cuts = self.law, self.end * 2.0 ** np.arange(-60, 1)
         # The services that bring nearly all the variance, as far as they fit in the sum.
         squares = np.cumsum(cuts * cuts * law.sf(cuts))
-        frame = Frame(min(end, 8 * float(cuts[(squares < 0.9 * squares[-1]).sum()])), _CELLS)
+        frame = Frame(min(self.end, 8 * float(cuts[(squares < 0.9 * squares[-1]).sum()])), _CELLS)
         points, weights = frame.masses(law)
-        spectrum = fft.rfft(
-            np.bincount(np.rint(points / frame.width).astype(np.intp), weights), _PADDING * _CELLS
-        )
+        steps = np.rint(points / frame.width)
+        spectrum = fft.rfft(np.bincount(steps.astype(np.intp), weights), _PADDING * _CELLS)
         angles = 2 * math.pi / (_PADDING * _CELLS) * np.arange(1, _PADDING * _CELLS // 16)
-        self._frequencies = angles / frame.width
+        spectrum = spectrum[1 : len(angles) + 1]
         # A peak may fall between two frequencies, and rounding to cells lowers it.
-        slack = (angles[0] ** 2 * float(weights @ (points / frame.width) ** 2) + angles**2) / 8
-        modulus = np.abs(spectrum[1 : len(angles) + 1]) + frame.at_horizon(law.sf)
-        real = spectrum[1 : len(angles) + 1].real + frame.at_horizon(law.sf)
-        self._shortfalls = {
-            True: np.maximum(1 - modulus - slack, 0.0),
-            False: np.maximum(1 - real - slack, 0.0),
-        }
+        slack = (angles[0] ** 2 * float(weights @ steps**2) + angles**2) / 8 + frame.at_horizon(law.sf)
+        modulus, real = (np.maximum(1 - part - slack, 0.0) for part in (np.abs(spectrum), spectrum.real))
+        # Where a law is nearly constant, the modulus never falls, and only the phase shows the peaks.
+        revived = (np.maximum.accumulate(real) > 2 * real) | (np.maximum.accumulate(modulus) > 2 * modulus)
+        return angles[revived] / frame.width, modulus[revived], real[revived]
 
     def blur(self, terms: float, width: float, *, fixed: bool) -> float:
         """How far in time the ripple may move the cdf of a sum of a fixed, or a Poisson, number of terms."""
-        shortfalls = self._shortfalls[fixed]
-        revivals = np.exp(-terms * shortfalls)
-        # Where a law is nearly constant, the modulus never falls, and only the phase shows the peaks.
-        fallen = np.maximum.accumulate(self._shortfalls[False])
-        revivals *= (fallen > 2 * self._shortfalls[False]) | (
-            np.maximum.accumulate(shortfalls) > 2 * shortfalls
-        )
-        unseen = self._frequencies * width > 0.7
-        return float((revivals * math.pi / self._frequencies)[unseen].max(initial=0))
+        if width < 0.005 * self.law.mean or (fixed and terms < 8) or self._sharpness**2 < max(1, terms / 25):
+            return 0.0
+        frequencies, modulus, real = self._peaks
+        heights = np.exp(-terms * (modulus if fixed else real)) * math.pi / frequencies
+        return float(heights[frequencies * width > 0.7].max(initial=0))

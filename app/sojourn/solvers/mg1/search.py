@@ -74,11 +74,11 @@ class _Search:
                 low, high = _narrowed(low, high, (yield inside[:: 1 + inside.size // 16].tolist()))
                 continue
             if self.atoms[min(self.atoms.searchsorted(high.x), self.atoms.size - 1)] == high.x:
-                (before,) = yield [math.nextafter(high.x, 0)]
+                (before,) = yield [max(high.x * (1 - TIE), low.x)]
                 if before.surplus + before.error <= TIE and high.surplus - high.error >= -TIE:
                     return Found(high.x, 0.0, high.x)
                 if before.surplus <= TIE:
-                    return (yield from self._enclose(high.x, 1e-12 * high.x))
+                    return (yield from self._enclose(high.x, 2 * TIE * high.x))
                 high = before
             break
         return (yield from self._converge(low, high))
@@ -118,7 +118,7 @@ class _Search:
             missed = below.x == self.start or below.surplus + below.error < 0
             reached = above.surplus - above.error >= -TIE
             if not reached and above.x == self.end:
-                return Found(x, math.inf, 1.5 * self.end)
+                return Found(x, math.inf, 1.1 * self.end)
             if missed and reached:
                 return Found(x, max(x - below.x, above.x - x), above.x)
             down, up = (

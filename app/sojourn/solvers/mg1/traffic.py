@@ -42,7 +42,7 @@ class Traffic:
     @property
     def conditioning(self) -> float:
         """The relative change in a percentile that the last digit of the load makes."""
-        return 2e-16 / self.idle * max(1.0, 1 / (self.service.tail_index - 1))
+        return 5e-16 / self.idle * max(1.0, 1 / (self.service.tail_index - 1))
 
     def frame(self, end: float, cells: int) -> Frame:
         if cells > 16 * WindowedTime.least_cells or len(self._frames) > 8:
@@ -74,6 +74,10 @@ class Cut:
 
     #: A real s beyond which the transforms converge, if 0 is not one.
     abscissa = 0.0
+    #: About how many rounding errors the transforms gather.
+    roundings = 10.0
+    #: The time at which the frame starts. The transforms are those of the wait less this.
+    shift = 0.0
 
     def __init__(self, traffic: Traffic, frame: Frame, aim: Aim) -> None:
         self.frame, self.aim = frame, aim
@@ -107,6 +111,6 @@ class Cut:
     def line(self, rest: Callable[[Contour], Complex]) -> Line:
         return self.frame.line(self.aim, rest, self.abscissa)
 
-    def doubt(self, estimate: Estimate) -> Array | float:
+    def doubt(self, x: Array, estimate: Estimate) -> Array | float:
         """Any error that the inversion cannot see."""
         return 0.0

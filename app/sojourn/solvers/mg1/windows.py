@@ -30,9 +30,11 @@ _PATIENCE_SECONDS = 4.0
 class Aim(NamedTuple):
     #: The window runs from 0 to here.
     end: float
+    #: The point at which it should be most accurate.
+    focus: float
     upper: bool
     cells: int
-    #: Whether the tail at the end may be so small that the window must be tilted.
+    #: Whether the tail there may be so small that the window must be tilted.
     deep: bool
 
 
@@ -99,17 +101,17 @@ class WindowedTime(RandomVariable):
     def variance(self) -> Figure:
         raise NoMethod
 
-    def _window_to(self, end: float, upper: bool, cells: int, deep: bool) -> tuple[float, Window]:
-        if end > 1e88 * self.scale:
+    def _window_to(self, aim: Aim) -> tuple[float, Window]:
+        if aim.end > 1e88 * self.scale:
             raise LimitExceeded(
                 "this asks for a time of more than 1e88 mean service times, which is the limit; "
                 "ask for a lower percentile or a nearer point"
             )
         # On a shorter span the laws' quadrature runs out, and no customer meets another.
-        end = max(end, 1e-11 * self.scale)
+        end = max(aim.end, 1e-11 * self.scale)
         # The cdf is the smoother at 0, so its windows reach farther back.
-        window = self.window(Aim(end, upper and deep, cells, deep))
-        return end, other_side(window) if upper and not deep else window
+        window = self.window(aim._replace(end=end, upper=aim.upper and aim.deep))
+        return end, other_side(window) if aim.upper and not aim.deep else window
 
     def _may_refine(self, cells: int, budget: float) -> bool:
         left = work.remaining()
@@ -132,7 +134,9 @@ class WindowedTime(RandomVariable):
         while pending:
             focus = pending[0]
             end = min(max(end, 1.001 * self.start.x), 1.001 * self.highest)
-            end, window = self._window_to(end, upper, cells, min(focus) < 5e-4 or cells > self.least_cells)
+            deep = min(focus) * self.tolerance < 5e-9
+            likely = best[focus].value if best[focus].error < best[focus].value < end else end
+            end, window = self._window_to(Aim(end, likely, upper, cells, deep))
             results = locate(window, upper, self.start.x, end, self.atoms(end), pending, self.tolerance)
             for percentile, found in zip(pending, results, strict=True):
                 if found.error <= best[percentile].error:
@@ -193,7 +197,7 @@ class WindowedTime(RandomVariable):
         while pending.size:
             focus = pending[-1]
             upper = bool(sf[focus] - error[focus] <= 0.5)
-            end, window = self._window_to(float(points[focus]), upper, cells, True)
+            end, window = self._window_to(Aim(float(points[focus]), float(points[focus]), upper, cells, True))
             tried = pending[points[pending] >= self.useful_share * min(end, points[focus])]
             work.charge(5e-7 * len(tried), "evaluating the distribution")
             estimate = window(points[tried])
