@@ -1,6 +1,6 @@
 """How often the simulator's 95% intervals hold the true value, over many seeds.
 
-    python tests/benchmarks/coverage.py [--seeds 200] [--max-customers 5000000] [--only TEXT]
+    python tests/benchmarks/interval_coverage.py [--seeds 200] [--max-customers 5000000] [--only TEXT]
 
 True values come from the exact and numerical solvers. Runs use the default precision and percentiles, so
 the stopping rule is on trial too. Prints the table of docs/simulation.md, and fails if a cell is under 90%.
