@@ -70,11 +70,12 @@ def write(level: str, message: str, **fields: Any) -> None:
 
 
 class JsonHandler(logging.Handler):
-    """Sends the records of the `logging` module, uvicorn's among them, the same way."""
+    """Sends the records of the `logging` module, uvicorn's among them, and warnings the same way."""
 
     def __init__(self) -> None:
         super().__init__()
         output.open()
+        logging.captureWarnings(True)
 
     def emit(self, record: logging.LogRecord) -> None:
         fields = {"logger": record.name}

@@ -13,6 +13,7 @@ In place of any answer the child may send a RuntimeError, which holds the traceb
 
 import contextlib
 import gc
+import logging.config
 import os
 import pickle
 import signal
@@ -20,6 +21,7 @@ import sys
 import traceback
 from typing import BinaryIO
 
+from sojourn.api import logs
 from sojourn.api.processes import give_back_memory, resident_bytes, signal_when_orphaned
 
 _TOLERATED_GROWTH = 50_000_000
@@ -33,6 +35,7 @@ def main(niceness: int) -> None:
         signal_when_orphaned(signal.SIGKILL)
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # a stray print must not land in the pipe
+    logging.config.dictConfig(logs.configuration("warning"))
 
     from sojourn import measurements  # noqa: F401  (so that no request pays for an import)
     from sojourn.api import tasks  # noqa: F401
