@@ -41,6 +41,7 @@ def test_the_figures_describe_the_gaps():
         "01/02/2024 10:00:00\n01/02/2024 10:00:01.25\n01/02/2024 10:02:00",
         "[01/Mar/2024:10:00:00 +0000]\n[01/Mar/2024:10:00:01.25 +0000]\n[01/Mar/2024:10:02:00 +0000]",
         'at\n"Fri, 01 Mar 2024 10:00:00 GMT"\n"March 1, 2024 10:00:01.25 GMT"\n1 Mar 2024 10:02:00 GMT',
+        "2024-03-01 10:00:00,000\n2024-03-01 10:00:01,250\n2024-03-01 10:02:00,000",
         "10:00:00\n10:00:01.25\n10:02:00",
         "date,time\n2024-02-29,23:59:00\n2024-02-29,23:59:01.25\n2024-03-01,00:01:00",
         "user_id,created_at\n1000000001,1709287200\n1000000002,1709287201.25\n1000000003,1709287320",
@@ -83,6 +84,7 @@ def test_doubtful_times_are_refused(content, cause):
 
 def test_what_the_file_leaves_open_is_asked():
     assert question("0\n1.5\n4", as_="arrivals")[0] == "unit"
+    assert question("2024-03-01 10:00:00,500\n2024-03-01 10:00:01,250", as_="arrivals")[0] == "column"
     assert question("gap_ms\n5\n3", as_="arrivals") == ("as", ["durations"])
     assert question("start,end\n1709287200,1709287201", as_="arrivals") == ("column", ["start", "end"])
 

@@ -79,6 +79,11 @@ def test_layouts(content, form):
     "content",
     [
         "Latency (ms)\n12,5\n1250,25\n3\n",
+        "Report\n2024\n\nlatency_ms\n12.5\n1250.25\n3\n",
+        "id,ms\n1,12.5\n2,1250.25\n3,3\n,1265.75\n",
+        "Dauer, ms\n12,5\n1250,25\n3,0\n",
+        "Load test, March\n\nms\n12,5\n1250,25\n3,0\n",
+        "id, ms\n1, 12.5\n2, 1250.25\n3, 3\n",
         "Load test\n\nlatency_ms\n12.5\n1250.25\n3\n",
         "# duration_ms\n1.25e+01\n1.25025e+03\n3.0e+00\n",
         'label,ms\na,12.5\nb,"1,250.25"\nc,3\n',
@@ -165,6 +170,7 @@ def test_words_that_only_look_like_units(name):
 
 def test_commas_with_no_header():
     assert durations("1,120\n2,135\n", column="2", unit="ms") == [0.12, 0.135]
+    assert durations("1709287200,0.25\n1709287201,0.5\n", unit="s") == [0.25, 0.5]
     assert durations("12,5\n3\n", unit="s") == [3, 12.5]
     assert durations("0,05\n1,25\n", unit="s") == [0.05, 1.25]
 

@@ -35,7 +35,7 @@ def content_of(cell: str) -> Content:
     if dates.is_moment(cell):
         return Content.DAY if dates.is_day(cell) else Content.MOMENT
     found = numbers.split(cell)
-    if not found:
+    if not found or not numbers.marks_of(found[0]):
         return Content.TEXT
     if found[1]:
         return Content.CLOCK if numbers.is_clock(cell) else Content.TIME

@@ -12,7 +12,7 @@ from sojourn import limits
 from sojourn.errors import InvalidRequest, LimitExceeded
 from sojourn.measurements import names
 from sojourn.measurements.headers import Row, find_header
-from sojourn.measurements.reading import Reading, choose, quoted
+from sojourn.measurements.reading import Reading, choose, fold, quoted
 from sojourn.measurements.table import SAMPLE_ROWS, Table
 from sojourn.measurements.text import Text
 
@@ -95,14 +95,18 @@ def _picked(
 
 
 def _is_summary(row: list[str], others: list[list[str]]) -> bool:
-    """It has a word such as "Total" that no other row has there, in front or beside blank cells."""
+    """It is mostly blank, or has a word such as "Total" that no other row has there."""
+    data = [
+        other for other in others if other != row[: len(other)] and not any(map(names.says_summary, other))
+    ]
+    usual = [index for index in range(len(others[0])) if all(other[index].strip() for other in data)]
+    blank = [index for index in usual if not row[index].strip()]
+    if len(data) > 1 and 0 in blank and 2 * len(blank) >= len(usual):
+        return True
     for index, cell in enumerate(row[: len(others[0])]):
         if names.says_summary(cell) and len(row) > 1:
             alone = all(other[index] != cell or other == row[: len(other)] for other in others)
-            blanked = any(
-                first.strip() and not last.strip() for first, last in zip(others[0], row, strict=False)
-            )
-            return alone and (index == 0 or blanked or len(row) == 2)
+            return alone and (index == 0 or bool(blank) or len(row) == 2)
     return False
 
 
@@ -133,23 +137,30 @@ def _layout(text: Text, reading: Reading) -> _Layout:
         raise InvalidRequest(f"the file has no rows with numbers or timestamps; it starts with {first}")
     best = max(layouts, key=lambda layout: (layout.fit > 0.5, layout.names is not None, layout.fit > 0.9))
     single = layouts[-1]
-    if best.separator == "," and single.separator == _NONE and single.fit > 0.9 and best.names is None:
+    if best.separator == "," and single.separator == _NONE and single.fit > 0.9:
         return _commas_or_decimals(text, best, single, reading)
     return best
 
 
 def _commas_or_decimals(text: Text, columns: _Layout, single: _Layout, reading: Reading) -> _Layout:
-    """With no header, "12,5" is one number or two."""
+    """A line such as 12,5 is one number or two."""
+    if columns.names:
+        # The comma may be that of a title, or of a name with its unit: "Latency, ms".
+        name = single.names[0] if single.names else ""
+        has_unit = ", " in name and len(columns.names) == 2 and names.unit_of_word(fold(columns.names[1]))
+        return single if has_unit or single.header_line > columns.header_line else columns
     rows = [row.cells for row in _first_rows(text, ",") if row.values]
-    if any(len(row) != columns.width or (row[-1][:1] == "0" and row[-1][1:2].isdigit()) for row in rows):
+    if single.names or any(len(row) != columns.width for row in rows):
         return single
-    if reading.column:
+    if reading.column or columns.width > 2 or not all(row[1].isdigit() and "." not in row[0] for row in rows):
         return columns
+    if any(fraction.startswith("0") and fraction != "0" for _, fraction in rows):
+        return single
     raise choose(
         "column",
         f"{quoted(','.join(rows[0]))} may be one number or a row of columns. If it is one number, "
         "put a name on the first line; if not",
-        map(str, range(1, columns.width + 1)),
+        ["1", "2"],
     )
 
 

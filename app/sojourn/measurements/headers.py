@@ -65,7 +65,7 @@ def find_header(rows: list[Row], columns: frozenset[int]) -> Header | None:
         index = next((other for other in reversed(found) if rows[other].speaks_of_time), index)
     header, below = rows[index : index + 2]
     labels = [cell.strip() for cell in header.cells]
-    if not below.holds_units:
+    if not below.holds_units or len(below.cells) == 1 < len(labels):
         return Header(labels, header.line, header.line)
     for place, unit in enumerate(below.cells[: len(labels)]):
         if _is_unit(unit):
@@ -82,7 +82,8 @@ def _start_of_data(rows: list[Row], columns: frozenset[int]) -> int:
     for index in range(data[0] + 1, min(data[-1], _LOWEST_HEADER)):
         row, above = rows[index], rows[:index]
         stands_out = row.speaks_of_time or (row.follows_blank and len(row.cells) > 1)
-        if stands_out and row.could_name(columns) and all(other.texts for other in above):
+        after_details = all(other.texts for other in above) or (row.follows_blank and row.speaks_of_time)
+        if stands_out and after_details and row.could_name(columns):
             spelled = list(map(fold, row.cells))
             if all(list(map(fold, other.cells)) != spelled for other in above):
                 return next(later for later in data if later > index)

@@ -67,6 +67,11 @@ def split(cell: str) -> tuple[str, int] | None:
     return None
 
 
+def marks_of(digits: str) -> list[str]:
+    """The decimal marks under which these digits are one number."""
+    return [mark for mark, pattern in _WITH_MARK.items() if pattern.fullmatch(digits)]
+
+
 def parse(column: Column) -> Numbers:
     cells = column.cells
     # Where commas are the custom, even "1.234" needs a second look.
@@ -96,7 +101,7 @@ def _decimal_mark(column: Column, written: list[str]) -> str:
     for cell, digits in zip(column.cells, written, strict=True):
         if digits == _NO_NUMBER or (only and digits.replace(next(iter(only)), "", 1).isdigit()):
             continue
-        marks = [mark for mark, pattern in _WITH_MARK.items() if pattern.fullmatch(digits)]
+        marks = marks_of(digits)
         if not marks:
             raise InvalidRequest(f"{column.describe(cell)} is not one number; correct it or remove the row")
         if len(marks) == 1:
