@@ -7,9 +7,9 @@ from sojourn.distributions.empirical import Deterministic, Empirical, Trace
 from sojourn.distributions.exponential import Exponential
 from sojourn.distributions.lognormal import Lognormal
 from sojourn.solvers.queue import Queue
+from sojourn.solvers.simulation.dynamics import stations_of
 from sojourn.solvers.simulation.observers import Census
 from sojourn.solvers.simulation.path import Path
-from sojourn.solvers.simulation.plan import stations_of
 from sojourn.solvers.simulation.streams import Clock, residual_times
 
 RANDOM = np.random.default_rng(5)

@@ -1,4 +1,4 @@
-"""Simulated figures against closed forms. Each must lie within twice its half-width, which is itself bounded."""
+"""Simulated figures against closed forms: each within twice its half-width, which is itself bounded."""
 
 import math
 import subprocess
@@ -364,7 +364,8 @@ from sojourn.solvers import queue, simulation
 
 try:
     with work.Meter(light=True):
-        simulation.solve(queue.Queue(Exponential(1.0), 0.5), queue.Effort(max_customers=100)).waiting_time().mean()
+        solution = simulation.solve(queue.Queue(Exponential(1.0), 0.5), queue.Effort(max_customers=100))
+        solution.waiting_time().mean()
 except work.TooHeavy:
     print("numba" in sys.modules)
 """

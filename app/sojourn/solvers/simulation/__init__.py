@@ -5,14 +5,15 @@ A *pass* walks the path and sums what it is asked to watch over long *batches* o
 watches the times and decides how long the run is; any other figure replays the same path. So a figure
 costs nothing until it is asked for, and does not depend on what was asked before.
 
-    solution, variable     the figures: exact where flow balance settles them, estimated otherwise
-    plan, tails            what theory says beforehand: how long the queue remembers, which moments exist
-    estimator, binned      from batch sums to values and half-widths
-    run                    the passes
+    solution, variable, precision    the figures, and whether they are as precise as was asked
+    dynamics, tails, plan, ladder    what theory says beforehand, and the run that it calls for
+    experiment, watch                which pass a figure needs
+    estimator, binned                from batch sums to values and half-widths
+    run                              the passes
     streams, path, stations, loops   random draws, the path that they drive, and its compiled loops
-    ladder, controls, observers, headcount, tally   what a pass measures
+    controls, observers, headcount, tally    what a pass measures
 
-Only `run` and the modules below it import Numba, and `run` is imported when a figure first needs it.
+Numba is imported with `run`, and `run` only when a figure first needs it.
 """
 
 import importlib
@@ -24,9 +25,9 @@ __all__ = ["SimulatedSolution", "solve", "warm_up"]
 
 
 def solve(system: Queue | Tandem, effort: Effort) -> SimulatedSolution:
-    return (
-        SimulatedQueue.alone(system, effort) if isinstance(system, Queue) else SimulatedTandem(system, effort)
-    )
+    if isinstance(system, Tandem):
+        return SimulatedTandem(system, effort)
+    return SimulatedQueue.alone(system, effort)
 
 
 def warm_up() -> None:

@@ -24,10 +24,10 @@ import numpy as np
 from sojourn.distributions.law import Law
 from sojourn.numerics.arrays import Array
 from sojourn.solvers.simulation.compiled import compiled
+from sojourn.solvers.simulation.dynamics import Dynamics, variability
 from sojourn.solvers.simulation.estimator import COLUMNS
 from sojourn.solvers.simulation.ladder import Ladder
 from sojourn.solvers.simulation.path import Inputs
-from sojourn.solvers.simulation.plan import Dynamics, variability
 
 _FIRST_END, _FIRST_RUNG = COLUMNS.index("ΔU²"), COLUMNS.index("H0")
 

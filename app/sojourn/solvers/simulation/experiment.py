@@ -12,16 +12,10 @@ from sojourn.numerics.arrays import Array
 from sojourn.solvers.queue import Effort, Queue
 from sojourn.solvers.simulation import watch
 from sojourn.solvers.simulation.binned import Binned, Traits
+from sojourn.solvers.simulation.dynamics import bottleneck, stations_of
 from sojourn.solvers.simulation.estimator import CONTROLS, HINGES, INDICATORS, Estimator
 from sojourn.solvers.simulation.ladder import Ladder, make_ladder
-from sojourn.solvers.simulation.plan import (
-    LARGEST_CROWD,
-    TANDEM_LUGGAGE,
-    Plan,
-    bottleneck,
-    make_plan,
-    stations_of,
-)
+from sojourn.solvers.simulation.plan import LARGEST_CROWD, TANDEM_LUGGAGE, Plan, make_plan
 from sojourn.solvers.simulation.streams import Clock
 from sojourn.solvers.simulation.tails import RareShares
 from sojourn.solvers.simulation.watch import Grid, Subject
@@ -126,18 +120,16 @@ class Experiment:
             }
         return subjects
 
-    def _start(self, subjects: Mapping[Subject, Grid | None]) -> "Pass":
+    def _start(self, subjects: Mapping[Subject, Grid | None], prepaid: float = 0.0) -> "Pass":
         crowd = sum(station.crowd for station in self.stations)
         largest = LARGEST_CROWD // (TANDEM_LUGGAGE if len(self.queues) > 1 else 1)
         if crowd > largest:
             raise LimitExceeded(
                 f"a simulation holds up to {largest:,} customers at once, and this needs {crowd:,.0f}"
             )
-        fee = 0.0 if self.first else _ENTRY_FEE
-        work.charge(fee, "the simulation")
         from sojourn.solvers.simulation.run import Pass
 
-        return Pass(self.stations, self.plan, self.clock, self._ladder, self.effort.seed, subjects, fee)
+        return Pass(self.stations, self.plan, self.clock, self._ladder, self.effort.seed, subjects, prepaid)
 
     def _keep(self, finished: "Pass") -> None:
         for subject, tally in finished.tallies.items():
@@ -148,7 +140,8 @@ class Experiment:
     def run(self) -> "Pass":
         """The first pass, which is run now if it has not been."""
         if self.first is None:
-            self.first, doubtful = self._start(self._companions(None)), set(self.doubtful)
+            work.charge(_ENTRY_FEE, "the simulation")
+            self.first, doubtful = self._start(self._companions(None), _ENTRY_FEE), set(self.doubtful)
             self._keep(self.first)
             try:
                 self.first.extend_until(self._shortfall)

@@ -10,7 +10,7 @@ from sojourn.errors import LimitExceeded
 from sojourn.numerics.arrays import Array
 from sojourn.solvers.mg1 import unbounded
 from sojourn.solvers.queue import Effort, Queue
-from sojourn.solvers.simulation.plan import Dynamics
+from sojourn.solvers.simulation.dynamics import Dynamics
 from sojourn.solvers.variables import NoMethod
 
 #: In mean waits of the fast server; they span its percentiles from the median to beyond the 99th.

@@ -11,7 +11,8 @@ from sojourn.distributions.exponential import Exponential
 from sojourn.distributions.law import NO_POINTS
 from sojourn.numerics.arrays import Array
 from sojourn.solvers.simulation import loops
-from sojourn.solvers.simulation.plan import TANDEM_LUGGAGE, Dynamics, bottleneck
+from sojourn.solvers.simulation.dynamics import Dynamics, bottleneck
+from sojourn.solvers.simulation.plan import TANDEM_LUGGAGE
 from sojourn.solvers.simulation.stations import (
     FiniteSource,
     InOrder,

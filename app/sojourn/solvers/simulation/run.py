@@ -9,11 +9,12 @@ from sojourn import work
 from sojourn.errors import LimitExceeded
 from sojourn.numerics.arrays import Array
 from sojourn.solvers.simulation.controls import Controls
+from sojourn.solvers.simulation.dynamics import Dynamics
 from sojourn.solvers.simulation.estimator import COLUMNS
 from sojourn.solvers.simulation.ladder import Ladder
 from sojourn.solvers.simulation.observers import Census, Observer, TandemCensus, Times
 from sojourn.solvers.simulation.path import Block, Path
-from sojourn.solvers.simulation.plan import FEWEST_BATCHES, LARGEST_CROWD, Dynamics, Plan
+from sojourn.solvers.simulation.plan import FEWEST_BATCHES, LARGEST_CROWD, Plan
 from sojourn.solvers.simulation.streams import Clock
 from sojourn.solvers.simulation.tally import Tally, merge_pairs
 from sojourn.solvers.simulation.watch import TIMES, Grid, Subject
