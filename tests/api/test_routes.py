@@ -2,12 +2,14 @@ import csv
 import http.client
 import io
 import json
+import re
 from urllib.parse import urlsplit
 
 import pytest
 
 from sojourn import limits
 from tests.api.helpers import MM1, QUEUE, metric, problem_of, samples
+from tests.support import ROOT
 
 SWEEP = {"service_rate": 10, "vary": {"arrival_rate": [5, 8, 12]}, "metrics": ["response_time.mean"]}
 
@@ -167,3 +169,10 @@ def test_metrics_count_requests_and_take_no_label_from_them(client):
     assert metric(client, "sojourn_requests_total", **labels) == before + 1
     assert metric(client, "sojourn_request_duration_seconds_count", route="/models/{kind}") >= 1
     assert "intruder" not in str(samples(client))
+
+
+def test_the_docs_list_every_metric(client):
+    client.post(MM1, json=QUEUE)
+    served = re.findall(r"^# TYPE (sojourn_\w+)", client.get("/metrics").text, re.MULTILINE)
+    page = (ROOT / "docs/deploying.md").read_text("utf-8")
+    assert sorted(re.findall(r"^\| `(sojourn_\w+)`", page, re.MULTILINE)) == sorted(served)
