@@ -1,6 +1,6 @@
 """How often the simulator's 95% intervals hold the true value, over many seeds.
 
-    python tests/benchmarks/interval_coverage.py [--seeds 200] [--max-customers 5000000] [--only TEXT]
+    python tests/benchmarks/interval_coverage.py [--seeds 200] [--max-customers 3000000] [--only TEXT]
 
 True values come from the exact and numerical solvers. Runs use the default precision and percentiles, so
 the stopping rule is on trial too. Prints the table of docs/simulation.md, and fails if a cell is under 90%.
@@ -91,7 +91,7 @@ def coverage(system: Queue | Tandem, seeds: int, max_customers: int) -> tuple[di
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--seeds", type=int, default=200)
-    parser.add_argument("--max-customers", type=int, default=5_000_000)
+    parser.add_argument("--max-customers", type=int, default=3_000_000)
     parser.add_argument("--only", default="", help="only the models whose name holds this text")
     arguments = parser.parse_args()
 

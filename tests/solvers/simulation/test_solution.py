@@ -17,6 +17,7 @@ from sojourn.distributions.lognormal import Lognormal
 from sojourn.distributions.pareto import Pareto
 from sojourn.distributions.piecewise import Uniform
 from sojourn.errors import LimitExceeded, Unsupported
+from sojourn.operations import execute
 from sojourn.solvers.figure import Figure, Level
 from sojourn.solvers.queue import Effort, Queue, Station, Tandem
 from sojourn.solvers.simulation import solve
@@ -221,6 +222,7 @@ def test_an_event_that_was_not_seen_is_not_called_impossible():
     assert solution.response_time().curve(np.array([100.0])).error[0] > 1e-6
     assert solution.customers < 500_000
     assert codes(solution) == []
+    holds(solve(Queue(UNIT, 1e-8), SHORT).served_per_busy_period().variance().plus(1), 1 + 1e-8, 1e-3)
 
 
 @pytest.mark.parametrize("law", [UNIT, lognormal(2), pareto(2.5)])
@@ -352,7 +354,10 @@ def test_what_cannot_be_simulated_is_refused_or_left_out():
         solve(Queue(UNIT, 1e9, servers=None), Effort()).probability_empty()
     with pytest.raises(Unsupported, match="one server"):
         solve(Queue(UNIT, 1.0, servers=2, discipline="ps"), Effort())
-    assert solve(Queue(UNIT, 3.0, capacity=100), SHORT).busy_period() is None
+    endless = {"arrival_rate": 3, "service_rate": 1, "capacity": 100, "method": "simulation"}
+    assert execute("mm1k", "metrics", endless)["busy_period"] is None
+    with pytest.raises(LimitExceeded, match="busy_period"):
+        execute("mm1k", "distribution", endless | {"quantity": "busy_period"})
 
 
 def test_light_work_never_loads_numba():

@@ -200,8 +200,7 @@ class SimulatedQueue(SimulatedSolution):
         if variable and self._poisson:
             mean = scale * self.queue.mean_batch_size / (1 - self.dynamics.load)
             variable.known_mean = lambda: Figure(mean)
-            return variable
-        return variable if variable and variable.is_observed() else None
+        return variable
 
     def busy_period(self) -> RandomVariable | None:
         return self._per_busy_period(
@@ -224,8 +223,7 @@ class SimulatedQueue(SimulatedSolution):
         return tails.of_law(self.queue.interarrival).joined(*map(tails.of_all_busy, upstream))
 
     def idle_period(self) -> RandomVariable | None:
-        idle = self._extra("idle_period", 1 / self.queue.arrival_rate, self._gap_tail)
-        return idle if idle and (self._poisson or idle.is_observed()) else None
+        return self._extra("idle_period", 1 / self.queue.arrival_rate, self._gap_tail)
 
     def interdeparture_time(self) -> RandomVariable | None:
         tail = self._gap_tail.joined(tails.of_all_busy(self.queue))

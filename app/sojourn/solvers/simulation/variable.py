@@ -14,8 +14,12 @@ from sojourn.solvers.simulation.binned import Binned, Traits
 from sojourn.solvers.simulation.estimator import UNSEEN_EVENTS, Estimator, skewed
 from sojourn.solvers.simulation.experiment import Controlled, Experiment
 from sojourn.solvers.simulation.tails import Tail
-from sojourn.solvers.simulation.watch import Subject, is_count
-from sojourn.solvers.variables import Curve, RandomVariable
+from sojourn.solvers.simulation.watch import TIMES, Subject, is_count
+from sojourn.solvers.variables import Curve, NoMethod, RandomVariable
+
+
+class _Unobserved(LimitExceeded, NoMethod):
+    """A summary gives null for the figure, and a request for that figure alone is refused."""
 
 
 @dataclass(slots=True)
@@ -38,16 +42,13 @@ class SimulatedVariable(RandomVariable):
     def _unit(self) -> float:
         return 1.0 if is_count(self._name) else self.experiment.clock.unit
 
-    def is_observed(self) -> bool:
-        """Whether it came up in enough batches to be estimated: busy periods may never end."""
-        return int(np.count_nonzero(self.experiment.sums(self.subject)[0][:, 0])) >= 4
-
     def _sums(self) -> tuple[Array, float]:
-        if not self.is_observed():
-            raise LimitExceeded(
+        sums, origin, _ = self.experiment.sums(self.subject)
+        if np.count_nonzero(sums[:, 0]) < 4:  # busy periods, for one, may never end
+            raise (LimitExceeded if self.subject[1] in TIMES else _Unobserved)(
                 f"the simulation ended before it could observe {self._name}; raise simulation.max_customers"
             )
-        return self.experiment.sums(self.subject)[:2]
+        return sums, origin
 
     def _unseen(self) -> float:
         """The probability of an event that the run could well have missed, since such events cluster."""
@@ -62,9 +63,11 @@ class SimulatedVariable(RandomVariable):
         return min(UNSEEN_EVENTS / trials, 1.0)
 
     def _estimator(self, controlled: Controlled) -> tuple[Estimator, bool]:
-        """And whether values above 0 are rare, in which case the controls have nothing to explain."""
+        """And whether all values but one are rare, in which case the controls have nothing to explain."""
         sums, _, source = self.experiment.sums(self.subject)
-        rare = int(np.count_nonzero(sums[:, 1])) < 0.9 * len(sums)
+        random = any(station.backlog_memory for station in self.experiment.stations)
+        varied = (sums[:, 1] > 0) & (sums[:, 3] > 0 if random else True)
+        rare = int(np.count_nonzero(varied)) < 0.9 * len(sums)
         return self.experiment.estimator(source, "not" if rare else controlled), rare
 
     def probability_above_zero(self) -> Figure:
