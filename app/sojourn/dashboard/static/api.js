@@ -43,7 +43,7 @@ const pause = (seconds) => new Promise((resolve) => setTimeout(resolve, 1000 * s
 const noService = (why) => new Problem({ code: "no_service", detail: `the service ${why}` });
 
 export async function call(path, { body, signal } = {}) {
-  for (let retries = 0; ; ) {
+  for (let retries = 0; ;) {
     const sentKey = key;
     const headers = key ? { Authorization: `Bearer ${key}` } : {};
     const response = await fetch(path, { method: body ? "POST" : "GET", headers, body, signal }).catch(() => {

@@ -13,11 +13,13 @@ import { PRESETS } from "./scenario/presets.js";
 import { describe, withValue } from "./scenario/scenario.js";
 import { connectSharing } from "./sharing.js";
 
-const TYPING_PAUSE_MS = 200;
+// The service finishes what it has begun, so a half-typed number is best not simulated.
+const TYPING_PAUSE_MS = { solved: 200, simulated: 450 };
 
 let analysis;
 let pinnedAnalysis;
 let typing;
+let pace = "solved";
 
 function announce(text) {
   byId("page-notice").textContent = text || "";
@@ -29,7 +31,8 @@ async function draw() {
   const isDone = drawn.every((each) => each?.isDone ?? true);
   if (!isDone) byId("planner").setAttribute("aria-busy", true);
   await drawResults(analysis, pinnedAnalysis, editor);
-  if (isDone && drawn[0] === analysis && drawn[1] === pinnedAnalysis) byId("planner").setAttribute("aria-busy", false);
+  if (isDone && drawn[0] === analysis && drawn[1] === pinnedAnalysis)
+    byId("planner").setAttribute("aria-busy", false);
 }
 
 function drawTitles() {
@@ -40,13 +43,15 @@ function drawTitles() {
   fill(byId("scenario-title"), title(editor.scenario));
   byId("pinned").hidden = !pinnedAnalysis;
   if (pinnedAnalysis) fill(byId("pinned-title"), title(pinnedAnalysis.scenario, "Compared with: "));
-  for (const preset of byId("presets").children) preset.setAttribute("aria-pressed", preset.textContent === editor.scenario.name);
+  for (const preset of byId("presets").children)
+    preset.setAttribute("aria-pressed", preset.textContent === editor.scenario.name);
 }
 
 function drawForm() {
   const { kind, plotted } = editor.scenario;
-  const { notation, summary } = kinds.get(kind);
+  const { title, notation, summary } = kinds.get(kind);
   byId("kind").value = kind;
+  byId("kind").title = title;
   fill(byId("kind-summary"), element("span", { class: "notation" }, notation), " ", summary);
   refill(byId("fields"), modelForm(editor));
   refill(byId("objectives"), objectivesForm(editor));
@@ -58,11 +63,14 @@ const saveLink = () => history.replaceState(null, "", fragmentOf(editor.scenario
 /** Both scenarios plot the same figure. */
 function pin(scenario) {
   pinnedAnalysis?.stop();
-  pinnedAnalysis = scenario && new Analysis({ ...scenario, plotted: editor.scenario.plotted }, draw, { isPinned: true });
+  pinnedAnalysis =
+    scenario && new Analysis({ ...scenario, plotted: editor.scenario.plotted }, draw, { isPinned: true });
   pinnedAnalysis?.run();
 }
 
 function solve(scenario, pause = 0) {
+  const level = analysis?.value("metrics")?.accuracy.level;
+  if (level) pace = level === "simulated" ? level : "solved";
   editor.scenario = scenario;
   analysis?.stop();
   analysis = new Analysis(scenario, draw);
@@ -86,9 +94,13 @@ function load(scenario, notice) {
 /** How the forms change the scenario. `update` and `set` are for typing, and leave the form as it is. */
 const editor = {
   scenario: undefined,
-  update: (scenario) => solve({ ...scenario, name: undefined }, TYPING_PAUSE_MS),
-  set: (path, value) => editor.update({ ...editor.scenario, model: withValue(editor.scenario.model, path, value) }),
-  replace: (scenario, notice) => load({ ...scenario, name: undefined }, notice),
+  update: (scenario) => solve({ ...scenario, name: undefined }, TYPING_PAUSE_MS[pace]),
+  set: (path, value) =>
+    editor.update({ ...editor.scenario, model: withValue(editor.scenario.model, path, value) }),
+  replace(scenario) {
+    solve({ ...scenario, name: undefined });
+    drawForm();
+  },
   retry() {
     pin(pinnedAnalysis?.scenario);
     solve(editor.scenario);
@@ -114,13 +126,23 @@ function setPinned(scenario) {
 }
 
 function connect() {
-  fill(byId("presets"), PRESETS.map((preset) => button(preset.name, () => load(preset))));
+  fill(
+    byId("presets"),
+    PRESETS.map((preset) => button(preset.name, () => load(preset))),
+  );
   const options = (isQueue) =>
-    [...kinds.values()].filter((kind) => kind.isQueue === isQueue).map(({ kind, title, notation }) => option(kind, `${title} (${notation})`));
-  fill(byId("kind"), element("optgroup", { label: "Queues" }, options(true)), element("optgroup", { label: "Markov chains" }, options(false)));
+    [...kinds.values()]
+      .filter((kind) => kind.isQueue === isQueue)
+      .map(({ kind, title, notation }) => option(kind, `${title} (${notation})`));
+  fill(
+    byId("kind"),
+    element("optgroup", { label: "Queues" }, options(true)),
+    element("optgroup", { label: "Markov chains" }, options(false)),
+  );
 
   // An untouched example gives way to the new kind's own; what was typed is carried over.
-  byId("kind").onchange = ({ target }) => load(editor.scenario.name ? exampleOf(target.value) : converted(editor.scenario, target.value));
+  byId("kind").onchange = ({ target }) =>
+    load(editor.scenario.name ? exampleOf(target.value) : converted(editor.scenario, target.value));
   byId("plotted").onchange = ({ target }) => solve({ ...editor.scenario, plotted: target.value });
   byId("pin").onclick = () => setPinned(editor.scenario);
   byId("unpin").onclick = () => {

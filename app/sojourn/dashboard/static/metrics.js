@@ -5,7 +5,10 @@ import { formatNumber, formatShare, formatTime } from "./units.js";
 const FORMATS = { time: formatTime, share: formatShare, count: formatNumber };
 const STATISTICS = ["mean", "p50", "p80", "p90", "p95", "p99", "p99.9"];
 
-const metric = (path, label, group, measure, needs) => [path, { path, label, group, measure, needs, format: FORMATS[measure] }];
+const metric = (path, label, group, measure, needs) => [
+  path,
+  { path, label, group, measure, needs, format: FORMATS[measure] },
+];
 
 const timesOf = (quantity, name, group) =>
   STATISTICS.map((statistic) =>
@@ -39,7 +42,9 @@ export function figureOf(answer, path, station) {
   };
 }
 
-export function errorText(error, format) {
+export function errorText({ value, error }, format) {
   if (error === undefined) return "exact";
-  return Number(error) === Infinity ? "error unknown" : `± ${format(error, 2)}`;
+  if (Number(error) === Infinity) return "error unknown";
+  // In the figure's own unit, unless that takes a row of zeros.
+  return `±\u00a0${format(error, 2, error > value / 1e4 && value > 0 ? value : error)}`;
 }

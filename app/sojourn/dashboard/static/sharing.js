@@ -27,7 +27,9 @@ async function offer(title, text, notes, fileName) {
   byId("export-save").onclick = () => download(fileName, text, "text/plain");
   byId("export-status").textContent = "";
   byId("export").showModal();
-  byId("export-status").textContent = (await copy(text)) ? "Copied to the clipboard" : "Copy or download the text";
+  byId("export-status").textContent = (await copy(text))
+    ? "Copied to the clipboard"
+    : "Copy or download the text";
 }
 
 function hasMoreSamples(state, most) {
@@ -37,7 +39,8 @@ function hasMoreSamples(state, most) {
 }
 
 const summaryNote = ({ model }) =>
-  filesIn(model).some(({ summaryOf }) => summaryOf) && "It holds the link's summary of a file, not the file's samples.";
+  filesIn(model).some(({ summaryOf }) => summaryOf) &&
+  "It holds the link's summary of a file, not the file's samples.";
 
 /** `current` gives the scenario and the pinned one. */
 export function connectSharing(current) {

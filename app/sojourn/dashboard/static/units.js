@@ -1,7 +1,15 @@
 // Times and rates for people to read. The page holds them in seconds, and the service judges what is typed.
 
 const SECONDS = { ns: 1e-9, µs: 1e-6, ms: 1e-3, s: 1, min: 60, h: 3600, d: 86400 };
-const SPELLINGS = { ns: /^n/, µs: /^([uµμ]|micro)/, ms: /^(ms|milli)/, s: /^s/, min: /^min/, h: /^h/, d: /^d/ };
+const SPELLINGS = {
+  ns: /^n/,
+  µs: /^([uµμ]|micro)/,
+  ms: /^(ms|milli)/,
+  s: /^s/,
+  min: /^min/,
+  h: /^h/,
+  d: /^d/,
+};
 
 const unitNamed = (name) => Object.keys(SPELLINGS).find((unit) => SPELLINGS[unit].test(name.toLowerCase()));
 
@@ -19,7 +27,11 @@ export function perSecondIn(rate) {
   return Number(count) / secondsIn(span ?? "");
 }
 
-const superscript = (text) => text.replace("+", "").replace("-", "⁻").replace(/\d/g, (digit) => "⁰¹²³⁴⁵⁶⁷⁸⁹"[digit]);
+const superscript = (text) =>
+  text
+    .replace("+", "")
+    .replace("-", "⁻")
+    .replace(/\d/g, (digit) => "⁰¹²³⁴⁵⁶⁷⁸⁹"[digit]);
 
 /** Takes the service's "Infinity" too, as every formatter here does. */
 export function formatNumber(value, digits = 3) {
@@ -40,9 +52,10 @@ export function timeUnitFor(seconds) {
   return { name, size };
 }
 
-export function formatTime(seconds, digits = 3) {
+/** In the unit that suits the time `like`. */
+export function formatTime(seconds, digits = 3, like = seconds) {
   if (Number(seconds) === Infinity) return "∞";
-  const { name, size } = timeUnitFor(seconds);
+  const { name, size } = timeUnitFor(like);
   return `${formatNumber(seconds / size, digits)} ${name}`;
 }
 

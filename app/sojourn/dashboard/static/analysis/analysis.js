@@ -10,6 +10,7 @@ import { trafficOf } from "./traffic.js";
 
 // Leaves the service's pool some room for other people.
 const AT_ONCE = 2;
+const CUSTOMERS_A_PLOT = 3_000_000;
 const DISTRIBUTIONS = ["response_time", "waiting_time", "number_in_queue"];
 
 export class Analysis {
@@ -78,14 +79,24 @@ export class Analysis {
     const check = objectives.length ? this.ask("check", { objectives }) : null;
     const traffic = trafficOf(this);
     // Sizing would only repeat a refusal of the objectives.
-    const sized = (size) => check && (async () => check.then(async () => size(this, await traffic), () => undefined));
-    const distribution = (quantity) => [quantity, !problem && (() => this.ask("distribution", { quantity }))];
+    const sized = (size) =>
+      check &&
+      (async () =>
+        check.then(
+          async () => size(this, await traffic),
+          () => undefined,
+        ));
+    const simulation = { max_customers: CUSTOMERS_A_PLOT, ...this.scenario.model.simulation };
+    const distribution = (quantity) => [
+      quantity,
+      !problem && (() => this.ask("distribution", { quantity, simulation })),
+    ];
     await this.#findAll({
       check: check && (() => check),
       traffic: () => traffic,
       ...Object.fromEntries(DISTRIBUTIONS.map(distribution)),
-      servers: sized(serversNeeded),
       curves: async () => curvesOf(this, await traffic),
+      servers: sized(serversNeeded),
       headroom: sized(headroom),
       room: asksForRoom(this.scenario) && sized(roomNeeded),
     });
@@ -94,7 +105,10 @@ export class Analysis {
   async #runChain() {
     const { kind, model } = this.scenario;
     const chain = { kind, model: without(model, "initial", "time", "steps") };
-    await this.#findAll({ states: () => this.ask("distribution"), chain: () => this.ask("metrics", {}, chain) });
+    await this.#findAll({
+      states: () => this.ask("distribution"),
+      chain: () => this.ask("metrics", {}, chain),
+    });
     const { problem } = this.parts.states ?? {};
     // A chain with no one steady state still has its classes to show.
     if (problem?.code !== "unsupported") this.problem = problem;

@@ -3,50 +3,73 @@
 import { withValue } from "../scenario/scenario.js";
 
 // A line on a screen needs less precision than a verdict, and a simulated point is dear.
-const ROUGH = { precision: 0.04, max_customers: 1_000_000 };
-const POINTS = { exact: 40, numerical: 20, simulated: 11 };
+const ROUGH = { precision: 0.05, max_customers: 500_000 };
+const FIRST_POINTS = 10;
+/** Where further points go between two of the first, by how those were found. */
+const BETWEEN = { exact: [1 / 3, 2 / 3], numerical: [1 / 2] };
 
 function neighbours(count, capacity = Infinity) {
   const step = Math.max(1, Math.round(count / 12));
-  return [count, count - step, count + step].filter((servers) => servers >= 1 && servers <= capacity);
+  return [count - step, count + step].filter((servers) => servers >= 1 && servers <= capacity);
 }
 
-/** Up to where the queue overloads, ever closer together; or, if it never does, evenly to well beyond. */
-function grid({ field, today, perServer, canOverload, servers }, count, points) {
-  const full = perServer * count;
-  const steps = Array.from({ length: points }, (_, index) => index / (points - 1));
-  if (canOverload) {
-    // The more servers, the later and sharper the knee.
-    const nearest = (points > POINTS.simulated ? 0.02 : 0.09) / Math.sqrt(count);
-    const rates = steps.map((step) => full * (1 - nearest - (0.95 - nearest) * (1 - step) ** 2.2));
-    return today < full * (1 - nearest) ? [...rates, today] : rates;
+/**
+ * The `first` points: up to where the queue overloads, ever closer together; or, if it never does, evenly
+ * to well past the knee. The `steepest` are too near overload to be worth simulating.
+ */
+function grid({ today, perServer, canOverload, servers }, count) {
+  const steps = Array.from({ length: FIRST_POINTS }, (_, index) => index / (FIRST_POINTS - 1));
+  if (!canOverload) {
+    const last = servers ? Math.max(1.5 * perServer * servers.count, 1.25 * today) : 2 * today || 1;
+    return { first: [...steps.map((step) => last * (0.05 + 0.95 * step)), today], steepest: [] };
   }
-  const last = servers ? Math.max(1.5 * perServer * servers.count, 1.25 * today) : 2 * today || 1;
-  const values = [...steps.map((step) => last * (0.05 + 0.95 * step)), today];
-  return field === "population" ? values.map(Math.ceil) : values;
+  const full = Math.min(perServer * count, servers?.ceiling ?? Infinity);
+  // The more servers, the later and sharper the knee.
+  const gap = 0.09 / Math.sqrt(count);
+  const first = steps.map((step) => full * (1 - gap - (0.95 - gap) * (1 - step) ** 2.5));
+  const steepest = [0.75, 0.5, 0.35, 0.25].map((share) => full * (1 - share * gap));
+  if (today < full) (today < first.at(-1) ? first : steepest).push(today);
+  return { first, steepest };
+}
+
+/** Sweeps a few points, and then more of them if they proved cheap. */
+async function curveOf({ scenario, ask }, traffic, count, variant) {
+  const { field } = traffic;
+  const simulation = { ...scenario.model.simulation, ...ROUGH };
+  const sweep = (values) =>
+    ask("sweep", { vary: { [field]: values }, metrics: [scenario.plotted], simulation }, variant);
+  const ordered = (values) =>
+    [...new Set(field === "population" ? values.map(Math.ceil) : values)].sort((one, other) => one - other);
+
+  const { first, steepest } = grid(traffic, count);
+  const coarse = ordered(first);
+  const { rows, accuracy } = await sweep(coarse);
+  const shares = BETWEEN[accuracy.level];
+  if (!shares) return { rows, accuracy };
+  const inner = coarse
+    .slice(1)
+    .flatMap((end, index) => shares.map((share) => end - share * (end - coarse[index])));
+  const fine = ordered([...inner, ...steepest]).filter((value) => !coarse.includes(value));
+  const more = fine.length ? await sweep(fine).catch(unlessPastALimit) : undefined;
+  return {
+    rows: [...rows, ...(more?.rows ?? [])].sort((one, other) => one[field] - other[field]),
+    accuracy: more && more.accuracy.level !== "exact" ? more.accuracy : accuracy,
+  };
+}
+
+/** For what the plot can do without. */
+function unlessPastALimit(problem) {
+  if (problem.code !== "limit_exceeded") throw problem;
 }
 
 export async function curvesOf(analysis, traffic) {
-  const { scenario, ask, isPinned } = analysis;
-  const { field, servers } = traffic;
-  const own = servers?.count ?? 1;
-  const counts = servers?.variant && !isPinned ? neighbours(own, scenario.model.capacity) : [own];
-  const level = analysis.value("metrics")?.accuracy.level ?? "simulated";
-  const simulation = { ...scenario.model.simulation, ...ROUGH };
-  const curves = [];
-  for (const count of counts) {
-    const { kind, model } = count === own ? scenario : servers.variant;
-    const variant = { kind, model: count === own ? model : withValue(model, servers.path, count) };
-    // What is exact for one server is often simulated for two.
-    const points = POINTS[own === 1 && count > 1 ? "simulated" : level];
-    const values = [...new Set(grid(traffic, count, points))].sort((one, other) => one - other);
-    const options = { vary: { [field]: values }, metrics: [scenario.plotted], simulation };
-    try {
-      curves.push({ count, isOwn: count === own, ...(await ask("sweep", options, variant)) });
-    } catch (problem) {
-      // The plot can do without a neighbour that is past a limit.
-      if (count === own || problem.code !== "limit_exceeded") throw problem;
-    }
+  const { scenario, isPinned } = analysis;
+  const { count: own = 1, variant, path } = traffic.servers ?? {};
+  const curves = [{ count: own, isOwn: true, ...(await curveOf(analysis, traffic, own, scenario)) }];
+  for (const count of variant && !isPinned ? neighbours(own, scenario.model.capacity) : []) {
+    const neighbour = { kind: variant.kind, model: withValue(variant.model, path, count) };
+    const curve = await curveOf(analysis, traffic, count, neighbour).catch(unlessPastALimit);
+    if (curve) curves.push({ count, ...curve });
   }
   return curves.sort((one, other) => one.count - other.count);
 }

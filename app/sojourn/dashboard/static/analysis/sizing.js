@@ -3,19 +3,28 @@
 import { without } from "../catalogue.js";
 import { objectivesOf, withValue } from "../scenario/scenario.js";
 
-function size({ scenario, ask }, field, { kind, model }) {
-  return ask("size", { solve_for: field, objectives: objectivesOf(scenario), percentiles: [] }, { kind, model });
+function size({ scenario, ask }, field, { kind, model }, more) {
+  return ask(
+    "size",
+    { solve_for: field, objectives: objectivesOf(scenario), percentiles: [], ...more },
+    { kind, model },
+  );
 }
 
 /** Where there can be only one server, it is its speed that is found. */
 export function serversNeeded(analysis, { servers }) {
   const { kind, model } = servers?.variant ?? analysis.scenario;
-  if (servers?.variant) return size(analysis, servers.field, { kind, model: withValue(model, servers.path, undefined) });
-  return servers && size(analysis, "service_rate", { kind, model: without(model, "service_rate", "mean_service_time") });
+  if (servers?.variant)
+    return size(analysis, servers.field, { kind, model: withValue(model, servers.path, undefined) });
+  return (
+    servers &&
+    size(analysis, "service_rate", { kind, model: without(model, "service_rate", "mean_service_time") })
+  );
 }
 
 export const asksForRoom = (scenario) =>
-  "capacity" in scenario.model && objectivesOf(scenario).some(({ metric }) => metric === "probability_of_blocking");
+  "capacity" in scenario.model &&
+  objectivesOf(scenario).some(({ metric }) => metric === "probability_of_blocking");
 
 export function roomNeeded(analysis) {
   const { kind, model } = analysis.scenario;
@@ -24,5 +33,7 @@ export function roomNeeded(analysis) {
 
 export function headroom(analysis, { field }) {
   const { kind, model } = analysis.scenario;
-  return size(analysis, field, { kind, model: without(model, field) });
+  // The search takes a dozen runs near the knee. Shorter ones have wider errors, and so find less room.
+  const simulation = { max_customers: 3_000_000, ...model.simulation };
+  return size(analysis, field, { kind, model: without(model, field) }, { simulation });
 }

@@ -4,12 +4,21 @@ import { hasField, kinds } from "../catalogue.js";
 import { widened } from "../scenario/conversion.js";
 import { formatNumber, rateUnitFor } from "../units.js";
 
-/** The place with the most work for each server. `loads` are the erlangs that one unit of traffic brings. */
+/**
+ * The place with the most work for each server; `ceiling` is the traffic that fills the next such place.
+ * `loads` are the erlangs that one unit of traffic brings.
+ */
 function bottleneck(scenario, loads) {
   const { stations, servers = 1 } = scenario.model;
   if (!stations) {
     // A single server has neighbours too, where a kind with several describes the same system.
-    return { variant: widened(scenario, "servers"), path: ["servers"], field: "servers", count: servers, load: loads[0] };
+    return {
+      variant: widened(scenario, "servers"),
+      path: ["servers"],
+      field: "servers",
+      count: servers,
+      load: loads[0],
+    };
   }
   const places = stations.map(({ name, servers: count = 1 }, index) => ({
     variant: scenario,
@@ -19,7 +28,8 @@ function bottleneck(scenario, loads) {
     count,
     load: loads[index],
   }));
-  return places.reduce((worst, place) => (place.load / place.count > worst.load / worst.count ? place : worst));
+  const [worst, next] = places.sort((one, other) => one.count / one.load - other.count / other.load);
+  return { ...worst, ceiling: next && next.count / next.load };
 }
 
 /** The offered load costs no solving, and tells the rate that any law of arrivals comes to. */

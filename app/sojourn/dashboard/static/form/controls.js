@@ -2,10 +2,12 @@
 
 import { element } from "../dom.js";
 import { isNumeric } from "./text.js";
-import { sentence } from "./words.js";
+import { plainly, sentence } from "./words.js";
 
 const BARE_UNITS = { time: "seconds", rate: "per second" };
 const EXAMPLES = { time: "e.g. 250ms", rate: "e.g. 40/s", share: "e.g. 1%", count: "e.g. 10" };
+
+export const fieldId = (path) => ["field", ...path].join("-");
 
 export const pointerOf = (path) => path.map((step) => `/${step}`).join("");
 
@@ -33,11 +35,23 @@ export function textBox({ id, text, measure, placeholder, rows, label }, onText)
   return element("div", { class: "box" }, box, unit);
 }
 
-export const hint = (id, text) => text && element("p", { class: "hint", id: `${id}-hint` }, text);
+export const hint = (id, text) => text && element("p", { class: "hint", id: `${id}-hint` }, plainly(text));
 
 /** Where the errors go for the value at a JSON Pointer, and for whatever lies below it with no place of its own. */
 export const errorPlace = (id, pointer) =>
   element("p", { class: "error", id: `${id}-error`, "data-pointer": pointer, hidden: true });
+
+/** Says where in a list or a matrix the fault lies, counting from 1. `below` is the rest of its pointer. */
+function located(below, detail) {
+  const steps = below.split("/").slice(1);
+  // The service's own row numbers count from 0.
+  if (/^row \d/.test(detail)) return detail.replace(/\d+/, (row) => Number(row) + 1);
+  const nouns = steps.length === 2 ? ["row", "column"] : ["entry"];
+  const where = steps.map((step, index) =>
+    /^\d+$/.test(step) ? `${nouns[index] ?? "entry"} ${Number(step) + 1}` : step,
+  );
+  return where.length ? `${where.join(", ")}: ${detail}` : detail;
+}
 
 /** Shows these errors and no others. Returns those that have no place under `root`. */
 export function showErrors(root, errors) {
@@ -48,16 +62,17 @@ export function showErrors(root, errors) {
       .filter(({ dataset }) => `${pointer}/`.startsWith(`${dataset.pointer}/`))
       .sort((one, other) => other.dataset.pointer.length - one.dataset.pointer.length);
     if (place && !details.has(place)) {
-      const below = pointer.slice(place.dataset.pointer.length + 1).replace(/\b\d+\b(?<!p[\d.]+)/g, (index) => `entry ${+index + 1}`);
-      details.set(place, sentence(below && below !== "max" ? `${below.replaceAll("/", ", ")}: ${detail}` : detail));
+      details.set(place, sentence(located(pointer.slice(place.dataset.pointer.length), detail)));
     }
     return !place;
   });
   for (const place of places) {
     place.textContent = details.get(place) ?? "";
     place.hidden = !details.has(place);
-    document.getElementById(place.id.replace(/-error$/, ""))?.setAttribute("aria-invalid", details.has(place));
-    for (let fold = place; !place.hidden && (fold = fold.parentElement.closest("details")); ) fold.open = true;
+    document
+      .getElementById(place.id.replace(/-error$/, ""))
+      ?.setAttribute("aria-invalid", details.has(place));
+    for (let fold = place; !place.hidden && (fold = fold.parentElement.closest("details"));) fold.open = true;
   }
   return unplaced;
 }

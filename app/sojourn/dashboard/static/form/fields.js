@@ -6,25 +6,29 @@
 import { kinds, resolve, without } from "../catalogue.js";
 import { button, element, option } from "../dom.js";
 import { isObject, valueAt, withValue } from "../scenario/scenario.js";
-import { errorPlace, hint, pointerOf, textBox } from "./controls.js";
+import { errorPlace, fieldId, hint, pointerOf, textBox } from "./controls.js";
 import { fileCard } from "./file-card.js";
 import { SHAPES, startingValue } from "./shapes.js";
 import { isMatrix, textOf, valueOf } from "./text.js";
-import { dropZone, uploadBeside } from "./upload.js";
-import { firstSentence, labelOf } from "./words.js";
+import { cancelUploads, dropZone, uploadBeside } from "./upload.js";
+import { firstSentence, hintOf, labelOf } from "./words.js";
 
-const idOf = (path) => ["field", ...path].join("-");
+/** What people try out first, even where it is optional. */
+const ALWAYS_SHOWN = ["arrival_rate", "servers", "name"];
+
 const valueIn = (editor, path) => valueAt(editor.scenario.model, path);
 
 function reshape(editor, path, value) {
+  cancelUploads();
   editor.replace({ ...editor.scenario, model: withValue(editor.scenario.model, path, value) });
 }
 
 function plainField(editor, schema, path, label, help) {
-  const [id, value] = [idOf(path), valueIn(editor, path)];
+  const [id, value] = [fieldId(path), valueIn(editor, path)];
   let control;
   if (schema.enum) {
-    const onchange = ({ target }) => editor.set(path, target.value === schema.default ? undefined : target.value);
+    const onchange = ({ target }) =>
+      editor.set(path, target.value === schema.default ? undefined : target.value);
     const options = schema.enum.map((name) => option(name, labelOf(name), value ?? schema.default));
     control = element("select", { id, onchange, "aria-describedby": `${id}-hint ${id}-error` }, options);
   } else {
@@ -45,13 +49,20 @@ function plainField(editor, schema, path, label, help) {
 }
 
 const group = (path, label, ...children) =>
-  element("fieldset", { class: "fields" }, element("legend", {}, label), errorPlace(idOf(path), pointerOf(path)), children);
+  element(
+    "fieldset",
+    { class: "fields" },
+    element("legend", {}, label),
+    errorPlace(fieldId(path), pointerOf(path)),
+    children,
+  );
 
 function distributionField(editor, schema, path, label, help, isRequired) {
-  const [id, value, { mapping }] = [idOf(path), valueIn(editor, path), schema.discriminator];
+  const [id, value, { mapping }] = [fieldId(path), valueIn(editor, path), schema.discriminator];
   if (value?.$file) {
     const remove = () => reshape(editor, path, startingValue("lognormal", value));
-    return group(path, label, fileCard(id, value, (changed) => reshape(editor, path, changed), remove));
+    const card = fileCard(id, value, (changed) => reshape(editor, path, changed), remove);
+    return group(path, label, card, dropZone(editor, path, "another file"));
   }
   const types = new Set([...SHAPES.keys(), ...Object.keys(mapping)].filter((type) => type in mapping));
   const onchange = ({ target }) =>
@@ -66,9 +77,15 @@ function distributionField(editor, schema, path, label, help, isRequired) {
   return group(
     path,
     label,
-    element("div", { class: "field" }, choice, hint(id, help)),
-    chosen && fieldsOf(editor, { ...chosen, properties: without(chosen.properties, "type") }, path, "Other parameters"),
-    !path.includes("components") && dropZone(editor, path),
+    element("div", { class: "field" }, hint(id, help), choice),
+    chosen &&
+      fieldsOf(
+        editor,
+        { ...chosen, properties: without(chosen.properties, "type") },
+        path,
+        "Other parameters",
+      ),
+    chosen && !path.includes("components") && dropZone(editor, path),
   );
 }
 
@@ -88,9 +105,9 @@ function listField(editor, schema, path, label) {
   return element(
     "div",
     { class: "fields list" },
-    errorPlace(idOf(path), pointerOf(path)),
+    errorPlace(fieldId(path), pointerOf(path)),
     entries,
-    button(`+ Add a ${noun.toLowerCase()}`, add, { class: "quiet", id: `${idOf(path)}-add` }),
+    button(`+ Add a ${noun.toLowerCase()}`, add, { class: "quiet", id: `${fieldId(path)}-add` }),
   );
 }
 
@@ -101,19 +118,30 @@ function field(editor, schema, path, { isRequired, isFolded }) {
   if (schema.discriminator) return distributionField(editor, schema, path, label, help, isRequired);
   if (schema.properties) return group(path, label, fieldsOf(editor, schema, path));
   if (schema.items && resolve(schema.items).properties) return listField(editor, schema, path, label);
-  const shapeHelp = path.length > 1 && (schema.items || ["cv", "shape", "values"].includes(path.at(-1)));
-  return plainField(editor, schema, path, label, help || (shapeHelp && schema.description));
+  const shapeHelp = path.length > 1 && (schema.items || ["shape", "values"].includes(path.at(-1)));
+  return plainField(
+    editor,
+    schema,
+    path,
+    label,
+    hintOf(path.at(-1)) ?? (help || (shapeHelp && schema.description)),
+  );
 }
 
 /** Without a `foldTitle`, nothing is folded. */
 function fieldsOf(editor, schema, path, foldTitle) {
   const given = valueIn(editor, path);
-  const usual = path.length ? {} : kinds.get(editor.scenario.kind).example;
+  const usual = [...ALWAYS_SHOWN, ...Object.keys(path.length ? {} : kinds.get(editor.scenario.kind).example)];
   const [shown, folded] = [[], []];
-  for (const [name, property] of Object.entries(schema.properties)) {
+  const properties = Object.entries(schema.properties);
+  // A station is known by its name and its servers, so they lead.
+  const leads = ([name]) => Number(path.length > 0 && ALWAYS_SHOWN.includes(name));
+  for (const [name, property] of properties.sort((one, other) => leads(other) - leads(one))) {
     const isRequired = schema.required?.includes(name);
-    const isFolded = !(isRequired || name in usual || (isObject(given) && name in given));
-    (isFolded && foldTitle ? folded : shown).push(field(editor, resolve(property), [...path, name], { isRequired, isFolded }));
+    const isFolded = !(isRequired || usual.includes(name) || (isObject(given) && name in given));
+    (isFolded && foldTitle ? folded : shown).push(
+      field(editor, resolve(property), [...path, name], { isRequired, isFolded }),
+    );
     if (!path.length && !isFolded) shown.push(uploadBeside(editor, name));
   }
   if (!folded.length) return shown;
@@ -121,4 +149,5 @@ function fieldsOf(editor, schema, path, foldTitle) {
   return [...shown, element("details", {}, summary, element("div", { class: "fields" }, folded))];
 }
 
-export const modelForm = (editor) => fieldsOf(editor, kinds.get(editor.scenario.kind).schema, [], "More options");
+export const modelForm = (editor) =>
+  fieldsOf(editor, kinds.get(editor.scenario.kind).schema, [], "More options");

@@ -2,6 +2,7 @@
 
 import { button, element } from "../dom.js";
 import { formatNumber, formatRate, formatTime, secondsIn } from "../units.js";
+import { firstSentence, plainly } from "./words.js";
 
 const BARS = 32;
 
@@ -20,11 +21,20 @@ function barsOfSamples({ samples, weights }) {
 function barsOfBuckets({ buckets }) {
   const heights = buckets.map(({ count }, index) => count - (buckets[index - 1]?.count ?? 0));
   const bounds = buckets.map(({ le }) => secondsIn(le)).filter(Number.isFinite);
-  return { heights, labels: [formatTime(bounds[0] ?? 0), "by bucket", formatTime(bounds.at(-1) ?? Infinity)] };
+  return {
+    heights,
+    labels: [
+      `up to ${formatTime(bounds[0] ?? Infinity)}`,
+      "by bucket",
+      `over ${formatTime(bounds.at(-1) ?? 0)}`,
+    ],
+  };
 }
 
 function shape(distribution) {
-  const { heights, labels } = distribution.buckets ? barsOfBuckets(distribution) : barsOfSamples(distribution);
+  const { heights, labels } = distribution.buckets
+    ? barsOfBuckets(distribution)
+    : barsOfSamples(distribution);
   const tallest = Math.max(...heights);
   const bars = heights.map((height) => {
     const bar = element("span");
@@ -33,8 +43,16 @@ function shape(distribution) {
     return bar;
   });
   return [
-    element("div", { class: "shape", role: "img", "aria-label": `Histogram from ${labels[0]} to ${labels[2]}` }, bars),
-    element("div", { class: "shape-axis hint" }, labels.map((label) => element("span", {}, label))),
+    element(
+      "div",
+      { class: "shape", role: "img", "aria-label": `Histogram from ${labels[0]} to ${labels[2]}` },
+      bars,
+    ),
+    element(
+      "div",
+      { class: "shape-axis hint" },
+      labels.map((label) => element("span", {}, label)),
+    ),
   ];
 }
 
@@ -50,20 +68,36 @@ export function fileCard(id, distribution, change, remove) {
   };
   const onchange = () => change({ ...distribution, type: isReplayed ? "empirical" : "trace" });
   const replay = element("input", { type: "checkbox", id: `${id}-replay`, checked: isReplayed, onchange });
+  // The service's advice on bursts is for those who call it themselves.
+  const advice = isReplayed
+    ? "Replaying keeps these bursts."
+    : "Unless they are replayed, waits are understated.";
   const note = ({ code, message }) =>
-    element("p", { class: "notice" }, code === "bursty_arrivals" && isReplayed ? `${message.split(/(?<=\.) (?=`)/)[0]} Replaying keeps that.` : String(message));
+    element(
+      "p",
+      { class: "notice" },
+      code === "bursty_arrivals" ? `${firstSentence(message)} ${advice}` : plainly(message),
+    );
   return element(
     "div",
     { class: "file" },
     element(
       "header",
       {},
-      element("strong", {}, `${summaryOf ? "Summary of " : ""}${name}`),
+      element("strong", { title: name }, `${summaryOf ? "Summary of " : ""}${name}`),
       button("Remove", remove, { class: "quiet", id, "aria-label": `Remove ${name}` }),
     ),
     shape(distribution),
-    element("dl", {}, Object.entries(facts).map(([term, fact]) => element("div", {}, element("dt", {}, term), element("dd", {}, fact)))),
-    isArrivals && !summaryOf && element("label", { class: "check" }, replay, "Replay in order, keeping bursts"),
+    element(
+      "dl",
+      {},
+      Object.entries(facts).map(([term, fact]) =>
+        element("div", {}, element("dt", {}, term), element("dd", {}, fact)),
+      ),
+    ),
+    isArrivals &&
+      !summaryOf &&
+      element("label", { class: "check" }, replay, "Replay in order, keeping bursts"),
     warnings.map(note),
   );
 }

@@ -8,12 +8,16 @@ import { errorPlace, textBox } from "./controls.js";
 import { textOf, valueOf } from "./text.js";
 
 export function metricOptions(kind, chosen) {
-  const offered = [...METRICS.values()].filter(({ path }) => path === chosen || isOffered(path, kinds.get(kind)));
+  const offered = [...METRICS.values()].filter(
+    ({ path }) => path === chosen || isOffered(path, kinds.get(kind)),
+  );
   return [...new Set(offered.map(({ group }) => group))].map((label) =>
     element(
       "optgroup",
       { label },
-      offered.filter(({ group }) => group === label).map((metric) => option(metric.path, metric.label, chosen)),
+      offered
+        .filter(({ group }) => group === label)
+        .map((metric) => option(metric.path, metric.label, chosen)),
     ),
   );
 }
@@ -26,7 +30,11 @@ function row(editor, { metric, max }, index) {
   function choose({ target: { value } }) {
     const kept = METRICS.get(value).measure === measure ? objectives()[index].max : undefined;
     const plotted = editor.scenario.plotted === metric ? value : editor.scenario.plotted;
-    editor.replace({ ...editor.scenario, objectives: objectives().with(index, { metric: value, max: kept }), plotted });
+    editor.replace({
+      ...editor.scenario,
+      objectives: objectives().with(index, { metric: value, max: kept }),
+      plotted,
+    });
   }
   function limit(text) {
     const value = valueOf(text, measure === "share" ? { type: "number" } : {});
@@ -44,7 +52,8 @@ function row(editor, { metric, max }, index) {
     ),
     element("span", {}, "at most"),
     textBox({ id, text, measure, label: `Limit of objective ${index + 1}` }, limit),
-    objectives().length > 1 && button("×", remove, { class: "quiet", "aria-label": `Remove objective ${index + 1}` }),
+    objectives().length > 1 &&
+      button("×", remove, { class: "quiet", "aria-label": `Remove objective ${index + 1}` }),
     errorPlace(id, `/objectives/${index}`),
   );
 }
@@ -52,9 +61,13 @@ function row(editor, { metric, max }, index) {
 export function objectivesForm(editor) {
   function add() {
     const { kind, objectives } = editor.scenario;
-    const isNew = (path) => isOffered(path, kinds.get(kind)) && objectives.every(({ metric }) => metric !== path);
+    const isNew = (path) =>
+      isOffered(path, kinds.get(kind)) && objectives.every(({ metric }) => metric !== path);
     const usual = ["probability_of_abandoning", "response_time.p99", "utilization", "waiting_time.p99"];
-    editor.replace({ ...editor.scenario, objectives: [...objectives, { metric: usual.find(isNew) ?? "response_time.mean" }] });
+    editor.replace({
+      ...editor.scenario,
+      objectives: [...objectives, { metric: usual.find(isNew) ?? "response_time.mean" }],
+    });
   }
   return [
     editor.scenario.objectives.map((objective, index) => row(editor, objective, index)),

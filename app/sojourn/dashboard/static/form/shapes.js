@@ -13,9 +13,14 @@ export const SHAPES = new Map(
     lognormal: shape("Skewed, with a long tail (lognormal)", (times) => ({ mean: times(1), cv: 1 })),
     exponential: shape("Purely random (exponential)", (times) => ({ mean: times(1) })),
     deterministic: shape("Always the same (deterministic)", (times) => ({ value: times(1) })),
-    percentiles: shape("I know some percentiles", (times) => ({ values: { p50: times(0.7), p99: times(5) }, mean: times(1) })),
+    percentiles: shape("I know some percentiles", (times) => ({
+      values: { p50: times(0.7), p99: times(5) },
+      mean: times(1),
+    })),
     moments: shape("I know the mean and the spread", (times) => ({ mean: times(1), cv: 1 })),
-    empirical: shape("I have a list of times (empirical)", (times) => ({ samples: [0.5, 0.5, 2].map(times) })),
+    empirical: shape("I have a list of times (empirical)", (times) => ({
+      samples: [0.5, 0.5, 2].map(times),
+    })),
     histogram: shape("I have a histogram", (times) => ({
       buckets: [
         { le: times(1), count: 75 },

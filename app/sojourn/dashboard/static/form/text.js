@@ -20,7 +20,9 @@ function scalarOf(text, schema) {
 function listOf(text, items) {
   // Labels may hold spaces. Amounts may be set apart by spaces alone, and "20 ms" is still one of them.
   const holdsLabels = items.anyOf && !items["x-unit"];
-  const parts = text.replace(/^\s*\[|\]\s*$/g, "").split(holdsLabels ? /[,\n]/ : /[,;\n]|(?<!\/\s*)\s+(?=[-+.\d])/);
+  const parts = text
+    .replace(/^\s*\[|\]\s*$/g, "")
+    .split(holdsLabels ? /[,\n]/ : /[,;\n]|(?<!\/\s*)\s+(?=[-+.\d])/);
   return parts.flatMap((part) => valueOf(part.trim().replace(/^"(.*)"$/, "$1"), items) ?? []);
 }
 
@@ -47,6 +49,7 @@ export const isMatrix = (schema) => schema.type === "array" && resolve(schema.it
 
 export function textOf(value) {
   if (Array.isArray(value)) return value.map(textOf).join(Array.isArray(value[0]) ? "\n" : ", ");
-  if (isObject(value)) return textOf(Object.entries(value).map(([name, item]) => `${name} = ${textOf(item)}`));
+  if (isObject(value))
+    return textOf(Object.entries(value).map(([name, item]) => `${name} = ${textOf(item)}`));
   return String(value ?? "");
 }

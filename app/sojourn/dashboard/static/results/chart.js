@@ -4,17 +4,19 @@ import { download, element } from "../dom.js";
 import { asCsv } from "../scenario/exports.js";
 
 // Loaded beside the page and not before it, so that the figures do not wait for megabytes of script.
-const plotly = new Promise((resolve, reject) => {
-  const onload = () => resolve(window.Plotly);
-  document.head.append(element("script", { src: "static/lib/plotly.js", onload, onerror: reject }));
+const plotly = new Promise((resolve) => {
+  const done = () => resolve(window.Plotly);
+  document.head.append(element("script", { src: "static/lib/plotly.js", onload: done, onerror: done }));
 });
 
 const CONFIG = { displayModeBar: false, responsive: true };
 
-export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+export const colour = (name) =>
+  getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
 /** Plotly reads tags in its labels, so text from a user goes through this. */
-export const plain = (text) => String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+export const plain = (text) =>
+  String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
 export const axis = (title, more) => ({
   title: { text: title, standoff: 10 },
@@ -30,7 +32,11 @@ function partsOf(card) {
   if (!card.querySelector(".plot")) {
     card.append(element("div", { class: "plot", role: "img" }), element("p", { class: "hint" }));
   }
-  return { plot: card.querySelector(".plot"), caption: card.querySelector(".hint"), save: card.querySelector("header button") };
+  return {
+    plot: card.querySelector(".plot"),
+    caption: card.querySelector(".hint"),
+    save: card.querySelector("header button"),
+  };
 }
 
 /** `rows` are the plotted data under a header, and `caption` says what the plot shows. */
@@ -47,12 +53,19 @@ export async function drawChart(card, { traces, layout, rows, caption }) {
     plot_bgcolor: "transparent",
     margin: { l: 8, r: 12, t: 28, b: 8 },
     legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", traceorder: "normal" },
-    hoverlabel: { bgcolor: colour("surface"), bordercolor: colour("border"), font: { ...font, color: colour("text") } },
+    hoverlabel: {
+      bgcolor: colour("surface"),
+      bordercolor: colour("border"),
+      font: { ...font, color: colour("text") },
+    },
     dragmode: false,
   };
   const Plotly = await plotly;
+  if (!Plotly)
+    return drawNothing(card, "The charting script could not be loaded. Reload the page to try again.");
   // The card may have changed size while it was hidden.
-  const isResized = parts.plot.layout && parts.plot.clientWidth !== parts.plot.querySelector("svg").clientWidth;
+  const isResized =
+    parts.plot.layout && parts.plot.clientWidth !== parts.plot.querySelector("svg").clientWidth;
   await Plotly[isResized ? "newPlot" : "react"](parts.plot, traces, { ...common, ...layout }, CONFIG);
 }
 
@@ -65,5 +78,9 @@ export function drawNothing(card, why) {
 /** How far a plot's values can be trusted, from the answers that they came from. */
 export function accuracyNote(answers) {
   const levels = answers.map(({ accuracy }) => accuracy.level);
-  return levels.includes("simulated") ? "Simulated." : levels.includes("numerical") ? "Computed numerically." : "Exact.";
+  return levels.includes("simulated")
+    ? "Simulated."
+    : levels.includes("numerical")
+      ? "Computed numerically."
+      : "Exact.";
 }

@@ -17,62 +17,95 @@ const MOST_BARS = 150;
 const answersOf = (part, ...analyses) =>
   analyses
     .filter((analysis) => analysis?.value(part))
-    .map((analysis) => ({ analysis, scenario: analysis.isPinned ? "pinned" : "current", ...analysis.value(part) }));
+    .map((analysis) => ({
+      analysis,
+      scenario: analysis.isPinned ? "pinned" : "current",
+      ...analysis.value(part),
+    }));
 
 /** How many points it takes for the tail to fall to the floor. */
 const reach = (sf, floor) => sf.findIndex((share) => share <= floor) + 1 || sf.length;
 
 export function drawTails(card, analysis, pinned) {
-  const curves = TIMES.flatMap((time) => answersOf(time.quantity, analysis, pinned).map((answer) => ({ ...time, ...answer })));
+  const curves = TIMES.flatMap((time) =>
+    answersOf(time.quantity, analysis, pinned).map((answer) => ({ ...time, ...answer })),
+  );
   const ends = curves.filter(({ sf }) => sf[0] > FLOOR).map(({ x, sf }) => x[reach(sf, FLOOR) - 1]);
   const right = Math.max(...ends, 0) || 1;
   const unit = timeUnitFor(right / 3);
   const traces = curves.flatMap(({ analysis: { isPinned, value }, quantity, name, hue, labelAt, x, sf }) => {
     const color = colour(isPinned ? "pinned" : hue);
     const line = {
-      name: isPinned ? `Pinned ${name.toLowerCase()}` : name,
+      name: isPinned ? "Pinned" : name,
+      showlegend: !isPinned || hue === "accent",
+      legendgroup: isPinned ? "pinned" : quantity,
       x: x.map((time) => time / unit.size),
       // A log scale has no 0, so a tail that ends drops out of sight.
       y: sf.map((share) => Math.max(share, FLOOR / 100)),
-      text: x.map((time, index) => `${name}: ${formatShare(sf[index])} over ${formatTime(time)}`),
+      text: x.map(
+        (time, index) =>
+          `${name}${isPinned ? ", pinned" : ""}: ${formatShare(sf[index])} over ${formatTime(time)}`,
+      ),
       hoverinfo: "text",
       mode: "lines",
-      line: { color, width: isPinned ? 1.75 : 2.5, dash: !isPinned ? "solid" : hue === "accent" ? "dash" : "dot" },
+      line: {
+        color,
+        width: isPinned ? 1.75 : 2.5,
+        dash: !isPinned ? "solid" : hue === "accent" ? "dash" : "dot",
+      },
     };
     if (isPinned) return [line];
     const { percentiles } = value("metrics")[quantity];
     const keys = Object.keys(MARKED).filter((key) => percentiles[key] > 0);
+    // The waits lie left of the response times, where there may be no room for a label.
+    const labelOf = (key) =>
+      hue === "accent" ? `${key}: ${formatTime(percentiles[key])}` : percentiles[key] > right / 12 ? key : "";
     const marks = {
       name: `${name} percentiles`,
       x: keys.map((key) => percentiles[key] / unit.size),
       y: keys.map((key) => MARKED[key]),
-      text: keys.map((key) => (hue === "accent" ? ` ${key}: ${formatTime(percentiles[key])}` : key)),
+      text: keys.map((key) => labelOf(key)),
       hovertext: keys.map((key) => `${key} ${name.toLowerCase()}: ${formatTime(percentiles[key])}`),
       hoverinfo: "text",
       mode: "markers+text",
       textposition: labelAt,
       textfont: { color },
+      cliponaxis: false,
       marker: { color, size: 8 },
+      legendgroup: quantity,
       showlegend: false,
     };
     return [line, marks];
   });
-  const yaxis = { type: "log", range: [Math.log10(FLOOR), 0.1], tickvals: DECADES, ticktext: DECADES.map((share) => formatShare(share)) };
+  const yaxis = {
+    type: "log",
+    range: [Math.log10(FLOOR), 0.25],
+    tickvals: DECADES,
+    ticktext: DECADES.map((share) => formatShare(share)),
+  };
   return drawChart(card, {
     traces,
-    layout: { xaxis: axis(`Time (${unit.name})`, { range: [0, right / unit.size] }), yaxis: axis("Share that takes longer", yaxis) },
+    layout: {
+      xaxis: axis(`Time (${unit.name})`, { range: [0, right / unit.size] }),
+      yaxis: axis("Share that takes longer", yaxis),
+    },
     rows: [
       ["scenario", "quantity", "seconds", "share_longer"],
-      ...curves.flatMap(({ scenario, quantity, x, sf }) => x.map((time, index) => [scenario, quantity, time, sf[index]])),
+      ...curves.flatMap(({ scenario, quantity, x, sf }) =>
+        x.map((time, index) => [scenario, quantity, time, sf[index]]),
+      ),
     ],
-    caption: `Response time is waiting plus service. Each step down is ten times rarer. ${accuracyNote(curves)}`,
+    caption: `Response time is waiting plus service. ${accuracyNote(curves)}`,
   });
 }
 
 function bars({ scenario }, x, y, hovertext) {
   const isPinned = scenario === "pinned";
   const color = colour(isPinned ? "pinned" : "accent");
-  const form = x.length > MOST_BARS ? { mode: "lines", line: { color, shape: "hvh" } } : { type: "bar", marker: { color } };
+  const form =
+    x.length > MOST_BARS
+      ? { mode: "lines", line: { color, shape: "hvh" } }
+      : { type: "bar", marker: { color } };
   return { name: isPinned ? "Pinned" : "Current", x, y, hovertext, hoverinfo: "text", ...form };
 }
 
@@ -84,19 +117,35 @@ export function drawLengths(card, analysis, pinned) {
   const shown = answers.map(({ sf }) => Math.max(reach(sf, sf[0] / 200), 8));
   const traces = answers.map((answer, index) => {
     const [x, pmf] = [answer.x, answer.pmf].map((values) => values.slice(first, shown[index]));
-    const text = x.map((count, place) => `${formatNumber(count)} waiting: ${formatShare(pmf[place])} of the time`);
-    return bars(answer, x, pmf.map((share) => 100 * share), text);
+    const text = x.map(
+      (count, place) => `${formatNumber(count)} waiting: ${formatShare(pmf[place])} of the time`,
+    );
+    return bars(
+      answer,
+      x,
+      pmf.map((share) => 100 * share),
+      text,
+    );
   });
   const right = Math.max(...traces.map(({ x }) => x.at(-1) ?? 0), 7);
-  const xaxis = axis("Number waiting", { showgrid: false, range: [first - 0.6, right + 0.6], dtick: right < 12 ? 1 : undefined });
+  const about = answers[0].accuracy.level === "simulated" ? "about " : "";
+  const xaxis = axis("Number waiting", {
+    showgrid: false,
+    range: [first - 0.6, right + 0.6],
+    dtick: right < 12 ? 1 : undefined,
+  });
   return drawChart(card, {
     traces,
-    layout: { xaxis, yaxis: axis("Share of the time", { ticksuffix: "%", rangemode: "tozero" }), bargap: 0.15 },
+    layout: {
+      xaxis,
+      yaxis: axis("Share of the time", { ticksuffix: "%", rangemode: "tozero" }),
+      bargap: 0.15,
+    },
     rows: [
       ["scenario", "number_in_queue", "probability"],
       ...answers.flatMap(({ scenario, x, pmf }) => x.map((count, index) => [scenario, count, pmf[index]])),
     ],
-    caption: `Nobody is waiting ${formatShare(empty)} of the time${first ? " (not drawn)" : ""}. ${accuracyNote(answers)}`,
+    caption: `Nobody is waiting ${about}${formatShare(empty)} of the time${first ? " (not drawn)" : ""}. ${accuracyNote(answers)}`,
   });
 }
 
@@ -107,10 +156,19 @@ export function drawStates(card, analysis, pinned) {
   const traces = answers.map((answer) => {
     const { x, pmf } = answer;
     const text = x.map((label, index) => `${plain(label)}: ${formatShare(pmf[index])}`);
-    return bars(answer, x.map((label) => places.get(label)), pmf.map((share) => 100 * share), text);
+    return bars(
+      answer,
+      x.map((label) => places.get(label)),
+      pmf.map((share) => 100 * share),
+      text,
+    );
   });
   const tickvals = [...labels.keys()].filter((index) => index % Math.ceil(labels.length / 20) === 0);
-  const xaxis = axis("State", { showgrid: false, tickvals, ticktext: tickvals.map((index) => plain(labels[index])) });
+  const xaxis = axis("State", {
+    showgrid: false,
+    tickvals,
+    ticktext: tickvals.map((index) => plain(labels[index])),
+  });
   const when = analysis.scenario.model.initial === undefined ? "In the long run" : "From the start given";
   return drawChart(card, {
     traces,

@@ -8,9 +8,15 @@ import { accuracyNote, axis, colour, drawChart } from "./chart.js";
 /** From the headline figures where they have it, so that the page gives one number for one thing. */
 function todayOf(analysis, path) {
   const [{ field, today }, metrics] = [analysis.value("traffic"), analysis.value("metrics")];
-  const row = analysis.value("curves").find(({ isOwn }) => isOwn).rows.find((each) => each[field] === today);
+  const row = analysis
+    .value("curves")
+    .find(({ isOwn }) => isOwn)
+    .rows.find((each) => each[field] === today);
   const checked = analysis.value("check")?.objectives.find(({ metric }) => metric === path);
-  return { x: today, y: Number((metrics && figureOf(metrics, path).value) ?? checked?.value ?? row?.[path] ?? Infinity) };
+  return {
+    x: today,
+    y: Number((metrics && figureOf(metrics, path).value) ?? checked?.value ?? row?.[path] ?? Infinity),
+  };
 }
 
 function linesOf(analysis, path) {
@@ -25,7 +31,9 @@ function linesOf(analysis, path) {
       width: isOwn && !analysis.isPinned ? 3 : 1.75,
       dash: analysis.isPinned ? "dash" : "solid",
     },
-    points: rows.map((row) => ({ x: row[field], y: Number(row[path] ?? NaN) })).filter(({ y }) => Number.isFinite(y)),
+    points: rows
+      .map((row) => ({ x: row[field], y: Number(row[path] ?? NaN) }))
+      .filter(({ y }) => Number.isFinite(y)),
   }));
 }
 
@@ -45,10 +53,13 @@ export function drawKnee(card, analysis, pinned) {
   const analyses = isComparable ? [analysis, pinned] : [analysis];
   const lines = analyses.flatMap((each) => linesOf(each, path));
   const todays = analyses.map((each) => todayOf(each, path));
-  const objective = analysis.value("check") && objectivesOf(analysis.scenario).find(({ metric }) => metric === path);
+  const objective =
+    analysis.value("check") && objectivesOf(analysis.scenario).find(({ metric }) => metric === path);
   const limit = objective && secondsIn(objective.max);
   const top = topOf(lines, [limit, ...todays.map(({ y }) => y)].filter(Number.isFinite), measure);
-  const unit = { time: timeUnitFor(top / 2.5), share: { name: "%", size: 0.01 }, count: { size: 1 } }[measure];
+  const unit = { time: timeUnitFor(top / 2.5), share: { name: "%", size: 0.01 }, count: { size: 1 } }[
+    measure
+  ];
   const across = ({ x }) => x / traffic.unit.size;
   const trace = (points, name, more) => ({
     name,
@@ -64,19 +75,60 @@ export function drawKnee(card, analysis, pinned) {
   const note = (text, color, more) => annotations.push({ text, font: { color }, showarrow: false, ...more });
   if (objective) {
     const [y, color] = [limit / unit.size, colour("fail")];
-    shapes.push({ type: "line", xref: "paper", x0: 0, x1: 1, y0: y, y1: y, line: { color, width: 1.25, dash: "dot" } });
-    note(`Objective: ${format(limit)}`, color, { xref: "paper", x: 0.005, y, xanchor: "left", yanchor: "bottom" });
+    shapes.push({
+      type: "line",
+      xref: "paper",
+      x0: 0,
+      x1: 1,
+      y0: y,
+      y1: y,
+      line: { color, width: 1.25, dash: "dot" },
+    });
+    note(`Objective: ${format(limit)}`, color, {
+      xref: "paper",
+      x: 0.005,
+      y,
+      xanchor: "left",
+      yanchor: "bottom",
+    });
   }
   todays.forEach((today, index) => {
     const [name, color] = index ? ["Pinned", colour("pinned")] : ["Today", colour("text")];
     const x = across(today);
     if (Number.isFinite(today.y)) {
-      const marker = { size: 12, color: colour(index ? "pinned" : "accent"), line: { color: colour("surface"), width: 2 } };
+      const marker = {
+        size: 12,
+        color: colour(index ? "pinned" : "accent"),
+        line: { color: colour("surface"), width: 2 },
+      };
       traces.push(trace([today], name, { mode: "markers", marker, showlegend: false, cliponaxis: false }));
-      if (!index) note(`Today: ${format(today.y)}`, color, { x, y: today.y / unit.size, xanchor: "left", yanchor: "top", xshift: 6, yshift: -4, bgcolor: colour("surface") });
+      if (!index)
+        note(`Today: ${format(today.y)}`, color, {
+          x,
+          y: today.y / unit.size,
+          xanchor: "left",
+          yanchor: "top",
+          xshift: 6,
+          yshift: -4,
+          bgcolor: colour("surface"),
+        });
     } else if (!index) {
-      shapes.push({ type: "line", yref: "paper", x0: x, x1: x, y0: 0, y1: 1, line: { color, width: 1.25, dash: "dot" } });
-      note("Today: no bound", color, { x, yref: "paper", y: 0.02, xanchor: "right", yanchor: "bottom" });
+      shapes.push({
+        type: "line",
+        yref: "paper",
+        x0: x,
+        x1: x,
+        y0: 0,
+        y1: 1,
+        line: { color, width: 1.25, dash: "dot" },
+      });
+      note(analysis.value("metrics") ? "Today" : "Today: overloaded", color, {
+        x,
+        yref: "paper",
+        y: 0.02,
+        xanchor: "right",
+        yanchor: "bottom",
+      });
     }
   });
 
@@ -90,17 +142,24 @@ export function drawKnee(card, analysis, pinned) {
       shapes,
       annotations,
       showlegend: true,
-      xaxis: axis(traffic.field === "population" ? "Users" : `Traffic (arrivals${traffic.unit.name})`, { range: [0, 1.04 * right] }),
+      xaxis: axis(traffic.field === "population" ? "Users" : `Traffic (arrivals${traffic.unit.name})`, {
+        range: [0, 1.04 * right],
+      }),
       yaxis: axis(unit.name ? `${label} (${unit.name})` : label, { range: [0, top / unit.size] }),
     },
     rows: [
-      ["scenario", "servers", traffic.field === "population" ? "population" : "arrivals_per_second", measure === "time" ? `${path}_seconds` : path],
+      [
+        "scenario",
+        "servers",
+        traffic.field === "population" ? "population" : "arrivals_per_second",
+        measure === "time" ? `${path}_seconds` : path,
+      ],
       ...lines.flatMap(({ scenario, count, points }) => points.map(({ x, y }) => [scenario, count, x, y])),
     ],
     caption: [
       `${label} against traffic, with today at ${traffic.format(traffic.today)}.`,
       station && `The servers are those of the busiest stage, ${station}.`,
-      isRough ? "The curves come from short simulations, and are roughest where they are steep." : accuracyNote(answers),
+      isRough ? "Simulated curves are rough where they are steep." : accuracyNote(answers),
     ]
       .filter(Boolean)
       .join(" "),

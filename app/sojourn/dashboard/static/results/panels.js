@@ -13,12 +13,18 @@ import { VERDICTS, drawHeadroom, drawRoom, drawServers, drawVerdict } from "./ve
 
 function drawBreakdown(card, analysis) {
   const [metrics, chain] = [analysis.value("metrics"), analysis.value("chain")];
-  fill(card, chain ? statesTable(chain, analysis.value("states")) : metrics?.stations && stationsTable(metrics));
+  fill(
+    card,
+    chain ? statesTable(chain, analysis.value("states")) : metrics?.stations && stationsTable(metrics),
+  );
 }
 
 function drawMethod(node, analysis) {
   const { level, method } = (analysis.value("metrics") ?? analysis.value("chain")).accuracy;
-  const errors = { numerical: " ± is an upper estimate of the error.", simulated: " ± is a 95% confidence interval." };
+  const errors = {
+    numerical: " ± is an upper estimate of the error.",
+    simulated: " ± is a 95% confidence interval.",
+  };
   node.textContent = `Method: ${method}.${errors[level] ?? ""}`;
 }
 
@@ -43,14 +49,20 @@ const PANELS = [
   { id: "figures", parts: ["metrics"], isShown: hasAnswer, draw: drawFigures },
   { id: "knee", parts: ["curves"], isShown: hasOutcome, draw: chart(["curves"], drawKnee) },
   { id: "tails", parts: TIMES, isShown: hasOutcome, draw: chart(TIMES, drawTails) },
-  { id: "lengths", parts: ["number_in_queue"], isShown: hasOutcome, draw: chart(["number_in_queue"], drawLengths) },
+  {
+    id: "lengths",
+    parts: ["number_in_queue"],
+    isShown: hasOutcome,
+    draw: chart(["number_in_queue"], drawLengths),
+  },
   { id: "states", parts: ["states"], isShown: hasOutcome, draw: chart(["states"], drawStates) },
   { id: "breakdown", parts: ["metrics", "chain", "states"], isShown: hasAnswer, draw: drawBreakdown },
   { id: "method", parts: ["metrics", "chain"], isShown: hasAnswer, draw: drawMethod },
 ];
 
-/** What each panel was last drawn from. */
+/** By panel: what it was last drawn from, and that drawing, which for a chart is a promise. */
 const drawnFrom = new Map();
+const drawings = new Map();
 
 function hasChanged(id, sources) {
   const before = drawnFrom.get(id);
@@ -66,7 +78,8 @@ function statusOf(analysis) {
   if (parts.metrics?.problem) return "Overloaded";
   if (!parts.metrics) return analysis.isDone ? "Solved" : "Working…";
   if (analysis.isPending("check")) return "Working…";
-  const figure = figureOf(parts.metrics.value, scenario.plotted).value == null ? "response_time.p99" : scenario.plotted;
+  const figure =
+    figureOf(parts.metrics.value, scenario.plotted).value == null ? "response_time.p99" : scenario.plotted;
   const { label, format } = METRICS.get(figure);
   const verdict = VERDICTS[analysis.value("check")?.verdict];
   return `${label}: ${format(figureOf(parts.metrics.value, figure).value)}${verdict ? ` · Objective: ${verdict.toLowerCase()}` : ""}`;
@@ -83,18 +96,21 @@ export async function drawResults(analysis, pinned, editor) {
   if (byId("status").textContent !== statusOf(analysis)) byId("status").textContent = statusOf(analysis);
 
   if (problem || analysis.isDone || (parts.metrics && !analysis.isPending("check"))) {
-    if (hasChanged("problem", [problem, parts.metrics, parts.check, parts.states])) drawProblem(byId("problem"), analysis, editor);
+    if (hasChanged("problem", [problem, parts.metrics, parts.check, parts.states]))
+      drawProblem(byId("problem"), analysis, editor);
     drawWarnings(byId("warnings"), analysis, pinned);
   }
-  const drawings = PANELS.map(({ id, parts: names, isShown, draw }) => {
+  for (const { id, parts: names, isShown, draw } of PANELS) {
     const node = byId(id);
     const isPending = names.some(analysis.isPending);
     node.classList.toggle("stale", isPending || Boolean(problem));
     node.setAttribute("aria-busy", isPending);
-    if (isPending || problem) return null;
+    node.querySelector("header button")?.toggleAttribute("disabled", isPending || Boolean(problem));
+    if (problem && !drawnFrom.has(id)) node.hidden = true;
+    if (isPending || problem) continue;
     node.hidden = !names.some((name) => isShown(analysis, name));
     const sources = [analysis, ...names.flatMap((name) => [parts[name], pinned?.parts[name]])];
-    return hasChanged(id, sources) && !node.hidden && draw(node, analysis, pinned);
-  });
-  await Promise.all(drawings);
+    if (hasChanged(id, sources) && !node.hidden) drawings.set(id, draw(node, analysis, pinned));
+  }
+  await Promise.all(drawings.values());
 }

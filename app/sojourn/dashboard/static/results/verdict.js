@@ -27,13 +27,18 @@ function refusal(node, title, problem) {
 export function drawVerdict(node, analysis) {
   const { value: check, problem } = analysis.parts.check ?? {};
   if (!check) {
-    const invitation = "Type a limit to see if it is met, how many servers it takes and how much more traffic fits.";
-    const note = !problem ? invitation : problem.errors?.length ? "Correct the objective above." : sentence(problem.message);
+    const invitation =
+      "Type a limit to see if it is met, how many servers it takes and how much more traffic fits.";
+    const note = !problem
+      ? invitation
+      : problem.errors?.length
+        ? "Correct the objective above."
+        : sentence(problem.message);
     return tile(node, "Verdict", { headline: "None yet", tone: "none", notes: [note] });
   }
   const notes = check.objectives.map(({ metric, value, error, verdict }) => {
     const { label, format } = METRICS.get(metric);
-    const accuracy = errorText(metric in check.accuracy.errors ? error : undefined, format);
+    const accuracy = errorText({ value, error: metric in check.accuracy.errors ? error : undefined }, format);
     const sign = check.objectives.length > 1 ? `${SIGNS[verdict]} ` : "";
     return `${sign}${label} is ${format(value ?? Infinity)} (${accuracy})`;
   });
@@ -83,10 +88,16 @@ export function drawHeadroom(node, analysis) {
   const percent = 100 * (value / today - 1);
   const shown = Math.abs(percent) < 10 ? Math.floor(10 * percent) / 10 : Math.floor(percent);
   const about = accuracy.level === "simulated" ? "about " : "";
+  if (shown < 0 && analysis.value("check").verdict === "pass") {
+    const notes = [`Today's ${format(today)} is at the limit, to within the error.`];
+    return tile(node, "Traffic headroom", { headline: "None", value, tone: "inconclusive", notes });
+  }
   tile(node, "Traffic headroom", {
     headline: today ? `${shown < 0 ? "−" : "+"}${formatNumber(Math.abs(shown))}%` : most,
     value,
     tone: shown < 0 ? "fail" : "",
-    notes: [`${shown < 0 ? "Only" : "Up to"} ${about}${most}${shown < 0 ? " fits" : ""}; today is ${format(today)}.`],
+    notes: [
+      `${shown < 0 ? "Only" : "Up to"} ${about}${most}${shown < 0 ? " fits" : ""}; today is ${format(today)}.`,
+    ],
   });
 }

@@ -24,13 +24,19 @@ function carryService(from, model, kind) {
   }
   if (service_time) return model;
   const isConstant = lettersOf(from.kind)[1] === "D";
-  return { ...rest, service_time: isConstant ? { type: "deterministic", value: mean } : { type: "exponential", mean } };
+  return {
+    ...rest,
+    service_time: isConstant ? { type: "deterministic", value: mean } : { type: "exponential", mean },
+  };
 }
 
 function carryArrivals(from, model, kind) {
   const { arrival_rate, interarrival_time } = from.model;
   if (!interarrival_time && arrival_rate && model.interarrival_time) {
-    return { ...without(model, "arrival_rate"), interarrival_time: { type: "exponential", rate: arrival_rate } };
+    return {
+      ...without(model, "arrival_rate"),
+      interarrival_time: { type: "exponential", rate: arrival_rate },
+    };
   }
   if (!interarrival_time || arrival_rate !== undefined) return model;
   const rest = without(model, "arrival_rate");
@@ -41,7 +47,13 @@ function carryArrivals(from, model, kind) {
 
 export function exampleOf(kind) {
   const { example } = kinds.get(kind);
-  return { name: "Example", kind, model: example, objectives: [{ metric: DEFAULT_METRIC }], plotted: DEFAULT_METRIC };
+  return {
+    name: "Example",
+    kind,
+    model: example,
+    objectives: [{ metric: DEFAULT_METRIC }],
+    plotted: DEFAULT_METRIC,
+  };
 }
 
 /** The scenario as another kind. That kind's example fills in whatever the scenario does not say. */
@@ -66,7 +78,8 @@ export function widened(scenario, field) {
   const [arrivals, service, servers] = lettersOf(scenario.kind);
   const fits = ({ kind, schema }) => {
     const letters = lettersOf(kind);
-    const isSettled = (name) => name in scenario.model || ["service_time", "interarrival_time", field].includes(name);
+    const isSettled = (name) =>
+      name in scenario.model || ["service_time", "interarrival_time", field].includes(name);
     return (
       hasField(kind, field) &&
       [arrivals, "G"].includes(letters[0]) &&

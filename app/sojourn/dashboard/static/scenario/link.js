@@ -56,6 +56,8 @@ function checked({ name, kind, model, objectives, plotted }) {
 export function stateIn(fragment) {
   if (!fragment.startsWith(PREFIX)) return null;
   const bytes = atob(fragment.slice(PREFIX.length).replaceAll("-", "+").replaceAll("_", "/"));
-  const { scenario, pinned } = JSON.parse(new TextDecoder().decode(Uint8Array.from(bytes, (byte) => byte.charCodeAt(0))));
+  const { scenario, pinned } = JSON.parse(
+    new TextDecoder().decode(Uint8Array.from(bytes, (byte) => byte.charCodeAt(0))),
+  );
   return { scenario: checked(scenario), pinned: pinned ? checked(pinned) : undefined };
 }

@@ -28,14 +28,14 @@ export const PRESETS = [
   {
     name: "Packet buffer",
     kind: "mg1k",
-    // Packets of 64, 576 and 1,500 bytes on a link of 1 Gbit/s.
+    // Packets of 64 to 1,500 bytes on a link of 1 Gbit/s.
     model: {
-      arrival_rate: "290000/s",
-      service_time: { type: "empirical", samples: ["0.512us", "4.608us", "12us"], weights: [7, 4, 1] },
+      arrival_rate: "135000/s",
+      service_time: { type: "uniform", min: "0.512us", max: "12us" },
       capacity: 64,
     },
     objectives: [
-      { metric: "probability_of_blocking", max: 0.001 },
+      { metric: "probability_of_blocking", max: 0.0001 },
       { metric: "response_time.p99", max: "250us" },
     ],
     plotted: "response_time.p99",

@@ -1,0 +1,108 @@
+"""The dashboard, as its tests drive it."""
+
+import base64
+import csv
+import json
+import re
+from urllib.parse import urlsplit
+
+import httpx
+
+PATIENCE_MS = 120_000
+
+#: Solved by formulas, so it costs a test next to nothing.
+POOL = {"arrival_rate": "1100/s", "mean_service_time": "8ms", "servers": 12}
+P99 = "response_time.p99"
+
+
+def link(url, kind="mmc", model=POOL, objectives=({"metric": P99},), **more):
+    """Links are shared and kept, so this spells their format out and does not ask the page for one."""
+    scenario = {"kind": kind, "model": model, "objectives": objectives, "plotted": P99, **more}
+    text = base64.urlsafe_b64encode(json.dumps({"scenario": scenario}).encode()).decode()
+    return f"{url}/#s={text.rstrip('=')}"
+
+
+def ask(url, kind, operation, body):
+    reply = httpx.post(f"{url}/models/{kind}/{operation}", json=body, timeout=120, trust_env=False)
+    return reply.raise_for_status().json()
+
+
+def figure_in(metrics, path):
+    name, _, statistic = path.partition(".")
+    return (metrics[name] | metrics[name]["percentiles"])[statistic] if statistic else metrics[name]
+
+
+class Planner:
+    def __init__(self, context, url):
+        self.page = context.new_page()
+        self.page.set_default_timeout(PATIENCE_MS)
+        self.faults = []
+        #: Chromium logs every refusal as an error. A test that provokes one says which.
+        self.expected_statuses = set()
+        self._host = urlsplit(url).netloc
+        self.page.on("console", self._on_console)
+        self.page.on("pageerror", lambda error: self.faults.append(error.stack))
+        self.page.on("request", self._on_request)
+        self._url = url
+
+    def _on_console(self, message):
+        status = re.search(r"responded with a status of (\d+)", message.text)
+        if message.type == "error" and not (status and int(status[1]) in self.expected_statuses):
+            self.faults.append(f"{message.text} at {message.location['url']}")
+
+    def _on_request(self, request):
+        if request.url.startswith("http") and urlsplit(request.url).netloc != self._host:
+            self.faults.append(f"a request to {request.url}")
+
+    def open(self, *expected_statuses):
+        self.expected_statuses |= set(expected_statuses)
+        self.page.goto(self._url)
+        return self
+
+    def settle(self):
+        self.page.wait_for_selector('#planner[aria-busy="false"]')
+        return self
+
+    def type(self, label, text):
+        self.page.get_by_label(label, exact=True).fill(text)
+        self.settle()
+
+    def press(self, name):
+        self.page.get_by_role("button", name=name, exact=True).click()
+        self.settle()
+
+    def upload(self, field, path):
+        self.page.set_input_files(f"#file-{field}", path)
+
+    def text(self, selector):
+        return self.page.inner_text(selector)
+
+    def value(self, selector):
+        return self.page.get_attribute(f"{selector} data", "value")
+
+    def figures(self):
+        tiles = self.page.locator("#figures [data-metric]")
+        pairs = tiles.evaluate_all(
+            "all => all.map(at => [at.dataset.metric, at.querySelector('data').value])"
+        )
+        return {path: float(value) for path, value in pairs}
+
+    def traces(self, chart):
+        return {
+            trace["name"]: trace for trace in self.page.eval_on_selector(f"#{chart} .plot", "at => at.data")
+        }
+
+    def layout(self, chart):
+        return self.page.eval_on_selector(f"#{chart} .plot", "at => at.layout")
+
+    def copied(self, name):
+        self.page.get_by_role("button", name=name).click()
+        text = self.page.input_value("#export-text")
+        self.page.keyboard.press("Escape")
+        return text
+
+    def csv(self, chart):
+        with self.page.expect_download() as download:
+            self.page.click(f"#{chart} header button")
+        with open(download.value.path(), newline="", encoding="utf-8") as file:
+            return list(csv.DictReader(file))
