@@ -11,6 +11,7 @@ import numpy as np
 
 from sojourn.distributions.exponential import Exponential
 from sojourn.distributions.law import Law
+from sojourn.errors import LimitExceeded
 from sojourn.numerics.arrays import Array
 from sojourn.solvers.count_table import CountTable
 from sojourn.solvers.deferred import Deferred
@@ -19,6 +20,15 @@ from sojourn.solvers.queue import Queue
 from sojourn.solvers.residual_service import ResidualService
 from sojourn.solvers.solution import LosslessSolution, SeenBy, Solution
 from sojourn.solvers.variables import Moments, NoMethod, RandomVariable
+
+#: In mean service times: the longest scale of waiting that a law's quadrature can reach.
+FARTHEST = 1e70
+
+
+def too_long_a_wait() -> LimitExceeded:
+    return LimitExceeded(
+        f"waits would run past {FARTHEST:g} service times; lower the load, or use a lighter tail"
+    )
 
 
 def is_plain_fcfs(queue: Queue) -> bool:

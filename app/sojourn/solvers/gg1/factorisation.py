@@ -18,7 +18,7 @@ from sojourn.numerics.quadrature import gauss_legendre
 from sojourn.solvers.gg1.walk import Grain, Walk
 from sojourn.work import charge
 
-# With a step below this share of the mean, differences of the excess would drown in its rounding.
+# With a step below this share of the usual time, differences of the excess would drown in its rounding.
 _SHORT_STEP = 1e-4
 _LONGEST_SERIES = 600
 # In multiples of 1 / tilt: farther out, the top level's wrapping begins to show.
@@ -35,12 +35,19 @@ class Sampler:
     def __init__(self, walk: Walk, law: Law, pyramid: Pyramid) -> None:
         self.walk, self.law, self.pyramid = walk, law, pyramid
         self.mean = max(law.mean - walk.shift, 0.0)
+        usual = self._usual_length()
         #: How many levels, from the bottom, take the tail.
-        self.fine = sum(rung.step < _SHORT_STEP * self.mean for rung in pyramid.rungs)
+        self.fine = sum(rung.step < _SHORT_STEP * usual for rung in pyramid.rungs)
         if walk.grain is Grain.EXACT:
             self.fine = 1
         elif law.atoms.weights[law.atoms.points > walk.shift].max(initial=0) > 1e-3:
             self.fine = min(self.fine, pyramid.main)
+
+    def _usual_length(self) -> float:
+        """The mean; or, if nearly all times are as good as 0, that of the others."""
+        law = self.law
+        x = np.array([self.walk.shift if law.atoms.points.any() else law.mean])
+        return max(self.mean, float(law.excess(x)[0]) / max(float(law.sf(x)[0]), 1e-300))
 
     def tail(self, rung: Rung, x: Array) -> Array:
         return self.law.sf(x + (self.walk.shift + self.pyramid.step / 2))
@@ -119,8 +126,9 @@ class Factorisation:
         walk, x, values = self.walk, samples.x, samples.values / unit
         noise = walk.noise(x)
         audible = (values > noise) & (x * walk.tilt < _TILTED_RANGE)
-        # A tail never rises. It may ring for a while, but what is heard long after it has faded is noise.
-        faded = x[audible.argmin()] if not audible.all() else x[-1]
+        # Once fallen, a tail may ring for a while, but what is heard long after it has faded is noise.
+        silent = x[~audible & (x >= x[audible.argmax()])]
+        faded = silent[0] if silent.size else x[-1]
         count = min(max(int(np.flatnonzero(audible & (x <= 16 * faded)).max(initial=0)) + 2, 8), len(x))
         mismatch = math.inf
         if not walk.tilt:
@@ -204,7 +212,7 @@ class Factorisation:
         if self.trusted.mismatch < math.inf:
             rest = self._beyond(end, order)
             return total + rest, noise + rest * self.trusted.mismatch
-        # G is lost in rounding and may lie far below its asymptote; each bounds it in turn.
+        # G is lost in rounding, and may lie far below its asymptote.
         x = end * 2.0 ** np.arange(math.log2(self.pyramid.rungs[-1].length / end))
         heard = walk.asymptote(x) + walk.service.sf(x + walk.shift) > walk.noise(x)
         x = x[: int(np.flatnonzero(heard).max(initial=0)) + 2]
@@ -212,7 +220,7 @@ class Factorisation:
         return total, noise + level * end**order + hidden + 2 * self._beyond(float(x[-1]), order)
 
     def _beyond(self, start: float, order: int) -> float:
-        """The asymptote's part in a cumulant: by quadrature for 20 decades, and as a pure power from there."""
+        """The asymptote's part in a cumulant: by quadrature for 20 decades, then as a pure power."""
         logs, weights = gauss_legendre(np.append(0.0, np.geomspace(0.02, 46.0, 24)), 8)
         x = start * np.exp(np.append(logs, 46.0))
         terms = order * (self.walk.asymptote(x) * x) * x ** (order - 1)

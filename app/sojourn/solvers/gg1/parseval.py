@@ -84,7 +84,7 @@ class Terms:
             transform = rung.step * fft.rfft(sequence * np.exp(-_DAMPING * np.fft.fftfreq(rung.size)))[band]
             tail = transform if fine else sampler.mean - u * transform
             logs = special.log1p(-u * tail)
-            logs.real = np.maximum(logs.real, -700.0)
+            logs.real = np.clip(logs.real, -700.0, 0.0)
             logs -= s * walk.shift
             tail = tail * np.exp(-s * walk.shift) - special.expm1(-s * walk.shift) / u
             waiting = np.zeros(rung.size)

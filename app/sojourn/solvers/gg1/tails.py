@@ -30,7 +30,8 @@ class Tail(NamedTuple):
 
 def relative_floor(walk: Walk) -> float:
     """The relative error that two lattices may share."""
-    return (1e-10 if walk.grain is Grain.EXACT else 5e-8) + 2e-15 * walk.conditioning
+    has_atoms = any(law.atoms.points[-1:].any() for law in walk.laws)
+    return (1e-10 if walk.grain is Grain.EXACT else 2e-7 if has_atoms else 5e-8) + 2e-15 * walk.conditioning
 
 
 def _nearby_largest(values: Array) -> Array:
@@ -66,20 +67,33 @@ class Table:
         kept = np.clip(self.raw, 0.0, 1.0 if falling else np.inf)
         self.samples = Samples(np.append(0.0, x), np.minimum.accumulate(kept) if falling else kept)
         self.end = float(x[-1])
+        #: The function's size, as a multiple of a tail's.
+        self.unit = 1.0 if falling else self.walk.service.mean
 
     def decay(self, x: Array) -> Array:
         """For x >= end, the function's share of its last sample."""
-        walk, nodes = self.walk, self.samples.x
-        if not walk.tilt:
-            return walk.asymptote(x) / max(float(walk.asymptote(nodes[-1:])[0]), 1e-300)
-        return np.exp(-self._last_rate * np.minimum(x - self.end, 1e3 / self._last_rate))
+        walk, (nodes, values) = self.walk, self.samples
+        rate = self._last_rate
+        exponential = np.exp(-rate * np.minimum(x - self.end, 1e3 / rate))
+        if walk.tilt:
+            return exponential
+        # Under a heavy load, a tail can be lost in rounding long before it meets its asymptote.
+        last = max(float(walk.asymptote(nodes[-1:])[0]), 1e-300)
+        share = (
+            1.0
+            if self.mismatch < np.inf
+            else last * self.unit / max(last * self.unit, float(values[-1]), 1e-300)
+        )
+        return share * walk.asymptote(x) / last + (1 - share) * exponential
 
     @cached_property
     def _last_rate(self) -> float:
         nodes, values = self.samples
         middle = int(nodes.searchsorted(self.end / 2))
         fall = np.log(np.maximum(values[[middle, -1]], 1e-300)) @ [1.0, -1.0]
-        return max(float(fall / (self.end - nodes[min(middle, len(nodes) - 2)])), self.walk.tilt)
+        return max(
+            float(fall / (self.end - nodes[min(middle, len(nodes) - 2)])), self.walk.tilt or 1 / self.end
+        )
 
     def at(self, x: Array) -> tuple[Array, Array]:
         """The value, and minus the slope."""
@@ -129,9 +143,10 @@ class CheckedTable:
         else:
             low = high = self.coarse.at(probes)[0]
         difference = np.maximum(np.maximum(low - probed, probed - high), 0.0) + np.abs(values - fine.raw)
-        errors = MARGIN * _nearby_largest(difference * level) / level
+        # Across a steep rise the two differ by a fifth of it, and either may be off by half.
+        errors = 2 * MARGIN * _nearby_largest(difference * level) / level
         size = max(float(values.max()), 1e-300)
-        errors += walk.noise(x) * (1 if fine.falling else walk.service.mean)
+        errors += walk.noise(x) * fine.unit
         errors += values * relative_floor(walk) * (1 - np.log(np.maximum(values / size, 1e-300)))
         if has_jumps:
             low, high = self._either_side(fine, x)
@@ -140,7 +155,7 @@ class CheckedTable:
             at_zero = walk.near_zero(fine.solved.step) + fine.solved.doubt_at_zero
             errors[:8] += at_zero if fine.falling else at_zero * x[:8]
         if walk.grain is Grain.SMOOTH:
-            errors += 2 * walk.small_jumps * values / size * (1 if fine.falling else walk.service.mean)
+            errors += 2 * walk.small_jumps * values / size * fine.unit
         return errors
 
     def _either_side(self, table: Table, x: Array) -> tuple[Array, Array]:
@@ -173,6 +188,7 @@ class CheckedTable:
             elif self._mismatch < 1:
                 error[far] = (self.errors[-1] + values[-1] * self._mismatch) * fine.decay(beyond)
             else:
-                bound = 2 * walk.asymptote(beyond) * (1 if fine.falling else walk.service.mean)
-                error[far] = np.minimum(level, np.maximum(level * fine.decay(beyond), bound))
+                fading = np.exp(-np.minimum(beyond / fine.end - 1, 1e3))
+                bound = level * (fine.decay(beyond) + fading) + 2 * walk.asymptote(beyond) * fine.unit
+                error[far] = np.minimum(level, bound)
         return Tail(value, density, error)

@@ -83,4 +83,4 @@ class TailVariable(RandomVariable):
         value, density, error = self.tail(x)
         sf = np.minimum(value, 1.0)
         pdf = np.where(np.isin(x, self.atoms), np.nan, np.maximum(density, 0.0)) if self.has_density else None
-        return Curve(1 - sf, sf, pdf, error, Level.NUMERICAL)
+        return Curve(1 - sf, sf, pdf, np.minimum(error, 1.0), Level.NUMERICAL)

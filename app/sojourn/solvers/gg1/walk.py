@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from sojourn.distributions.law import Law, Percentile
-from sojourn.errors import LimitExceeded
 from sojourn.numerics.arrays import Array
 from sojourn.numerics.pyramid import CLEAR, RATIO, SIZE, Pyramid
 from sojourn.numerics.roots import find_positive_root
+from sojourn.solvers.renewal import FARTHEST, too_long_a_wait
 from sojourn.work import charge
 
 # The most steps that an exact lattice may take to reach the last atom.
@@ -20,8 +20,6 @@ _EXACT_STEPS = 200_000
 _HEAVY_ATOM = 2e-4
 # The tilt may raise rounding errors by this factor.
 _AMPLIFICATION = 100.0
-#: In means: no time above this, or below its reciprocal, is looked at.
-FARTHEST = 1e70
 
 
 class Grain(Enum):
@@ -109,7 +107,7 @@ class Walk:
             if rate >= self.service.tail_rate or rate * self.service.mean > FARTHEST:
                 return 1.0
             if rate * self.service.mean < 1 / FARTHEST:
-                raise LimitExceeded(f"the wait would be over {FARTHEST:g} service times; lower the load")
+                raise too_long_a_wait()
             loss = float(gap_weights @ np.expm1(-rate * gaps))
             return math.log1p(gain(rate)) + math.log1p(max(loss, 1 / _AMPLIFICATION - 1))
 
@@ -135,13 +133,24 @@ class Walk:
         return x, np.cumsum(x * sum(self.excess(law, x) for law in self.laws)) / self.slack
 
     def noise(self, x: Array) -> Array:
-        """The rounding error in G or in a tail, from the transforms."""
+        """The error in G or in a tail that no finer lattice would lessen."""
         distances, scales = self._scales
         within = np.clip(x, distances[0], max(1 / self.tilt, distances[0]) if self.tilt else math.inf)
         share = np.minimum(np.interp(within, distances, scales) / within, self.conditioning)
         # At light load, G is large below 0, and a trace of that leaks through the windows.
         leak = 1 + math.log(self.interarrival.mean / self.service.mean)
-        return 1e-13 * self._tilt_and_gain[1] * leak * share * np.exp(-self.tilt * x)
+        return 1e-13 * self._tilt_and_gain[1] * leak * share * np.exp(-self.tilt * x) + self._truncation
+
+    @cached_property
+    def _truncation(self) -> float:
+        """The error from cutting both laws off at the top level, which is of second order in what is cut."""
+        if self.tilt:
+            return 0.0
+        end = np.array([CLEAR * self._longest])
+        cut = sum(float(self.excess(law, end)[0]) for law in self.laws) / self.slack
+        if cut > 0.5:
+            raise too_long_a_wait()
+        return cut * cut
 
     @property
     def conditioning(self) -> float:

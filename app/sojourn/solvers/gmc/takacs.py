@@ -16,15 +16,13 @@ from scipy import special
 
 from sojourn.distributions.gamma import Gamma
 from sojourn.distributions.law import Law
-from sojourn.errors import LimitExceeded
 from sojourn.numerics.arrays import Array
 from sojourn.numerics.roots import find_root
+from sojourn.solvers.renewal import FARTHEST, too_long_a_wait
 from sojourn.work import charge
 
 #: Probabilities below this count as 0.
 NEGLIGIBLE = 1e-290
-# A law's quadrature does not reach far enough to place a smaller 1 - σ.
-_LEAST_GAP = 1e-70
 _TERMS_AT_ONCE = 200_000
 
 
@@ -109,13 +107,13 @@ class Servers:
 
         low, high = min(spare, 0.25), 0.5
         while miss(low) > 0:
-            if low < _LEAST_GAP:
+            if low < 1 / FARTHEST:
                 return 1.0, 0.0
             low, high = low / 8, low
         gap = find_root(miss, low, high)
         return 1 - gap, gap
 
-    def _slope_factor(self, j: int) -> float:
+    def slope_factor(self, j: float) -> float:
         """The last factor of term j, as a divided difference of A*, for where it is nearly 0 / 0."""
         points, weights = self.interarrival.masses
         near, far = sorted((j, self.count * self.root[1]))
@@ -129,7 +127,7 @@ class Servers:
             return 0.0, 1.0, 0.0
         (kept, lost), (ratio, gap), count = self.within_reach, self.root, self.count
         if not gap:
-            raise LimitExceeded(f"the wait would be over {1 / _LEAST_GAP:g} service times; lower the load")
+            raise too_long_a_wait()
         j, centre = np.arange(1.0, count), count * gap
         distances, factors = centre - j, np.empty(count)
         nearest = round(centre)
@@ -137,7 +135,7 @@ class Servers:
             distances[nearest - 1] = 1.0
         factors[:-1], factors[-1] = (count * lost[:-1] - j) / distances, kept[-1] / ratio
         if singular:
-            factors[nearest - 1] = self._slope_factor(nearest)
+            factors[nearest - 1] = self.slope_factor(nearest)
         logs = _log_terms(kept, lost)
         largest = float(logs.max())
         terms = np.exp(logs - largest) * factors / lost

@@ -15,7 +15,7 @@ from sojourn.solvers.gmc.takacs import Servers
 from sojourn.solvers.queue import Queue
 from sojourn.solvers.renewal import RenewalSolution
 from sojourn.solvers.solution import SeenBy
-from sojourn.solvers.variables import RandomVariable
+from sojourn.solvers.variables import Moments, RandomVariable
 
 
 def _geometric(first: float, ratio: float) -> Array:
@@ -103,6 +103,23 @@ class UnboundedRenewal(RenewalSolution):
 
     def response_time(self) -> RandomVariable:
         return ExponentialResponse(self.waiting_time(), self.servers.service_rate)
+
+    @cached_property
+    def _slope(self) -> float:
+        """1 + μ A*′(μ (1 - σ)), from which Takács' transforms give the second moments of a busy period."""
+        return self.servers.slope_factor(self._root[1])
+
+    def served_per_busy_period(self) -> RandomVariable | None:
+        if self.servers.count != 1:
+            return None
+        ratio, gap = self._root
+        return Moments(Figure(1 / gap), Figure(ratio * (2 / self._slope - 1) / gap / gap))
+
+    def busy_period(self) -> RandomVariable | None:
+        if self.servers.count != 1:
+            return None
+        mean = self.queue.service.mean / self._root[1]
+        return Moments(Figure(mean), Figure(mean * mean * (2 / self._slope - 1)))
 
     def workload_law(self) -> RandomVariable:
         return ExponentialWait(self.servers.load, self.servers.service_rate * self._root[1])
