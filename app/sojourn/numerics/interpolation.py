@@ -9,18 +9,19 @@ from sojourn.numerics.arrays import Array
 
 _NODES = 17
 _TOLERANCE = 1e-10
+_UNDERFLOW = 1e-280
 
 
 def interpolate_falling(function: Callable[[int], Array], points: Array) -> tuple[Array, Array]:
     """A row of values for each of the ascending points above 0, and the relative error of each row.
 
     Logarithms are interpolated against log(point), on stretches halved until the polynomial settles. Once
-    the whole row is 0, it is taken to stay so.
+    the whole row is below 1e-280, it is taken as 0 from there on.
     """
     if len(points) <= 2 * _NODES:
         return np.array([function(int(point)) for point in points]), np.zeros(len(points))
     first = function(int(points[0]))
-    if not first.any():
+    if first.max() < _UNDERFLOW:
         return np.zeros((len(points), len(first))), np.zeros(len(points))
     span = np.log(points[-1] / points[0])
     nodes = np.unique(np.rint(points[0] * np.exp(span * (chebyshev.chebpts2(_NODES) + 1) / 2)))

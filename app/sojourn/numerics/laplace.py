@@ -146,7 +146,9 @@ def _frequencies(cells: int, band: float) -> _Frequencies:
     angles, share = math.pi * np.append(shares[0], shares[1] / 2), np.concatenate(shares)
     filters = np.exp(-36 * (share / band) ** 8) / np.sinc(angles / (2 * math.pi)) ** 6
     return _Frequencies(
-        1j * angles, 2j * np.sin(math.pi / 2 * share) * np.exp(0.5j * math.pi * share), filters
+        np.asarray(1j * angles, dtype=complex),
+        2j * np.sin(math.pi / 2 * share) * np.exp(0.5j * math.pi * share),
+        filters,
     )
 
 

@@ -93,6 +93,10 @@ def renewal_sequence(kernel: Array, size: int, known: Array | None = None) -> Ar
         known = np.array(head)
     while (have := len(known)) < size:
         wanted = min(2 * have, size)
+        if wanted <= 256 and len(kernel) >= wanted:
+            entering = np.convolve(kernel[1:wanted], known, "valid")
+            known = np.concatenate([known, np.convolve(entering, known)[: wanted - have]])
+            continue
         entering = multiply(kernel, known, wanted, have)
         known = np.concatenate([known, multiply(entering[: len(kernel)], known, wanted - have)])
     return known[:size]

@@ -207,3 +207,21 @@ def assert_encloses(figure, percentile, cdf, tolerance=1e-5):
     assert cdf(figure.value + margin) >= target - 2e-12 * min(percentile), figure
     assert figure.value - margin <= 0 or cdf(figure.value - margin) < target, figure
     assert figure.error <= 1.05 * tolerance * figure.value, figure
+
+
+def random_erlangs(random, decades):
+    return Erlangs(
+        *[
+            (
+                10 ** random.uniform(-decades, 0),
+                int(random.integers(1, 4)),
+                10 ** random.uniform(-decades, decades / 2),
+            )
+            for _ in range(random.integers(1, 4))
+        ]
+    )
+
+
+def random_load(random):
+    light, usual, other = 10 ** random.uniform(-9, -1), random.uniform(0.05, 0.95), random.uniform(0.05, 0.95)
+    return float(random.choice([light, usual, other, 1 - 10 ** random.uniform(-5, -1)]))

@@ -39,6 +39,10 @@ def _poisson_means(law: Law, rate: float, reach: float) -> tuple[Array, Array]:
     points, weights = law.quadrature(edges, upto=reach / rate)
     held = (weights > 0) & (points <= reach / rate)
     means, weights = rate * points[held], weights[held]
+    # The shortest services matter only while they add to P(A = 0).
+    alone = np.log(weights) - means
+    first = int(np.argmax(alone > alone.max() - 45)) if means.size else 0
+    means, weights = means[first:], weights[first:]
     if len(law.atoms.points) > 3000 and means.size > 3000:
         # On the scale of the square root, every Poisson law has the same width.
         roots = np.sqrt(means)
@@ -87,9 +91,13 @@ def arrivals_during(law: Law, rate: float, size: int) -> Arrivals:
     pmf = _mixed_poisson(means, weights, size)
     cut = np.array([reach / rate])
     longer, excess = float(law.sf(cut)[0]), rate * float(law.excess(cut)[0])
+    last = poisson(size, means)
+    shares = np.abs(weights) * last
+    matter = (shares > 1e-19 * shares.max(initial=0)) | (means > size)
+    means, weights, last = means[matter], weights[matter], last[matter]
     full = lower_gamma(size, means)
     # E[(A - n)+] = n P(A = n) + (mean - n) P(A >= n) for a Poisson count.
-    over = np.maximum(size * poisson(size, means) + (means - size) * full, 0.0)
+    over = np.maximum(size * last + (means - size) * full, 0.0)
     tail = sums_from(np.append(pmf[1:], max(float(weights @ full), 0.0) + longer))
     beyond = max(float(weights @ over), 0.0) + excess + (reach - size) * longer
     return Arrivals(pmf, tail, sums_from(np.append(tail, beyond)))

@@ -52,7 +52,8 @@ class Rungs:
         counts = np.arange(len(logs))
 
         def terms(growth: float) -> Array:
-            return np.exp(np.minimum(logs + counts * math.log1p(growth) + math.log(growth / idle), 300))
+            exponents: Array = logs + counts * math.log1p(growth) + math.log(growth / idle)
+            return np.exp(np.minimum(exponents, 300))
 
         growth = find_positive_root(lambda growth: float(terms(growth).sum()) - 1, idle)
         if len(logs) == len(excess) and terms(growth)[-1] * len(logs) > 1e-15:

@@ -46,7 +46,7 @@ def _mesh(service: Law) -> Array:
     edges = unit * np.sinh(np.linspace(0, math.asinh(end / unit), _CELLS + 1))
     atoms = service.atoms.points[np.argsort(service.atoms.weights)[-_CORNERS:]]
     edges = np.union1d(edges, np.append(atoms, service.kinks[:_CORNERS]))
-    return edges[np.append(True, np.diff(edges) > 1e-9 * edges[1:])]
+    return np.asarray(edges[np.append(True, np.diff(edges) > 1e-9 * edges[1:])])
 
 
 def delay_per_companion(rate: float, service: Law) -> Figure:

@@ -14,8 +14,8 @@ from sojourn.distributions.gamma import Gamma
 from sojourn.distributions.law import Law
 from sojourn.distributions.mixture import Mixture
 from sojourn.numerics.arrays import Array, sums_after, sums_from
-from sojourn.numerics.laplace import Complex, Contour
-from sojourn.numerics.series import polynomial_values
+from sojourn.numerics.laplace import Contour
+from sojourn.numerics.series import Complex, polynomial_values
 from sojourn.solvers.mg1.ripple import added_atoms
 from sojourn.solvers.mg1.traffic import Cut, Traffic
 from sojourn.solvers.mg1.windows import Aim

@@ -19,9 +19,9 @@ from scipy import special
 from sojourn import work
 from sojourn.distributions.law import Law, Percentile
 from sojourn.numerics.arrays import Array, sums_after
-from sojourn.numerics.laplace import Complex, Contour, Line, RealAxis
+from sojourn.numerics.laplace import Contour, Line, RealAxis
 from sojourn.numerics.poisson import lower_gamma, poisson, upper_gamma
-from sojourn.numerics.series import polynomial_values
+from sojourn.numerics.series import Complex, polynomial_values
 from sojourn.solvers.figure import Level
 from sojourn.solvers.mg1.bounded_counts import Departures, service_starts
 from sojourn.solvers.mg1.direct_times import DirectTime
@@ -139,11 +139,13 @@ class _Bounded(Cut):
     def _long_series(self, contour: Contour, y: Complex) -> tuple[Complex, Complex]:
         """The logarithm of S*^(K-1), and 1 + q + ... + q^(K-2), with no error that grows as K."""
         mass, tail, _ = contour.transforms(self.lattice)
-        log_mass = np.where(np.abs(mass) < 0.5, np.log(mass + 1e-300), special.log1p(-contour.s * tail))
+        log_mass: Complex = np.where(
+            np.abs(mass) < 0.5, np.log(mass + 1e-300), special.log1p(-contour.s * tail)
+        )
         if isinstance(contour, Line):
             # Raised to a high power, the slightest excess at a high frequency would swamp all else.
             log_mass.real = np.minimum(log_mass.real, log_mass[0].real)
-        ahead = self.traffic.most_ahead
+        ahead = self.traffic.capacity - 1
         if not self.prompt:
             return ahead * log_mass, np.zeros_like(y)
         log_q = log_mass - special.log1p(-contour.s / self.rate)
@@ -204,12 +206,13 @@ class _Bounded(Cut):
     def doubt(self, x: Array, estimate: Estimate) -> Array | float:
         traffic, service = self.traffic, self.traffic.service
         # Only K - 1 whole services ripple, and the rest of one more smooths them a little.
-        earliest = (traffic.most_ahead - 8) * service.mean - 8 * math.sqrt(
-            traffic.most_ahead * service.variance
-        )
-        blur = traffic.ripple.blur(traffic.most_ahead, self.frame.width, fixed=True)
-        blurs = blur * min(1.0, traffic.rate * blur) * (x > earliest)
-        return self._doubt + blurs * np.abs(estimate.density) + 1e-10 * np.abs(estimate.tail)
+        spread = math.sqrt(traffic.most_ahead * service.variance)
+        earliest = (traffic.most_ahead - 8) * service.mean - 8 * spread
+        blur = traffic.ripple.blur(traffic.most_ahead, self.frame.width, fixed=True, smoothing=traffic.rate)
+        density = np.abs(estimate.density)
+        if spread > 2 * service.highest:
+            density = np.minimum(density, traffic.left.pmf[-1] / spread)
+        return self._doubt + blur * density * (x > earliest) + 1e-10 * np.abs(estimate.tail)
 
 
 class ConstantServiceWait(DirectTime):
@@ -244,7 +247,7 @@ class ConstantServiceWait(DirectTime):
                 shares = upper_gamma(counts + 1, elapsed) - upper_gamma(counts + 1, load)
             else:
                 shares = lower_gamma(counts + 1, load) - lower_gamma(counts + 1, elapsed)
-            return whole[int(index)] + weights @ shares, self.rate * (weights @ poisson(counts, elapsed))
+            return whole[int(index)] + weights @ shares, self.rate * float(weights @ poisson(counts, elapsed))
 
         def evaluate(x: Array) -> Estimate:
             work.charge(len(x) * (3e-5 + 3e-7 * len(arrived)), "the wait in a finite room")

@@ -15,28 +15,35 @@ from collections.abc import Sequence
 import numpy as np
 
 from sojourn import work
-from sojourn.distributions.law import NO_POINTS, TIE, Law, Masses, Percentile
+from sojourn.distributions.law import NO_POINTS, TIE, Masses, Percentile
 from sojourn.numerics.arrays import Array, sums_from
-from sojourn.numerics.laplace import MARGIN, Complex, Contour, Line, saddle_point
+from sojourn.numerics.laplace import MARGIN, Contour, Line, saddle_point
 from sojourn.numerics.poisson import poisson
-from sojourn.solvers.figure import Figure
+from sojourn.numerics.series import Complex
+from sojourn.solvers.figure import Figure, Level
 from sojourn.solvers.mg1.frame import Frame
 from sojourn.solvers.mg1.progeny import LatticeLength, decisive_service
 from sojourn.solvers.mg1.ripple import Ripple, added_atoms, lattice_span
 from sojourn.solvers.mg1.search import Estimate, Window
 from sojourn.solvers.mg1.traffic import Traffic
-from sojourn.solvers.mg1.windows import Aim, Start, WindowedTime, other_side
+from sojourn.solvers.mg1.windows import Aim, Start, WindowedTime, best_of, other_side
 from sojourn.solvers.variables import Curve, NoMethod, RandomVariable
 
 # A lattice with more steps than this in a mean service time is treated as no lattice.
 _FINEST_LATTICE = 3000
+_STEPS_THAT_COUNT = 2**19
+_CHEAP_SPREAD = 2000
 _SUMS_OF_ATOMS = 100_000
 
 
 class _OnLattice(RandomVariable):
-    def __init__(self, rate: float, service: Law, span: float) -> None:
-        self.steps = LatticeLength(rate, service, span)
+    def __init__(self, traffic: Traffic, span: float) -> None:
+        self.steps = LatticeLength(traffic.rate, traffic.service, span)
         self.span = span
+        # From here on a step is too small to matter, and sums over a circle grow costly.
+        spread = traffic.rate * traffic.service.moment(2) / span
+        self.last_step = int(max(_STEPS_THAT_COUNT, _CHEAP_SPREAD**2 / spread))
+        self.smoothed = _Inverted(traffic, span, traffic.tolerance)
 
     def mean(self) -> Figure:
         """Moments come from formulas, which a `Deferred` around this variable holds."""
@@ -45,18 +52,24 @@ class _OnLattice(RandomVariable):
     def variance(self) -> Figure:
         raise NoMethod
 
+    def _quantile(self, percentile: Percentile) -> Figure:
+        steps = self.steps.quantile(percentile, self.last_step)
+        if steps is None:
+            time, error, level = self.smoothed.quantiles([percentile])[0]
+            steps = Figure(round(time / self.span), math.ceil(error / self.span + 0.5), level)
+        return Figure(float(f"{steps.value * self.span:.15g}"), steps.error * self.span, steps.level)
+
     def quantiles(self, percentiles: Sequence[Percentile]) -> list[Figure]:
-        figures = [figure.times(self.span) for figure in self.steps.quantiles(percentiles)]
-        return [figure._replace(value=float(f"{figure.value:.15g}")) for figure in figures]
+        return [self._quantile(percentile) for percentile in percentiles]
 
     def curve(self, x: Array) -> Curve:
-        curve, begun = (
-            self.steps.curve(np.floor(x / self.span * (1 + TIE / 3))),
-            x >= self.steps.service.lowest,
-        )
-        return Curve(
-            curve.cdf * begun, np.where(begun, curve.sf, 1.0), None, curve.error * begun, curve.level
-        )
+        counts = np.floor(x / self.span * (1 + TIE / 3))
+        cdf, sf, error = np.zeros(len(x)), np.ones(len(x)), np.zeros(len(x))
+        far = counts > self.last_step
+        near = ~far & (x >= self.steps.service.lowest * (1 - TIE / 3))
+        for part, curve in (near, self.steps.curve(counts[near])), (far, self.smoothed.curve(x[far])):
+            cdf[part], sf[part], error[part] = curve.cdf, curve.sf, curve.error
+        return Curve(cdf, sf, None, error, Level.NUMERICAL)
 
 
 class _Inverted(WindowedTime):
@@ -65,7 +78,7 @@ class _Inverted(WindowedTime):
     #: Whether a residual service time opens the period, and not a whole one.
     residual = False
 
-    def __init__(self, traffic: Traffic, span: float) -> None:
+    def __init__(self, traffic: Traffic, span: float, tolerance: float) -> None:
         self.traffic = traffic
         rate, service = traffic.rate, traffic.service
         lowest = np.array([service.lowest])
@@ -74,7 +87,7 @@ class _Inverted(WindowedTime):
         alone = math.exp(-rate * (1 - self._zero) * service.lowest)
         atom = alone * float(service.cdf(lowest)[0])
         start = Start(service.lowest, atom, 1 - atom, alone * float(service.pdf(lowest)[0]))
-        super().__init__(start, service.mean, max(traffic.tolerance, 3 * span / service.mean))
+        super().__init__(start, service.mean, tolerance)
         self.has_density = bool(service.panel_edges.size)
         self._span = span
         self.conditioning = 2 * traffic.conditioning
@@ -109,16 +122,33 @@ class _Inverted(WindowedTime):
         return self._heavy_atoms(end).points
 
     def _alone(self, x: Array) -> Estimate:
-        """The cdf at times so short that nobody arrives."""
+        """The cdf at times so short that a second service could hardly fit."""
         traffic, arrivals = self.traffic, self.traffic.rate * x
         if self.residual:
             return Estimate(traffic.idle + arrivals / 2, traffic.rate * traffic.service.sf(x), arrivals / 2)
-        cdf = traffic.service.cdf(x)
-        return Estimate(cdf, traffic.service.pdf(np.maximum(x, 1e-290)), cdf * (arrivals + 1e-14))
+        service, cdf = traffic.service, traffic.service.cdf(x)
+        points, weights = service.quadrature(x, upto=float(x.max()))
+        joined = np.append(0.0, np.cumsum(weights * -np.expm1(-traffic.rate * points)))
+        return Estimate(
+            cdf - np.minimum(joined[points.searchsorted(x, side="right")], arrivals * cdf),
+            service.pdf(np.maximum(x, 1e-290)) * np.exp(-arrivals),
+            cdf
+            * (arrivals * np.minimum(2 * service.cdf(x / 2) + 1e-12 + (x < 1e-12 * self.scale), 1.0) + 1e-14),
+        )
 
     def window(self, aim: Aim) -> Window:
         if aim.end < 1e-8 * self.scale:
             return other_side(self._alone) if aim.upper else self._alone
+        if aim.upper:
+            return self._inverted(aim)
+        cdf, _, error = self._alone(np.array([aim.end]))
+        return (
+            self._alone
+            if error[0] <= self.tolerance * cdf[0]
+            else best_of([self._alone, self._inverted(aim)])
+        )
+
+    def _inverted(self, aim: Aim) -> Window:
         traffic, service = self.traffic, self.traffic.service
         reach = decisive_service(traffic.rate, service, aim.end)
         # A frame that ends early has no room for the atoms, but by then they are light.
@@ -158,6 +188,7 @@ class _Inverted(WindowedTime):
         )
         s, kernel = integrand(line)
         s.real = np.minimum(s.real, s[0].real)
+        roundings = 10 + 8 * rate * plain.fine.far_mass / abs(s[0])
         rise = line.transforms(biased).mass
         if self.residual:
             rise = traffic.rate * line.transforms(plain).tail * (1 - rate * rise)
@@ -179,7 +210,9 @@ class _Inverted(WindowedTime):
             if jumps:
                 cumulative -= jumps.tail if aim.upper else jumps.mass * line.inverse
                 density -= jumps.mass / width
-            tail, _, error = line.invert(cumulative)(position)
+            tail, _, error = line.invert(
+                cumulative, roundings + 8 * rate * plain.fine.far_mass * time / width
+            )(position)
             height = max(float(line.invert(density)(position)[0][0]), 0.0)
             blur = self._span + ripple.blur(traffic.rate * time, width, fixed=False)
             return float(tail[0]), height, float(error[0]) + blur * height
@@ -199,7 +232,7 @@ class _LastComeWait(_Inverted):
     residual = True
 
     def __init__(self, traffic: Traffic) -> None:
-        super().__init__(traffic, 0.0)
+        super().__init__(traffic, 0.0, traffic.tolerance)
         self.start, self.has_density = Start(0.0, traffic.idle, traffic.load), True
 
     def _heavy_atoms(self, end: float) -> Masses:
@@ -215,5 +248,5 @@ def busy_period(traffic: Traffic) -> RandomVariable:
     """The distribution alone, without moments."""
     span = lattice_span(traffic.service)
     if span * _FINEST_LATTICE >= traffic.service.mean:
-        return _OnLattice(traffic.rate, traffic.service, span)
-    return _Inverted(traffic, span)
+        return _OnLattice(traffic, span)
+    return _Inverted(traffic, span, max(traffic.tolerance, 3 * span / traffic.service.mean))

@@ -9,7 +9,8 @@ import numpy as np
 from sojourn import work
 from sojourn.distributions.law import Law, Masses, Percentile
 from sojourn.numerics.arrays import Array
-from sojourn.numerics.laplace import Complex, Contour
+from sojourn.numerics.laplace import Contour
+from sojourn.numerics.series import Complex
 from sojourn.solvers.mg1.search import Estimate, Window
 from sojourn.solvers.mg1.traffic import Cut, Traffic
 from sojourn.solvers.mg1.windows import Aim, Start, WindowedTime, best_of, other_side
@@ -43,7 +44,8 @@ class _Delay(WindowedTime):
             return self._rest(cut, contour) if upper else self._rest(cut, contour) * contour.inverse
 
         line = cut.line(rest)
-        inverse = line.invert(rest(line), cut.roundings)
+        transform = rest(line)
+        inverse = line.invert(transform, cut.roundings)
 
         def evaluate(x: Array) -> Estimate:
             (tail, slope, error), (exact, density) = (

@@ -11,7 +11,8 @@ import numpy as np
 from sojourn import work
 from sojourn.distributions.law import Law, Masses
 from sojourn.numerics.arrays import Array
-from sojourn.numerics.laplace import MARGIN, Complex, Contour, Lattice, Line, saddle_point
+from sojourn.numerics.laplace import MARGIN, Contour, Lattice, Line, saddle_point
+from sojourn.numerics.series import Complex
 from sojourn.solvers.mg1.windows import Aim
 
 
@@ -28,7 +29,9 @@ class Frame:
         """The law up to the horizon. Two Gauss nodes a cell resolve all that the filter passes."""
         atoms = len(law.atoms.points)
         work.charge(3e-4 + 6e-7 * self.cells + 3e-8 * atoms, "the lattice of service times")
-        points, weights = law.quadrature(np.arange(8, self.cells, 8) * self.width, upto=self.horizon)
+        points, weights = law.quadrature(
+            np.linspace(0, self.horizon, self.cells // 8 + 1)[1:-1], upto=self.horizon
+        )
         kept = points.searchsorted(self.horizon, side="right")
         return Masses(points[:kept], weights[:kept])
 

@@ -51,7 +51,7 @@ class InBatches(PollaczekKhinchine):
     def _whole_batches(self) -> Traffic | None:
         """Each batch as one customer, where the law of its work can be written down."""
         law = sum_law(self.batches.sizes, self.service)
-        return law and Traffic(self.batch_rate, law, self.tolerance)
+        return Traffic(self.batch_rate, law, self.tolerance) if law else None
 
     def _traffic(self, in_turn: bool) -> Traffic:
         return BatchTraffic(self.rate, self.service, self.tolerance, self.batches, in_turn)
@@ -70,11 +70,8 @@ class InBatches(PollaczekKhinchine):
         return Figure(self.load + self.idle * (1 - self.first_in_turn))
 
     def companions(self, seen_by: SeenBy) -> Array:
-        """The law of what is seen on top of the time average. Those who balk add nothing for each other."""
-        share = {"time": 0.0, "arrivals": self.queue.join_probability, "departures": 1.0}[seen_by]
-        pmf = share * self.batches.ahead if share else np.zeros(1)
-        pmf[0] += 1 - share
-        return pmf
+        """The law of what is seen on top of the time average: a batch's members arrive one after another."""
+        return np.ones(1) if seen_by == "time" else self.batches.ahead
 
     def _queue_moments(self) -> tuple[float, float]:
         """Over time. The generating function is (1 - ρ) / (1 - Ā(z)), for the arrivals A during a service."""

@@ -21,8 +21,9 @@ from sojourn.distributions.law import TIE, Law, Percentile
 from sojourn.errors import LimitExceeded
 from sojourn.numerics.arrays import Array, sums_after
 from sojourn.numerics.interpolation import interpolate_falling
-from sojourn.numerics.laplace import ALIASING_DEPTH, Complex
+from sojourn.numerics.laplace import ALIASING_DEPTH
 from sojourn.numerics.roots import find_positive_root
+from sojourn.numerics.series import Complex
 from sojourn.solvers.figure import Figure, Level
 from sojourn.solvers.mg1.backlog import Backlog
 from sojourn.solvers.variables import Curve, NoMethod, RandomVariable
@@ -55,7 +56,7 @@ class _Circle:
             tilted = np.exp(np.log(terms) + self.log_radius * np.arange(len(terms)))
         return np.asarray(fft.rfft(tilted, self.size))
 
-    def mean(self, values: Complex) -> float:
+    def mean(self, values: Complex | Array) -> float:
         return float(2 * values.real.sum() - values[0].real - values[-1].real) / self.size
 
 
@@ -75,7 +76,7 @@ class Progeny(RandomVariable):
 
     def __init__(self, none: float) -> None:
         """`none` is P(Y = 0)."""
-        self._known = {0: np.array([1 - none, none, 1e-15])}
+        self._known = {0: np.array([1 - none, none, 1e-15 * none])}
 
     @abstractmethod
     def _steps(self, count: int) -> Array:
@@ -131,29 +132,31 @@ class Progeny(RandomVariable):
             kernel = at.ancestor_tail * np.exp(at.log_offspring) / (1 - at.offspring_tail)
             terms = power * kernel * (1 - at.offspring_slope)
             rounding = 2e-12 + 4e-15 * count * (abs(circle.log_radius) + 1 / math.sqrt(count))
-            error = circle.mean(
-                np.abs(power * kernel) * (1e-14 + rounding * np.abs(1 - at.offspring_slope)) + 0j
-            )
+            error = circle.mean(np.abs(power * kernel) * (1e-14 + rounding * np.abs(1 - at.offspring_slope)))
             tail, mass = circle.mean(terms), circle.mean(power * at.ancestor_slope) / count
             self._known[count] = np.clip(
                 [tail, mass if mass > 1e-3 * error / count else 0.0, error], 0.0, 1.0
             )
         return self._known[count]
 
-    def _quantile(self, percentile: Percentile) -> Figure:
+    def quantile(self, percentile: Percentile, most: float = math.inf) -> Figure | None:
+        """None if it is above `most`."""
+
         def reached(count: int) -> bool:
             return bool(self._at(count)[0] <= percentile.above + TIE * min(percentile))
 
         low, high = -1, 0
         while not reached(high):
-            low, high = high, 2 * high + 1
+            if high >= most:
+                return None
+            low, high = high, int(min(2 * high + 1, most))
         while high - low > 1:
             middle = (low + high) // 2
             low, high = (low, middle) if reached(middle) else (middle, high)
 
         def is_sure(count: int, sign: int) -> bool:
             tail, _, error = self._at(max(count, 0))
-            return count < 0 or bool(sign * (percentile.above - tail) >= error)
+            return count < 0 or bool(sign * (percentile.above + TIE * min(percentile) - tail) >= error)
 
         error = 0
         while not (is_sure(high + error, 1) and is_sure(low - error, -1)):
@@ -161,7 +164,7 @@ class Progeny(RandomVariable):
         return Figure(high, error, Level.NUMERICAL)
 
     def quantiles(self, percentiles: Sequence[Percentile]) -> list[Figure]:
-        return [self._quantile(percentile) for percentile in percentiles]
+        return [figure for percentile in percentiles if (figure := self.quantile(percentile))]
 
     def curve(self, x: Array) -> Curve:
         counts, ranks = np.unique(np.append(0.0, x), return_inverse=True)
@@ -171,7 +174,9 @@ class Progeny(RandomVariable):
             # Where a point was interpolated, it takes on the errors of the points that were computed.
             known = sorted(self._known)
             shares = [self._known[count][2] / max(self._known[count][0], 1e-300) for count in known]
-            error = sf * (np.append(0.0, doubts) + 5 * np.interp(counts, known, shares)) + 1e-300
+            error = sf * (np.append(0.0, doubts) + 5 * np.interp(counts, known, shares)) + 1e-280 * (
+                counts > 0
+            )
         else:
             sf, pmf, error = np.array([self._at(int(count)) for count in counts]).T
         ranks = ranks[1:]

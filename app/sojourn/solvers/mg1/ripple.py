@@ -79,10 +79,14 @@ class Ripple:
         revived = (np.maximum.accumulate(real) > 2 * real) | (np.maximum.accumulate(modulus) > 2 * modulus)
         return angles[revived] / frame.width, modulus[revived], real[revived]
 
-    def blur(self, terms: float, width: float, *, fixed: bool) -> float:
-        """How far in time the ripple may move the cdf of a sum of a fixed, or a Poisson, number of terms."""
+    def blur(self, terms: float, width: float, *, fixed: bool, smoothing: float = math.inf) -> float:
+        """How far in time the ripple may move the cdf of a sum of a fixed, or a Poisson, number of terms.
+
+        `smoothing` is the rate of an exponential time that is added to the sum.
+        """
         if width < 0.005 * self.law.mean or (fixed and terms < 8) or self._sharpness**2 < max(1, terms / 25):
             return 0.0
         frequencies, modulus, real = self._peaks
         heights = np.exp(-terms * (modulus if fixed else real)) * math.pi / frequencies
+        heights *= np.minimum(smoothing * math.pi / frequencies, 1.0)
         return float(heights[frequencies * width > 0.7].max(initial=0))

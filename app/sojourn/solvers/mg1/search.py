@@ -73,7 +73,7 @@ class _Search:
             if inside.size:
                 low, high = _narrowed(low, high, (yield inside[:: 1 + inside.size // 16].tolist()))
                 continue
-            if self.atoms[min(self.atoms.searchsorted(high.x), self.atoms.size - 1)] == high.x:
+            if self.atoms[min(int(self.atoms.searchsorted(high.x)), self.atoms.size - 1)] == high.x:
                 (before,) = yield [max(high.x * (1 - TIE), low.x)]
                 if before.surplus + before.error <= TIE and high.surplus - high.error >= -TIE:
                     return Found(high.x, 0.0, high.x)

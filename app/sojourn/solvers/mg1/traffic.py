@@ -13,7 +13,8 @@ import numpy as np
 
 from sojourn.distributions.law import Law, Percentile
 from sojourn.numerics.arrays import Array
-from sojourn.numerics.laplace import Complex, Contour, Line
+from sojourn.numerics.laplace import Contour, Line, RealAxis
+from sojourn.numerics.series import Complex
 from sojourn.solvers.mg1.frame import Frame
 from sojourn.solvers.mg1.search import Estimate
 from sojourn.solvers.mg1.windows import Aim, WindowedTime
@@ -97,8 +98,11 @@ class Cut:
     def gap(self, contour: Contour, excess: Complex) -> Complex:
         """1 - r, from e; NaN at a real s where the series in r diverges."""
         gap = self.idle + contour.s * excess
-        if not isinstance(contour, Line):
+        if isinstance(contour, RealAxis):
             gap[gap.real <= 0] = np.nan
+        else:
+            # e is a second difference. At the few frequencies that count most, its noise may pass unseen.
+            self.roundings = 10 + 8 * self.rate * self.lattice.fine.far_mass / abs(contour.s[0] * gap[0])
         return gap
 
     def terms(self, contour: Contour) -> tuple[Complex, Complex]:

@@ -6,6 +6,7 @@ work that must be done first, and all that arrives until it is. See `batches` fo
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -24,7 +25,7 @@ from sojourn.solvers.mg1.in_batches import InBatches
 from sojourn.solvers.mg1.unbounded import first_come_first_served, is_single_poisson
 from sojourn.solvers.queue import Effort, Queue
 from sojourn.solvers.solution import LosslessSolution, SeenBy, Solution
-from sojourn.solvers.variables import Moments, RandomVariable
+from sojourn.solvers.variables import Moments, NoMethod, RandomVariable
 
 
 class _Reordered(LosslessSolution):
@@ -125,21 +126,30 @@ class Preemptive(_Preempting):
 
     def probability_of_waiting(self) -> Figure:
         first = self.formulas.first_in_turn
-        return Figure(1 - first + first * self._disturbed())
+        return Figure((1 - self.formulas.zero) * (1 - first) + first * self._disturbed())
+
+    def _stay(self, own_share: float) -> RandomVariable:
+        """The response time, less 1 - `own_share` service times. One with no work to do leaves at once."""
+        formulas, service = self.formulas, self.queue.service
+        (ahead, spread), zero = formulas.ahead, formulas.zero
+        weight = formulas.load + own_share * formulas.idle
+        mean = (1 - zero) * ahead
+        variance = (1 - zero) * spread + zero * ahead * (mean + 2 * weight * service.mean)
+        variance = formulas.delay_cycle(mean + service.mean, variance + weight * weight * service.variance)[1]
+        return Moments(Figure((mean + weight * service.mean) / formulas.idle), Figure(variance))
 
     def response_time(self) -> RandomVariable:
-        if not self.queue.batch_size:
-            return self.busy_period()
-        (mean, variance), service = self.formulas.ahead, self.queue.service
-        return Moments(
-            *map(Figure, self.formulas.delay_cycle(mean + service.mean, variance + service.variance))
-        )
+        return self._stay(1.0) if self.queue.batch_size else self.busy_period()
 
     def waiting_time(self) -> RandomVariable:
-        formulas, service = self.formulas, self.queue.service
-        (mean, variance), load = formulas.ahead, formulas.load
-        spread = formulas.delay_cycle(mean + service.mean, variance + load * load * service.variance)[1]
-        return Moments(Figure((mean + load * service.mean) / formulas.idle), Figure(spread))
+        return self._stay(0.0)
+
+    def _number(self, served: int, seen_by: SeenBy) -> RandomVariable:
+        if not (self.queue.batch_size and self.formulas.zero):
+            return super()._number(served, seen_by)
+        if seen_by != "time":
+            raise NoMethod
+        return Moments(self._stay(1.0 - served).mean().times(self.formulas.rate))
 
 
 class Sharing(_Preempting):
@@ -199,7 +209,11 @@ class Sharing(_Preempting):
         return Moments(self._mean_wait.times(formulas.rate).plus(more + (1 - served) * formulas.load))
 
 
-_DISCIPLINES = {"lcfs": LastCome, "lcfs-preemptive": Preemptive, "ps": Sharing}
+_DISCIPLINES: dict[str, Callable[[Queue, Effort], Solution]] = {
+    "lcfs": LastCome,
+    "lcfs-preemptive": Preemptive,
+    "ps": Sharing,
+}
 
 
 def solve(queue: Queue, effort: Effort) -> Solution | None:

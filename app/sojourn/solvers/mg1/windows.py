@@ -23,8 +23,12 @@ from sojourn.solvers.variables import Curve, NoMethod, RandomVariable
 
 #: Probabilities below this are known only to be below it.
 FLOOR = 1e-250
+# The shortest window, in service times. Below it the laws' quadrature runs out, and nobody meets anybody.
+_SHORTEST = 1e-11
 # One call refines freely until it has spent this much, and only a little after that.
 _PATIENCE_SECONDS = 4.0
+# A relative error below this that finer cells fail to lessen is rounding, and will not yield.
+_ROUNDING_ERRORS = 2e-6
 
 
 class Aim(NamedTuple):
@@ -107,8 +111,8 @@ class WindowedTime(RandomVariable):
                 "this asks for a time of more than 1e88 mean service times, which is the limit; "
                 "ask for a lower percentile or a nearer point"
             )
-        # On a shorter span the laws' quadrature runs out, and no customer meets another.
-        end = max(aim.end, 1e-11 * self.scale)
+
+        end = max(aim.end, _SHORTEST * self.scale)
         # The cdf is the smoother at 0, so its windows reach farther back.
         window = self.window(aim._replace(end=end, upper=aim.upper and aim.deep))
         return end, other_side(window) if aim.upper and not aim.deep else window
@@ -142,9 +146,13 @@ class WindowedTime(RandomVariable):
                 if found.error <= best[percentile].error:
                     best[percentile] = found
             bound, tries = results[0].bound, tries + 1
-            aimed = results[0].value < math.inf and (bound > 0.7 * end or end <= 1e-11 * self.scale)
+            aimed = results[0].value < math.inf and (bound > 0.7 * end or end <= _SHORTEST * self.scale)
             known = best[focus].error < math.inf
-            spent = known and (tries > 60 or (aimed and not self._may_refine(cells, budget)))
+            stuck = (
+                cells > self.least_cells
+                and results[0].error > best[focus].error < _ROUNDING_ERRORS * best[focus].value
+            )
+            spent = known and (tries > 60 or stuck or (aimed and not self._may_refine(cells, budget)))
             if not known and tries > 120:
                 raise LimitExceeded(
                     "this percentile is too far out to be resolved; ask for a less extreme one"
@@ -194,9 +202,13 @@ class WindowedTime(RandomVariable):
         cdf, sf, density, error = table
         pending, budget = np.flatnonzero(error == np.inf), work.remaining()
         cells = self.least_cells
+
+        def is_upper(index: int) -> bool:
+            return bool(sf[index] - error[index] <= 0.5 and points[index] > _SHORTEST * self.scale)
+
         while pending.size:
             focus = pending[-1]
-            upper = bool(sf[focus] - error[focus] <= 0.5)
+            upper = is_upper(focus)
             end, window = self._window_to(Aim(float(points[focus]), float(points[focus]), upper, cells, True))
             tried = pending[points[pending] >= self.useful_share * min(end, points[focus])]
             work.charge(5e-7 * len(tried), "evaluating the distribution")
@@ -208,8 +220,13 @@ class WindowedTime(RandomVariable):
             error[improved] = estimate.error[better]
             doubt = error[pending] / (self.tolerance * np.minimum(sf[pending], cdf[pending]) + FLOOR)
             unsettled = doubt > 1
-            if unsettled[-1] and upper == (sf[focus] - error[focus] <= 0.5):
-                if self._may_refine(cells, budget):
+            if unsettled[-1] and upper == is_upper(focus):
+                stuck = (
+                    cells > self.least_cells
+                    and not better[-1]
+                    and doubt[-1] * self.tolerance < _ROUNDING_ERRORS
+                )
+                if self._may_refine(cells, budget) and not stuck:
                     cells *= 4
                 else:
                     # Its neighbours that fare no worse would end the same way.
