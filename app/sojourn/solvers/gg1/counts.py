@@ -9,7 +9,7 @@ At a random instant, the first of those times has the equilibrium law.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -39,8 +39,9 @@ def _spread(fine: Array, others: list[Array]) -> Array:
 class Queued:
     """The number waiting, Q, with errors from two lattices."""
 
-    def __init__(self, wait: CheckedTable, over_time: bool) -> None:
+    def __init__(self, wait: CheckedTable, over_time: bool, mean_wait: Figure, wait_variance: Figure) -> None:
         self.wait, self.walk, self.over_time = wait, wait.walk, over_time
+        self.mean_wait, self.wait_variance = mean_wait, wait_variance
         self._known: dict[int, tuple[float, float]] = {}
 
     @cached_property
@@ -68,7 +69,7 @@ class Queued:
         # The wait's relative error is passed on, from where Y_n may lie; and its whole error,
         # where its tail is lost in rounding.
         shares = np.where(waits <= np.maximum(values, doubts), 1.0, values / np.maximum(waits, 1e-300))
-        shared = (doubts * shares)[2:].sum(axis=0) + waits[0]
+        shared = (doubts * shares)[2:].sum(axis=0) + waits[0] + 1e-16
         shared += 4 * relative_floor(walk) * values * (1 - np.log(np.maximum(values, 1e-300)))
         errors[near] = _spread(fine, [other for other, _ in others]) + rounding + shared[near]
         return values, errors
@@ -79,14 +80,16 @@ class Queued:
             self._known[count] = float(value[0]), float(error[0])
         return self._known[count]
 
-    def moments(self, mean_wait: Figure, wait_variance: Figure) -> tuple[Figure, Figure]:
+    @cached_property
+    def moments(self) -> tuple[Figure, Figure]:
         """The mean and the variance."""
         rate = 1 / self.walk.interarrival.mean
-        little = mean_wait.times(rate)
+        little, wait_variance = self.mean_wait.times(rate), self.wait_variance
         if little.value == math.inf:
             return little, little
+        delayed = self.wait.fine.samples.values[0]
         fine, *others = (np.array(terms.moment_surplus()) for terms in self._terms)
-        errors = _spread(fine, others) + 4 * relative_floor(self.walk) * np.abs(fine)
+        errors = _spread(fine, others) + 4 * relative_floor(self.walk) * (np.abs(fine) + delayed)
         if self.walk.grain is Grain.SMOOTH and not self.over_time:
             # Small jumps may tie with Y_n.
             errors += 4 * self.walk.small_jumps * np.array([1, 1 + 2 * little.value])
@@ -108,17 +111,14 @@ class Queued:
 class Count(RandomVariable):
     """Q; or, given the probability that the server is `busy`, the number in system."""
 
-    def __init__(
-        self, queued: Queued, moments: Callable[[], tuple[Figure, Figure]], busy: Figure | None
-    ) -> None:
+    def __init__(self, queued: Queued, busy: Figure | None) -> None:
         self.queued, self.busy = queued, busy
-        self._moments = moments
 
     def mean(self) -> Figure:
-        return self._moments()[0].plus(self.busy or 0.0)
+        return self.queued.moments[0].plus(self.busy or 0.0)
 
     def variance(self) -> Figure:
-        mean, variance = self._moments()
+        mean, variance = self.queued.moments
         if self.busy is None or variance.value == math.inf:
             return variance
         idle, spread = 1 - self.busy.value, 2 * mean.value + self.busy.value

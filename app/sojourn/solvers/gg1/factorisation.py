@@ -109,7 +109,7 @@ class Trusted(NamedTuple):
 
 class Factorisation:
     def __init__(self, walk: Walk, pyramid: Pyramid) -> None:
-        charge(1.3e-7 * pyramid.points + 2.5e-4 * len(pyramid.rungs), "the Wiener–Hopf factorisation")
+        charge(2e-7 * pyramid.points + 1e-4 * len(pyramid.rungs), "the Wiener–Hopf factorisation")
         self.walk, self.pyramid = walk, pyramid
         self.step = pyramid.step
         # Even a heavy tail is given a trace of tilt, so that u is never 0.

@@ -53,7 +53,9 @@ class Terms:
         """The wait's tail is read `slip` later than it should be."""
         self.wait, self.over_time, self.slip = wait, over_time, slip
         self.walk, self.step = wait.walk, wait.solved.step
-        charge(1.2e-7 * wait.solved.pyramid.points + 4e-4 * len(wait.solved.pyramid.rungs), "the counts")
+        # An equilibrium time is spread over its cell; and at a jump, the tail is what follows it.
+        self.offset = self.step / 2 if over_time or self.walk.grain is not Grain.SMOOTH else 0.0
+        charge(2.5e-7 * wait.solved.pyramid.points + 2e-4 * len(wait.solved.pyramid.rungs), "the counts")
         self.shares, self.u, self.tail, self.logs = (
             np.concatenate(parts) for parts in zip(*self._levels(), strict=True)
         )
@@ -88,9 +90,7 @@ class Terms:
             logs -= s * walk.shift
             tail = tail * np.exp(-s * walk.shift) - special.expm1(-s * walk.shift) / u
             waiting = np.zeros(rung.size)
-            # An equilibrium time is spread over its cell; and at a jump, the tail is what follows it.
-            offset = step / 2 if self.over_time or walk.grain is Grain.JUMPY else 0.0
-            read = self.wait.at(np.maximum(x + offset + self.slip, 0.0))[0]
+            read = self.wait.at(np.maximum(x + self.offset + self.slip, 0.0))[0]
             waiting[points] = read * share * tilted(tilt + damping, x)
             shares = fft.rfft(waiting)[band].conj() * (2 / rung.size)
             shares[[0, -1]] /= 2
@@ -104,6 +104,7 @@ class Terms:
         for start, stop in zip(starts, [*starts[1:], len(counts)], strict=False):
             powers = counts[start:stop] - 1
             first, last = (self.sizes + power * self.rates for power in powers[[0, -1]])
+            charge(1e-8 * len(first), "the counts")
             kept = (first > first.max() - _DEPTH) | (last > last.max() - _DEPTH)
             values[start:stop] = _power_sums(self.weights[kept], self.logs[kept], powers)
             errors[start:stop] = 1e-10 * np.exp(np.interp(powers, powers[[0, -1]], [first.max(), last.max()]))
@@ -114,5 +115,7 @@ class Terms:
         rate, u, tail, a = 1 / self.walk.interarrival.mean, self.u, self.tail, np.exp(self.logs)
         first = rate / u if self.over_time else a / (u * tail)
         second = first * (1 + a) / (u * tail)
-        surplus = first - rate / u, second - (rate / u) ** 2 * (2 - self.step * u)
+        # The leading terms are λ∫P(W > x) and 2λ²∫xP(W > x), by the midpoint rule or the trapezoidal one.
+        lag = self.step / 2 - self.offset
+        surplus = first - rate * (1 / u - lag), second - (rate / u) ** 2 * (2 - (self.step + 2 * lag) * u)
         return float((self.shares @ surplus[0]).real), float((self.shares @ surplus[1]).real)

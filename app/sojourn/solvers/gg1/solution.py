@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
@@ -25,7 +25,7 @@ from sojourn.solvers.variables import LawVariable, RandomVariable
 
 # With no more service times than this, the response time is summed over them one by one.
 _FEW_ATOMS = 24
-_MOST_POINTS = 2**21
+_MOST_POINTS = 2**20
 
 
 class NeverWaiting(RenewalSolution):
@@ -77,7 +77,7 @@ class SingleServer(RenewalSolution):
     def __init__(self, queue: Queue, tolerance: float) -> None:
         super().__init__(queue)
         self.tolerance = tolerance
-        self._queued: dict[bool, tuple[Queued, Callable[[], tuple[Figure, Figure]]]] = {}
+        self._queued: dict[bool, Queued] = {}
 
     @cached_property
     def _walk(self) -> Walk:
@@ -230,13 +230,9 @@ class SingleServer(RenewalSolution):
 
         def build() -> RandomVariable:
             if over_time not in self._queued:
-                queued = Queued(self._wait, over_time)
-                self._queued[over_time] = (
-                    queued,
-                    cache(lambda: queued.moments(self._mean_wait, self._wait_variance)),
-                )
+                self._queued[over_time] = Queued(self._wait, over_time, self._mean_wait, self._wait_variance)
             busy = Figure(self.queue.offered_load) if over_time else self.probability_of_waiting()
-            return Count(*self._queued[over_time], busy if in_system else None)
+            return Count(self._queued[over_time], busy if in_system else None)
 
         if not over_time:
             return Deferred(build)

@@ -15,7 +15,7 @@ from sojourn.solvers.renewal import FARTHEST, too_long_a_wait
 from sojourn.work import charge
 
 # The most steps that an exact lattice may take to reach the last atom.
-_EXACT_STEPS = 200_000
+_EXACT_STEPS = 100_000
 # Above this probability, an atom of X makes jumps that a smooth interpolation would ring at.
 _HEAVY_ATOM = 2e-4
 # The tilt may raise rounding errors by this factor.
