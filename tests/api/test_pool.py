@@ -32,6 +32,7 @@ from tests.api.helpers import (
 from tests.support import running_server
 
 pytestmark = needs_proc
+LONG_RUN = QUEUE | {"method": "simulation", "simulation": {"precision": 0.001}, "arrival_rate": 9.9}
 
 
 @pytest.fixture(scope="module")
@@ -100,12 +101,12 @@ def test_identical_requests_in_flight_are_computed_once(tight, client, pool_proc
     assert metric(client, "sojourn_cache_lookups_total", result="joined") == 4
 
 
-def open_request(server, body, padding=0):
+def open_request(server, body, padding=0, path=MM1):
     address = urlsplit(server.url)
     text = json.dumps(body) + " " * padding
     connection = socket.create_connection((address.hostname, address.port), timeout=90)
     connection.sendall(
-        f"POST {MM1} HTTP/1.1\r\nHost: test\r\nContent-Length: {len(text)}\r\n\r\n{text}".encode()
+        f"POST {path} HTTP/1.1\r\nHost: test\r\nContent-Length: {len(text)}\r\n\r\n{text}".encode()
     )
     return connection
 
@@ -120,6 +121,26 @@ def test_a_client_that_leaves_frees_its_place_in_the_queue(tight, client, pool_p
         await_load(client, busy=1, waiting=0)
     assert running.result().status_code == 200
     assert client.post(MM1, json=abandoned).headers["x-cache"] == "miss"
+
+
+def test_abandoned_work_gives_way_to_a_waiting_request(tight, client, pool_process):
+    # Many short simulations, so that the process often looks whether it is still wanted.
+    vary = {"arrival_rate": {"from": 1, "to": 8, "steps": 500}}
+    sweep = {"service_rate": 10, "method": "simulation", "vary": vary, "metrics": ["response_time.p99"]}
+    with open_request(tight, sweep, path="/models/mm1/sweep"):
+        await_load(client, busy=1, waiting=0)
+    cached = metric(client, "sojourn_cache_bytes")
+    assert client.post(MM1, json=new_simulation()).status_code == 200
+    assert metric(client, "sojourn_cache_bytes") < cached + 10_000, "the sweep was finished"
+    assert is_alive(pool_process)
+
+
+def test_abandoned_work_that_will_not_give_way_is_killed(tight, client, pool_process):
+    with frozen(pool_process):
+        with open_request(tight, new_simulation()):
+            await_load(client, busy=1, waiting=0)
+        assert client.post(MM1, json=new_simulation()).status_code == 200
+    assert metric(client, "sojourn_pool_restarts_total", reason="abandoned") >= 1
 
 
 def test_a_death_costs_only_its_own_request(client, pool_process, background):
@@ -145,15 +166,13 @@ def test_an_idle_death_costs_no_request(client, pool_process):
     [({"deadline_seconds": 0.1}, "deadline of 0.1 s"), ({"pool_memory_mib": 10}, "10 MiB")],
 )
 def test_a_passed_limit_really_stops_the_work(limit, words):
-    long_run = QUEUE | {"method": "simulation", "simulation": {"precision": 0.001}, "arrival_rate": 9.9}
-
     async def overrun():
         pool = Pool(replace(Settings(pool_size=1, pool_niceness=0), **limit))
         pool.start()
         try:
             async with pool.process() as process:
                 with pytest.raises(LimitExceeded, match=words):  # noqa: PT012 (either step may be stopped)
-                    await process.ask(Task("mm1", "metrics", json.dumps(long_run).encode()))
+                    await process.ask(Task("mm1", "metrics", json.dumps(LONG_RUN).encode()))
                     await process.ask(True)
             return await process.ended
         finally:

@@ -28,6 +28,7 @@ Answer = tuple[Reply, str]
 class _Flight:
     """Heavy work under way, with the number of requests that wait for it."""
 
+    name: Spelling
     outcome: asyncio.Task[Answer] = field(init=False)
     waiters: int = 0
     has_process: bool = False
@@ -88,9 +89,9 @@ class Answers:
         flight = self._flights.get(name)
         joined = flight is not None
         if flight is None:
-            flight = self._flights[name] = _Flight()
+            flight = self._flights[name] = _Flight(name)
             flight.outcome = asyncio.create_task(self._fly(flight, task, spelling, key))
-            flight.outcome.add_done_callback(lambda outcome: self._land(name, outcome))
+            flight.outcome.add_done_callback(lambda outcome: self._land(flight))
         departed = asyncio.ensure_future(departure())
         flight.waiters += 1
         try:
@@ -101,24 +102,32 @@ class Answers:
         if flight.outcome.done():
             reply, source = flight.outcome.result()
             return reply, "joined" if joined else source
-        # Work that has begun goes on, since a client that timed out is likely to ask again.
-        if not flight.waiters and not flight.has_process:
-            del self._flights[name]
+        # Work that has begun goes on while it is in nobody's way: a client that timed out may ask again.
+        if not flight.has_process and self._drop_if_deserted(flight):
             flight.outcome.cancel()
         return None
 
-    def _land(self, name: Spelling, outcome: asyncio.Task[Answer]) -> None:
-        if not outcome.cancelled():
-            outcome.exception()  # marks it as seen, in case every waiter has left
-        if name in self._flights and self._flights[name].outcome is outcome:
-            del self._flights[name]
+    def _drop_if_deserted(self, flight: _Flight) -> bool:
+        """Tells whether nobody waits for the flight, and then keeps anyone from joining it."""
+        if not flight.waiters:
+            self._forget(flight)
+        return not flight.waiters
+
+    def _forget(self, flight: _Flight) -> None:
+        if self._flights.get(flight.name) is flight:
+            del self._flights[flight.name]
+
+    def _land(self, flight: _Flight) -> None:
+        if not flight.outcome.cancelled():
+            flight.outcome.exception()  # marks it as seen, in case every waiter has left
+        self._forget(flight)
 
     async def _fly(self, flight: _Flight, task: Task, spelling: Spelling, key: str | None) -> Answer:
         if key and (answer := await self._from_redis(key)):
             return answer
         # A reading is the user's own data, and costs little more than its upload: it stays out of Redis.
         is_shared = task.operation != MEASUREMENTS
-        async with self.pool.process() as process:
+        async with self.pool.process(lambda: self._drop_if_deserted(flight)) as process:
             flight.has_process = True
             started = perf_counter()
             found: str | Reply = await process.ask(task)

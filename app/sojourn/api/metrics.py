@@ -23,7 +23,9 @@ _LOOKUPS = Counter("sojourn_cache_lookups", "Valid requests, by where the answer
 _POOL_LOSSES = Counter("sojourn_pool_restarts", "Pool processes that had to be replaced.", ["reason"])
 
 LOOKUPS = {result: _LOOKUPS.labels(result) for result in ("hit", "joined", "redis", "miss")}
-POOL_RESTARTS = {reason: _POOL_LOSSES.labels(reason) for reason in ("deadline", "memory", "died")}
+POOL_RESTARTS = {
+    reason: _POOL_LOSSES.labels(reason) for reason in ("deadline", "memory", "abandoned", "died")
+}
 POOL_REJECTIONS = Counter("sojourn_pool_rejections", "Requests refused because the pool was full.")
 REDIS_FAILURES = Counter("sojourn_redis_failures", "Calls to Redis that failed or returned rubbish.")
 DROPPED_LOG_LINES = Counter("sojourn_dropped_log_lines", "Log lines lost because nothing read the output.")

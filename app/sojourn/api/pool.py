@@ -7,9 +7,11 @@ import asyncio
 import contextlib
 import logging
 import math
+import os
 import pickle
+import signal
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -19,6 +21,8 @@ from sojourn.api.settings import MEBIBYTE, Settings
 from sojourn.errors import LimitExceeded, Overloaded
 
 _WATCH_SECONDS = 0.02
+# Starting a new process takes about this long, so killing one any sooner would gain nothing.
+_GIVE_UP_SECONDS = 2
 _LONGEST_RETRY_AFTER = 30
 
 log = logging.getLogger(__name__)
@@ -32,8 +36,14 @@ class PoolProcess:
         self._threads = threads
         self._child = start_module("sojourn.api.pool_main", str(settings.pool_niceness))
         self.ended = asyncio.wrap_future(threads.submit(self._child.wait))
-        self.deadline = math.inf
         self.killed_for: str | None = None
+        self.begin(math.inf, lambda: False)
+
+    def begin(self, deadline: float, is_in_the_way: Callable[[], bool]) -> None:
+        """Sets the terms of the next task."""
+        self._deadline = deadline
+        self._is_in_the_way = is_in_the_way
+        self._asked_to_give_up = math.inf
 
     @property
     def is_up(self) -> bool:
@@ -61,6 +71,8 @@ class PoolProcess:
         try:
             while (await asyncio.wait([talk], timeout=_WATCH_SECONDS))[1]:
                 self._enforce_limits()
+                if self._is_in_the_way():
+                    self._give_up()
         except asyncio.CancelledError:
             self.kill("died")  # its answer would otherwise go to the next request
             raise
@@ -85,8 +97,16 @@ class PoolProcess:
         except (EOFError, OSError, ValueError, pickle.UnpicklingError):
             return EOFError
 
+    def _give_up(self) -> None:
+        """Asks the process to drop its task, and kills it if it is slow to."""
+        self._asked_to_give_up = min(self._asked_to_give_up, time.monotonic())
+        if time.monotonic() > self._asked_to_give_up + _GIVE_UP_SECONDS:
+            self.kill("abandoned")
+        elif os.name == "posix":
+            self._child.send_signal(signal.SIGUSR1)
+
     def _enforce_limits(self) -> None:
-        if time.monotonic() > self.deadline:
+        if time.monotonic() > self._deadline:
             self.kill("deadline")
             limit = f"deadline of {self._settings.deadline_seconds:g} s"
         elif resident_bytes(self._child.pid) > self._settings.pool_memory_mib * MEBIBYTE:
@@ -119,15 +139,19 @@ class Pool:
         self._threads.shutdown()
 
     @contextlib.asynccontextmanager
-    async def process(self) -> AsyncIterator[PoolProcess]:
-        """Lends a process, first come, first served, and starts its deadline. Raises Overloaded."""
+    async def process(self, may_drop: Callable[[], bool] = lambda: False) -> AsyncIterator[PoolProcess]:
+        """Lends a process, first come, first served, and starts its deadline. Raises Overloaded.
+
+        While other requests wait for a process, `may_drop` is asked whether the work can be given up.
+        """
         if self._admitted >= self.size + self._settings.pool_queue:
             raise self._overloaded("the queue for heavy work is full")
         self._admitted += 1
         try:
             process = await self._next_idle()
             started = time.monotonic()
-            process.deadline = started + self._settings.deadline_seconds
+            deadline = started + self._settings.deadline_seconds
+            process.begin(deadline, lambda: self._admitted > self.size and may_drop())
             try:
                 with metrics.POOL_BUSY.track_inprogress():
                     yield process

@@ -9,6 +9,7 @@ It talks to its parent in pickles, over standard input and output:
     child    after True: the Reply
 
 In place of any answer the child may send a RuntimeError, which holds the traceback of a fault.
+SIGUSR1 asks it to give up its task at the next charge of work; it then sends a refusal.
 """
 
 import contextlib
@@ -19,6 +20,7 @@ import pickle
 import signal
 import sys
 import traceback
+import types
 from typing import BinaryIO
 
 from sojourn.api import logs
@@ -27,12 +29,25 @@ from sojourn.api.processes import give_back_memory, resident_bytes, signal_when_
 _TOLERATED_GROWTH = 50_000_000
 
 
+_task = types.SimpleNamespace(is_unwanted=False)
+
+
+class _GivenUp(BaseException):
+    """Not an `Exception`, so that no handler on the way swallows it."""
+
+
+def _stop_if_asked(spent: float, what: str) -> None:
+    if _task.is_unwanted:
+        raise _GivenUp
+
+
 def main(niceness: int) -> None:
     # Ctrl-C and service managers signal the whole group. The parent ends this process once it has drained.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     if os.name == "posix":
         signal_when_orphaned(signal.SIGKILL)
+        signal.signal(signal.SIGUSR1, lambda number, frame: setattr(_task, "is_unwanted", True))
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # a stray print must not land in the pipe
     logging.config.dictConfig(logs.configuration("warning"))
@@ -60,15 +75,18 @@ def main(niceness: int) -> None:
 def _serve_one(orders: BinaryIO, answers: BinaryIO) -> None:
     from sojourn.api.replies import problem
     from sojourn.api.tasks import MEASUREMENTS, Computation, Reading
-    from sojourn.errors import SojournError
+    from sojourn.errors import Overloaded, SojournError
 
     task = pickle.load(orders)
+    _task.is_unwanted = False
     try:
         work = Reading(task) if task.operation == MEASUREMENTS else Computation(task)
         del task
         _send(answers, work.key)
         if pickle.load(orders):
-            _send(answers, work.run())
+            _send(answers, work.run(on_charge=_stop_if_asked))
+    except _GivenUp:
+        _send(answers, problem(Overloaded("the work was given up for another request; try again")))
     except SojournError as error:
         _send(answers, problem(error))
     except Exception:

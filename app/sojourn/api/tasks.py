@@ -1,11 +1,13 @@
 """What a computing route was asked, in a form that can be hashed, sent to the pool and run anywhere."""
 
 import hashlib
+import math
 from typing import Any, NamedTuple
 
 from sojourn import operations, work
 from sojourn.api import json_body
 from sojourn.api.replies import CSV, Reply, json_reply
+from sojourn.models.job import OnCharge
 from sojourn.planning.sweep import rows_as_csv
 from sojourn.version import __version__
 
@@ -55,8 +57,8 @@ class Computation:
         self._as_csv = task.as_csv
         self.key = self._job.key() + ".csv" if task.as_csv else self._job.key()
 
-    def run(self, *, light: bool = False) -> Reply:
-        answer = self._job.run(light=light)
+    def run(self, *, light: bool = False, on_charge: OnCharge = None) -> Reply:
+        answer = self._job.run(light=light, on_charge=on_charge)
         if self._as_csv:
             return Reply(rows_as_csv(answer["rows"]).encode(), CSV)
         return json_reply(answer)
@@ -69,7 +71,8 @@ class Reading:
         self._task = task
         self.key = task.digest()
 
-    def run(self) -> Reply:
+    def run(self, *, on_charge: OnCharge = None) -> Reply:
         from sojourn import measurements  # only the pool needs the readers
 
-        return json_reply(measurements.read(self._task.body, **dict(self._task.options)))
+        with work.Meter(math.inf, on_charge=on_charge):
+            return json_reply(measurements.read(self._task.body, **dict(self._task.options)))
