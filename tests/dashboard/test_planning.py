@@ -1,6 +1,7 @@
 """What the page says, against what the API says."""
 
 import httpx
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
@@ -25,7 +26,7 @@ def test_it_opens_on_a_solved_example_and_every_preset_has_all_its_answers(visit
     assert figures == {path: figure_in(metrics, path) for path in figures}
     assert planner.text(f'[data-metric="{P99}"] .value') == f"{1000 * figures[P99]:.3g} ms"
     assert planner.text(f'[data-metric="{P99}"] .accuracy') == (
-        f"±\xa0{1000 * metrics['accuracy']['errors'][P99]:.2g} ms"
+        f"±\xa0{1000 * metrics['accuracy']['errors'][P99]:.2g}\xa0ms"
     )
     assert planner.text('[data-metric="utilization"] .accuracy') == "exact"
     for preset in ("Web workers", "Connection pool", "Call centre", "Packet buffer"):
@@ -160,11 +161,30 @@ def test_errors_appear_at_their_fields_and_overload_says_what_would_be_stable(vi
     assert planner.figures()["utilization"] == pytest.approx(8.8 / 9)
 
 
+def test_servers_with_no_queue_bring_their_own_places(visit, server):
+    model = {"arrival_rate": "100/h", "mean_service_time": "3min", "servers": 6, "capacity": 6}
+    objectives = [{"metric": "probability_of_blocking", "max": 0.01}]
+    planner = visit(link(server, "mmck", model, objectives)).open().settle()
+    # Erlang B at 5 erlangs loses 1.84% with 10 servers and 0.83% with 11.
+    assert planner.value("#servers-needed") == "11"
+    assert list(planner.traces("knee")) == ["5 servers", "6 servers", "7 servers", "Today"]
+
+
+def test_a_very_heavy_tail_has_an_infinite_mean_and_a_curve_through_its_percentiles(visit, server):
+    service = {"type": "pareto", "shape": 1.5, "mean": "20ms"}
+    model = {"arrival_rate": "20/s", "service_time": service, "join_probability": 0.9}
+    planner = visit(link(server, "mg1", model)).open().settle()
+    assert planner.text('[data-metric="response_time.mean"] .value') == "∞"
+    curve, marks = (planner.traces("tails")[f"Response time{part}"] for part in ("", " percentiles"))
+    assert np.interp(marks["x"], curve["x"], curve["y"]) == pytest.approx([0.5, 0.1, 0.01], rel=0.1)
+
+
 def test_a_tandem_is_sized_at_its_busiest_stage(visit, server):
     def station(name, mean):
         return {"name": name, "service_time": {"type": "exponential", "mean": mean}}
 
-    model = {"arrival_rate": "40/s", "stations": [station("front", "5ms"), station("back", "30ms")]}
+    stations = [station("front", "5ms"), station("back", "30ms")]
+    model = {"arrival_rate": "40/s", "stations": stations, "simulation": {"precision": 0.2}}
     planner = visit(link(server, "tandem", model, [{"metric": P99, "max": "1s"}])).open(422).settle()
     assert "Servers needed at back" in planner.text("#servers-needed")
     assert planner.value("#servers-needed") == "2"

@@ -46,5 +46,5 @@ export function errorText({ value, error }, format) {
   if (error === undefined) return "exact";
   if (Number(error) === Infinity) return "error unknown";
   // In the figure's own unit, unless that takes a row of zeros.
-  return `±\u00a0${format(error, 2, error > value / 1e4 && value > 0 ? value : error)}`;
+  return `± ${format(error, 2, error > value / 1e4 && value > 0 ? value : error)}`.replaceAll(" ", "\u00a0");
 }

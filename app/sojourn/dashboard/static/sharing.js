@@ -26,6 +26,7 @@ async function offer(title, text, notes, fileName) {
   byId("export-save").hidden = !fileName;
   byId("export-save").onclick = () => download(fileName, text, "text/plain");
   byId("export-status").textContent = "";
+  byId("export-text").setSelectionRange(0, 0);
   byId("export").showModal();
   byId("export-status").textContent = (await copy(text))
     ? "Copied to the clipboard"

@@ -67,6 +67,19 @@ export class Analysis {
     await Promise.all(Array.from({ length: AT_ONCE }, work));
   }
 
+  async #distribution(quantity) {
+    const options = {
+      quantity,
+      simulation: { max_customers: CUSTOMERS_A_PLOT, ...this.scenario.model.simulation },
+    };
+    const answer = await this.ask("distribution", options);
+    const { p99 } = answer.percentiles;
+    if (answer.pmf || !(answer.x[10] > p99 && p99 > 0)) return answer;
+    // The default grid follows a very heavy tail so far that it steps over the part which is plotted.
+    const at = Array.from({ length: 120 }, (_, index) => 10 * p99 * (index / 119) ** 4);
+    return this.ask("distribution", { ...options, at });
+  }
+
   async #runQueue() {
     const objectives = this.isPinned ? [] : objectivesOf(this.scenario);
     await this.#find("metrics", () => this.ask("metrics"));
@@ -86,11 +99,7 @@ export class Analysis {
           async () => size(this, await traffic),
           () => undefined,
         ));
-    const simulation = { max_customers: CUSTOMERS_A_PLOT, ...this.scenario.model.simulation };
-    const distribution = (quantity) => [
-      quantity,
-      !problem && (() => this.ask("distribution", { quantity, simulation })),
-    ];
+    const distribution = (quantity) => [quantity, !problem && (() => this.#distribution(quantity))];
     await this.#findAll({
       check: check && (() => check),
       traffic: () => traffic,

@@ -1,6 +1,6 @@
 // The plotted figure against traffic, for today's number of servers and its neighbours.
 
-import { withValue } from "../scenario/scenario.js";
+import { hasNoQueue, withServers } from "../scenario/scenario.js";
 
 // A line on a screen needs less precision than a verdict, and a simulated point is dear.
 const ROUGH = { precision: 0.05, max_customers: 500_000 };
@@ -8,9 +8,10 @@ const FIRST_POINTS = 10;
 /** Where further points go between two of the first, by how those were found. */
 const BETWEEN = { exact: [1 / 3, 2 / 3], numerical: [1 / 2] };
 
-function neighbours(count, capacity = Infinity) {
-  const step = Math.max(1, Math.round(count / 12));
-  return [count - step, count + step].filter((servers) => servers >= 1 && servers <= capacity);
+function neighbours(count, model) {
+  const step = Math.max(1, Math.round((count / 12).toPrecision(1)));
+  const most = hasNoQueue(model) ? Infinity : (model.capacity ?? Infinity);
+  return [count - step, count + step].filter((servers) => servers >= 1 && servers <= most);
 }
 
 /**
@@ -27,9 +28,9 @@ function grid({ today, perServer, canOverload, servers }, count) {
   // The more servers, the later and sharper the knee.
   const gap = 0.09 / Math.sqrt(count);
   const first = steps.map((step) => full * (1 - gap - (0.95 - gap) * (1 - step) ** 2.5));
-  const steepest = [0.75, 0.5, 0.35, 0.25].map((share) => full * (1 - share * gap));
+  const steepest = [1, 2, 3, 4, 5, 6].map((step) => full * (1 - gap * (0.02 / count / gap) ** (step / 6)));
   if (today < full) (today < first.at(-1) ? first : steepest).push(today);
-  return { first, steepest };
+  return { first, steepest, full };
 }
 
 /** Sweeps a few points, and then more of them if they proved cheap. */
@@ -41,11 +42,11 @@ async function curveOf({ scenario, ask }, traffic, count, variant) {
   const ordered = (values) =>
     [...new Set(field === "population" ? values.map(Math.ceil) : values)].sort((one, other) => one - other);
 
-  const { first, steepest } = grid(traffic, count);
+  const { first, steepest, full } = grid(traffic, count);
   const coarse = ordered(first);
   const { rows, accuracy } = await sweep(coarse);
   const shares = BETWEEN[accuracy.level];
-  if (!shares) return { rows, accuracy };
+  if (!shares) return { rows, accuracy, full };
   const inner = coarse
     .slice(1)
     .flatMap((end, index) => shares.map((share) => end - share * (end - coarse[index])));
@@ -54,6 +55,7 @@ async function curveOf({ scenario, ask }, traffic, count, variant) {
   return {
     rows: [...rows, ...(more?.rows ?? [])].sort((one, other) => one[field] - other[field]),
     accuracy: more && more.accuracy.level !== "exact" ? more.accuracy : accuracy,
+    full,
   };
 }
 
@@ -66,8 +68,8 @@ export async function curvesOf(analysis, traffic) {
   const { scenario, isPinned } = analysis;
   const { count: own = 1, variant, path } = traffic.servers ?? {};
   const curves = [{ count: own, isOwn: true, ...(await curveOf(analysis, traffic, own, scenario)) }];
-  for (const count of variant && !isPinned ? neighbours(own, scenario.model.capacity) : []) {
-    const neighbour = { kind: variant.kind, model: withValue(variant.model, path, count) };
+  for (const count of variant && !isPinned ? neighbours(own, scenario.model) : []) {
+    const neighbour = { kind: variant.kind, model: withServers(variant.model, path, count) };
     const curve = await curveOf(analysis, traffic, count, neighbour).catch(unlessPastALimit);
     if (curve) curves.push({ count, ...curve });
   }

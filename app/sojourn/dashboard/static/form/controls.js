@@ -1,17 +1,19 @@
 // The parts that every form is made of, and the errors that are shown at them.
 
 import { element } from "../dom.js";
+import { formatShare } from "../units.js";
 import { isNumeric } from "./text.js";
 import { plainly, sentence } from "./words.js";
 
-const BARE_UNITS = { time: "seconds", rate: "per second" };
+const bareUnit = (measure, value) =>
+  ({ time: "seconds", rate: "per second", share: `= ${formatShare(value)}` })[measure] ?? "";
 const EXAMPLES = { time: "e.g. 250ms", rate: "e.g. 40/s", share: "e.g. 1%", count: "e.g. 10" };
 
 export const fieldId = (path) => ["field", ...path].join("-");
 
 export const pointerOf = (path) => path.map((step) => `/${step}`).join("");
 
-/** A box for text. Beside a bare time or rate it shows the unit that will be assumed. */
+/** A box for text. Beside a bare number it shows how that will be read. */
 export function textBox({ id, text, measure, placeholder, rows, label }, onText) {
   const box = element(rows ? "textarea" : "input", {
     id,
@@ -25,7 +27,8 @@ export function textBox({ id, text, measure, placeholder, rows, label }, onText)
   });
   box.value = text;
   const unit = element("span", { class: "unit" });
-  const showUnit = () => (unit.textContent = isNumeric(box.value) ? (BARE_UNITS[measure] ?? "") : "");
+  const showUnit = () =>
+    (unit.textContent = isNumeric(box.value) ? bareUnit(measure, Number(box.value)) : "");
   showUnit();
   box.oninput = () => {
     box.setCustomValidity("");

@@ -23,6 +23,9 @@ export const axis = (title, more) => ({
   gridcolor: colour("grid"),
   linecolor: colour("border"),
   zeroline: false,
+  exponentformat: "e",
+  minexponent: 7,
+  separatethousands: true,
   fixedrange: true,
   automargin: true,
   ...more,
@@ -39,11 +42,14 @@ function partsOf(card) {
   };
 }
 
-/** `rows` are the plotted data under a header, and `caption` says what the plot shows. */
+/** `rows` are the plotted data under a header, and `caption` goes under the plot. */
 export async function drawChart(card, { traces, layout, rows, caption }) {
   const parts = partsOf(card);
   parts.plot.hidden = parts.save.hidden = false;
-  parts.plot.setAttribute("aria-label", caption);
+  parts.plot.setAttribute(
+    "aria-label",
+    `Plot of ${layout.yaxis.title.text} against ${layout.xaxis.title.text}`,
+  );
   parts.caption.textContent = caption;
   parts.save.onclick = () => download(`sojourn-${card.id}.csv`, asCsv(rows), "text/csv");
   const font = { family: getComputedStyle(card).fontFamily, size: 12, color: colour("muted") };

@@ -31,7 +31,9 @@ export function drawTails(card, analysis, pinned) {
     answersOf(time.quantity, analysis, pinned).map((answer) => ({ ...time, ...answer })),
   );
   const ends = curves.filter(({ sf }) => sf[0] > FLOOR).map(({ x, sf }) => x[reach(sf, FLOOR) - 1]);
-  const right = Math.max(...ends, 0) || 1;
+  // A very heavy tail would push all the percentiles against the axis.
+  const p99 = Math.max(...curves.map(({ percentiles }) => percentiles.p99));
+  const right = Math.min(Math.max(...ends, 0), 6 * p99 || Infinity) || 1;
   const unit = timeUnitFor(right / 3);
   const traces = curves.flatMap(({ analysis: { isPinned, value }, quantity, name, hue, labelAt, x, sf }) => {
     const color = colour(isPinned ? "pinned" : hue);
@@ -114,7 +116,10 @@ export function drawLengths(card, analysis, pinned) {
   const empty = answers[0].pmf[0];
   // The empty queue is often so likely that its bar would flatten all the others.
   const first = answers.some(({ pmf }) => pmf[0] > 3 * Math.max(...pmf.slice(1, 200))) && empty < 1 ? 1 : 0;
-  const shown = answers.map(({ sf }) => Math.max(reach(sf, sf[0] / 200), 8));
+  const shown = answers.map(({ pmf }) => {
+    const tallest = pmf.slice(first).reduce((most, share) => Math.max(most, share), 0);
+    return Math.max(pmf.findLastIndex((share) => share > tallest / 100) + 1, 8);
+  });
   const traces = answers.map((answer, index) => {
     const [x, pmf] = [answer.x, answer.pmf].map((values) => values.slice(first, shown[index]));
     const text = x.map(
@@ -129,6 +134,14 @@ export function drawLengths(card, analysis, pinned) {
   });
   const right = Math.max(...traces.map(({ x }) => x.at(-1) ?? 0), 7);
   const about = answers[0].accuracy.level === "simulated" ? "about " : "";
+  const { x, sf } = answers[0];
+  const last = Math.min(shown[0], x.length) - 1;
+  const sentences = [
+    `Nobody is waiting ${about}${formatShare(empty)} of the time${first ? " (not drawn)" : ""}.`,
+    sf[last] > sf[0] / 20 &&
+      `More than ${formatNumber(x[last])} are, ${formatShare(sf[last], 2)} of the time.`,
+    accuracyNote(answers),
+  ];
   const xaxis = axis("Number waiting", {
     showgrid: false,
     range: [first - 0.6, right + 0.6],
@@ -145,7 +158,7 @@ export function drawLengths(card, analysis, pinned) {
       ["scenario", "number_in_queue", "probability"],
       ...answers.flatMap(({ scenario, x, pmf }) => x.map((count, index) => [scenario, count, pmf[index]])),
     ],
-    caption: `Nobody is waiting ${about}${formatShare(empty)} of the time${first ? " (not drawn)" : ""}. ${accuracyNote(answers)}`,
+    caption: sentences.filter(Boolean).join(" "),
   });
 }
 

@@ -1,9 +1,10 @@
 // The plotted figure against traffic: a curve for each number of servers, the objective and today's point.
 
 import { METRICS, figureOf } from "../metrics.js";
-import { objectivesOf } from "../scenario/scenario.js";
 import { counted, secondsIn, timeUnitFor } from "../units.js";
 import { accuracyNote, axis, colour, drawChart } from "./chart.js";
+
+const UNITS = { share: { name: "%", size: 0.01 }, count: { size: 1 } };
 
 /** From the headline figures where they have it, so that the page gives one number for one thing. */
 function todayOf(analysis, path) {
@@ -22,9 +23,11 @@ function todayOf(analysis, path) {
 function linesOf(analysis, path) {
   const { field, servers } = analysis.value("traffic");
   const own = analysis.value("curves").find(({ isOwn }) => isOwn).count;
-  return analysis.value("curves").map(({ count, isOwn, rows }) => ({
+  return analysis.value("curves").map(({ count, isOwn, rows, full }) => ({
     scenario: analysis.isPinned ? "pinned" : "current",
     count: servers && count,
+    // A share has a bound, even in overload.
+    full: METRICS.get(path).measure === "share" ? undefined : full,
     name: analysis.isPinned ? "Pinned" : servers ? counted(count, "server") : "Unlimited servers",
     line: {
       color: colour(analysis.isPinned ? "pinned" : isOwn ? "accent" : count < own ? "fewer" : "more"),
@@ -45,6 +48,57 @@ function topOf(lines, marks, measure) {
   return 1.06 * Math.min(wanted || (measure === "share" ? highest : highest / 3), highest) || 1;
 }
 
+/** As far as anything is in sight: the curves may leave by the top long before they end. */
+function rightOf(lines, todays, top) {
+  const ends = lines.map(
+    ({ points, full }) => points.find(({ y }) => y > top)?.x ?? full ?? points.at(-1)?.x ?? 0,
+  );
+  return 1.08 * Math.max(...ends, ...todays.map(({ x }) => x));
+}
+
+const dotted = (color, ends) => ({ type: "line", line: { color, width: 1.25, dash: "dot" }, ...ends });
+
+const note = (text, color, place) => ({ text, font: { color }, showarrow: false, ...place });
+
+/** The objective's line, today's label, and the traffic at which a curve that stops short would overload. */
+function marksOf({ lines, limit, today, top, format, across, up }) {
+  const short = lines.filter(({ full, points }) => full && points.at(-1)?.y < 0.75 * top);
+  const shapes = short.map(({ full, points, line }) =>
+    dotted(line.color, { x0: across(full), x1: across(full), y0: up(points.at(-1).y), y1: up(top) }),
+  );
+  const annotations = [];
+  if (limit !== undefined) {
+    const [y, color] = [up(limit), colour("fail")];
+    const place = { xref: "paper", x: 0.005, y, xanchor: "left", yanchor: "bottom" };
+    shapes.push(dotted(color, { xref: "paper", x0: 0, x1: 1, y0: y, y1: y }));
+    annotations.push(note(`Objective: ${format(limit)}`, color, place));
+  }
+  const [x, color] = [across(today.x), colour("text")];
+  if (Number.isFinite(today.y)) {
+    const below = { xanchor: "left", yanchor: "top", xshift: 6, yshift: -5 };
+    const above = { xanchor: "right", yanchor: "bottom", xshift: -4, yshift: 6 };
+    const place = { x, y: up(today.y), bgcolor: colour("surface"), ...(today.y > top / 8 ? below : above) };
+    annotations.push(note(`Today: ${format(today.y)}`, color, place));
+  } else {
+    shapes.push(dotted(color, { x0: x, x1: x, y0: 0, y1: up(top) }));
+    annotations.push(note("Today", color, { x, y: 0, xanchor: "right", yanchor: "bottom" }));
+  }
+  return { shapes, annotations, hasOverloads: short.length > 0 };
+}
+
+function captionOf(analysis, hasOverloads) {
+  const { today, format, servers } = analysis.value("traffic");
+  const curves = analysis.value("curves");
+  const isRough = curves.some(({ accuracy }) => accuracy.level === "simulated");
+  const sentences = [
+    `Today's traffic is ${format(today)}.`,
+    servers?.station && `The servers are those of the busiest stage, ${servers.station}.`,
+    hasOverloads && "A dotted end marks overload.",
+    isRough ? "Simulated curves are rough where they are steep." : accuracyNote(curves),
+  ];
+  return sentences.filter(Boolean).join(" ");
+}
+
 export function drawKnee(card, analysis, pinned) {
   const path = analysis.scenario.plotted;
   const { label, measure, format } = METRICS.get(path);
@@ -53,115 +107,52 @@ export function drawKnee(card, analysis, pinned) {
   const analyses = isComparable ? [analysis, pinned] : [analysis];
   const lines = analyses.flatMap((each) => linesOf(each, path));
   const todays = analyses.map((each) => todayOf(each, path));
-  const objective =
-    analysis.value("check") && objectivesOf(analysis.scenario).find(({ metric }) => metric === path);
+  const objective = analysis.value("check")?.objectives.find(({ metric }) => metric === path);
   const limit = objective && secondsIn(objective.max);
+
   const top = topOf(lines, [limit, ...todays.map(({ y }) => y)].filter(Number.isFinite), measure);
-  const unit = { time: timeUnitFor(top / 2.5), share: { name: "%", size: 0.01 }, count: { size: 1 } }[
-    measure
-  ];
-  const across = ({ x }) => x / traffic.unit.size;
-  const trace = (points, name, more) => ({
+  const unit = measure === "time" ? timeUnitFor(top / 2.5) : UNITS[measure];
+  const [across, up] = [(x) => x / traffic.unit.size, (y) => y / unit.size];
+  const trace = (name, points, style) => ({
     name,
-    x: points.map(across),
-    y: points.map(({ y }) => y / unit.size),
+    x: points.map(({ x }) => across(x)),
+    y: points.map(({ y }) => up(y)),
     text: points.map(({ x, y }) => `${name}: ${format(y)} at ${traffic.format(x)}`),
     hoverinfo: "text",
-    ...more,
+    ...style,
   });
+  const dot = (today, index) => {
+    const marker = {
+      size: 12,
+      color: colour(index ? "pinned" : "accent"),
+      line: { color: colour("surface"), width: 2 },
+    };
+    const style = { mode: "markers", marker, showlegend: false, cliponaxis: false };
+    return Number.isFinite(today.y) ? trace(index ? "Pinned today" : "Today", [today], style) : [];
+  };
+  const { hasOverloads, ...marks } = marksOf({ lines, limit, today: todays[0], top, format, across, up });
 
-  const traces = lines.map(({ name, points, line }) => trace(points, name, { mode: "lines", line }));
-  const [shapes, annotations] = [[], []];
-  const note = (text, color, more) => annotations.push({ text, font: { color }, showarrow: false, ...more });
-  if (objective) {
-    const [y, color] = [limit / unit.size, colour("fail")];
-    shapes.push({
-      type: "line",
-      xref: "paper",
-      x0: 0,
-      x1: 1,
-      y0: y,
-      y1: y,
-      line: { color, width: 1.25, dash: "dot" },
-    });
-    note(`Objective: ${format(limit)}`, color, {
-      xref: "paper",
-      x: 0.005,
-      y,
-      xanchor: "left",
-      yanchor: "bottom",
-    });
-  }
-  todays.forEach((today, index) => {
-    const [name, color] = index ? ["Pinned", colour("pinned")] : ["Today", colour("text")];
-    const x = across(today);
-    if (Number.isFinite(today.y)) {
-      const marker = {
-        size: 12,
-        color: colour(index ? "pinned" : "accent"),
-        line: { color: colour("surface"), width: 2 },
-      };
-      traces.push(trace([today], name, { mode: "markers", marker, showlegend: false, cliponaxis: false }));
-      if (!index)
-        note(`Today: ${format(today.y)}`, color, {
-          x,
-          y: today.y / unit.size,
-          xanchor: "left",
-          yanchor: "top",
-          xshift: 6,
-          yshift: -4,
-          bgcolor: colour("surface"),
-        });
-    } else if (!index) {
-      shapes.push({
-        type: "line",
-        yref: "paper",
-        x0: x,
-        x1: x,
-        y0: 0,
-        y1: 1,
-        line: { color, width: 1.25, dash: "dot" },
-      });
-      note(analysis.value("metrics") ? "Today" : "Today: overloaded", color, {
-        x,
-        yref: "paper",
-        y: 0.02,
-        xanchor: "right",
-        yanchor: "bottom",
-      });
-    }
-  });
-
-  const right = Math.max(...[...lines.flatMap(({ points }) => points), ...todays].map(across));
-  const station = traffic.servers?.station;
-  const answers = analysis.value("curves");
-  const isRough = answers.some(({ accuracy }) => accuracy.level === "simulated");
+  const isUsers = traffic.field === "population";
+  const xTitle = isUsers ? "Users" : `Traffic (arrivals${traffic.unit.name})`;
+  const columns = [
+    isUsers ? "population" : "arrivals_per_second",
+    measure === "time" ? `${path}_seconds` : path,
+  ];
   return drawChart(card, {
-    traces,
+    traces: [
+      ...lines.map(({ name, points, line }) => trace(name, points, { mode: "lines", line })),
+      ...todays.flatMap(dot),
+    ],
     layout: {
-      shapes,
-      annotations,
+      ...marks,
       showlegend: true,
-      xaxis: axis(traffic.field === "population" ? "Users" : `Traffic (arrivals${traffic.unit.name})`, {
-        range: [0, 1.04 * right],
-      }),
-      yaxis: axis(unit.name ? `${label} (${unit.name})` : label, { range: [0, top / unit.size] }),
+      xaxis: axis(xTitle, { range: [0, across(rightOf(lines, todays, top))] }),
+      yaxis: axis(unit.name ? `${label} (${unit.name})` : label, { range: [0, up(top)] }),
     },
     rows: [
-      [
-        "scenario",
-        "servers",
-        traffic.field === "population" ? "population" : "arrivals_per_second",
-        measure === "time" ? `${path}_seconds` : path,
-      ],
+      ["scenario", "servers", ...columns],
       ...lines.flatMap(({ scenario, count, points }) => points.map(({ x, y }) => [scenario, count, x, y])),
     ],
-    caption: [
-      `${label} against traffic, with today at ${traffic.format(traffic.today)}.`,
-      station && `The servers are those of the busiest stage, ${station}.`,
-      isRough ? "Simulated curves are rough where they are steep." : accuracyNote(answers),
-    ]
-      .filter(Boolean)
-      .join(" "),
+    caption: captionOf(analysis, hasOverloads),
   });
 }

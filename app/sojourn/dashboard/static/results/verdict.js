@@ -63,7 +63,7 @@ export function drawServers(node, analysis) {
   if (problem) return refusal(node, "Servers needed", problem);
   const { value, solve_for } = size;
   if (solve_for === "service_rate") {
-    const notes = ["The longest mean service time that will do."];
+    const notes = ["Mean service time, at most."];
     return tile(node, "Speed needed", { headline: formatTime(roundedDown(1 / value)), value, notes });
   }
   const { count, station } = analysis.value("traffic").servers;

@@ -49,3 +49,11 @@ export function describe({ name, kind, model }) {
   ];
   return { name: name ?? "Your system", facts: facts.filter(Boolean).join(" · ") };
 }
+
+/** A pure loss system, such as Erlang B: a place for each server, and none to wait in. */
+export const hasNoQueue = ({ capacity, servers }) => capacity !== undefined && capacity === servers;
+
+/** Where there is no queue, a server brings its own place. */
+export function withServers(model, path, count) {
+  return withValue(hasNoQueue(model) ? { ...model, capacity: count } : model, path, count);
+}
