@@ -184,12 +184,14 @@ def gamma_busy_period(law, rate, time):
 def gamma_delay(law, rate, time, served):
     """P(W > time) or P(T > time), by mpmath's inversion of the Pollaczek–Khinchine transform."""
 
-    def transform(s):
-        service = (1 + s * law.scale) ** -mp.mpf(law.shape)
-        idle = 1 - mp.mpf(rate) * law.shape * law.scale
-        return (1 - service**served * idle * s / (s - rate + rate * service)) / s
+    # The method wants times near 1, so this is in units of `time`.
+    rate, scale = mp.mpf(rate) * time, mp.mpf(law.scale) / time
 
-    return mp.invertlaplace(transform, time, method="cohen")
+    def transform(s):
+        service = (1 + s * scale) ** -mp.mpf(law.shape)
+        return (1 - service**served * (1 - rate * law.shape * scale) * s / (s - rate + rate * service)) / s
+
+    return mp.invertlaplace(transform, 1, method="cohen")
 
 
 def assert_holds(curve, index, cdf, sf, tolerance=1e-5):

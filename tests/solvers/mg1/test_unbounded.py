@@ -90,7 +90,7 @@ def test_atoms_against_erlangs_formula(atoms, load):
 def test_a_density_that_is_infinite_at_zero_on_any_scale(mean):
     law = ref.gamma(4, mean)
     solution = solve(law, 0.7)
-    with mp.workdps(30):
+    with mp.workdps(45):
         cdf = lambda time: 1 - ref.gamma_delay(law, solution.rate, time, 1)  # noqa: E731
         check(solution.response_time(), cdf, mean * np.array([1e-30, 1e-3, 1, 900]), percentiles(5, 99))
 

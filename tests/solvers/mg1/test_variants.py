@@ -86,7 +86,7 @@ def test_times_of_batches_against_mpmaths_inversion(name, cv, load):
     queue = queue_at(load, law, batch_size=SIZES)
     points = np.array([0.05, 2.0, 30.0, 70.0])
     curve = getattr(variants.solve(queue, Effort()), name)().curve(points)
-    with mp.workdps(40):
+    with mp.workdps(70):
         for index, point in enumerate(points):
             tail = mp.invertlaplace(
                 lambda s: (1 - _batch_transforms(law, queue.arrival_rate, s)[name]) / s, point, method="cohen"

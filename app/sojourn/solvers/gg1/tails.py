@@ -143,8 +143,9 @@ class CheckedTable:
         else:
             low = high = self.coarse.at(probes)[0]
         difference = np.maximum(np.maximum(low - probed, probed - high), 0.0) + np.abs(values - fine.raw)
-        # Across a steep rise the two differ by a fifth of it, and either may be off by half.
-        errors = 2 * MARGIN * _nearby_largest(difference * level) / level
+        # Across a steep rise the two differ by a fifth of it, and either may be off by half. Where
+        # both blur the same jumps, they differ by less still.
+        errors = (4 if has_jumps else 2) * MARGIN * _nearby_largest(difference * level) / level
         size = max(float(values.max()), 1e-300)
         errors += walk.noise(x) * fine.unit
         errors += values * relative_floor(walk) * (1 - np.log(np.maximum(values / size, 1e-300)))

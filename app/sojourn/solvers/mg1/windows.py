@@ -217,7 +217,7 @@ class WindowedTime(RandomVariable):
             improved, tail = tried[better], np.clip(estimate.tail[better], 0.0, 1.0)
             (sf if upper else cdf)[improved], (cdf if upper else sf)[improved] = tail, 1 - tail
             density[improved] = np.maximum(estimate.density[better], 0.0)
-            error[improved] = estimate.error[better]
+            error[improved] = np.minimum(estimate.error[better], 1.0)
             doubt = error[pending] / (self.tolerance * np.minimum(sf[pending], cdf[pending]) + FLOOR)
             unsettled = doubt > 1
             if unsettled[-1] and upper == is_upper(focus):
