@@ -60,9 +60,15 @@ def test_a_wait_that_is_almost_always_zero_still_shows_its_tail():
     assert sf[-1] / sf[0] == pytest.approx(1e-6)
 
 
-def test_the_queue_at_a_time_is_the_system_less_the_servers():
-    body = {"arrival_rate": 5, "service_rate": 1, "servers": 2, "time": 3, "initial_number": 4}
-    system = execute("mmc", "distribution", body | {"at": [2, 9]})
+def test_a_count_that_is_almost_always_zero_still_shows_its_tail():
+    body = {"arrival_rate": 99_000, "service_rate": 1, "servers": 100_000, "quantity": "number_in_queue"}
+    assert execute("mmc", "distribution", body)["tail_mass"] < 1e-12
+
+
+@pytest.mark.parametrize(("servers", "moment"), [(2, {"time": 3}), (1, {"departures": 3})])
+def test_a_transient_queue_is_the_system_less_the_servers(servers, moment):
+    body = {"arrival_rate": 5, "service_rate": 1, "servers": servers, "initial_number": 4} | moment
+    system = execute("mmc", "distribution", body | {"at": [servers, servers + 7]})
     queue = execute("mmc", "distribution", body | {"at": [0, 7], "quantity": "number_in_queue"})
     assert queue["sf"] == pytest.approx(system["sf"], rel=1e-12)
 

@@ -31,4 +31,4 @@ def graded(edges: Array, mean: float, ratio: float = 4.0) -> Array:
 
 def just_above(lowest: float) -> Array:
     """Edges that crowd toward a support's start, where exp(-sx) has all its weight when s is large."""
-    return lowest * np.array([1, 1 + 1 / 32, 1 + 1 / 8, 1 + 1 / 2])
+    return np.array([lowest * (1 + step) for step in (0, 1 / 32, 1 / 8, 1 / 2)])

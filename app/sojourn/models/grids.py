@@ -23,7 +23,9 @@ def _quantiles(variable: RandomVariable, *tails: float) -> list[float]:
 
 def count_curve(variable: RandomVariable, most: int | None) -> tuple[Array, Curve]:
     """Every count from 0 until the tail is negligible; if too many, 0 and a spread over the bulk."""
-    (high,) = _quantiles(variable, 0.01)
+    # A count that is nearly always 0 is measured by its other values.
+    positive = float(variable.curve(np.zeros(1)).sf[0])
+    (high,) = _quantiles(variable, 0.01 * positive if 100 * _NEGLIGIBLE_TAIL < positive < 0.5 else 0.01)
     if high >= limits.POINTS:
         (low,) = _quantiles(variable, 0.99)
         spread = np.linspace(
@@ -57,7 +59,7 @@ def time_curve(variable: RandomVariable, points: int, scale: float) -> tuple[Arr
         if far - start <= 1e-6 * far:
             x = np.linspace(0, 2 * far or scale, points)
         else:
-            bend = max(middle - start, 1e-6 * (far - start)) if middle > start else far - start
+            bend = max(middle - start, 1e-12 * (far - start)) if middle > start else far - start
             steps = np.linspace(1, 0, points - (start > 0))[::-1]
             x = start + bend * np.sinh(steps * math.asinh((far - start) / bend))
             x = np.append([0.0] if start > 0 else [], np.append(x[:-1], far))

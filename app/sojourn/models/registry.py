@@ -9,8 +9,6 @@ from sojourn.models import kinds
 from sojourn.models.metric_paths import MAIN_QUANTITIES, QUANTITIES
 from sojourn.models.validation import nearest
 
-_BOUNDED = (*MAIN_QUANTITIES, "busy_period", "served_per_busy_period", "idle_period")
-
 
 @dataclass(frozen=True)
 class Kind:
@@ -102,16 +100,16 @@ _KINDS = (
         "mm1k",
         "M/M/1/K",
         "One server with limited room, exponential service times",
-        "As M/M/1, but arrivals that find the system full are lost. Stable at any load.",
+        "Random arrivals at one exponential server are lost when it is full. Stable at any load.",
         (kinds.PoissonArrivals, kinds.ExponentialService, kinds.Capacity),
         _RANDOM | _MEAN | {"capacity": 10},
-        _BOUNDED,
+        QUANTITIES,
     ),
     Kind(
         "mmck",
         "M/M/c/K",
         "Several servers with limited room, exponential service times",
-        "As M/M/c, but arrivals that find the system full are lost. With no room to wait, Erlang B.",
+        "Random arrivals at exponential servers are lost when all room is taken. With no queue, Erlang B.",
         (kinds.PoissonArrivals, kinds.ExponentialService, kinds.Servers, kinds.Capacity),
         _BUSY | _MEAN | {"servers": 8, "capacity": 20},
     ),
@@ -119,10 +117,10 @@ _KINDS = (
         "mg1k",
         "M/G/1/K",
         "One server with limited room, any service times",
-        "As M/G/1, but arrivals that find the system full are lost. Stable at any load.",
+        "Random arrivals at one server are lost when it is full. Any service-time law, at any load.",
         (kinds.PoissonArrivals, kinds.GeneralService, kinds.Capacity),
         _RANDOM | _LAW | {"capacity": 20},
-        _BOUNDED,
+        QUANTITIES,
     ),
     Kind(
         "mminf",
@@ -147,6 +145,7 @@ _KINDS = (
         "Any law of the gaps between arrivals, at one server with exponential service times.",
         (kinds.GeneralArrivals, kinds.ExponentialService),
         _GAPS | _MEAN,
+        QUANTITIES,
     ),
     Kind(
         "gmc",
@@ -163,7 +162,7 @@ _KINDS = (
         "Any laws of gaps and of service times at one server, or recorded traces of them.",
         (kinds.GeneralArrivals, kinds.GeneralService, kinds.OptionalCapacity),
         _GAPS | _LAW,
-        (*MAIN_QUANTITIES, "workload"),
+        QUANTITIES,
     ),
     Kind(
         "ggc",
@@ -177,7 +176,7 @@ _KINDS = (
         "erlang-a",
         "M/M/c+M",
         "Customers who give up waiting",
-        "As M/M/c, but a waiting customer leaves when an exponential patience runs out. Stable at any load.",
+        "Random arrivals at exponential servers leave if they wait too long. Stable at any load.",
         (
             kinds.PoissonArrivals,
             kinds.ExponentialService,

@@ -2,12 +2,15 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from sojourn.distributions.empirical import Trace
 from sojourn.distributions.exponential import Exponential
 from sojourn.errors import Unsupported
 from sojourn.models.validation import FieldError
 from sojourn.solvers.count_table import CountTable
 from sojourn.solvers.queue import Queue, Tandem
+from sojourn.solvers.variables import RandomVariable
 
 
 def _poisson_queue(queue: Queue | Tandem) -> Queue | None:
@@ -27,20 +30,24 @@ def _require_room(initial_number: int, most: int | None) -> None:
         raise FieldError(["initial_number"], f"can be at most {most} in this queue")
 
 
-def count_at(queue: Queue | Tandem, time: float, initial_number: int) -> tuple[CountTable, str]:
-    """The number in system at that time, and the method's name."""
+def count_at(
+    queue: Queue | Tandem, time: float, initial_number: int, in_queue: bool
+) -> tuple[RandomVariable, str]:
+    """The number in system or in queue at that time, and the method's name."""
     from sojourn.solvers import infinite_servers
     from sojourn.solvers.birth_death import transient
 
     joining = _poisson_queue(queue)
     memoryless = joining is not None and isinstance(joining.service, Exponential)
     if joining and joining.servers is None and (memoryless or not initial_number):
-        return infinite_servers.count_at(joining, time, initial_number), "infinite-server transient"
-    if joining and memoryless:
+        count = (
+            CountTable(np.ones(1)) if in_queue else infinite_servers.count_at(joining, time, initial_number)
+        )
+        return count, "infinite-server transient"
+    if joining and joining.servers and memoryless:
         _require_room(initial_number, joining.capacity or joining.population)
-        return transient.count_at(
-            replace(joining, discipline="fcfs"), time, initial_number
-        ), "birth–death transient"
+        count = transient.count_at(replace(joining, discipline="fcfs"), time, initial_number)
+        return count.beyond(joining.servers) if in_queue else count, "birth–death transient"
     raise Unsupported.at(
         "/time",
         "the count at a given time is offered by mm1, mm1k, mmc, mmck, mminf, erlang-a, finite-source with "
@@ -48,9 +55,11 @@ def count_at(queue: Queue | Tandem, time: float, initial_number: int) -> tuple[C
     )
 
 
-def count_after(queue: Queue | Tandem, departures: int, initial_number: int) -> tuple[CountTable, str]:
+def count_after(
+    queue: Queue | Tandem, departures: int, initial_number: int, in_queue: bool
+) -> tuple[RandomVariable, str]:
     """The number that so many departures leave, and the method's name."""
-    from sojourn.solvers.mg1 import departures as embedded_chain
+    from sojourn.solvers.mg1.departures import CountAfter
 
     joining = _poisson_queue(queue)
     if (
@@ -65,5 +74,5 @@ def count_after(queue: Queue | Tandem, departures: int, initial_number: int) -> 
             "the count after some departures is offered by mg1 and mg1k, without batches or preemption",
         )
     _require_room(initial_number, joining.capacity and joining.capacity - 1)
-    count = embedded_chain.count_after(replace(joining, discipline="fcfs"), departures, initial_number)
+    count = CountAfter(joining, departures, initial_number, in_queue)
     return count, "the chain embedded at departures"

@@ -17,7 +17,6 @@ from sojourn.models.report import Report, number, numbers, warnings
 from sojourn.models.stability import require_stable
 from sojourn.models.validation import FieldError
 from sojourn.numerics.arrays import Array
-from sojourn.solvers.count_table import CountTable
 from sojourn.solvers.figure import Figure, Level, Notice
 from sojourn.solvers.queue import Queue, Tandem
 from sojourn.solvers.solution import SeenBy
@@ -118,14 +117,10 @@ class DistributionRequest(PercentileRequest):
         if self.quantity not in POPULATIONS or self.seen_by not in ("time", option) or self.method != "auto":
             detail = "applies to number_in_system and number_in_queue alone, without seen_by or simulation"
             raise Unsupported.at(f"/{option}", detail)
+        in_queue = self.quantity == "number_in_queue"
         if self.time is not None:
-            count, method = transients.count_at(queue, self.time, self.initial_number)
-        else:
-            count, method = transients.count_after(queue, self.departures or 0, self.initial_number)
-        assert isinstance(queue, Queue)
-        if self.quantity == "number_in_queue":
-            count = count.beyond(queue.servers) if queue.servers else CountTable(np.ones(1))
-        return count, method
+            return transients.count_at(queue, self.time, self.initial_number, in_queue)
+        return transients.count_after(queue, self.departures or 0, self.initial_number, in_queue)
 
     def answer_size(self) -> int:
         return 4 * (len(self.at) if self.at is not None else 0 if self.quantity in COUNTS else self.points)

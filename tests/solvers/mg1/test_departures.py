@@ -6,7 +6,7 @@ import pytest
 from sojourn.distributions.exponential import Exponential
 from sojourn.distributions.pareto import Pareto
 from sojourn.solvers.mg1 import finite, unbounded
-from sojourn.solvers.mg1.departures import count_after
+from sojourn.solvers.mg1.departures import CountAfter
 from sojourn.solvers.queue import Effort, Queue
 from tests.solvers.mg1 import references as ref
 
@@ -31,7 +31,7 @@ def _by_matrix(load, states, departures, initial):
 def test_against_powers_of_the_matrix(load, departures, initial, capacity):
     truth = _by_matrix(load, capacity or 600, departures, initial)
     count, counts = (
-        count_after(Queue(Exponential(1.0), load, capacity=capacity), departures, initial),
+        CountAfter(Queue(Exponential(1.0), load, capacity=capacity), departures, initial),
         np.arange(len(truth)),
     )
     np.testing.assert_allclose(
@@ -44,9 +44,22 @@ def test_against_powers_of_the_matrix(load, departures, initial, capacity):
     assert count.quantiles(ref.percentiles(99.9))[0].value == np.cumsum(truth).searchsorted(0.999)
 
 
+@pytest.mark.parametrize("capacity", [None, 8])
+@pytest.mark.parametrize(("load", "departures", "initial"), [(0.9, 10, 4), (2.0, 60, 0), (1e-4, 3, 0)])
+def test_the_queue_leaves_out_the_one_in_service(load, departures, initial, capacity):
+    system = _by_matrix(load, capacity or 600, departures, initial)
+    truth = np.append(system[:2].sum(), system[2:])
+    counts = np.arange(len(truth), dtype=float)
+    count = CountAfter(Queue(Exponential(1.0), load, capacity=capacity), departures, initial, in_queue=True)
+    mean = truth @ counts
+    assert count.mean().value == pytest.approx(mean, rel=1e-9, abs=0)
+    assert count.variance().value == pytest.approx(truth @ (counts - mean) ** 2, rel=1e-9, abs=0)
+    np.testing.assert_allclose(count.curve(counts[:250]).density, truth[:250], rtol=1e-9, atol=1e-55)
+
+
 def test_a_heavy_tail_keeps_its_moments():
     law = Pareto(1.5, 1.0)
-    count = count_after(Queue(law, 0.2), 20, 50)
+    count = CountAfter(Queue(law, 0.2), 20, 50)
     # The queue cannot empty, so the count is 50 - 20 plus the arrivals during 20 services.
     assert (count.mean().value, count.variance().value) == (pytest.approx(30 + 20 * 0.6), math.inf)
     curve = count.curve(np.array([29.0, 30.0, 1e4]))
@@ -58,10 +71,10 @@ def test_a_heavy_tail_keeps_its_moments():
 def test_the_steady_state_is_reached(solver, capacity):
     queue, counts = Queue(ref.gamma(0.5), 0.7, capacity=capacity), np.arange(40.0)
     steady = solver.solve(queue, Effort()).number_in_system("departures").curve(counts)
-    np.testing.assert_allclose(count_after(queue, 10**9, 30).curve(counts).density, steady.density, rtol=1e-9)
+    np.testing.assert_allclose(CountAfter(queue, 10**9, 30).curve(counts).density, steady.density, rtol=1e-9)
 
 
 @pytest.mark.parametrize(("rate", "departures", "left"), [(0.0, 3, 2), (0.0, 9, 0), (5.0, 0, 5)])
 def test_with_no_arrivals_or_no_departures_the_count_is_sure(rate, departures, left):
-    count = count_after(Queue(Exponential(1.0), rate), departures, 5)
+    count = CountAfter(Queue(Exponential(1.0), rate), departures, 5)
     assert (count.mean().value, count.variance().value) == (left, 0)

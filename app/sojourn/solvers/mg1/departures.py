@@ -34,6 +34,19 @@ class _Run(NamedTuple):
     mean: float
     variance: float
 
+    def waiting(self) -> "_Run":
+        """The same without the customer in service."""
+        table = self.table.beyond(1)
+        if self.reach == math.inf:
+            return _whole(table)
+        at_zero = self.table.curve(np.zeros(1))
+        empty, busy = float(at_zero.cdf[0]), float(at_zero.sf[0])
+        return _Run(table, self.reach - 1, self.mean - busy, self.variance + empty * (busy - 2 * self.mean))
+
+
+def _whole(table: CountTable) -> _Run:
+    return _Run(table, math.inf, table.mean().value, table.variance().value)
+
 
 def _is_settled(pmf: Array, earlier: Array) -> bool:
     size = min(len(pmf), len(earlier))
@@ -41,11 +54,14 @@ def _is_settled(pmf: Array, earlier: Array) -> bool:
 
 
 class CountAfter(RandomVariable):
-    def __init__(self, queue: Queue, departures: int, initial_number: int) -> None:
+    """`initial_number` is what departure 0 left. The queue may be unstable, or have no arrivals."""
+
+    def __init__(self, queue: Queue, departures: int, initial_number: int, in_queue: bool = False) -> None:
         self.rate, self.service = queue.joining_rate, queue.service
         self.load = self.rate * self.service.mean
         self.departures, self.initial = departures, initial_number
         self.highest = math.inf if queue.capacity is None else queue.capacity - 1
+        self.in_queue = in_queue
         self._last: _Run | None = None
 
     def _arrivals(self, most: int) -> Arrivals:
@@ -109,26 +125,22 @@ class CountAfter(RandomVariable):
         if aside:
             kept = pmf[: max(reach + 1 - first, 0)]
             return _Run(CountTable(np.append(kept, aside), min(first, reach + 1)), reach, mean, variance)
-        return self._whole(CountTable(pmf / pmf.sum(), first))
+        return _whole(CountTable(pmf / pmf.sum(), first))
 
-    @staticmethod
-    def _whole(table: CountTable) -> _Run:
-        return _Run(table, math.inf, table.mean().value, table.variance().value)
+    def _in_system(self, reach: float) -> _Run:
+        if self.departures == 0 or self.highest == 0:
+            return _whole(CountTable(np.ones(1), self.initial))
+        if self.rate == 0:
+            return _whole(CountTable(np.ones(1), max(self.initial - self.departures, 0)))
+        if self.highest < min(_SQUARED_STATES, 20 * self.departures ** (1 / 3)):
+            return _whole(self._by_squaring(int(self.highest) + 1))
+        drift = max(self.initial + self.departures * (self.load - 1), 0)
+        usual = drift + 64 + 8 * math.sqrt(self.departures * max(self.load, 1))
+        return self._by_stepping(int(max(reach, usual) if self.highest == math.inf else self.highest))
 
     def _run(self, reach: float) -> _Run:
         if self._last is None or self._last.reach < reach:
-            if self.departures == 0 or self.highest == 0:
-                self._last = self._whole(CountTable(np.ones(1), self.initial))
-            elif self.rate == 0:
-                self._last = self._whole(CountTable(np.ones(1), max(self.initial - self.departures, 0)))
-            elif self.highest < min(_SQUARED_STATES, 20 * self.departures ** (1 / 3)):
-                self._last = self._whole(self._by_squaring(int(self.highest) + 1))
-            else:
-                drift = max(self.initial + self.departures * (self.load - 1), 0)
-                usual = drift + 64 + 8 * math.sqrt(self.departures * max(self.load, 1))
-                self._last = self._by_stepping(
-                    int(max(reach, usual) if self.highest == math.inf else self.highest)
-                )
+            self._last = self._in_system(reach + 1).waiting() if self.in_queue else self._in_system(reach)
         return self._last
 
     def mean(self) -> Figure:
@@ -145,8 +157,3 @@ class CountAfter(RandomVariable):
 
     def curve(self, x: Array) -> Curve:
         return self._run(float(x.max(initial=0))).table.curve(x)
-
-
-def count_after(queue: Queue, departures: int, initial_number: int) -> RandomVariable:
-    """`initial_number` is what departure 0 left. The queue may be unstable, or have no arrivals."""
-    return CountAfter(queue, departures, initial_number)
