@@ -83,7 +83,7 @@ def test_csv_stays_csv_and_long_bodies_are_looked_up_too(replicas, store):
     assert shared.headers["content-type"].startswith("text/csv")
 
 
-def test_rubbish_is_never_served(replicas, store):
+def test_rubbish_is_never_served_and_gets_replaced(replicas, store):
     first, second = replicas
     _, other_key = compute_and_share(first, store, new_simulation())
     spoilers = [
@@ -99,9 +99,11 @@ def test_rubbish_is_never_served(replicas, store):
     for spoil in spoilers:
         body = new_simulation()
         computed, key = compute_and_share(first, store, body)
+        entry = store.get(key)
         spoil(key)
         again = second.post(MM1, json=body)
         assert (again.headers["x-cache"], again.content) == ("miss", computed.content)
+        wait_until(lambda: store.mget(key) == [entry])  # noqa: B023 (called at once)
 
 
 def test_answers_stay_right_while_redis_hangs_or_is_dead_and_sharing_resumes(replicas, store, port, tmp_path):

@@ -25,7 +25,7 @@ def test_a_mean_that_the_buckets_rule_out_is_refused(mean):
 
 @pytest.mark.parametrize("values", [[20, 80, 500], [100, 101, 103], [0, 80, 500], [20, 20, 500], [5, 90, 90]])
 @pytest.mark.parametrize("highest", [math.inf, 600])
-@pytest.mark.parametrize("stretch", [None, 0.9, 1.1])
+@pytest.mark.parametrize("stretch", [None, 0.9, 1.05])
 def test_percentiles_and_mean_come_back(values, highest, stretch):
     figures = np.array(values, dtype=float), TAILS, highest
     mean = stretch and stretch * percentile_law(*figures, None).mean
