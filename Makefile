@@ -28,6 +28,7 @@ bench: $(VENV)/with-test $(VENV)-peers/with-peers
 	$(BIN)/python -m tests.benchmarks.overload
 	$(BIN)/python -m tests.benchmarks.growth
 	$(BIN)/python -m tests.benchmarks.end_to_end
+	$(BIN)/python -m tests.benchmarks.measurement_files
 
 openapi: $(VENV)/with-service
 	$(BIN)/python -m sojourn.api.openapi openapi/openapi.json

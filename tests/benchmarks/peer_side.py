@@ -61,7 +61,12 @@ WORK = {
         "LINE": lambda: qsys.qsys_mmk(99_500.0, 1.0, 100_000)["Wq"],
         "pyqueueing": lambda: MMC(99_500.0, 1.0, 100_000).mean_wait(),
     },
-    "mg1": {"most-queue": lambda: most_queue(MG1Calc(CalcParams(p_num=101)), 0.8, LOGNORMAL_MOMENTS).get_p()},
+    "mg1": {
+        "most-queue": lambda: most_queue(MG1Calc(), 0.8, LOGNORMAL_MOMENTS).get_p()[:101],
+        "most-queue, `p_num=101`": lambda: most_queue(
+            MG1Calc(CalcParams(p_num=101)), 0.8, LOGNORMAL_MOMENTS
+        ).get_p(),
+    },
     "mg1k": {
         "LINE": lambda: qsys.qsys_mapg1k(*poisson(0.5), {"type": "gamma", "alpha": 4, "theta": 0.25}, 60)[
             "lossProbability"
