@@ -54,6 +54,26 @@ def test_counts_too_many_to_list_are_thinned_and_still_span_the_bulk():
     assert answer["cdf"][1] < 1e-5 > answer["tail_mass"]
 
 
+def test_a_count_with_percentiles_past_whole_floats_still_shows_its_body():
+    body = {"arrival_rate": 0.9, "service_time": {"type": "pareto", "mean": 1, "shape": 1.07}}
+    answer = execute("mg1", "distribution", body)
+    assert answer["percentiles"]["p99"] > answer["x"][-1] == 2**53
+    assert answer["x"][:3] == [0, 1, 2]
+    assert answer["pmf"][0] == pytest.approx(0.1)
+
+
+def test_a_tail_pieced_together_from_many_windows_never_rises():
+    body = {"arrival_rate": 1.485, "service_time": {"type": "erlang", "mean": 1, "stages": 5}}
+    answer = execute("mg1k", "distribution", body | {"capacity": 3001, "quantity": "response_time"})
+    assert np.diff(answer["sf"]).max() <= 0 <= np.diff(answer["cdf"]).min()
+
+
+def test_a_simulated_density_is_finite_where_times_crowd_at_zero():
+    body = {"arrival_rate": 0.4, "service_time": {"type": "gamma", "mean": 1, "cv": 17}, "servers": 40}
+    options = {"quantity": "response_time", "simulation": {"max_customers": 100_000}}
+    assert "Infinity" not in execute("mgc", "distribution", body | options)["pdf"]
+
+
 def test_a_wait_that_is_almost_always_zero_still_shows_its_tail():
     body = {"arrival_rate": 1, "service_rate": 1, "servers": 20, "quantity": "waiting_time"}
     sf = execute("mmc", "distribution", body)["sf"]

@@ -11,6 +11,8 @@ from sojourn.errors import LimitExceeded
 from sojourn.numerics.arrays import Array
 from sojourn.solvers.variables import Curve, RandomVariable
 
+#: Past this, floating point skips whole numbers.
+LARGEST_COUNT = 2**53
 _NEGLIGIBLE_TAIL = 1e-12
 # Up to this many counts, a bounded support is given whole, however unlikely its end.
 _WHOLE_SUPPORT = 1_000
@@ -28,10 +30,13 @@ def count_curve(variable: RandomVariable, most: int | None) -> tuple[Array, Curv
     (high,) = _quantiles(variable, 0.01 * positive if 100 * _NEGLIGIBLE_TAIL < positive < 0.5 else 0.01)
     if high >= limits.POINTS:
         (low,) = _quantiles(variable, 0.99)
-        spread = np.linspace(
-            max(1.5 * low - high / 2, 0), min(2 * high - low, most or math.inf), _THINNED_COUNTS
+        end = float(min(2 * high - low, most or math.inf, LARGEST_COUNT))
+        start = min(max(1.5 * low - high / 2, 0.0), end)
+        # Even steps would pass over the body of a heavy tail.
+        spread = np.append(
+            np.linspace(start, end, _THINNED_COUNTS), np.geomspace(max(start, 1), end, _THINNED_COUNTS // 10)
         )
-        x = np.union1d([0.0], np.floor(spread))
+        x = np.union1d([0.0], np.floor(np.minimum(spread, end)))
         return x, variable.curve(x)
     whole = most is not None and most <= _WHOLE_SUPPORT
     # Six times the 99th percentile is where a geometric tail reaches 1e-12. A heavy one is cut there too.

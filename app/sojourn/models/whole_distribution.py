@@ -38,7 +38,7 @@ def _points(items: object, info: ValidationInfo) -> Array:
         return amount(item, parse_time, info.context or "s")
 
     points = array_of(items, point, limits.POINTS, "points")
-    if counts and (wrong := np.flatnonzero((points % 1 > 0) | (points > 2**53))).size:
+    if counts and (wrong := np.flatnonzero((points % 1 > 0) | (points > grids.LARGEST_COUNT))).size:
         raise FieldError([int(wrong[0])], _WHOLE)
     return points
 

@@ -1,4 +1,4 @@
-"""The array type, and sums that keep small tails accurate."""
+"""The array type, and operations that keep small tails accurate."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,3 +14,9 @@ def sums_from(terms: Array) -> Array:
 def sums_after(terms: Array) -> Array:
     """Entry i is terms[i + 1] + terms[i + 2] + ..."""
     return np.append(sums_from(terms[1:]), 0.0)
+
+
+def falling_within(values: Array, errors: Array) -> Array:
+    """The values made non-increasing. A doubtful one gives way to a later one that is better known."""
+    least = np.maximum.accumulate((values - errors)[::-1])[::-1]
+    return np.minimum.accumulate(np.maximum(values, least))

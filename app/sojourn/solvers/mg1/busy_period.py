@@ -218,7 +218,7 @@ class _Inverted(WindowedTime):
             return float(tail[0]), height, float(error[0]) + blur * height
 
         def evaluate(x: Array) -> Estimate:
-            work.charge(len(x) * (1.5e-4 + 3e-7 * aim.cells), "the busy period")
+            work.charge(len(x) * (1.5e-4 + 5e-7 * aim.cells), "the busy period")
             tail, density, error = np.array([at(time) for time in x.tolist()]).T
             tail += passed[atoms.points.searchsorted(x * (1 + TIE / 3), side="right")]
             return Estimate(tail, density, error + 1e-14 * np.abs(tail) + aim.upper * frame.unseen(x))

@@ -16,7 +16,7 @@ import numpy as np
 from sojourn import work
 from sojourn.distributions.law import NO_POINTS, TIE, Percentile
 from sojourn.errors import LimitExceeded
-from sojourn.numerics.arrays import Array
+from sojourn.numerics.arrays import Array, falling_within
 from sojourn.solvers.figure import Figure, Level
 from sojourn.solvers.mg1.search import Estimate, Found, Window, locate
 from sojourn.solvers.variables import Curve, NoMethod, RandomVariable
@@ -182,9 +182,8 @@ class WindowedTime(RandomVariable):
         table[:3, points == start.x] = [[start.cdf], [start.sf], [start.density]]
         self._fill(points, table)
         # Neighbours from different windows may be out of order, though only within their errors.
-        ordered_sf = np.maximum(np.minimum.accumulate(sf), sf - error)
-        ordered_cdf = np.minimum(np.maximum.accumulate(cdf), cdf + error)
-        error += np.where(sf < cdf, sf - ordered_sf, ordered_cdf - cdf)
+        ordered_sf, ordered_cdf = falling_within(sf, error), -falling_within(-cdf, error)
+        error += np.abs(np.where(sf < cdf, sf - ordered_sf, ordered_cdf - cdf))
         tails = np.minimum(sf, cdf)
         depths = 1 - np.log(np.maximum(tails, 1e-300))
         error += tails * depths * (self.conditioning + 1e-14 * depths)

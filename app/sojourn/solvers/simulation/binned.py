@@ -172,7 +172,7 @@ class Binned:
         reach = np.clip(0.1 * (spread[-1] - here), 1e-9 * spread[-1], 0.01 * spread[-1])
         levels = np.clip([here - reach, here + reach], 0.0, spread[-1])
         start, end = np.interp(levels, below, points)
-        density = np.where(end > start, levels[1] - levels[0], 0.0) / np.where(end > start, end - start, 1.0)
+        density = np.where(end > start, levels[1] - levels[0], 0.0) / np.maximum(end - start, 1e-300)
         density[(x > points[-1]) | (x < points[0] - (end - start))] = 0.0
         atoms = self.low[real]
         on_atom = atoms.searchsorted(x * (1 + ATOM_WIDTH), side="right") > atoms.searchsorted(
