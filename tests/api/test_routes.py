@@ -26,6 +26,14 @@ def test_probes(client, path):
     assert client.head(path).status_code == 200
 
 
+def test_a_count_beyond_64_bits_is_still_written(client):
+    body = {"arrival_rate": 0.9, "service_time": {"type": "pareto", "mean": 1, "shape": 1.07}}
+    answer = client.post("/models/mg1/metrics", json=body).raise_for_status().json()
+    count, wait = (answer[name]["percentiles"]["p99"] for name in ("number_in_queue", "waiting_time"))
+    assert count == pytest.approx(0.9 * wait, rel=1e-4)
+    assert count > 2**64
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 @pytest.mark.parametrize("media_type", ["application/x-www-form-urlencoded", "text/plain; charset=ascii", ""])
 def test_json_is_read_whatever_it_is_called(client, encoding, media_type):

@@ -58,6 +58,13 @@ def test_the_advice_after_a_failure_passes_as_printed(sojourn):
     assert "would pass" not in sojourn("check --no-advice sla.yaml", sla("300ms")).out
 
 
+def test_advice_for_a_pool_with_no_queue_grows_its_capacity_too(sojourn):
+    text = sla("0.01", "{arrival_rate: 5, service_rate: 1, servers: 6, capacity: 6}", kind="mmck")
+    result = sojourn("check sla.yaml", text.replace("response_time.mean", "probability_of_blocking"))
+    # Erlang B at 5 erlangs loses 1.84% with 10 servers and 0.83% with 11.
+    assert "    servers: 11, capacity: 11\n" in result.out
+
+
 def test_advice_for_a_tandem_names_the_station(sojourn):
     stations = (
         "[{service_time: {type: exponential, mean: 0.1}}, {service_time: {type: exponential, mean: 0.01}}]"

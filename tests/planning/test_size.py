@@ -60,6 +60,20 @@ def test_the_value_passes_check_and_the_one_below_does_not(kind, model, field, o
     assert answer["metrics"] == execute(kind, "metrics", model | {field: answer["value"]})
 
 
+@pytest.mark.parametrize("load", [0.005, 5, 900])
+def test_servers_with_no_queue_follow_erlangs_recursion(load):
+    servers, loss = 0, 1.0
+    while loss > 0.01:
+        servers += 1
+        loss = load * loss / (servers + load * loss)
+    model = {"arrival_rate": 50 * load, "service_time": LOGNORMAL}
+    answer = execute(
+        "mgc", "size", body(model, "servers_and_capacity", most("probability_of_blocking", 0.01))
+    )
+    assert answer["value"] == servers
+    assert answer["metrics"]["probability_of_blocking"] == pytest.approx(loss, rel=1e-9)
+
+
 @pytest.mark.parametrize("scale", [1e-9, 1, 1e9])
 def test_rates_match_the_closed_form_at_any_scale(scale):
     # In M/M/1 the 99th percentile of the response time is log(100) / (μ - λ).

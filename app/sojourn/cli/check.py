@@ -78,7 +78,10 @@ def _questions(body: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
     def without(fields: dict[str, Any], *names: str) -> dict[str, Any]:
         return {name: value for name, value in fields.items() if name not in names}
 
-    for field in ("servers", "capacity", "population"):
+    has_no_queue = "servers" in body and body["servers"] == body.get("capacity")
+    if has_no_queue:
+        yield "servers_and_capacity", without(body, "servers", "capacity")
+    for field in ("capacity", "population") if has_no_queue else ("servers", "capacity", "population"):
         if field in body:
             yield field, without(body, field)
     for index, station in enumerate(stations := body.get("stations", [])):

@@ -50,7 +50,7 @@ def solution(field: str, value: float, time_unit: str) -> str:
     if field.endswith("service_rate"):
         mean = format_time(1 / value, time_unit)
         return f"{field}: {rate(value, time_unit, ROUND_CEILING)} (a mean service time of about {mean})"
-    return f"{field}: {value:.0f}"
+    return ", ".join(f"{name}: {value:.0f}" for name in field.split("_and_"))
 
 
 def objective_text(objective: dict[str, Any], time_unit: str) -> str:

@@ -22,8 +22,10 @@ def beyond_floating_point() -> LimitExceeded:
 
 def number(value: float) -> float | str:
     """Infinity is a string, never null, which jq and JavaScript would take as less than any limit."""
-    if -math.inf < value < math.inf:
+    if -1e18 < value < 1e18:
         return value if type(value) in (float, int) else np.asarray(value).item()
+    if math.isfinite(value):
+        return float(value)  # JSON libraries stop at whole numbers of 64 bits
     if math.isnan(value):
         raise beyond_floating_point()
     return "Infinity" if value > 0 else "-Infinity"

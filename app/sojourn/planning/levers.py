@@ -21,23 +21,31 @@ STAND_INS = {
     "population": 1,
 }
 
+#: Finds the servers of a system with no room to wait, as Erlang B has it.
+NO_QUEUE = "servers_and_capacity"
+
 # Room for a million already shows whether more room would help, and takes far less work than the limit.
 _MOST_ROOM = 1_000_000
 
 
-def lever_path(solve_for: object, model_fields: Collection[str]) -> Path:
+def lever_paths(solve_for: object, model_fields: Collection[str]) -> list[Path]:
+    """The places that take the value sought. The first one decides its range."""
     choices = [name for name in STAND_INS if name in model_fields]
+    if "servers" in choices and "capacity" in choices:
+        if solve_for == NO_QUEUE:
+            return [("servers",), ("capacity",)]
+        choices.append(NO_QUEUE)
     path = path_of(solve_for[:100]) if isinstance(solve_for, str) else ()
     if "stations" in model_fields:
         match path:
             case ("stations", int(), "servers" | "service_rate"):
-                return path
+                return [path]
         choices += ["stations[0].servers", "stations[0].service_rate"]
     if len(path) != 1 or path[0] not in choices:
         raise FieldError(
             ["solve_for"], f"name a field of this model to find; {nearest(str(solve_for), choices)}"
         )
-    return path
+    return [path]
 
 
 def _stations(queue: Queue | Tandem, path: Path) -> list[tuple[Law, int | None]]:

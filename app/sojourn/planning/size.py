@@ -17,7 +17,8 @@ class SizeRequest(ObjectiveRequest, PercentileRequest):
 
     solve_for: str = Field(
         description="The field to find, which is left out of the model: the least servers, capacity or "
-        "service_rate, or the greatest arrival_rate or population. In a tandem, also stations[0].servers.",
+        "service_rate, or the greatest arrival_rate or population. In a tandem, also stations[0].servers. "
+        f"With no room to wait, {levers.NO_QUEUE}.",
         json_schema_extra={"examples": list(levers.STAND_INS)},
     )
 
@@ -25,15 +26,16 @@ class SizeRequest(ObjectiveRequest, PercentileRequest):
     def parse(cls, body: object) -> Self:
         if not isinstance(body, dict):
             return super().parse(body)
-        path = levers.lever_path(body.get("solve_for"), cls.model_fields)
-        try:
-            holder = value_at(body, path[:-1])
-            filled = replaced(body, path, levers.STAND_INS[str(path[-1])])
-        except (LookupError, TypeError):
-            raise FieldError(["solve_for"], "there is no such station in stations") from None
-        for name in (path[-1], "mean_service_time") if path[-1] == "service_rate" else path[-1:]:
-            if holder.get(name) is not None:
-                raise FieldError([*path[:-1], name], f"leave this out, since solve_for finds {path[-1]}")
+        filled = body
+        for path in levers.lever_paths(body.get("solve_for"), cls.model_fields):
+            try:
+                holder = value_at(body, path[:-1])
+                filled = replaced(filled, path, levers.STAND_INS[str(path[-1])])
+            except (LookupError, TypeError):
+                raise FieldError(["solve_for"], "there is no such station in stations") from None
+            for name in (path[-1], "mean_service_time") if path[-1] == "service_rate" else path[-1:]:
+                if holder.get(name) is not None:
+                    raise FieldError([*path[:-1], name], f"leave this out, since solve_for finds {path[-1]}")
         return super().parse(filled)
 
     def answer(self) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from sojourn.planning import levers, search
 from sojourn.planning.check import ObjectiveRequest, Outcome
 from sojourn.planning.objectives import Goal
 from sojourn.planning.search import RateRange, WholeRange
-from sojourn.planning.substitution import path_of, replaced
+from sojourn.planning.substitution import replaced
 from sojourn.solvers.figure import Level, Notice
 from sojourn.solvers.queue import Queue, Tandem
 
@@ -28,20 +28,22 @@ class Sizing:
     def __init__(self, request: ObjectiveRequest, solve_for: str) -> None:
         self.request = request
         self.solve_for = solve_for
-        self.path = path_of(solve_for)
-        self.field = str(self.path[-1])
+        self.paths = levers.lever_paths(solve_for, type(request).model_fields)
+        self.field = str(self.paths[0][-1])
         self.unit = request.time_unit
         queue = request.queue()
         self.goals = request.goals(queue)
         self.helped = levers.helped_by_easing(self.field, queue, self.goals)
-        self.values = levers.range_of(self.path, queue)
+        self.values = levers.range_of(self.paths[0], queue)
         # Every value gets the same seed, so that neighbours differ by the value and not by chance.
         self.effort = request.effort_for(self.goals)
         self._level = Level.EXACT
         self._checked: dict[float, Outcome] = {}
 
     def queue_at(self, value: float) -> Queue | Tandem:
-        fields = replaced(self.request.model_fields_given(), self.path, value)
+        fields = self.request.model_fields_given()
+        for path in self.paths:
+            fields = replaced(fields, path, value)
         return self.request.model_schema().parse(fields).queue()
 
     def _at(self, value: float) -> str:

@@ -1,10 +1,7 @@
 // What it takes to meet the objectives. Each gives a `size` answer, or undefined where it has no meaning.
 
-import { Problem } from "../api.js";
 import { without } from "../catalogue.js";
-import { hasNoQueue, objectivesOf, withServers, withValue } from "../scenario/scenario.js";
-
-const MOST_SERVERS = 1_000_000;
+import { hasNoQueue, objectivesOf, withValue } from "../scenario/scenario.js";
 
 function size({ scenario, ask }, field, { kind, model }, more) {
   return ask(
@@ -14,32 +11,12 @@ function size({ scenario, ask }, field, { kind, model }, more) {
   );
 }
 
-/** `size` holds the capacity fixed, so where it must follow the servers, they are found by bisection. */
-async function serversWithNoQueue({ scenario, ask }) {
-  const { kind, model } = scenario;
-  const objectives = objectivesOf(scenario);
-  const passes = async (count) =>
-    (await ask("check", { objectives }, { kind, model: withServers(model, ["servers"], count) })).verdict ===
-    "pass";
-  let [failing, passing] = [0, model.servers];
-  while (!(await passes(passing))) {
-    if (passing >= MOST_SERVERS)
-      throw new Problem({ code: "unreachable", detail: "more servers do not meet the objectives" });
-    [failing, passing] = [passing, Math.min(8 * passing, MOST_SERVERS)];
-  }
-  while (passing - failing > 1) {
-    const middle = Math.floor((failing + passing) / 2);
-    if (await passes(middle)) passing = middle;
-    else failing = middle;
-  }
-  return { solve_for: "servers", value: passing, warnings: [] };
-}
-
 /** Where there can be only one server, it is its speed that is found. */
 export function serversNeeded(analysis, { servers }) {
   if (!servers) return undefined;
   const { kind, model } = servers.variant ?? analysis.scenario;
-  if (hasNoQueue(analysis.scenario.model)) return serversWithNoQueue(analysis);
+  if (hasNoQueue(analysis.scenario.model))
+    return size(analysis, "servers_and_capacity", { kind, model: without(model, "servers", "capacity") });
   const [field, rest] = servers.variant
     ? [servers.field, withValue(model, servers.path, undefined)]
     : ["service_rate", without(model, "service_rate", "mean_service_time")];
