@@ -40,6 +40,14 @@ class ChainRequest(Request):
     def labels(self) -> Sequence[Label]:
         return getattr(self, "states", None) or range(self.size())
 
+    @model_validator(mode="after")
+    def _has_a_label_each(self) -> Self:
+        labels = getattr(self, "states", None)
+        if labels is not None and len(labels) != self.size():
+            detail = f"needs one label for each of the {self.size()} rows, and has {len(labels)}"
+            raise FieldError(["states"], detail)
+        return self
+
     def duration(self) -> float | None:
         duration: float | None = getattr(self, self.clock)
         return duration
@@ -53,11 +61,6 @@ class ChainRequest(Request):
         return head | figures | {"accuracy": accuracy, "warnings": warnings(notices)}
 
 
-def _require_a_label_each(labels: list[Label] | None, size: int) -> None:
-    if labels is not None and len(labels) != size:
-        raise FieldError(["states"], f"needs one label for each of the {size} rows, and has {len(labels)}")
-
-
 class Ctmc(ChainRequest):
     kind = "ctmc"
 
@@ -65,11 +68,6 @@ class Ctmc(ChainRequest):
         description="Row i holds the rates from state i to the others, and minus their sum on the diagonal."
     )
     states: Labels | None = Field(None, description=_STATES)
-
-    @model_validator(mode="after")
-    def _labelled(self) -> Self:
-        _require_a_label_each(self.states, self.size())
-        return self
 
     def size(self) -> int:
         return len(self.generator)
@@ -88,11 +86,6 @@ class Dtmc(ChainRequest):
         description="Row i holds the probabilities of going from state i to each state. It sums to 1."
     )
     states: Labels | None = Field(None, description=_STATES)
-
-    @model_validator(mode="after")
-    def _labelled(self) -> Self:
-        _require_a_label_each(self.states, self.size())
-        return self
 
     def size(self) -> int:
         return len(self.transition_matrix)

@@ -44,7 +44,7 @@ class QueueModel(Request):
         return {}
 
     def _distributions(self) -> Iterator[DistributionSchema]:
-        return (value for value in self.__dict__.values() if hasattr(value, "whole_law"))
+        return (value for value in self.__dict__.values() if isinstance(value, DistributionSchema))
 
     def queue(self) -> Queue | Tandem:
         """Checks the fields against each other, raising FieldError."""
