@@ -19,8 +19,8 @@ from pydantic import BaseModel
 from tests.api.helpers import connect, metric, wait_until
 from tests.support import ROOT, free_port, is_ready, running_server
 
-ROUNDS = 5
-SECONDS = 2
+ROUNDS = 15
+SECONDS = 1
 CONNECTIONS = 16
 
 MMC = '{"arrival_rate": %s, "service_rate": 1, "servers": 10'
