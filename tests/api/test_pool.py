@@ -143,6 +143,16 @@ def test_abandoned_work_that_will_not_give_way_is_killed(tight, client, pool_pro
     assert metric(client, "sojourn_pool_restarts_total", reason="abandoned") >= 1
 
 
+def test_the_rows_of_a_sweep_do_not_pile_up_in_memory(client):
+    # Together, these rows leave more in cycles than a pool process may hold.
+    service_time = {"type": "empirical", "samples": [1 + step / 400_000 for step in range(400_000)]}
+    vary = {"mean_service_time": {"from": 0.1, "to": 0.9, "steps": 60}}
+    metrics = ["response_time.p99", "number_in_system.p99"]
+    body = {"arrival_rate": 1, "service_time": service_time, "vary": vary, "metrics": metrics}
+    response = client.post("/models/mg1/sweep", json=body)
+    assert response.status_code == 200, response.text
+
+
 def test_a_death_costs_only_its_own_request(client, pool_process, background):
     with frozen(pool_process):
         doomed = background(client.post, MM1, json=new_simulation())

@@ -24,21 +24,13 @@ import types
 from typing import BinaryIO
 
 from sojourn.api import logs
-from sojourn.api.processes import give_back_memory, resident_bytes, signal_when_orphaned
-
-_TOLERATED_GROWTH = 50_000_000
-
+from sojourn.api.processes import Tidier, signal_when_orphaned
 
 _task = types.SimpleNamespace(is_unwanted=False)
 
 
 class _GivenUp(BaseException):
     """Not an `Exception`, so that no handler on the way swallows it."""
-
-
-def _stop_if_asked(spent: float, what: str) -> None:
-    if _task.is_unwanted:
-        raise _GivenUp
 
 
 def main(niceness: int) -> None:
@@ -61,21 +53,24 @@ def main(niceness: int) -> None:
     if hasattr(os, "nice"):
         os.nice(niceness)
     gc.freeze()
-    idle_bytes = resident_bytes(os.getpid())
+    tidier = Tidier()
     with contextlib.suppress(EOFError, BrokenPipeError):  # the parent has gone
         _send(answers, None)
         while True:
-            _serve_one(sys.stdin.buffer, answers)
-            # What one request leaves behind must not count against the next one's memory limit.
-            if resident_bytes(os.getpid()) > idle_bytes + _TOLERATED_GROWTH:
-                give_back_memory()
+            _serve_one(sys.stdin.buffer, answers, tidier)
+            tidier.after_work()
     os._exit(0)
 
 
-def _serve_one(orders: BinaryIO, answers: BinaryIO) -> None:
+def _serve_one(orders: BinaryIO, answers: BinaryIO, tidier: Tidier) -> None:
     from sojourn.api.replies import problem
     from sojourn.api.tasks import MEASUREMENTS, Computation, Reading
     from sojourn.errors import Overloaded, SojournError
+
+    def between_steps(spent: float, what: str) -> None:
+        if _task.is_unwanted:
+            raise _GivenUp
+        tidier.during_work()
 
     task = pickle.load(orders)
     _task.is_unwanted = False
@@ -84,7 +79,7 @@ def _serve_one(orders: BinaryIO, answers: BinaryIO) -> None:
         del task
         _send(answers, work.key)
         if pickle.load(orders):
-            _send(answers, work.run(on_charge=_stop_if_asked))
+            _send(answers, work.run(on_charge=between_steps))
     except _GivenUp:
         _send(answers, problem(Overloaded("the work was given up for another request; try again")))
     except SojournError as error:

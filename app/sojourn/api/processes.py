@@ -5,11 +5,14 @@ import gc
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 from sojourn.api import cpus
 
 _PR_SET_PDEATHSIG = 1
+_TOLERATED_GROWTH = 50_000_000
+_LOOK_SECONDS = 0.02
 
 
 def start_module(module: str, *arguments: str) -> subprocess.Popen[bytes]:
@@ -28,11 +31,33 @@ def signal_when_orphaned(signal_number: int) -> None:
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal_number))
 
 
-def give_back_memory() -> None:
-    """Returns freed memory to the system, which cycles and glibc's heap would otherwise keep."""
-    gc.collect()
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(ctypes.c_size_t(0))
+class Tidier:
+    """Returns freed memory to the system, which cycles and glibc's heap would otherwise keep.
+
+    Python collects by the number of objects, and so overlooks a few solutions that hold huge arrays.
+    """
+
+    def __init__(self) -> None:
+        self._idle = self._held = resident_bytes(os.getpid())
+        self._next_look = 0.0
+
+    def during_work(self) -> None:
+        """Cheap enough to call at every step."""
+        if time.monotonic() > self._next_look:
+            self._tidy_above(self._held + 2 * _TOLERATED_GROWTH)
+            self._next_look = time.monotonic() + _LOOK_SECONDS
+
+    def after_work(self) -> None:
+        """What one request leaves behind must not count against the next one's memory limit."""
+        self._tidy_above(self._idle + _TOLERATED_GROWTH)
+        self._held = resident_bytes(os.getpid())
+
+    def _tidy_above(self, tolerated: int) -> None:
+        if resident_bytes(os.getpid()) > tolerated:
+            gc.collect()
+            if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+                trim(ctypes.c_size_t(0))
+            self._held = resident_bytes(os.getpid())
 
 
 def resident_bytes(process_id: int) -> int:
