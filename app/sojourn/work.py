@@ -14,6 +14,7 @@ from sojourn import limits
 from sojourn.errors import LimitExceeded
 
 LIGHT_SECONDS = 0.02
+_SHORTEST_SIMULATION_SECONDS = 0.08
 
 
 class TooHeavy(BaseException):
@@ -84,5 +85,7 @@ def remaining() -> float:
 
 
 def share_among(parts: int) -> float:
-    """What the next of so many parts may choose to spend: more than its even share, but never all."""
-    return remaining() * (1.0 if parts == 1 else min(0.5, 3 / parts))
+    """What the next of so many parts may spend: more than its even share, if the rest can spare it."""
+    left = remaining()
+    generous = min(left * min(0.5, 3 / parts), left - _SHORTEST_SIMULATION_SECONDS * (parts - 1))
+    return max(generous, left / parts)

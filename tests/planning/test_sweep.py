@@ -1,8 +1,10 @@
+import numpy as np
 import pytest
 
+from sojourn import work
 from sojourn.operations import execute
 from sojourn.planning.sweep import rows_as_csv
-from tests.support import refusal
+from tests.support import refusal, warning_codes
 
 MEAN_WAIT = ["waiting_time.mean"]
 
@@ -76,6 +78,26 @@ def test_a_bad_axis_is_named_where_it_was_sent(vary, code, pointer):
     model = {"arrival_rate": 1, "service_rate": 1, "servers": 2, "capacity": 4}
     error = refusal("mmck", "sweep", model | {"vary": vary, "metrics": MEAN_WAIT})
     assert (error.code, error.errors[0]["pointer"]) == (code, pointer)
+
+
+def simulated_sweep(steps):
+    vary = {"arrival_rate": {"from": 6, "to": 7.5, "steps": steps}}
+    model = {"service_time": {"type": "lognormal", "mean": 1, "cv": 2}, "servers": 8}
+    return model | {"vary": vary, "metrics": ["response_time.p99", "number_in_system.p99"]}
+
+
+def test_early_rows_leave_enough_work_for_the_last():
+    with work.Meter(limit=2):
+        answer = execute("mgc", "sweep", simulated_sweep(25))
+    assert [row["arrival_rate"] for row in answer["rows"]] == pytest.approx(np.linspace(6, 7.5, 25))
+    assert "precision_not_reached" in warning_codes(answer)
+
+
+def test_a_hopeless_sweep_is_refused_after_a_few_rows():
+    with work.Meter() as meter:
+        error = refusal("mgc", "sweep", simulated_sweep(5000))
+    assert error.code == "limit_exceeded"
+    assert meter.spent < 1
 
 
 def test_csv_keeps_text_as_text():

@@ -4,7 +4,7 @@ import csv
 import io
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, ConfigDict, Field, ValidationError
@@ -25,6 +25,13 @@ from sojourn.solvers.queue import Effort
 
 _SECONDS_A_ROW = 2e-5
 _SECONDS_A_CELL = 3e-6
+_FAIR_SAMPLE = 8
+
+
+def _scattered(count: int) -> Iterator[int]:
+    """Every index below `count`, in an order whose every beginning is spread over them all."""
+    stride = next(step for step in itertools.count(round(0.382 * count)) if math.gcd(step, count) == 1)
+    return (step * stride % count for step in range(count))
 
 
 def _one_figure(path: str) -> str:
@@ -100,19 +107,27 @@ class SweepRequest(QueueRequest):
         metrics = [parse_figure(path) for path in self.metrics]
         effort = self.effort(readings.response_percents(metrics))
         schema, fields, table = self.model_schema(), self.model_fields_given(), _Table()
-        rows: list[dict[str, Any]] = []
-        for places in itertools.product(*(range(len(axis.values)) for axis in axes)):
+        grid = list(itertools.product(*(range(len(axis.values)) for axis in axes)))
+        rows: list[dict[str, Any]] = [{}] * count
+        unavoidable = 0.0
+        for done, index in enumerate(_scattered(count)):
+            places, left = grid[index], count - done
+            # The rows so far are a fair sample, so a hopeless sweep need not run to its end.
+            if done >= _FAIR_SAMPLE and unavoidable / done * left > 1.5 * work.remaining():
+                work.charge(math.inf, f"{count:,} such rows")
             varied = {axis.field: axis.values[place] for axis, place in zip(axes, places, strict=True)}
             model = self._validated_with(schema, fields, axes, places)
             try:
-                with work.Meter(math.inf, share=work.share_among(count - len(rows))):
-                    rows.append(varied | self._row(model, metrics, effort, table))
+                with work.Meter(math.inf, share=work.share_among(left)) as meter:
+                    rows[index] = varied | self._row(model, metrics, effort, table)
             except FieldError as fault:
                 for axis, place in zip(axes, places, strict=True):
                     fault = axis.as_sent(fault, place)
                 raise _in_row(fault.as_refusal(), varied) from None
             except SojournError as refusal:
                 raise _in_row(refusal, varied) from None
+            if meter.spent > meter.share:
+                unavoidable += meter.spent
         return {
             "kind": self.kind,
             "time_unit": self.time_unit,
