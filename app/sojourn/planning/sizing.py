@@ -89,8 +89,9 @@ class Sizing:
         if outcome.verdict == "fail":
             return Unreachable(f"even at {self._at(easiest)}, {outcome.complaint(self.unit)}")
         return LimitExceeded(
-            f"at {self._at(easiest)}, {outcome.complaint(self.unit)}, and the work limit allows no smaller "
-            "error; relax that limit, or use a model that is solved exactly"
+            f"at {self._at(easiest)}, {outcome.complaint(self.unit)}, and the error cannot be made smaller "
+            "within the work limit and any simulation.max_customers; relax the objective, or use a model "
+            "that is solved exactly"
         )
 
     def _require_service_to_fit(self, queue: Queue | Tandem) -> None:
