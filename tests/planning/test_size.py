@@ -200,3 +200,10 @@ def test_it_says_why_nothing_will_do(kind, request_body, words):
 def test_the_unknown_must_be_a_field_that_is_left_out(model, solve_for, pointer):
     error = refusal("mm1", "size", body(model, solve_for, most("utilization", 0.5)))
     assert (error.code, error.errors[0]["pointer"]) == ("invalid_request", pointer)
+
+
+def test_a_size_that_cannot_be_settled_names_the_cap_on_customers():
+    model = {"arrival_rate": "250/s", "service_time": LOGNORMAL, "simulation": {"max_customers": 2000}}
+    problem = refusal("mgc", "size", body(model, "servers", most("waiting_time.mean", 0)))
+    assert problem.code == "limit_exceeded"
+    assert "simulation.max_customers" in problem.detail
