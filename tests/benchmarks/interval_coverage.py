@@ -11,6 +11,7 @@ import math
 import sys
 from collections.abc import Callable
 
+from sojourn import simulation
 from sojourn.distributions.empirical import Deterministic
 from sojourn.distributions.exponential import Exponential
 from sojourn.distributions.gamma import Gamma
@@ -18,11 +19,10 @@ from sojourn.distributions.law import Percentile
 from sojourn.distributions.lognormal import Lognormal
 from sojourn.distributions.mixture import Mixture
 from sojourn.models import routing
-from sojourn.solvers import simulation
-from sojourn.solvers.figure import Figure, Level
-from sojourn.solvers.queue import Effort, Queue, Station, Tandem
-from sojourn.solvers.solution import Solution
-from sojourn.solvers.variables import NoMethod
+from sojourn.systems.queue import Effort, Queue, Station, Tandem
+from sojourn.systems.solution import Solution
+from sojourn.variables.figure import Figure, Level
+from sojourn.variables.variable import NoMethod
 
 LEAST_COVERAGE = 0.9
 P50, P90, P95, P99 = PERCENTILES = tuple(map(Percentile.of_tail, (0.5, 0.1, 0.05, 0.01)))

@@ -15,7 +15,7 @@ from sojourn.distributions.exponential import Exponential
 from sojourn.distributions.gamma import Gamma
 from sojourn.distributions.lognormal import Lognormal
 from sojourn.models.routing import solve
-from sojourn.solvers.queue import Effort, Queue
+from sojourn.systems.queue import Effort, Queue
 from tests.benchmarks import references
 from tests.benchmarks.timing import duration, print_table, timed
 

@@ -10,8 +10,8 @@ from sojourn.models import routing
 from sojourn.models.metric_paths import POPULATIONS, QUANTITIES
 from sojourn.models.registry import KINDS
 from sojourn.operations import execute, request_schema
-from sojourn.solvers.queue import Effort
-from sojourn.solvers.variables import NoMethod
+from sojourn.systems.queue import Effort
+from sojourn.variables.variable import NoMethod
 
 SIMULATED = {"method": "simulation", "simulation": {"max_customers": 200_000}}
 # Thousands of intervals are checked, so each gets this many times its 95% half-width.

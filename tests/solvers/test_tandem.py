@@ -11,8 +11,8 @@ from sojourn.distributions.law import Percentile
 from sojourn.solvers import mdc, tandem
 from sojourn.solvers.birth_death import delay
 from sojourn.solvers.mg1 import unbounded
-from sojourn.solvers.queue import Effort, Queue, Station, Tandem
-from sojourn.solvers.variables import NoMethod
+from sojourn.systems.queue import Effort, Queue, Station, Tandem
+from sojourn.variables.variable import NoMethod
 from tests.solvers.birth_death.reference import PERCENTILES, check_count, close
 
 USUAL = [Percentile.of_tail(above) for above in (0.5, 0.1, 0.01)]

@@ -18,7 +18,7 @@ from sojourn.models.report import numbers, warnings
 from sojourn.models.validation import FieldError, FieldLimit
 from sojourn.numerics.arrays import Array
 from sojourn.solvers.chains.chain import Chain, States
-from sojourn.solvers.figure import Notice
+from sojourn.variables.figure import Notice
 
 Steps = Annotated[int, counting("steps", limits.CHAIN_STEPS, least=0)]
 

@@ -14,10 +14,10 @@ from sojourn.models.kinds import QueueModel
 from sojourn.models.metric_paths import POPULATIONS, QUANTITIES, Metric
 from sojourn.models.percentiles import percentile_of
 from sojourn.models.registry import KINDS
-from sojourn.solvers.figure import Figure, Notice
-from sojourn.solvers.queue import Effort, Queue, Tandem
-from sojourn.solvers.solution import SeenBy, Solution
-from sojourn.solvers.variables import NoMethod, RandomVariable
+from sojourn.systems.queue import Effort, Queue, Tandem
+from sojourn.systems.solution import SeenBy, Solution
+from sojourn.variables.figure import Figure, Notice
+from sojourn.variables.variable import NoMethod, RandomVariable
 
 Result = TypeVar("Result")
 

@@ -9,7 +9,7 @@ from sojourn import limits
 from sojourn.distributions.law import Percentile
 from sojourn.errors import LimitExceeded
 from sojourn.numerics.arrays import Array
-from sojourn.solvers.variables import Curve, RandomVariable
+from sojourn.variables.variable import Curve, RandomVariable
 
 #: Past this, floating point skips whole numbers.
 LARGEST_COUNT = 2**53

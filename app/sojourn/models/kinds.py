@@ -24,8 +24,8 @@ from sojourn.models.fields import (
     within_limit,
 )
 from sojourn.models.validation import FieldError, Step
-from sojourn.solvers.figure import Notice
-from sojourn.solvers.queue import Discipline, Queue, Station, Tandem
+from sojourn.systems.queue import Discipline, Queue, Station, Tandem
+from sojourn.variables.figure import Notice
 
 Parts = dict[str, Any]
 

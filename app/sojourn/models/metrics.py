@@ -9,9 +9,9 @@ from sojourn.models.metric_paths import FURTHER_QUANTITIES, MAIN_QUANTITIES, SCA
 from sojourn.models.percentiles import Percents, key_of, percentile_of
 from sojourn.models.report import Report, warnings
 from sojourn.models.stability import require_stable
-from sojourn.solvers.figure import Figure, Notice
-from sojourn.solvers.queue import Queue, Tandem
-from sojourn.solvers.variables import NoMethod
+from sojourn.systems.queue import Queue, Tandem
+from sojourn.variables.figure import Figure, Notice
+from sojourn.variables.variable import NoMethod
 
 _MEAN, _VARIANCE = methodcaller("mean"), methodcaller("variance")
 

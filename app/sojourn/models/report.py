@@ -8,7 +8,7 @@ import numpy as np
 
 from sojourn.errors import LimitExceeded
 from sojourn.numerics.arrays import Array
-from sojourn.solvers.figure import Figure, Level, Notice
+from sojourn.variables.figure import Figure, Level, Notice
 
 _LEVELS = {level: level.name.lower() for level in Level}
 

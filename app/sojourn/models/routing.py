@@ -6,19 +6,19 @@ from importlib import import_module
 
 from sojourn.distributions.empirical import Trace
 from sojourn.solvers import no_traffic
-from sojourn.solvers.queue import Effort, Queue, Tandem
-from sojourn.solvers.solution import Solution
+from sojourn.systems.queue import Effort, Queue, Tandem
+from sojourn.systems.solution import Solution
 
 #: Best first. Each declines a queue that is beyond it, and is imported only when one gets that far.
 _SOLVERS = (
-    "infinite_servers",
-    "mg1.variants",
+    "birth_death.infinite_servers",
+    "mg1.disciplines",
     "mg1.unbounded",
     "birth_death.delay",
     "birth_death.finite",
     "birth_death.abandonment",
     "birth_death.finite_source",
-    "mg1.finite",
+    "mg1.finite_room.solution",
     "gmc",
     "mdc",
     "matrix_geometric",
@@ -39,11 +39,9 @@ def _replays(queue: Queue | Tandem) -> bool:
 
 
 def simulate(queue: Queue | Tandem, effort: Effort) -> Solution:
-    solution = _solver("simulation")(
-        queue if queue.joining_rate else no_traffic.lone_customers(queue), effort
-    )
-    assert solution
-    return solution
+    from sojourn import simulation
+
+    return simulation.solve(queue if queue.joining_rate else no_traffic.lone_customers(queue), effort)
 
 
 def solve(queue: Queue | Tandem, effort: Effort) -> Solution:

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from sojourn.errors import Unstable
-from sojourn.solvers.queue import Queue, Tandem
+from sojourn.systems.queue import Queue, Tandem
 
 SATURATED = 1 - 1e-12
 

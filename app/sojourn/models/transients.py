@@ -8,9 +8,9 @@ from sojourn.distributions.empirical import Trace
 from sojourn.distributions.exponential import Exponential
 from sojourn.errors import Unsupported
 from sojourn.models.validation import FieldError
-from sojourn.solvers.count_table import CountTable
-from sojourn.solvers.queue import Queue, Tandem
-from sojourn.solvers.variables import RandomVariable
+from sojourn.systems.queue import Queue, Tandem
+from sojourn.variables.count_table import CountTable
+from sojourn.variables.variable import RandomVariable
 
 
 def _poisson_queue(queue: Queue | Tandem) -> Queue | None:
@@ -34,8 +34,7 @@ def count_at(
     queue: Queue | Tandem, time: float, initial_number: int, in_queue: bool
 ) -> tuple[RandomVariable, str]:
     """The number in system or in queue at that time, and the method's name."""
-    from sojourn.solvers import infinite_servers
-    from sojourn.solvers.birth_death import transient
+    from sojourn.solvers.birth_death import infinite_servers, transient
 
     joining = _poisson_queue(queue)
     memoryless = joining is not None and isinstance(joining.service, Exponential)
@@ -59,7 +58,7 @@ def count_after(
     queue: Queue | Tandem, departures: int, initial_number: int, in_queue: bool
 ) -> tuple[RandomVariable, str]:
     """The number that so many departures leave, and the method's name."""
-    from sojourn.solvers.mg1.departures import CountAfter
+    from sojourn.solvers.mg1.counts.after_departures import CountAfter
 
     joining = _poisson_queue(queue)
     if (

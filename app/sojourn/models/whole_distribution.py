@@ -17,11 +17,11 @@ from sojourn.models.report import Report, number, numbers, warnings
 from sojourn.models.stability import require_stable
 from sojourn.models.validation import FieldError
 from sojourn.numerics.arrays import Array
-from sojourn.solvers.figure import Figure, Level, Notice
-from sojourn.solvers.queue import Queue, Tandem
-from sojourn.solvers.solution import SeenBy
-from sojourn.solvers.variables import Curve, NoMethod, RandomVariable
+from sojourn.systems.queue import Queue, Tandem
+from sojourn.systems.solution import SeenBy
 from sojourn.units import parse_time
+from sojourn.variables.figure import Figure, Level, Notice
+from sojourn.variables.variable import Curve, NoMethod, RandomVariable
 from sojourn.work import charge
 
 Ask = Callable[[Callable[[RandomVariable], Any]], Any]

@@ -12,8 +12,8 @@ from sojourn.models.stability import instability, overload
 from sojourn.models.validation import FieldError
 from sojourn.planning import readings
 from sojourn.planning.objectives import Goal, Judgement, Objectives, Verdict
-from sojourn.solvers.figure import Level, Notice
-from sojourn.solvers.queue import Effort, Queue, Tandem
+from sojourn.systems.queue import Effort, Queue, Tandem
+from sojourn.variables.figure import Level, Notice
 from sojourn.work import Meter
 
 _HARDER_TRIES = 3

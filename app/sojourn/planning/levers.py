@@ -10,7 +10,7 @@ from sojourn.models.validation import FieldError, nearest
 from sojourn.planning.objectives import Goal
 from sojourn.planning.search import Range, RateRange, WholeRange
 from sojourn.planning.substitution import Path, path_of
-from sojourn.solvers.queue import Queue, Tandem
+from sojourn.systems.queue import Queue, Tandem
 
 #: Each field, and a value that stands in for it while the rest of the request is checked.
 STAND_INS = {

@@ -11,8 +11,8 @@ from sojourn.models.fields import Schema, amount, at_most, finite_number
 from sojourn.models.metric_paths import QUANTITIES, SHARES, Metric, parse_metric
 from sojourn.models.report import number
 from sojourn.models.validation import FieldError
-from sojourn.solvers.figure import Figure
 from sojourn.units import format_time, parse_rate, parse_time
+from sojourn.variables.figure import Figure
 
 Verdict = Literal["pass", "fail", "inconclusive"]
 

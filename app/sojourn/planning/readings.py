@@ -8,9 +8,9 @@ from sojourn.errors import InvalidRequest
 from sojourn.models.evaluation import Evaluation, not_offered
 from sojourn.models.metric_paths import COUNTS, FURTHER_QUANTITIES, QUANTITIES, Metric
 from sojourn.models.stability import Bottleneck, bottlenecks
-from sojourn.solvers.figure import Figure
-from sojourn.solvers.queue import Queue, Tandem
-from sojourn.solvers.variables import RandomVariable
+from sojourn.systems.queue import Queue, Tandem
+from sojourn.variables.figure import Figure
+from sojourn.variables.variable import RandomVariable
 
 
 def response_percents(metrics: list[Metric]) -> list[float]:

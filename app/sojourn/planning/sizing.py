@@ -16,8 +16,8 @@ from sojourn.planning.check import ObjectiveRequest, Outcome
 from sojourn.planning.objectives import Goal
 from sojourn.planning.search import RateRange, WholeRange
 from sojourn.planning.substitution import replaced
-from sojourn.solvers.figure import Level, Notice
-from sojourn.solvers.queue import Queue, Tandem
+from sojourn.systems.queue import Queue, Tandem
+from sojourn.variables.figure import Level, Notice
 
 _RESOLUTIONS = {Level.EXACT: 1e-9, Level.NUMERICAL: 2e-7}
 # A simulation this rough costs a 25th of the usual, and is enough far from the boundary.

@@ -20,8 +20,8 @@ from sojourn.models.validation import FieldError, faults_of, refusal_of
 from sojourn.planning import readings
 from sojourn.planning.axes import Axis, Vary, axes_in
 from sojourn.planning.substitution import require_only
-from sojourn.solvers.figure import Notice
-from sojourn.solvers.queue import Effort
+from sojourn.systems.queue import Effort
+from sojourn.variables.figure import Notice
 
 _SECONDS_A_ROW = 2e-5
 _SECONDS_A_CELL = 3e-6

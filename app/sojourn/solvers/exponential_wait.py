@@ -17,8 +17,8 @@ from scipy.special import exprel, gammainc
 from sojourn.distributions.law import TIE, Percentile
 from sojourn.numerics.arrays import Array
 from sojourn.numerics.roots import find_positive_root
-from sojourn.solvers.figure import ZERO, Figure
-from sojourn.solvers.variables import Curve, RandomVariable
+from sojourn.variables.figure import ZERO, Figure
+from sojourn.variables.variable import Curve, RandomVariable
 
 
 class ExponentialWait(RandomVariable):

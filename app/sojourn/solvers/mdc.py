@@ -25,14 +25,14 @@ from sojourn.numerics.arrays import Array
 from sojourn.numerics.poisson import poisson
 from sojourn.numerics.roots import find_root
 from sojourn.numerics.series import multiply
-from sojourn.solvers.count_table import CountTable
-from sojourn.solvers.deferred import Deferred, Shifted
-from sojourn.solvers.figure import Figure
-from sojourn.solvers.queue import Effort, Queue
 from sojourn.solvers.renewal import is_plain_fcfs
-from sojourn.solvers.solution import LosslessSolution, SeenBy, Solution
-from sojourn.solvers.staged_time import at_poisson_offset, smooth_quantiles
-from sojourn.solvers.variables import Curve, RandomVariable
+from sojourn.systems.queue import Effort, Queue
+from sojourn.systems.solution import LosslessSolution, SeenBy, Solution
+from sojourn.variables.count_table import CountTable
+from sojourn.variables.deferred import Deferred, Shifted
+from sojourn.variables.figure import Figure
+from sojourn.variables.staged_time import at_poisson_offset, smooth_quantiles
+from sojourn.variables.variable import Curve, RandomVariable
 from sojourn.work import charge
 
 # The contour loses a factor exp(κ) to cancellation; above this κ, the series takes over.

@@ -7,11 +7,11 @@ import numpy as np
 
 from sojourn.distributions.empirical import Deterministic
 from sojourn.distributions.law import Law, Percentile
-from sojourn.solvers.count_table import CountTable
-from sojourn.solvers.figure import ZERO, Figure, Notice
-from sojourn.solvers.queue import Queue, Tandem
-from sojourn.solvers.solution import SeenBy, Solution
-from sojourn.solvers.variables import LawVariable, Moments, RandomVariable
+from sojourn.systems.queue import Queue, Tandem
+from sojourn.systems.solution import SeenBy, Solution
+from sojourn.variables.count_table import CountTable
+from sojourn.variables.figure import ZERO, Figure, Notice
+from sojourn.variables.variable import LawVariable, Moments, RandomVariable
 
 
 def _services(queue: Queue | Tandem) -> list[Law]:

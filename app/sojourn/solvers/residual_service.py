@@ -7,9 +7,9 @@ import numpy as np
 
 from sojourn.distributions.law import Law, Percentile
 from sojourn.numerics.arrays import Array
-from sojourn.solvers.figure import Figure
-from sojourn.solvers.staged_time import smooth_quantiles
-from sojourn.solvers.variables import Curve, RandomVariable
+from sojourn.variables.figure import Figure
+from sojourn.variables.staged_time import smooth_quantiles
+from sojourn.variables.variable import Curve, RandomVariable
 
 
 class ResidualService(RandomVariable):

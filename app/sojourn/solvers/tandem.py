@@ -18,12 +18,12 @@ import numpy as np
 from sojourn.distributions.empirical import Deterministic
 from sojourn.distributions.exponential import Exponential
 from sojourn.distributions.phase_type import PhaseType
-from sojourn.solvers.count_sum import CountSum, total
-from sojourn.solvers.deferred import Deferred, Shifted
-from sojourn.solvers.figure import Figure, Notice
-from sojourn.solvers.queue import Effort, Queue, Station, Tandem
-from sojourn.solvers.solution import LosslessSolution, SeenBy, Solution
-from sojourn.solvers.variables import LawVariable, Moments, NoMethod, RandomVariable
+from sojourn.systems.queue import Effort, Queue, Station, Tandem
+from sojourn.systems.solution import LosslessSolution, SeenBy, Solution
+from sojourn.variables.count_sum import CountSum, total
+from sojourn.variables.deferred import Deferred, Shifted
+from sojourn.variables.figure import Figure, Notice
+from sojourn.variables.variable import LawVariable, Moments, NoMethod, RandomVariable
 
 SolveStation = Callable[[Queue], Solution]
 

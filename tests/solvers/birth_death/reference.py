@@ -13,7 +13,7 @@ from scipy import stats
 
 from sojourn.distributions.exponential import Exponential
 from sojourn.distributions.law import Percentile
-from sojourn.solvers.queue import Queue
+from sojourn.systems.queue import Queue
 
 PERCENTILES = [Percentile(below, 1 - below) for below in (1.1e-9, 0.0031, 0.31, 0.51, 0.91, 0.991)]
 PERCENTILES += [Percentile.of_tail(1.1e-7), Percentile.of_tail(1.1e-30)]

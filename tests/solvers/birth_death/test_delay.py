@@ -5,7 +5,7 @@ import pytest
 from sojourn.distributions.gamma import Gamma
 from sojourn.distributions.law import Percentile
 from sojourn.solvers.birth_death.delay import solve
-from sojourn.solvers.queue import Effort, Queue
+from sojourn.systems.queue import Effort, Queue
 from tests.solvers.birth_death.reference import (
     beyond,
     check_count,

@@ -9,7 +9,7 @@ from sojourn.distributions.gamma import Gamma
 from sojourn.errors import InvalidRequest, LimitExceeded, Unsupported
 from sojourn.solvers.birth_death import evolution
 from sojourn.solvers.birth_death.transient import count_at
-from sojourn.solvers.queue import Queue
+from sojourn.systems.queue import Queue
 from tests.solvers.birth_death.reference import close, markovian, rates, stationary
 
 

@@ -15,10 +15,10 @@ from sojourn.distributions.mixture import mixed_law
 from sojourn.distributions.pareto import Pareto
 from sojourn.distributions.phase_type import PhaseType
 from sojourn.distributions.piecewise import Uniform
-from sojourn.solvers.figure import Figure
-from sojourn.solvers.queue import Queue
-from sojourn.solvers.solution import Solution
-from sojourn.solvers.variables import RandomVariable
+from sojourn.systems.queue import Queue
+from sojourn.systems.solution import Solution
+from sojourn.variables.figure import Figure
+from sojourn.variables.variable import RandomVariable
 
 PERCENTILES = [Percentile.of_tail(tail) for tail in (0.5, 0.1, 0.01, 1e-6)]
 

@@ -11,11 +11,11 @@ from sojourn.distributions.pareto import Pareto
 from sojourn.distributions.piecewise import Uniform
 from sojourn.errors import LimitExceeded
 from sojourn.solvers import gg1, gmc, matrix_geometric
-from sojourn.solvers.figure import Figure
 from sojourn.solvers.gg1 import walk
 from sojourn.solvers.gg1.factorisation import Factorisation
 from sojourn.solvers.mg1 import unbounded as mg1
-from sojourn.solvers.queue import Effort, Queue
+from sojourn.systems.queue import Effort, Queue
+from sojourn.variables.figure import Figure
 from tests.solvers.general.checks import (
     LAWS,
     PERCENTILES,

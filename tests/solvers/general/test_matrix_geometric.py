@@ -6,10 +6,10 @@ from sojourn.distributions.gamma import Gamma
 from sojourn.distributions.mixture import mixed_law
 from sojourn.solvers import matrix_geometric
 from sojourn.solvers.birth_death import delay, finite
-from sojourn.solvers.figure import Figure, Level
-from sojourn.solvers.mg1 import finite as single_finite
 from sojourn.solvers.mg1 import unbounded as single
-from sojourn.solvers.queue import Effort
+from sojourn.solvers.mg1.finite_room import solution as single_finite
+from sojourn.systems.queue import Effort
+from sojourn.variables.figure import Figure, Level
 from tests.solvers.general.checks import (
     DISGUISED_EXPONENTIAL,
     LAWS,

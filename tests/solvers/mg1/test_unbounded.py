@@ -12,9 +12,9 @@ from sojourn.distributions.mixture import Mixture
 from sojourn.distributions.pareto import Pareto
 from sojourn.distributions.piecewise import Uniform
 from sojourn.errors import LimitExceeded
-from sojourn.solvers.figure import Figure, Level
 from sojourn.solvers.mg1 import unbounded
-from sojourn.solvers.queue import Effort, Queue
+from sojourn.systems.queue import Effort, Queue
+from sojourn.variables.figure import Figure, Level
 from tests.solvers.mg1 import references as ref
 from tests.solvers.mg1.references import Erlangs, assert_encloses, assert_holds, percentiles
 

@@ -13,7 +13,7 @@ from sojourn.models.distributions import measured, parametric
 from sojourn.models.distributions.base import DistributionSchema
 from sojourn.models.fields import Schema, Weight, at_most, within_limit
 from sojourn.models.validation import FieldError
-from sojourn.solvers.figure import Notice
+from sojourn.variables.figure import Notice
 
 
 class Component(Schema):

@@ -6,7 +6,7 @@ from functools import cached_property
 from sojourn.distributions.law import Law
 from sojourn.models.fields import Schema, in_range
 from sojourn.models.validation import FieldError, Step
-from sojourn.solvers.figure import Notice
+from sojourn.variables.figure import Notice
 
 
 class DistributionSchema(Schema):

@@ -27,8 +27,8 @@ from sojourn.models.fields import (
 )
 from sojourn.models.percentiles import key_of, percent_in, percentile_of
 from sojourn.models.validation import FieldError
-from sojourn.solvers.figure import Notice
 from sojourn.units import parse_time
+from sojourn.variables.figure import Notice
 from sojourn.work import charge
 
 

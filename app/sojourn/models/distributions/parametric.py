@@ -33,7 +33,7 @@ from sojourn.models.fields import (
     shares_of_one,
 )
 from sojourn.models.validation import FieldError, FieldLimit
-from sojourn.solvers.figure import Notice
+from sojourn.variables.figure import Notice
 
 Mean = Annotated[PositiveTime | None, Field(description="The mean time.")]
 Cv = Annotated[Weight | None, Field(description="The standard deviation over the mean.")]

@@ -12,10 +12,10 @@ from sojourn.solvers.birth_death.delayed_wait import DelayedWait
 from sojourn.solvers.birth_death.scope import is_markovian
 from sojourn.solvers.birth_death.tabulated import TabulatedSolution, split_at, states_of
 from sojourn.solvers.birth_death.wait_density import open_wait_density
-from sojourn.solvers.count_table import CountTable
-from sojourn.solvers.figure import Figure
-from sojourn.solvers.queue import Effort, Queue
-from sojourn.solvers.solution import SeenBy, Solution
+from sojourn.systems.queue import Effort, Queue
+from sojourn.systems.solution import SeenBy, Solution
+from sojourn.variables.count_table import CountTable
+from sojourn.variables.figure import Figure
 
 
 class ErlangA(TabulatedSolution):

@@ -14,9 +14,9 @@ import math
 import numpy as np
 
 from sojourn.solvers.birth_death.geometric import Geometric
-from sojourn.solvers.count_table import CountTable
-from sojourn.solvers.figure import Figure
-from sojourn.solvers.variables import Moments, RandomVariable
+from sojourn.variables.count_table import CountTable
+from sojourn.variables.figure import Figure
+from sojourn.variables.variable import Moments, RandomVariable
 
 
 def _exp(log: float) -> float:

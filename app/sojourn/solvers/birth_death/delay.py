@@ -3,10 +3,10 @@
 from sojourn.solvers.birth_death.erlang_count import ErlangCount, ErlangQueue
 from sojourn.solvers.birth_death.scope import is_markovian
 from sojourn.solvers.exponential_wait import ExponentialResponse, ExponentialWait
-from sojourn.solvers.figure import Figure
-from sojourn.solvers.queue import Effort, Queue
-from sojourn.solvers.solution import LosslessSolution, SeenBy, Solution
-from sojourn.solvers.variables import RandomVariable
+from sojourn.systems.queue import Effort, Queue
+from sojourn.systems.solution import LosslessSolution, SeenBy, Solution
+from sojourn.variables.figure import Figure
+from sojourn.variables.variable import RandomVariable
 
 
 class ErlangDelay(LosslessSolution):

@@ -22,8 +22,8 @@ from sojourn.distributions.law import TIE, Percentile
 from sojourn.numerics.arrays import Array, sums_from
 from sojourn.numerics.quadrature import unit_rule
 from sojourn.solvers.birth_death.wait_density import WaitDensity
-from sojourn.solvers.figure import Figure
-from sojourn.solvers.variables import Curve, RandomVariable
+from sojourn.variables.figure import Figure
+from sojourn.variables.variable import Curve, RandomVariable
 
 _ORDER = 32
 #: How far log f may move within a panel.

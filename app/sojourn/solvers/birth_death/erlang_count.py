@@ -16,9 +16,9 @@ from sojourn.numerics.arrays import Array
 from sojourn.numerics.poisson import upper_gamma
 from sojourn.solvers.birth_death.geometric import Geometric
 from sojourn.solvers.birth_death.rates import poisson_table
-from sojourn.solvers.count_table import CountTable
-from sojourn.solvers.figure import Figure
-from sojourn.solvers.variables import Curve, RandomVariable
+from sojourn.variables.count_table import CountTable
+from sojourn.variables.figure import Figure
+from sojourn.variables.variable import Curve, RandomVariable
 
 _LOG_TWO_PI = math.log(2 * math.pi)
 

@@ -20,7 +20,7 @@ from sojourn import work
 from sojourn.errors import LimitExceeded
 from sojourn.numerics.arrays import Array, sums_from
 from sojourn.solvers.birth_death.rates import poisson_table
-from sojourn.solvers.count_table import CountTable
+from sojourn.variables.count_table import CountTable
 
 _WHAT = "the count at that time"
 _ROUNDING = 2.3e-16

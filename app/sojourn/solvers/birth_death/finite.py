@@ -13,10 +13,10 @@ from sojourn.solvers.birth_death.erlang_count import ErlangCount, ErlangQueue
 from sojourn.solvers.birth_death.scope import is_plain_poisson
 from sojourn.solvers.birth_death.wait_density import open_wait_density
 from sojourn.solvers.exponential_wait import NO_WAIT, ExponentialResponse, ExponentialWait
-from sojourn.solvers.figure import Figure
-from sojourn.solvers.queue import Effort, Queue
-from sojourn.solvers.solution import SeenBy, Solution
-from sojourn.solvers.variables import LawVariable, Moments, RandomVariable
+from sojourn.systems.queue import Effort, Queue
+from sojourn.systems.solution import SeenBy, Solution
+from sojourn.variables.figure import Figure
+from sojourn.variables.variable import LawVariable, Moments, RandomVariable
 
 
 class FiniteCapacity(Solution):

@@ -13,10 +13,10 @@ from sojourn.solvers.birth_death.delayed_wait import DelayedWait, staged_moments
 from sojourn.solvers.birth_death.scope import is_plain_poisson
 from sojourn.solvers.birth_death.tabulated import TabulatedSolution, split_at
 from sojourn.solvers.birth_death.wait_density import finite_source_wait_density
-from sojourn.solvers.count_table import CountTable
-from sojourn.solvers.figure import ZERO, Figure
-from sojourn.solvers.queue import Effort, Queue
-from sojourn.solvers.solution import SeenBy, Solution
+from sojourn.systems.queue import Effort, Queue
+from sojourn.systems.solution import SeenBy, Solution
+from sojourn.variables.count_table import CountTable
+from sojourn.variables.figure import ZERO, Figure
 
 
 class FiniteSource(TabulatedSolution):

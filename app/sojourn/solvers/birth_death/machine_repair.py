@@ -16,10 +16,10 @@ import numpy as np
 from scipy.special import logsumexp
 
 from sojourn import work
-from sojourn.solvers.figure import ZERO, Figure, Level
-from sojourn.solvers.queue import Queue
-from sojourn.solvers.solution import SeenBy, Solution
-from sojourn.solvers.variables import Moments, NoMethod, RandomVariable
+from sojourn.systems.queue import Queue
+from sojourn.systems.solution import SeenBy, Solution
+from sojourn.variables.figure import ZERO, Figure, Level
+from sojourn.variables.variable import Moments, NoMethod, RandomVariable
 
 _SECONDS_A_TERM = 1.5e-8
 #: Past this, simulation is the quicker.

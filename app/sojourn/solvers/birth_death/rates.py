@@ -13,8 +13,8 @@ import numpy as np
 from sojourn import limits, work
 from sojourn.errors import LimitExceeded
 from sojourn.numerics.arrays import Array
-from sojourn.solvers.count_table import CountTable
-from sojourn.solvers.queue import Queue
+from sojourn.systems.queue import Queue
+from sojourn.variables.count_table import CountTable
 
 #: Tables run out to this share of their largest entry.
 NEGLIGIBLE = 1e-305

@@ -1,7 +1,7 @@
 """Which queues the birth–death solvers can take."""
 
 from sojourn.distributions.exponential import Exponential
-from sojourn.solvers.queue import Queue
+from sojourn.systems.queue import Queue
 
 
 def is_plain_poisson(queue: Queue) -> bool:

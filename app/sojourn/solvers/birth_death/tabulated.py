@@ -8,12 +8,12 @@ import numpy as np
 from sojourn.numerics.arrays import Array
 from sojourn.solvers.birth_death.delayed_wait import DelayedResponse, DelayedWait
 from sojourn.solvers.birth_death.rates import Rates
-from sojourn.solvers.count_table import CountTable
 from sojourn.solvers.exponential_wait import NO_WAIT
-from sojourn.solvers.figure import Figure
-from sojourn.solvers.queue import Queue
-from sojourn.solvers.solution import SeenBy, Solution
-from sojourn.solvers.variables import LawVariable, RandomVariable
+from sojourn.systems.queue import Queue
+from sojourn.systems.solution import SeenBy, Solution
+from sojourn.variables.count_table import CountTable
+from sojourn.variables.figure import Figure
+from sojourn.variables.variable import LawVariable, RandomVariable
 
 
 def states_of(table: CountTable) -> Array:

@@ -13,13 +13,13 @@ import numpy as np
 
 from sojourn.errors import InvalidRequest, Unsupported
 from sojourn.numerics.arrays import Array
-from sojourn.solvers import infinite_servers
+from sojourn.solvers.birth_death import infinite_servers
 from sojourn.solvers.birth_death.evolution import STEP_DEPTH, Process, evolve, excursion
 from sojourn.solvers.birth_death.rates import Rates, poisson_table, require_tabulable
 from sojourn.solvers.birth_death.scope import is_markovian
-from sojourn.solvers.count_sum import table_sum
-from sojourn.solvers.count_table import CountTable
-from sojourn.solvers.queue import Queue
+from sojourn.systems.queue import Queue
+from sojourn.variables.count_sum import table_sum
+from sojourn.variables.count_table import CountTable
 
 #: The stationary law stands in once the distance to it is provably below this.
 _SETTLED = 1e-60

@@ -12,7 +12,7 @@ from sojourn.numerics.arrays import Array
 from sojourn.solvers.birth_death.evolution import Process, evolve, excursion
 from sojourn.solvers.chains import transitions
 from sojourn.solvers.chains.chain import Absorption, Chain, Communicating, Evolved, States, normalised
-from sojourn.solvers.count_table import CountTable
+from sojourn.variables.count_table import CountTable
 
 #: So many numbers between 1/2 and 1 can be multiplied with no underflow.
 _RUN = 512

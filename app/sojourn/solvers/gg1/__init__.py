@@ -18,9 +18,9 @@ u = (1 - z) / h standing for s. Every sequence is tilted by exp(θx), which keep
 """
 
 from sojourn.solvers.gg1.solution import NeverWaiting, SingleServer
-from sojourn.solvers.queue import Effort, Queue
 from sojourn.solvers.renewal import is_plain_fcfs
-from sojourn.solvers.solution import Solution
+from sojourn.systems.queue import Effort, Queue
+from sojourn.systems.solution import Solution
 
 
 def solve(queue: Queue, effort: Effort) -> Solution | None:

@@ -19,12 +19,12 @@ from sojourn.errors import LimitExceeded
 from sojourn.numerics.arrays import Array
 from sojourn.numerics.pyramid import CLEAR
 from sojourn.numerics.roots import find_root
-from sojourn.solvers.figure import Figure, Level
 from sojourn.solvers.gg1.parseval import Terms
 from sojourn.solvers.gg1.tails import MARGIN, CheckedTable, relative_floor
 from sojourn.solvers.gg1.times import first_within
 from sojourn.solvers.gg1.walk import Grain
-from sojourn.solvers.variables import Curve, RandomVariable
+from sojourn.variables.figure import Figure, Level
+from sojourn.variables.variable import Curve, RandomVariable
 
 # A huge percentile is found to this share of itself.
 _CLOSE = 1e-8

@@ -7,9 +7,9 @@ import numpy as np
 from sojourn.distributions.law import TIE, Percentile
 from sojourn.errors import LimitExceeded
 from sojourn.numerics.arrays import Array
-from sojourn.solvers.figure import Figure, Level
 from sojourn.solvers.gg1.tails import Tail
-from sojourn.solvers.variables import Curve, NoMethod, RandomVariable
+from sojourn.variables.figure import Figure, Level
+from sojourn.variables.variable import Curve, NoMethod, RandomVariable
 from sojourn.work import charge
 
 _SECTIONS = 128

@@ -12,9 +12,9 @@ Crossings up and down balance, so the time averages are p_n = a π_(n-1) / min(n
 from sojourn.distributions.exponential import Exponential
 from sojourn.solvers.gmc.bounded import BoundedRenewal
 from sojourn.solvers.gmc.unbounded import UnboundedRenewal
-from sojourn.solvers.queue import Effort, Queue
 from sojourn.solvers.renewal import is_plain_fcfs
-from sojourn.solvers.solution import Solution
+from sojourn.systems.queue import Effort, Queue
+from sojourn.systems.solution import Solution
 
 
 def solve(queue: Queue, effort: Effort) -> Solution | None:

@@ -13,14 +13,14 @@ import numpy as np
 
 from sojourn.numerics.arrays import Array, sums_from
 from sojourn.numerics.series import renewal_sequence
-from sojourn.solvers.count_table import CountTable
 from sojourn.solvers.gmc.chain import accumulate, descend, time_averages
 from sojourn.solvers.gmc.takacs import Servers
-from sojourn.solvers.mg1.arrivals import arrivals_during
-from sojourn.solvers.queue import Queue
+from sojourn.solvers.mg1.counts.arrivals_in_service import arrivals_during
 from sojourn.solvers.renewal import BoundedSolution, interarrival_law
-from sojourn.solvers.staged_time import StagedTime
-from sojourn.solvers.variables import RandomVariable
+from sojourn.systems.queue import Queue
+from sojourn.variables.count_table import CountTable
+from sojourn.variables.staged_time import StagedTime
+from sojourn.variables.variable import RandomVariable
 
 
 class BoundedRenewal(BoundedSolution):

@@ -25,8 +25,8 @@ from sojourn.numerics.arrays import Array
 from sojourn.numerics.poisson import lower_gamma
 from sojourn.numerics.quadrature import gauss_legendre
 from sojourn.solvers.gmc.takacs import Servers
-from sojourn.solvers.mg1.arrivals import arrivals_during
-from sojourn.solvers.variables import NoMethod
+from sojourn.solvers.mg1.counts.arrivals_in_service import arrivals_during
+from sojourn.variables.variable import NoMethod
 
 
 class Lower(NamedTuple):

@@ -6,16 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from sojourn.numerics.arrays import Array
-from sojourn.solvers.count_table import CountTable
-from sojourn.solvers.deferred import Deferred
 from sojourn.solvers.exponential_wait import NO_WAIT, ExponentialResponse, ExponentialWait
-from sojourn.solvers.figure import Figure
 from sojourn.solvers.gmc.chain import descend, time_averages
 from sojourn.solvers.gmc.takacs import Servers
-from sojourn.solvers.queue import Queue
 from sojourn.solvers.renewal import RenewalSolution
-from sojourn.solvers.solution import SeenBy
-from sojourn.solvers.variables import Moments, RandomVariable
+from sojourn.systems.queue import Queue
+from sojourn.systems.solution import SeenBy
+from sojourn.variables.count_table import CountTable
+from sojourn.variables.deferred import Deferred
+from sojourn.variables.figure import Figure
+from sojourn.variables.variable import Moments, RandomVariable
 
 
 def _geometric(first: float, ratio: float) -> Array:

@@ -13,9 +13,9 @@ import math
 from sojourn.solvers.matrix_geometric.blocks import Blocks
 from sojourn.solvers.matrix_geometric.bounded import BoundedPhases
 from sojourn.solvers.matrix_geometric.unbounded import UnboundedPhases
-from sojourn.solvers.queue import Effort, Queue
 from sojourn.solvers.renewal import interarrival_law, is_plain_fcfs
-from sojourn.solvers.solution import Solution
+from sojourn.systems.queue import Effort, Queue
+from sojourn.systems.solution import Solution
 
 # Past these, in seconds, a simulation is the better answer; or, for one server, the Wiener–Hopf method.
 _WORTH, _WORTH_FOR_ONE_SERVER = 1.5, 0.1

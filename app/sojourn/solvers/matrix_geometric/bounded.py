@@ -5,15 +5,15 @@ from functools import cached_property
 import numpy as np
 
 from sojourn.numerics.arrays import Array
-from sojourn.solvers.count_table import CountTable
-from sojourn.solvers.deferred import Deferred
 from sojourn.solvers.exponential_wait import NO_WAIT
-from sojourn.solvers.figure import Figure
 from sojourn.solvers.matrix_geometric.blocks import Blocks, occupation, with_outflow
-from sojourn.solvers.queue import Queue
 from sojourn.solvers.renewal import BoundedSolution
-from sojourn.solvers.staged_time import StagedTime
-from sojourn.solvers.variables import LawVariable, NoMethod, RandomVariable
+from sojourn.systems.queue import Queue
+from sojourn.variables.count_table import CountTable
+from sojourn.variables.deferred import Deferred
+from sojourn.variables.figure import Figure
+from sojourn.variables.staged_time import StagedTime
+from sojourn.variables.variable import LawVariable, NoMethod, RandomVariable
 from sojourn.work import charge
 
 # A time's distribution is followed until this share of those who wait is left, for at most so many seconds.

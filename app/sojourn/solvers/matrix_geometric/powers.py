@@ -3,8 +3,8 @@
 import numpy as np
 
 from sojourn.numerics.arrays import Array
-from sojourn.solvers.count_table import CountTable
-from sojourn.solvers.variables import NoMethod
+from sojourn.variables.count_table import CountTable
+from sojourn.variables.variable import NoMethod
 from sojourn.work import charge
 
 _WIDEST = 2048

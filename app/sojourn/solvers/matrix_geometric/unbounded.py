@@ -17,16 +17,16 @@ from sojourn.distributions.empirical import Deterministic
 from sojourn.distributions.mixture import mixed_law
 from sojourn.distributions.phase_type import PhaseType
 from sojourn.numerics.arrays import Array
-from sojourn.solvers.count_table import CountTable
-from sojourn.solvers.deferred import Deferred, Rounded
-from sojourn.solvers.figure import Figure, Level
 from sojourn.solvers.matrix_geometric.blocks import Blocks, Rates, occupation, with_outflow
 from sojourn.solvers.matrix_geometric.powers import power_table
-from sojourn.solvers.queue import Queue
 from sojourn.solvers.renewal import RenewalSolution
-from sojourn.solvers.solution import SeenBy
-from sojourn.solvers.staged_time import StagedTime
-from sojourn.solvers.variables import LawVariable, NoMethod, RandomVariable
+from sojourn.systems.queue import Queue
+from sojourn.systems.solution import SeenBy
+from sojourn.variables.count_table import CountTable
+from sojourn.variables.deferred import Deferred, Rounded
+from sojourn.variables.figure import Figure, Level
+from sojourn.variables.staged_time import StagedTime
+from sojourn.variables.variable import LawVariable, NoMethod, RandomVariable
 from sojourn.work import charge
 
 

@@ -3,21 +3,21 @@
 from functools import cached_property
 
 from sojourn.distributions.exponential import Exponential
-from sojourn.solvers.deferred import Deferred
 from sojourn.solvers.exponential_wait import ExponentialWait
-from sojourn.solvers.figure import Figure
-from sojourn.solvers.mg1.backlog import Backlog
-from sojourn.solvers.mg1.busy_period import busy_period
-from sojourn.solvers.mg1.counts import Count, FarQueue
-from sojourn.solvers.mg1.delay import Wait, WaitPlus
-from sojourn.solvers.mg1.direct_times import interdeparture_time
-from sojourn.solvers.mg1.geometric import Geometric
-from sojourn.solvers.mg1.progeny import NumberServed
-from sojourn.solvers.mg1.traffic import Traffic
-from sojourn.solvers.queue import Effort, Queue
+from sojourn.solvers.mg1.busy_period.length import busy_period
+from sojourn.solvers.mg1.busy_period.number_served import NumberServed
+from sojourn.solvers.mg1.counts.level_crossing import Backlog
+from sojourn.solvers.mg1.counts.number_in_system import Count, FarQueue
+from sojourn.solvers.mg1.times.interdeparture_time import interdeparture_time
+from sojourn.solvers.mg1.times.pollaczek_khinchine import Traffic
+from sojourn.solvers.mg1.times.waiting_time import Wait, WaitPlus
 from sojourn.solvers.residual_service import ResidualService
-from sojourn.solvers.solution import LosslessSolution, SeenBy, Solution
-from sojourn.solvers.variables import LawVariable, RandomVariable
+from sojourn.systems.queue import Effort, Queue
+from sojourn.systems.solution import LosslessSolution, SeenBy, Solution
+from sojourn.variables.deferred import Deferred
+from sojourn.variables.figure import Figure
+from sojourn.variables.geometric_count import Geometric
+from sojourn.variables.variable import LawVariable, RandomVariable
 
 
 def is_single_poisson(queue: Queue) -> bool:

@@ -1,0 +1,134 @@
+"""Control variates: sums along the path whose means are known to be 0, and which move with the figures.
+
+For event n let S be its work, A the gap after it, W the wait it is offered, and U the wait at a single
+server that is c times as fast and is fed the same S and A. With X the centred S/c - A, and X' the same for
+S cut off where a long job stops mattering more (it holds only one server), the controls are the sums of
+
+    A, S, min(S, cut), S²        centred: the realised load and second moment
+    UX, UX', WX, WX'             martingale differences: U and W are settled before S and A are drawn
+    ΔU², ΔUW, ΔW²                which telescope, and take out what a batch inherits from the one before
+
+The total wait that a state has still to cause is close to quadratic in U and W, so these explain most of
+the noise in the mean wait. With one server they explain all but that of the idle times.
+
+A tail probability is no such function, so percentiles get two more for each wait k on a ladder:
+
+    H    min(W, k) X, less the change in the integral of min(W, k)
+    I    whether U exceeds k, centred: with Poisson arrivals the fast server is M/G/1, which is solved
+"""
+
+import math
+
+import numpy as np
+
+from sojourn.distributions.law import Law
+from sojourn.numerics.arrays import Array
+from sojourn.simulation.compiled import compiled
+from sojourn.simulation.line.dynamics import Dynamics, variability
+from sojourn.simulation.line.ladder import Ladder
+from sojourn.simulation.line.path import Inputs
+from sojourn.simulation.statistics.estimator import COLUMNS
+
+_FIRST_END, _FIRST_RUNG = COLUMNS.index("ΔU²"), COLUMNS.index("H0")
+
+
+@compiled("f8(f8[::1], f8[::1], f8, f8, f8, f8[::1])")
+def _fast_server(gaps: Array, work: Array, share: float, ceiling: float, wait: float, waits: Array) -> float:
+    for n in range(len(gaps)):
+        waits[n] = wait
+        wait = min(max(wait + (work[n] * share - gaps[n]), 0.0), ceiling)
+    return wait
+
+
+@compiled("void(f8[::1], f8[::1], f8[::1], f8[::1], f8[::1], f8[::1])", reorder_sums=True)
+def _add_sums(gaps: Array, work: Array, fast: Array, waits: Array, known: Array, sums: Array) -> None:
+    mean_gap, mean, mean_cut, mean_square = known[0], known[1], known[2], known[3]
+    cut, gap_weight, work_weight = known[4], known[5], known[6]
+    a = s = s_cut = s_squared = ux = ux_cut = wx = wx_cut = long_u = long_w = 0.0
+    for n in range(len(gaps)):
+        gap = (gaps[n] - mean_gap) * gap_weight
+        whole, part = (work[n] - mean) * work_weight, (min(work[n], cut) - mean_cut) * work_weight
+        a, s, s_cut = a + gap, s + whole, s_cut + part
+        s_squared += (work[n] * work[n] - mean_square) * work_weight
+        ux, ux_cut = ux + fast[n] * (whole - gap), ux_cut + fast[n] * (part - gap)
+        wx, wx_cut = wx + waits[n] * (whole - gap), wx_cut + waits[n] * (part - gap)
+        is_long = 1.0 if work[n] > cut else 0.0
+        long_u, long_w = long_u + fast[n] * is_long, long_w + waits[n] * is_long
+    for column, total in enumerate((long_u, long_w, a, s, s_cut, s_squared, ux, ux_cut, wx, wx_cut)):
+        sums[column] += total
+
+
+@compiled("void(f8[::1], f8[::1], f8[::1], f8[::1], f8[::1], f8[::1], f8[:, ::1])", reorder_sums=True)
+def _add_rungs(
+    gaps: Array, work: Array, fast: Array, waits: Array, known: Array, rungs: Array, sums: Array
+) -> None:
+    mean_gap, mean, gap_weight, work_weight = known[0], known[1], known[5], known[6]
+    for index in range(len(rungs)):
+        rung = rungs[index]
+        hinge = passed = fast_passed = 0.0
+        for n in range(len(gaps)):
+            hinge += min(waits[n], rung) * (
+                (work[n] - mean) * work_weight - (gaps[n] - mean_gap) * gap_weight
+            )
+            passed += 1.0 if waits[n] > rung else 0.0
+            fast_passed += 1.0 if fast[n] > rung else 0.0
+        for row, total in enumerate((hinge, fast_passed, passed, fast_passed)):
+            sums[row, index] += total
+
+
+class Controls:
+    """Adds each block's controls, in the order of `estimator.COLUMNS`, to a row of sums."""
+
+    def __init__(self, station: Dynamics, ladder: Ladder, unit: float) -> None:
+        queue, service = station.queue, station.queue.service
+        self._share = 1 / min(station.servers, 2 * station.load + 1)
+        bound = (queue.capacity or queue.population or math.inf) * service.mean * self._share
+        self._ceiling = min(bound, 2 * (queue.mean_patience or math.inf), 1e100 * unit) / unit
+        self._fast_wait = 0.0
+        self._ends = np.zeros(3)
+        self._rungs, self._fast_tails = ladder.waits / unit, ladder.tails
+        self._integrals = np.zeros(len(self._rungs))
+
+        size = queue.mean_batch_size
+        pairs = sum(share * count * (count - 1) for count, share in enumerate(queue.batch_size or (), 1))
+        square = size * service.moment(2) + pairs * service.mean**2
+        cut, mean_cut = (1e100 * unit, size * service.mean) if queue.batch_size else _cut_off(service)
+        # Constants and traces are not random, and the gaps of a finite source are not independent.
+        random_gaps = variability(queue.interarrival) > 0 or queue.join_probability < 1
+        random_work = variability(service) > 0 or (pairs > size * (size - 1) + 1e-9 and not service.variance)
+        self._known = np.array(
+            [
+                1 / (queue.arrival_rate * queue.join_probability) / unit,
+                size * service.mean / unit,
+                mean_cut / unit,
+                square / unit**2 if math.isfinite(square) else 0.0,
+                cut / unit,
+                float(random_gaps and not queue.population),
+                self._share * random_work,
+            ]
+        )
+
+    def add(self, inputs: Inputs, sums: Array) -> None:
+        gaps, work, waits = inputs
+        fast = np.empty(len(gaps))
+        self._fast_wait = _fast_server(gaps, work, self._share, self._ceiling, self._fast_wait, fast)
+        waits = waits if waits.size else fast
+        _add_sums(gaps, work, fast, waits, self._known, sums)
+        u, w = fast[-1], waits[-1]
+        ends = np.array([u * u, u * w, w * w])
+        sums[_FIRST_END:_FIRST_RUNG] += ends - self._ends
+        self._ends = ends
+        if self._rungs.size:
+            by_rung = sums[_FIRST_RUNG:].reshape(4, -1)
+            _add_rungs(gaps, work, fast, waits, self._known, self._rungs, by_rung)
+            below = np.minimum(self._rungs, w)
+            integrals = below * (w - below / 2)
+            by_rung[0] -= integrals - self._integrals
+            self._integrals = integrals
+            by_rung[1] = by_rung[1] - len(gaps) * self._fast_tails if self._fast_tails.size else 0.0
+
+
+def _cut_off(service: Law) -> tuple[float, float]:
+    """Four mean residual service times, and the mean of the service time cut off there."""
+    cut = 2 * (1 + variability(service)) * service.mean
+    return cut, service.mean - float(service.excess(np.array([cut]))[0])

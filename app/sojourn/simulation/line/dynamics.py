@@ -1,0 +1,129 @@
+"""What theory says of a station before it is simulated: above all, how long it remembers its past.
+
+An *event* is one arrival or one batch of arrivals. With ρ the load of a server and v the variance that
+one event adds to the backlog, in squared mean gaps, the backlog forgets its past in about v / (1 - ρ)²
+events, as reflected Brownian motion does. Many servers, a full waiting room or long patience add a second
+memory: the events that pass during one customer's stay. These estimates only size the run; no figure
+rests on them, but for the errors of events that were never seen.
+"""
+
+import math
+from functools import cached_property
+
+from sojourn.distributions.empirical import Trace
+from sojourn.distributions.law import Law
+from sojourn.systems.queue import Queue
+
+
+def variability(law: Law | None) -> float:
+    """The squared coefficient of variation of independent draws; None is exponential."""
+    if law is None:
+        return 1.0
+    if isinstance(law, Trace):
+        return 0.0  # its sums stay within one lap of their mean
+    return min(law.variance / law.mean**2, 1e4) if law.tail_index > 2 else 50.0
+
+
+class Dynamics:
+    """The rough behaviour of one station. `upstream` are the service laws before it in a tandem."""
+
+    def __init__(self, queue: Queue, upstream: tuple[Law, ...] = ()) -> None:
+        self.queue = queue
+        self.upstream = upstream
+        #: In erlangs, of those who do not balk; a finite source's as if nobody waited.
+        self.load = queue.joining_rate * queue.service.mean
+        if queue.population:
+            self.load /= 1 + self.load / queue.population
+        self.servers = queue.servers or math.inf
+        self.busy = min(self.load, self.servers)
+        self.rho = self.load / self.servers
+        batch = queue.mean_batch_size
+        sizes = enumerate(queue.batch_size or (1.0,), 1)
+        self._batch_variability = sum(share * (size / batch - 1) ** 2 for size, share in sizes)
+        joining = queue.join_probability
+        self._gap_variability = joining * variability(queue.interarrival) + 1 - joining
+        self._gap_variability += max(map(variability, upstream), default=0.0)
+        self.never_waits = self._never_waits()
+        #: In events.
+        self.backlog_memory = 0.0 if self.never_waits else self._backlog_memory()
+        self.stay_memory = self._stay_memory()
+
+    def _never_waits(self) -> bool:
+        """Whether a wait is impossible, or too unlikely to show in double precision."""
+        queue = self.queue
+        if self.servers >= (queue.population or math.inf):
+            return True
+        if queue.batch_size or self.upstream or queue.population:
+            return False
+        if queue.interarrival and queue.service.highest <= self.servers * queue.interarrival.lowest:
+            return True
+        if isinstance(queue.interarrival, Trace) or self.rho >= 1 or self.servers < 64:
+            return False
+        # Chernoff's bound on a Poisson number in service, with the exponent cut for burstier arrivals.
+        burstiness = queue.interarrival.variance / queue.interarrival.mean**2 if queue.interarrival else 1.0
+        exponent = self.servers * (self.rho - 1 - math.log(self.rho)) / max(burstiness, 1.0)
+        return exponent > 100 and queue.service.tail_index > 2
+
+    def _backlog_memory(self) -> float:
+        queue, batch = self.queue, self.queue.mean_batch_size
+        work_variability = variability(queue.service) / batch + self._batch_variability
+        variance = self._gap_variability + min(self.rho, 1.0) ** 2 * work_variability
+        memory = variance / max((1 - self.rho) ** 2, 1e-30)
+        if queue.capacity:
+            room = (queue.capacity - self.servers + 1) / batch
+            memory = min(memory, room**2 / max(variance, 1e-30) + variance)
+        # Impatience and a finite source both pull the backlog back in proportion to its length.
+        if pull := queue.population or queue.arrival_rate * (queue.mean_patience or 0):
+            memory = min(memory, pull + variance)
+        return memory
+
+    def _stay_memory(self) -> float:
+        queue, batch = self.queue, self.queue.mean_batch_size
+        if queue.population:
+            crowded = queue.population if self.rho > 0.9 else min(queue.population, self.busy)
+            return crowded + self.busy * (1 + variability(queue.service)) / 2
+        memory = self.load / batch * (1 + variability(queue.service)) / 2
+        if self.rho > 1:
+            stays = [queue.arrival_rate * queue.mean_patience] if queue.mean_patience else []
+            if queue.capacity:
+                room = (queue.capacity - self.servers) / batch
+                # An overloaded queue has first to fill, which its warm-up must allow for.
+                filling = room * self.rho / (self.rho - 1)
+                if self.backlog_memory:
+                    filling = min(filling, room**2)
+                stays.append(max(room * self.rho, filling / 5))
+            memory += min(stays)
+        return memory
+
+    @cached_property
+    def heavy_traffic_wait(self) -> float:
+        """The mean wait of one fast server as the load nears 1."""
+        queue = self.queue
+        arrivals = queue.mean_batch_size * (self._gap_variability + self._batch_variability)
+        spread = arrivals + variability(queue.service)
+        return spread / 2 / max(1 - self.rho, 1e-15) * queue.service.mean / self.servers
+
+    @cached_property
+    def typical_wait(self) -> float:
+        """Roughly, the mean wait of those who wait."""
+        queue = self.queue
+        service = queue.service.mean / self.servers
+        wait = self.heavy_traffic_wait + queue.mean_batch_size * service / 2
+        if bound := queue.capacity or queue.population:
+            wait = min(wait, (bound + variability(queue.service)) * service)
+        return min(wait, queue.mean_patience or math.inf)
+
+    @property
+    def crowd(self) -> float:
+        """The customers that the loops hold from the start."""
+        return self.queue.population or self.busy
+
+
+def bottleneck(stations: list[Dynamics]) -> int:
+    """The station whose inputs drive the control variates."""
+    return max(range(len(stations)), key=lambda index: stations[index].backlog_memory)
+
+
+def stations_of(queues: list[Queue]) -> list[Dynamics]:
+    laws = tuple(queue.service for queue in queues)
+    return [Dynamics(queue, laws[:index]) for index, queue in enumerate(queues)]

@@ -1,0 +1,143 @@
+"""How long a run and its batches are to be, from the queue's memory and what a customer costs."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sojourn import limits, work
+from sojourn.distributions.empirical import Deterministic, Trace
+from sojourn.distributions.exponential import Exponential
+from sojourn.distributions.law import Law
+from sojourn.distributions.lognormal import Lognormal
+from sojourn.distributions.mixture import Mixture
+from sojourn.simulation.line.dynamics import Dynamics
+from sojourn.systems.queue import Effort
+
+#: Batches are merged in pairs when there are this many.
+MOST_BATCHES = 192
+FEWEST_BATCHES = 16
+#: The most customers that may be present at once, for memory's sake.
+LARGEST_CROWD = 10_000_000
+#: A customer in a tandem carries its waits and services along, and takes this many times the room.
+TANDEM_LUGGAGE = 3
+
+# A shorter batch would spend its time in Python, not in the loops.
+_SHORTEST_BATCH = 4096
+_MEMORIES_A_BATCH = 4
+# However little time a request has left, a run gets this much.
+_LEAST_SECONDS = 0.1
+# Of a longer run than this, a replay may cover as little as a quarter.
+_FULLY_REPLAYED = 10_000_000
+# Counts alone, which no precision applies to, do not get a longer run than this.
+_EVENTS_FOR_COUNTS = 30_000_000
+
+
+def _customer_seconds(station: Dynamics) -> float:
+    """What one customer costs at one station in the first pass."""
+    queue = station.queue
+    seconds = (
+        1.2e-8
+        + _draw_seconds(queue.service)
+        + (3e-8 if station.upstream else _draw_seconds(queue.interarrival))
+    )
+    if queue.discipline != "fcfs" or not queue.is_lossless or queue.batch_size:
+        seconds += 1.5e-8
+    pools = (None if station.never_waits else queue.servers, queue.capacity, queue.population)
+    return seconds + sum(_pool_seconds(min(size, 2 * station.crowd + 1e4)) for size in pools if size)
+
+
+def _pool_seconds(size: float) -> float:
+    return 1.5e-9 * math.log2(1 + size) * (1 + math.sqrt(size / 3e5))
+
+
+def _draw_seconds(law: Law | None) -> float:
+    if isinstance(law, Mixture):
+        return 1e-8 + sum(1e-9 + _draw_seconds(part) / len(law.laws) for part in law.laws)
+    if law is None or isinstance(law, Trace | Deterministic | Exponential):
+        return 4e-9
+    return 1e-8 if isinstance(law, Lognormal) else 2e-8
+
+
+def _metered_seconds(law: Law | None) -> float:
+    """What a law that charges for its own draws asks for each."""
+    if law is None or not law.phase_count:
+        return 0.0
+    with work.Meter() as meter:
+        law.sample(np.random.default_rng(0), _SHORTEST_BATCH)
+    return meter.spent / _SHORTEST_BATCH
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    """Lengths are in events, and costs in seconds an event."""
+
+    warm_up: int
+    #: At first; it doubles whenever batches are merged.
+    batch: int
+    #: How many batches are run before precision is first judged, and how many are kept at most.
+    first_batches: int
+    most_batches: int
+    #: The whole run, warm-up included, is no longer than this.
+    longest: int
+    memory: float
+    #: The cost of the first pass, of counting who is present, and of draws that charge for themselves.
+    path_seconds: float
+    census_seconds: float
+    metered_seconds: float
+
+    def replayed(self, events: int) -> int:
+        """How much of a run is replayed for the figures that no precision applies to."""
+        return min(events, max(events // 4, self.first_batches * self.batch, _FULLY_REPLAYED))
+
+    def shortness(self, batch: int) -> float:
+        """By what factor to widen intervals from batches too short to be independent; 1 if they are not."""
+        return math.sqrt(max(_MEMORIES_A_BATCH * self.memory / batch, 1.0))
+
+
+def make_plan(stations: list[Dynamics], effort: Effort, seconds: float) -> Plan:
+    """`seconds` is what the request has left; the first pass and one replay get about half of it."""
+    entry = stations[0].queue
+    size = entry.mean_batch_size
+    laws = [entry.interarrival, *(station.queue.service for station in stations)]
+    thinning = 1 / entry.join_probability if entry.interarrival else 1.0
+    path = size * thinning * sum(map(_customer_seconds, stations))
+    census = 2.5e-8 * size * (len(stations) + 2 * (len(stations) > 1))
+    # A crowd outgrows the processor's caches, and must be carried over from every block to the next.
+    crowd = sum(max(each.crowd, (each.queue.capacity or 0) * (each.rho > 1)) for each in stations)
+    slowdown = 1 + math.sqrt(crowd * (TANDEM_LUGGAGE if len(stations) > 1 else 1) / 1e6)
+    path, census = path * slowdown, census * slowdown
+    metered = size * sum(map(_metered_seconds, laws))
+
+    share = 0.5 if effort.max_customers is None else 0.9
+    allowed, replay = share * max(seconds, _LEAST_SECONDS), path + metered + census
+    longest = allowed / (path + metered + replay)
+    longest = max(
+        longest,
+        min(allowed / (path + metered + replay / 4), (allowed - _FULLY_REPLAYED * replay) / (path + metered)),
+    )
+    longest = min(longest, (effort.max_customers or limits.SIMULATED_CUSTOMERS) / size)
+    if all(station.never_waits for station in stations):
+        longest = min(longest, _EVENTS_FOR_COUNTS)
+
+    backlog = max(station.backlog_memory for station in stations)
+    memory = backlog + sum(station.stay_memory for station in stations)
+    lap = _lap([len(law.sequence) if isinstance(law, Trace) else 1 for law in laws], longest)
+    warm_up = int(min(max(10 * memory + 2 * lap, _SHORTEST_BATCH), longest / 5))
+    # Many batches feed the control variates, which pay where the backlog is what varies.
+    most = MOST_BATCHES if len(stations) <= 6 else MOST_BATCHES // 4
+    needed = max(_MEMORIES_A_BATCH * memory, lap)
+    first = most // 2 if needed < max(8 * backlog, 10 * _SHORTEST_BATCH) else 24
+    left = longest - warm_up
+    batch = min(max(needed, min(_SHORTEST_BATCH, left / first)), left / FEWEST_BATCHES)
+    batch = max(math.ceil(batch) if batch == needed else int(batch), 1)
+    if batch >= lap:  # whole laps of a trace make batches alike
+        batch = lap * min(-(-batch // lap), max(int(left / FEWEST_BATCHES) // lap, 1))
+    plan = Plan(warm_up, batch, first, most, int(longest), memory, path, census, metered)
+    return plan if batch >= lap else replace(plan, memory=max(memory, lap))
+
+
+def _lap(periods: list[int], longest: float) -> int:
+    """The events after which all traces are back at their start; the longest trace's if that is too far."""
+    together = math.lcm(*periods)
+    return together if together <= min(longest / 32, 2e6) else max(periods)

@@ -1,0 +1,150 @@
+"""The passes over a path: the first, which settles how long the run is, and its replays."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+
+import numpy as np
+
+from sojourn import work
+from sojourn.errors import LimitExceeded
+from sojourn.numerics.arrays import Array
+from sojourn.simulation.line.controls import Controls
+from sojourn.simulation.line.dynamics import Dynamics
+from sojourn.simulation.line.ladder import Ladder
+from sojourn.simulation.line.observers import Census, Observer, TandemCensus, Times
+from sojourn.simulation.line.path import Block, Path
+from sojourn.simulation.line.plan import FEWEST_BATCHES, LARGEST_CROWD, Plan
+from sojourn.simulation.statistics.estimator import COLUMNS
+from sojourn.simulation.statistics.tally import Tally, merge_pairs
+from sojourn.simulation.statistics.watch import TIMES, Grid, Subject
+from sojourn.simulation.streams import Clock
+
+# Customers a block: few enough to stay in the processor's cache, unless more than that are present.
+_BLOCK = 8192
+_LARGEST_BLOCK = 1 << 20
+
+
+class Pass:
+    """One walk along the path, which tallies each subject, and bins those that have a grid."""
+
+    def __init__(
+        self,
+        stations: list[Dynamics],
+        plan: Plan,
+        clock: Clock,
+        ladder: Ladder,
+        seed: int,
+        subjects: Mapping[Subject, Grid | None],
+        prepaid: float = 0.0,
+    ) -> None:
+        self.plan = plan
+        #: The length of a batch, and how many are complete.
+        self.batch, self.batches = plan.batch, 0
+        self.tallies = {subject: Tally(plan.most_batches, grid) for subject, grid in subjects.items()}
+        #: All who have been simulated, in the warm-up too.
+        self.customers = 0
+        self._prepaid = prepaid
+        self._charge(1.5e-7 * sum(station.crowd for station in stations))
+        self._path = Path(stations, clock, seed)
+        self._controls = Controls(stations[self._path.bottleneck], ladder, clock.unit)
+        self._control_sums = np.zeros((plan.most_batches, len(COLUMNS)))
+        self._largest_block = max(_LARGEST_BLOCK // len(stations), _BLOCK)
+        self._event_size = stations[0].queue.mean_batch_size
+        self._observers: list[tuple[Observer, dict[str, Tally]]] = []
+        self._seconds = plan.path_seconds
+        for place in dict.fromkeys(place for place, _ in subjects):
+            tallies = {name: tally for (where, name), tally in self.tallies.items() if where == place}
+            observer: Observer
+            if tallies.keys() <= TIMES:
+                observer = Times(place, tallies)
+            elif place is None:
+                observer = TandemCensus(tallies, self._path.present)
+            else:
+                observer = Census(place, tallies, stations[place].queue, self._path.present[place])
+            self._observers.append((observer, tallies))
+        if not all(name in TIMES for _, name in subjects):
+            self._seconds += plan.census_seconds
+        self._warm = False
+
+    @property
+    def events(self) -> int:
+        return self.batch * self.batches
+
+    @property
+    def controls(self) -> Array:
+        return self._control_sums[: self.batches]
+
+    def _charge(self, seconds: float) -> None:
+        covered = min(seconds, self._prepaid)
+        work.charge(seconds - covered, "the simulation")
+        self._prepaid -= covered
+
+    def _blocks(self, events: int) -> Iterator[Block]:
+        while events:
+            if self._path.crowd > 1.25 * LARGEST_CROWD:
+                raise LimitExceeded(
+                    "the simulated backlog grew past what memory holds; lower the load or bound the queue"
+                )
+            size = min(max(self._path.crowd, _BLOCK), self._largest_block) / self._event_size
+            count = math.ceil(events / max(round(events / size), 1))
+            events -= count
+            block = self._path.advance(count)
+            self.customers += len(block.whole.arrivals)
+            yield block
+
+    def _run_batch(self) -> None:
+        if self.batches == self.plan.most_batches:
+            merge_pairs(self._control_sums)
+            for tally in self.tallies.values():
+                tally.merge_pairs()
+            self.batch, self.batches = 2 * self.batch, self.batches // 2
+        for block in self._blocks(self.batch):
+            self._controls.add(block.inputs, self._control_sums[self.batches])
+            for observer, tallies in self._observers:
+                samples = observer.observe(block)
+                for name in tallies.keys() & samples.keys():
+                    tallies[name].add(self.batches, samples[name])
+        self.batches += 1
+
+    def _warm_up(self) -> None:
+        self._charge(self._seconds * (self.plan.warm_up + FEWEST_BATCHES * self.batch))
+        self._prepaid += self._seconds * FEWEST_BATCHES * self.batch
+        for block in self._blocks(self.plan.warm_up):
+            self._controls.add(block.inputs, np.zeros(len(COLUMNS)))
+            for observer, _ in self._observers:
+                observer.observe(block)
+        self._warm = True
+
+    def extend(self, events: float) -> bool:
+        """Run until the batches hold this many events. False if the plan or a limit ends it first."""
+        plan = self.plan
+        if not self._warm:
+            self._warm_up()
+        while self.events < events:
+            batch = self.batch * (2 if self.batches == plan.most_batches else 1)
+            seconds = batch * self._seconds + 3e-5 * len(self.tallies)
+            optional = self.events >= plan.first_batches * plan.batch
+            if optional and seconds + batch * plan.metered_seconds > work.remaining() + self._prepaid:
+                return False
+            if self.batches >= FEWEST_BATCHES and plan.warm_up + self.events + batch > plan.longest:
+                return False
+            try:
+                self._charge(seconds)
+                self._run_batch()
+            except LimitExceeded:
+                if self.batches < FEWEST_BATCHES:
+                    raise
+                return False
+        return True
+
+    def extend_until(self, shortfall: Callable[[], float]) -> None:
+        """Run until `shortfall`, the worst ratio of a half-width to its target, is 1 or less."""
+        going = self.extend(self.plan.first_batches * self.batch)
+        while going and (ratio := shortfall()) > 1:
+            # Aiming past the target, and looking seldom, keeps a lucky half-width from ending the run.
+            growth = 4.0 if ratio > 3 else min(max(1.1 * ratio**2, 1.25), 2.5)
+            going = self.extend(self.events * growth)
+
+    def finish(self) -> None:
+        """Let go of the customers still present, who may be millions."""
+        del self._path, self._observers

@@ -1,0 +1,108 @@
+"""From sums over batches to a value and its 95% half-width.
+
+Every figure is a ratio of two sums. Regressing on the control variates amounts to giving the batches
+unequal weights, the same for every figure, so a distribution estimated this way stays one distribution.
+The variance is the jackknife's: it judges each batch by a fit made without it, which keeps it honest when
+one long job dominates the controls.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import stdtrit
+
+from sojourn.numerics.arrays import Array
+from sojourn.simulation.line.ladder import RUNGS
+
+#: `controls` defines them.
+CONTROLS = ("A", "S", "S'", "S²", "UX", "UX'", "WX", "WX'", "ΔU²", "ΔUW", "ΔW²")
+HINGES = tuple(f"H{rung}" for rung in range(len(RUNGS)))
+INDICATORS = tuple(f"I{rung}" for rung in range(len(RUNGS)))
+#: A control whose mean of 0 rests on rare events is none until they show. Each of these has a further sum,
+#: its witness, which is positive in a batch that has such an event: a long job that waits, or a wait past
+#: the rung. Without them, WX and WX' differ by just a multiple of the wait, and would explain it away.
+_WITNESSED = ("UX'", "WX'", *HINGES, *INDICATORS)
+COLUMNS = ("UX'?", "WX'?", *CONTROLS, *HINGES, *INDICATORS, *(f"{name}?" for name in HINGES + INDICATORS))
+
+#: With no event in n independent trials, the 95% score interval reaches up to this many over n.
+UNSEEN_EVENTS = 3.84
+
+_BATCHES_A_CONTROL = 5
+# A bound on Hotelling's statistic for the controls, which by chance is about their number.
+_FARTHEST = 60.0
+# Student's quantiles by the reciprocal of the degrees of freedom, of which at least 5 are granted.
+_DOUBTS = np.linspace(1e-6, 1 / 5, 32)
+_QUANTILES = stdtrit(1 / _DOUBTS, 0.975)
+
+
+class Estimator:
+    """Uses as many of the `wanted` controls as the batches can carry; `widening` multiplies half-widths."""
+
+    def __init__(self, controls: Array, wanted: Sequence[str], widening: float) -> None:
+        self.batches = batches = len(controls)
+        self.widening = widening
+        sums = dict(zip(COLUMNS, controls.T, strict=True))
+        usable = [name for name in wanted if _is_usable(sums[name])]
+        for name in set(usable).intersection(_WITNESSED):
+            least = 0.15 if name in HINGES + INDICATORS else 0.8 * (name[:2] in usable)
+            if np.count_nonzero(sums[f"{name}?"]) < least * batches:
+                usable.remove(name)
+        for self.controls in (usable, [name for name in usable if name in ("A", "S'")], []):
+            enough = len(self.controls) * _BATCHES_A_CONTROL <= batches
+            if enough and self._fit(controls[:, [COLUMNS.index(name) for name in self.controls]]):
+                break
+
+    def _fit(self, controls: Array) -> bool:
+        """False if the controls' means lie so far from 0 that the fit would be an extrapolation."""
+        batches, offsets = self.batches, controls.mean(axis=0)
+        scales = np.abs(controls - offsets).max(axis=0)
+        basis, strengths, directions = np.linalg.svd((controls - offsets) / scales, full_matrices=False)
+        kept = strengths > 1e-7
+        distances = directions[kept] @ (offsets / scales) / strengths[kept]
+        self._basis = basis[:, kept]
+        self.weights: Array = 1 / batches - self._basis @ distances
+        self._leverage = 1 / batches + (self._basis**2).sum(axis=1)
+        self._freedom = batches - 1 - int(kept.sum())
+        return bool(batches**2 * (distances @ distances) < _FARTHEST and self._leverage.max() < 1 - 1e-9)
+
+    def ratios(
+        self, numerators: Array, denominators: Array, distrust: Array | float = 0.0
+    ) -> tuple[Array, Array]:
+        """Values and half-widths for the columns of `numerators`, which has a row for each batch.
+
+        `distrust` is the share of the variance without controls that is kept whatever they explain.
+        """
+        total = self.weights @ denominators
+        values = self.weights @ numerators / total
+        residuals = numerators - np.outer(denominators, values)
+        residuals -= residuals.mean(axis=0)
+        plain = np.einsum("bc,bc->c", residuals, residuals) / self.batches**2
+        residuals -= self._basis @ (self._basis.T @ residuals)
+        residuals *= (self.weights / (1 - self._leverage))[:, None]
+        terms = np.square(residuals, out=residuals)
+        variances = terms.sum(axis=0)
+        # Satterthwaite: a variance that a few batches dominate is known as from a few batches.
+        terms /= np.maximum(variances, 1e-300)
+        doubt = np.maximum((np.einsum("bc,bc->c", terms, terms) - 1 / self.batches) / 2, 1 / self._freedom)
+        quantiles = np.interp(doubt, _DOUBTS, _QUANTILES)
+        return values, self.widening * quantiles * np.sqrt(variances + distrust * plain) / abs(total)
+
+    def ratio(self, numerators: Array, denominators: Array) -> tuple[float, float]:
+        values, half_widths = self.ratios(numerators[:, None], denominators)
+        return float(values[0]), float(half_widths[0])
+
+
+def _is_usable(control: Array) -> bool:
+    """Not if few batches have any of it, nor if its sums stray from 0 as chance would never have them."""
+    spread = control.std()
+    return bool(3 * np.count_nonzero(control) > len(control) and abs(control.mean()) < spread < np.inf)
+
+
+def skewed(half_width: Array, distance: Array, unseen: Array | float) -> Array:
+    """The half-width for a value at `distance` from 0, whose noise shrinks with it, as a rare event's does.
+
+    This is the far side of the score interval. It never falls below `unseen`, the size that the value
+    could have if it came in clusters of which the run happened to see none.
+    """
+    cluster = np.maximum(half_width**2 / np.maximum(distance, half_width / 4 + 1e-300), unseen)
+    return np.asarray(cluster / 2 + np.sqrt(np.maximum(half_width**2, cluster * distance) + cluster**2 / 4))

@@ -1,0 +1,149 @@
+"""A quantity estimated from the batches of a simulation."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sojourn.distributions.law import Percentile
+from sojourn.errors import LimitExceeded
+from sojourn.numerics.arrays import Array
+from sojourn.simulation.line.experiment import Controlled, Experiment
+from sojourn.simulation.statistics.binned import Binned, Traits
+from sojourn.simulation.statistics.estimator import UNSEEN_EVENTS, Estimator, skewed
+from sojourn.simulation.statistics.tails import Tail
+from sojourn.simulation.statistics.watch import TIMES, Subject, is_count
+from sojourn.variables.figure import Figure, Level
+from sojourn.variables.variable import Curve, NoMethod, RandomVariable
+
+
+class _Unobserved(LimitExceeded, NoMethod):
+    """A summary gives null for the figure, and a request for that figure alone is refused."""
+
+
+@dataclass(slots=True)
+class SimulatedVariable(RandomVariable):
+    experiment: Experiment
+    subject: Subject
+    #: The size of a value above 0, for when none is seen.
+    scale: float = 1.0
+    tail: Tail = field(default_factory=Tail)
+    highest: float = math.inf
+    #: Better ways to the moments than averaging, where an identity gives one.
+    known_mean: Callable[[], Figure] | None = None
+    known_variance: Callable[[], Figure] | None = None
+
+    @property
+    def _name(self) -> str:
+        return self.subject[1].partition(".")[0]
+
+    @property
+    def _unit(self) -> float:
+        return 1.0 if is_count(self._name) else self.experiment.clock.unit
+
+    def _sums(self) -> tuple[Array, float]:
+        sums, origin, _ = self.experiment.sums(self.subject)
+        if np.count_nonzero(sums[:, 0]) < 4:  # busy periods, for one, may never end
+            raise (LimitExceeded if self.subject[1] in TIMES else _Unobserved)(
+                f"the simulation ended before it could observe {self._name}; raise simulation.max_customers"
+            )
+        return sums, origin
+
+    def _unseen(self) -> float:
+        """The probability of an event that the run could well have missed, since such events cluster."""
+        sums, _, source = self.experiment.sums(self.subject)
+        place, stations = self.subject[0], self.experiment.stations
+        memory = max(station.backlog_memory for station in stations[: None if place is None else place + 1])
+        if self._name.startswith("number_"):
+            memory += math.sqrt(sum(station.stay_memory for station in stations))
+        trials = source.events / (1 + memory)
+        if not self.subject[1].endswith((".time", "workload", "residual_service", "busy_servers")):
+            trials = min(trials, sums[:, 0].sum())
+        return min(UNSEEN_EVENTS / trials, 1.0)
+
+    def _estimator(self, controlled: Controlled) -> tuple[Estimator, bool]:
+        """And whether all values but one are rare, in which case the controls have nothing to explain."""
+        sums, _, source = self.experiment.sums(self.subject)
+        random = any(station.backlog_memory for station in self.experiment.stations)
+        varied = (sums[:, 1] > 0) & (sums[:, 3] > 0 if random else True)
+        rare = int(np.count_nonzero(varied)) < 0.9 * len(sums)
+        return self.experiment.estimator(source, "not" if rare else controlled), rare
+
+    def probability_above_zero(self) -> Figure:
+        sums, _ = self._sums()
+        weights, above = sums[:, 0], sums[:, 1]
+        estimator, rare = self._estimator("gently")
+        if np.count_nonzero(above < weights) < 0.9 * len(sums):
+            estimator, rare = self._estimator("not")[0], True
+        value, half_width = estimator.ratio(above, weights)
+        value = min(max(value, 0.0), 1.0)
+        error = skewed(np.array(half_width), np.array(min(value, 1 - value)), self._unseen() * rare)
+        return Figure(value, min(float(error), 1.0), Level.SIMULATED)
+
+    def mean(self) -> Figure:
+        if self.tail.is_infinite(1):
+            return Figure(math.inf)
+        return self.known_mean() if self.known_mean else self._moment(1)
+
+    def variance(self) -> Figure:
+        if self.tail.is_infinite(2):
+            return Figure(math.inf)
+        return self.known_variance() if self.known_variance else self._moment(2)
+
+    def _moment(self, order: int) -> Figure:
+        """The mean or the variance."""
+        sums, origin = self._sums()
+        weights, first, second = sums[:, 0], sums[:, 2], sums[:, 3]
+        estimator, rare = self._estimator("fully" if order == 1 else "gently")
+        offset, half_width = estimator.ratio(first, weights)
+        value = origin + offset
+        if order == 2:
+            value, half_width = estimator.ratio(second - 2 * offset * first + offset**2 * weights, weights)
+        unit = self._unit**order
+        value, half_width = max(value, 0.0) * unit, half_width * unit
+        unseen = self._unseen() * order * self.scale**order if rare else 0.0
+        # Scaled, because fourth powers of a time may be all that a double can hold.
+        size = self.scale**order
+        # A variance's estimate is the more skewed, which counts as its being nearer 0.
+        error = size * float(
+            skewed(np.array(half_width / size), np.array(value / size / order**2), unseen / size)
+        )
+        error += value * self._rare_part(order, estimator) + 1e-9 * (value + size)
+        return Figure(value, error, Level.SIMULATED)
+
+    def _rare_part(self, order: int, estimator: Estimator) -> float:
+        """How far, relatively, a moment may fall short for lack of the draws that a run seldom makes."""
+        experiment, share = self.experiment, 0.0
+        draws = experiment.run().events
+        for cause in self.tail.causes:
+            # The controls make up for what the run lacks of the service time's first two moments.
+            controlled = len(experiment.queues) == 1 and cause.law is experiment.queues[0].service
+            if not (controlled and order == 1 and cause.order(1) <= 2 and "S²" in estimator.controls):
+                share = max(share, experiment.rare_shares.share(cause.law, cause.order(order), draws))
+        if (share > 0.25 * order and draws > 1000) or self.tail.defies_intervals(order):
+            experiment.doubtful.add(f"the {('mean', 'variance')[order - 1]} of {self._name}")
+        return share / max(1 - share, 0.01)
+
+    def _traits(self) -> Traits:
+        counts = is_count(self._name)
+        lumpy = not counts and self.experiment.lumpy and self._name not in ("workload", "residual_service")
+        least = min(self._unseen(), UNSEEN_EVENTS / self.experiment.run().events)
+        return Traits(counts, lumpy, self.scale, self._unseen(), least, self.highest, self.tail.exponent)
+
+    def binned(self) -> Binned:
+        # Without a variance in the service times, the path remembers for longer than any batch.
+        lingers = self._name.startswith("number_") and self.experiment.tail_index <= 2
+        if self.tail.is_infinite(1) or lingers:
+            self.experiment.doubtful.add(f"the percentiles of {self._name}")
+        return self.experiment.distribution(self.subject, self._checked_traits)
+
+    def _checked_traits(self) -> Traits:
+        self._sums()
+        return self._traits()
+
+    def quantiles(self, percentiles: Sequence[Percentile]) -> list[Figure]:
+        return [self.binned().quantile(percentile) for percentile in percentiles]
+
+    def curve(self, x: Array) -> Curve:
+        return self.binned().curve(x)

@@ -1,0 +1,87 @@
+"""M/G/∞: nobody waits, and the number in system is Poisson whatever the service law."""
+
+import math
+
+import numpy as np
+
+from sojourn import limits
+from sojourn.distributions.exponential import Exponential
+from sojourn.distributions.law import Law
+from sojourn.errors import Unsupported
+from sojourn.solvers.birth_death.erlang_count import ErlangQueue, poisson_count
+from sojourn.solvers.birth_death.rates import binomial_table, poisson_table
+from sojourn.solvers.birth_death.scope import is_plain_poisson
+from sojourn.solvers.exponential_wait import NO_WAIT
+from sojourn.systems.queue import Effort, Queue
+from sojourn.systems.solution import LosslessSolution, SeenBy, Solution
+from sojourn.variables.count_sum import table_sum
+from sojourn.variables.count_table import CountTable
+from sojourn.variables.figure import ZERO, Figure
+from sojourn.variables.variable import LawVariable, RandomVariable
+
+
+def _require_tabulable(mean: float) -> None:
+    limits.require_at_most(mean, limits.OFFERED_LOAD, "the offered load", "/arrival_rate")
+
+
+class InfiniteServers(LosslessSolution):
+    """Time, arrivals and departures all see the same counts."""
+
+    method = "M/G/∞: Poisson count"
+
+    def __init__(self, queue: Queue) -> None:
+        super().__init__(queue)
+        _require_tabulable(queue.offered_load)
+        self._count = poisson_count(queue.offered_load)
+
+    def probability_empty(self) -> Figure:
+        return Figure(math.exp(-self._count.load))
+
+    def probability_of_waiting(self) -> Figure:
+        return ZERO
+
+    def number_in_system(self, seen_by: SeenBy) -> RandomVariable:
+        return self._count
+
+    def number_in_queue(self, seen_by: SeenBy) -> RandomVariable:
+        return ErlangQueue(self._count)
+
+    def waiting_time(self) -> RandomVariable:
+        return NO_WAIT
+
+    def response_time(self) -> RandomVariable:
+        return LawVariable(self.queue.service)
+
+
+def solve(queue: Queue, effort: Effort) -> Solution | None:
+    if queue.servers is None and queue.is_lossless and is_plain_poisson(queue):
+        return InfiniteServers(queue)
+    return None
+
+
+def _mean_until(law: Law, time: float) -> float:
+    """E[min(S, time)]."""
+    at = np.array([time])
+    excess = float(law.excess(at)[0])
+    if excess < 0.999 * law.mean:
+        return law.mean - excess
+    points, weights = law.quadrature(upto=time)
+    return float(weights @ np.minimum(points, time) + time * law.sf(at)[0])
+
+
+def count_at(queue: Queue, time: float, initial_number: int) -> CountTable:
+    """Those who came since time 0 and are still there, a Poisson count, plus those left from the start."""
+    service = queue.service
+    if not isinstance(service, Exponential):
+        if initial_number:
+            raise Unsupported(
+                "with general service times the count at a given time starts from empty, since the time "
+                "that those present have been served is not known; mminf takes any initial_number"
+            )
+        mean = queue.arrival_rate * _mean_until(service, time) if time else 0.0
+        _require_tabulable(mean)
+        return poisson_table(mean)
+    gone = -math.expm1(-time / service.mean)
+    _require_tabulable(queue.offered_load * gone)
+    staying = binomial_table(initial_number, math.exp(-time / service.mean), gone)
+    return table_sum(poisson_table(queue.offered_load * gone), staying)

@@ -1,0 +1,1 @@
+"""The busy period: its length, and the number served in it."""

@@ -1,0 +1,1 @@
+"""The number in the system and in the queue."""

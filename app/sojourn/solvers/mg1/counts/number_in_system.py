@@ -1,0 +1,157 @@
+"""The number in an unbounded M/G/1 system or its queue: from a table, and beyond that from the wait.
+
+Those in the queue when a service starts are the arrivals during that customer's wait. So more than n are in
+the queue with probability P(W > G), where G is the time of n + 1 arrivals.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from sojourn import work
+from sojourn.distributions.law import Percentile
+from sojourn.numerics.arrays import Array
+from sojourn.numerics.series import multiply
+from sojourn.solvers.mg1.counts.level_crossing import Backlog, Rungs
+from sojourn.solvers.mg1.times.pollaczek_khinchine import Traffic
+from sojourn.solvers.mg1.times.waiting_time import Wait
+from sojourn.variables.count_table import CountTable
+from sojourn.variables.figure import Figure, Level
+from sojourn.variables.variable import Curve, NoMethod, RandomVariable
+
+# The longest tables built for percentiles, which need only whole numbers, and for probabilities.
+_PERCENTILE_TABLE = 4096
+_CURVE_TABLE = 2**18
+_BATCH_TABLE = 2**15
+# Where G is sampled, in standard deviations; the wait's tail leans the integrand to the left.
+_SCORES = np.arange(-12.0, 9.1, 0.25)
+_LOG_SERIES = -1 / np.arange(24.0, 1.0, -1)
+
+
+class FarQueue:
+    """The number in queue, for counts of some thousands and more."""
+
+    def __init__(self, traffic: Traffic) -> None:
+        self.rate = traffic.rate
+        self._rough = Wait(traffic)
+        self.wait = Wait(Traffic(traffic.rate, traffic.service, min(traffic.tolerance, 1e-7)))
+        self._quantiles: dict[Percentile, Figure] = {}
+
+    def curve(self, counts: Array) -> Curve:
+        """The counts need not be whole."""
+        work.charge(1e-6 * len(counts) * len(_SCORES), "counts far out in the tail")
+        offsets = _SCORES / np.sqrt(counts)[:, None]
+        weights = np.exp(_SCORES**2 * np.polyval(_LOG_SERIES, -offsets))
+        wait = self.wait.curve((counts[:, None] * (1 + offsets) / self.rate).ravel())
+        assert wait.density is not None
+        rows = np.stack(np.broadcast_arrays(wait.cdf, wait.sf, wait.density / self.rate, wait.error))
+        terms = rows.reshape(4, *weights.shape) * weights
+        cdf, sf, pmf, error = terms.sum(axis=2) / weights.sum(axis=1)
+        gaps = np.abs(terms[:2, :, ::2].sum(axis=2) / weights[:, ::2].sum(axis=1) - [cdf, sf])
+        return Curve(cdf, sf, pmf, error + gaps.min(axis=0), Level.NUMERICAL)
+
+    def quantiles(self, percentiles: Sequence[Percentile]) -> list[Figure]:
+        if new := [percentile for percentile in percentiles if percentile not in self._quantiles]:
+            self._quantiles |= zip(new, self._solve(new), strict=True)
+        return [self._quantiles[percentile] for percentile in percentiles]
+
+    def _solve(self, percentiles: list[Percentile]) -> list[Figure]:
+        """Newton's method on a count that runs through the reals, from the wait's own percentile."""
+        below, above = np.array(percentiles).T
+        least = _PERCENTILE_TABLE / 2
+        counts = np.maximum(
+            [self.rate * figure.value for figure in self._rough.quantiles(percentiles)], least
+        )
+        for _ in range(30):
+            cdf, sf, pmf, error, _level = self.curve(counts)
+            assert pmf is not None
+            pmf = np.maximum(pmf, 1e-280)
+            steps = np.clip(np.where(below < 0.5, below - cdf, sf - above) / pmf, -counts / 4, counts / 4)
+            doubts = 2 * error / pmf + 1e-14 * counts
+            counts = np.maximum(counts + steps, least)
+            if (np.abs(steps) < 0.05 + doubts).all():
+                break
+        doubts += np.abs(steps) * np.minimum(np.abs(steps), 1.0)
+        errors = np.maximum(
+            np.ceil(counts + doubts) - np.ceil(counts), np.ceil(counts) - np.ceil(counts - doubts)
+        )
+        return [
+            Figure(math.ceil(count), error, Level.NUMERICAL)
+            for count, error in zip(counts.tolist(), errors.tolist(), strict=True)
+        ]
+
+
+class Count(RandomVariable):
+    """(N + J - served)+, where `served` is 0 or 1, and J is independent with the probabilities `extra`."""
+
+    def __init__(
+        self,
+        backlog: Backlog,
+        served: int,
+        traffic: Traffic | None,
+        far: FarQueue | None,
+        extra: Array | None = None,
+    ) -> None:
+        self.backlog, self.served, self.traffic, self.far, self.extra = backlog, served, traffic, far, extra
+
+    def mean(self) -> Figure:
+        """Moments come from formulas, which a `Deferred` around this variable holds."""
+        raise NoMethod
+
+    def variance(self) -> Figure:
+        raise NoMethod
+
+    def _table(self, rungs: Rungs, endless: bool) -> CountTable:
+        """With a geometric tail if `endless`; otherwise the last entry holds all that lies beyond."""
+        gap = rungs.tail_gap if endless else None
+        pmf = rungs.pmf if gap else np.append(rungs.pmf, rungs.beyond)
+        if self.extra is not None:
+            more = len(self.extra) - 1
+            pmf = np.append(pmf, pmf[-1] * (1 - (gap or 1)) ** np.arange(1, more + 1))
+            pmf = multiply(pmf, self.extra, len(pmf))
+        return CountTable(np.append(pmf[0] + pmf[1], pmf[2:]) if self.served else pmf, 0, gap or 1.0)
+
+    def quantiles(self, percentiles: Sequence[Percentile]) -> list[Figure]:
+        most, size = _BATCH_TABLE, 64
+        if self.traffic:
+            highest = min(percentiles, key=lambda percentile: percentile.above)
+            most, size = (
+                _PERCENTILE_TABLE,
+                int(self.traffic.rate * self.traffic.guess(highest) + highest.depth),
+            )
+        while True:
+            rungs = self.backlog.rungs(size, most)
+            figures = self._table(rungs, False).quantiles(percentiles)
+            beyond = [figure.value + self.served > rungs.size for figure in figures]
+            if not any(beyond):
+                return figures
+            if rungs.tail_gap:
+                return self._table(rungs, True).quantiles(percentiles)
+            if rungs.size >= most:
+                break
+            size = 3 * rungs.size
+        if self.far is None:
+            raise NoMethod
+        far = iter(self.far.quantiles([p for p, out in zip(percentiles, beyond, strict=True) if out]))
+        return [
+            next(far).plus(1 - self.served) if out else figure
+            for figure, out in zip(figures, beyond, strict=True)
+        ]
+
+    def curve(self, x: Array) -> Curve:
+        most, counts = _CURVE_TABLE if self.far else _BATCH_TABLE, x + self.served
+        size = int(counts[counts <= most].max(initial=0))
+        if counts.max(initial=0) > most:
+            size = max(size, _PERCENTILE_TABLE if self.far else most)
+        rungs = self.backlog.rungs(size, most)
+        beyond = counts > rungs.size
+        if not beyond.any() or rungs.tail_gap:
+            return self._table(rungs, bool(beyond.any())).curve(x)
+        if self.far is None:
+            raise NoMethod
+        near, far = self._table(rungs, False).curve(x), self.far.curve(counts[beyond] - 1)
+        assert near.density is not None
+        error = np.zeros(len(x))
+        near.cdf[beyond], near.sf[beyond], near.density[beyond], error[beyond] = far[:4]
+        return near._replace(error=error, level=far.level)

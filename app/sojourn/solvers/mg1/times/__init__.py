@@ -1,0 +1,1 @@
+"""The waiting and response times, and the time between departures."""

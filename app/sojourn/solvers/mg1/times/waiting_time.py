@@ -1,0 +1,164 @@
+"""The wait, alone or with an independent time added: its exact terms, plus the inverse of a cut's rest."""
+
+import math
+from abc import abstractmethod
+from functools import cached_property
+
+import numpy as np
+
+from sojourn import work
+from sojourn.distributions.law import Law, Masses, Percentile
+from sojourn.numerics.arrays import Array
+from sojourn.numerics.laplace import Contour
+from sojourn.numerics.series import Complex
+from sojourn.solvers.mg1.times.pollaczek_khinchine import Cut, Traffic
+from sojourn.variables.window_percentiles import Estimate, Window
+from sojourn.variables.windows import Aim, Start, WindowedTime, best_of, other_side
+
+# So many atoms of the added time have their kinks taken out exactly. More are too light to matter.
+_SHARP_ATOMS = 512
+
+
+class _Delay(WindowedTime):
+    def __init__(self, traffic: Traffic, start: Start) -> None:
+        super().__init__(start, traffic.service.mean, traffic.tolerance)
+        self.traffic = traffic
+        self.conditioning = traffic.conditioning
+        self.highest = traffic.most_ahead * traffic.service.highest
+
+    def guess(self, percentile: Percentile) -> float:
+        return self.traffic.guess(percentile)
+
+    @abstractmethod
+    def _rest(self, cut: Cut, contour: Contour) -> Complex:
+        """The transform of what is not known exactly: of its tail for an upper aim, else of its density."""
+
+    @abstractmethod
+    def _exact(self, cut: Cut, x: Array) -> tuple[Array, Array]:
+        """The tail or cdf, and the density, of all else."""
+
+    def _window_of(self, cut: Cut) -> Window:
+        upper, width = cut.aim.upper, cut.frame.width
+
+        def rest(contour: Contour) -> Complex:
+            return self._rest(cut, contour) if upper else self._rest(cut, contour) * contour.inverse
+
+        line = cut.line(rest)
+        transform = rest(line)
+        inverse = line.invert(transform, cut.roundings)
+
+        def evaluate(x: Array) -> Estimate:
+            (tail, slope, error), (exact, density) = (
+                inverse(np.maximum(x - cut.shift, 0.0) / width),
+                self._exact(cut, x),
+            )
+            estimate = Estimate(tail + exact, density + slope * ((-1 if upper else 1) / width), error)
+            error += cut.doubt(x, estimate) + 1e-14 * np.abs(exact)
+            if upper or cut.shift:
+                error += cut.frame.unseen(x - cut.shift)
+            return estimate
+
+        return evaluate
+
+    def window(self, aim: Aim) -> Window:
+        windows = []
+        for cut in self.traffic.cuts(aim):
+            window = self._window_of(cut)
+            windows.append(window if cut.aim.upper == aim.upper else other_side(window))
+            if self.traffic.has_one_cut:
+                break
+            tail, _, error = windows[-1](np.array([aim.focus]))
+            if error[0] <= self.tolerance * tail[0] / 10:
+                break
+        return best_of(windows)
+
+
+class Wait(_Delay):
+    def __init__(self, traffic: Traffic) -> None:
+        super().__init__(traffic, Start(0.0, traffic.prompt, traffic.delayed))
+
+    def _rest(self, cut: Cut, contour: Contour) -> Complex:
+        return cut.terms(contour)[1]
+
+    def _exact(self, cut: Cut, x: Array) -> tuple[Array, Array]:
+        traffic = self.traffic
+        weight = traffic.prompt * traffic.rate
+        second = weight * traffic.service.excess(x)
+        tail = second + cut.beyond if cut.aim.upper else traffic.prompt * (1 + traffic.load) - second
+        return tail, weight * traffic.service.sf(x)
+
+
+def _sharpest_atoms(law: Law) -> Masses:
+    """The atoms that make the greatest jumps, relative to the tails around them."""
+    points, weights = law.atoms
+    if len(points) <= _SHARP_ATOMS:
+        return law.atoms
+    work.charge(1e-7 * len(points), "ranking the samples")
+    jumps = weights / np.minimum(law.sf(points) + weights, 10 * law.cdf(points))
+    chosen = np.sort(np.argpartition(jumps, -_SHARP_ATOMS)[-_SHARP_ATOMS:])
+    # Among very many light atoms, the few that are taken out would make no difference.
+    chosen = chosen[jumps[chosen] > 0.02] if jumps[chosen].min() > 1e-3 > weights[chosen].max() else chosen
+    return Masses(points[chosen], weights[chosen])
+
+
+class WaitPlus(_Delay):
+    """W + Z for an independent time Z; the response time, if Z is a service time.
+
+    Z alone, when the wait is 0, is exact. So are the sharpest atoms of Z plus the wait's second term.
+    """
+
+    def __init__(self, traffic: Traffic, added: Law) -> None:
+        lowest, prompt = np.array([added.lowest]), traffic.prompt
+        cdf = prompt * float(added.cdf(lowest)[0])
+        sf = traffic.delayed + prompt * float(added.sf(lowest)[0]) if cdf else 1.0
+        super().__init__(
+            traffic, Start(added.lowest, cdf, sf, prompt and prompt * float(added.pdf(lowest)[0]))
+        )
+        self.added = added
+        self.highest += added.highest
+
+    def atoms(self, end: float) -> Array:
+        return self.added.atoms.points
+
+    @cached_property
+    def _all_sharp(self) -> Masses:
+        return _sharpest_atoms(self.added)
+
+    def _sharp(self, cut: Cut) -> tuple[Masses, bool]:
+        """The sharp atoms before the horizon, and whether Z has nothing else."""
+        points, weights = self._all_sharp
+        near = int(points.searchsorted(cut.frame.horizon)) if points.size else 0
+        whole = near == len(self.added.atoms.points) and not self.added.panel_edges.size
+        return Masses(points[:near], weights[:near]), whole
+
+    def _rest(self, cut: Cut, contour: Contour) -> Complex:
+        (second, later), upper = cut.terms(contour), cut.aim.upper
+        mass, tail, _ = contour.transforms(cut.frame.lattice(self.added, upper or not cut.aim.deep))
+        transform = mass * later + cut.mass * tail if upper else mass * later
+        sharp, whole = self._sharp(cut)
+        if whole:
+            return transform
+        if sharp.points.size:
+            exact = contour.transforms(cut.frame.spread(sharp))
+            mass, tail = mass - exact.mass, tail - exact.tail
+        return transform + (mass * second + cut.prompt * cut.load * tail if upper else mass * second)
+
+    def _exact(self, cut: Cut, x: Array) -> tuple[Array, Array]:
+        added, prompt, (sharp, whole) = self.added, cut.prompt, self._sharp(cut)
+        if cut.aim.upper:
+            others = 0.0 if whole else 1 - math.fsum(sharp.weights)
+            tail = prompt * added.sf(x) + (cut.beyond + prompt * cut.lost_load * others)
+        else:
+            tail = prompt * added.cdf(x)
+        density = prompt * added.pdf(np.maximum(x, 1e-290))
+        service, weights = self.traffic.service, prompt * self.traffic.rate * sharp.weights
+        for first in range(0, len(x) if sharp.points.size else 0, 1000):
+            lags = x[first : first + 1000, None] - sharp.points
+            work.charge(4e-8 * lags.size, "the atoms of the response time")
+            passed, flat = lags >= 0, np.maximum(lags, 0.0).ravel()
+            excess = service.excess(flat).reshape(lags.shape)
+            tail[first : first + 1000] += (
+                excess if cut.aim.upper else (service.mean - excess) * passed
+            ) @ weights
+            density[first : first + 1000] += (service.sf(flat).reshape(lags.shape) * passed) @ weights
+        return tail, density

@@ -1,0 +1,1 @@
+"""What is asked and answered. There are no algorithms here."""

@@ -1,0 +1,106 @@
+"""What a solver returns: a queue's figures, each computed when it is first asked for.
+
+Every solver module has `solve(queue, effort)`, which is cheap and returns a `Solution`, or None if the
+queue is beyond it. There are two ways to lack a figure. None means that the model does not offer it:
+the answer says null. Raising `NoMethod` means that it exists, and is to be simulated.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Literal
+
+from sojourn.systems.queue import Queue
+from sojourn.variables.figure import ZERO, Figure, Notice
+from sojourn.variables.variable import NoMethod, RandomVariable
+
+SeenBy = Literal["time", "arrivals", "departures"]
+
+
+class Solution(ABC):
+    """Counts are time averages unless seen otherwise; times concern customers who get served."""
+
+    #: For `accuracy.method`.
+    method: str
+
+    @abstractmethod
+    def utilization(self) -> Figure | None:
+        """The busy share of one server; for a tandem, at its busiest station."""
+
+    @abstractmethod
+    def throughput(self) -> Figure: ...
+
+    @abstractmethod
+    def probability_empty(self) -> Figure: ...
+
+    @abstractmethod
+    def probability_of_waiting(self) -> Figure: ...
+
+    @abstractmethod
+    def probability_of_blocking(self) -> Figure:
+        """A share of all who arrive, balking included."""
+
+    def probability_of_abandoning(self) -> Figure | None:
+        return None
+
+    @abstractmethod
+    def number_in_system(self, seen_by: SeenBy) -> RandomVariable:
+        """Arrivals, blocked ones too, count those already there; departures count those they leave."""
+
+    @abstractmethod
+    def number_in_queue(self, seen_by: SeenBy) -> RandomVariable:
+        """(number_in_system - servers)+, seen in the same way."""
+
+    @abstractmethod
+    def waiting_time(self) -> RandomVariable:
+        """Response time minus own service time."""
+
+    @abstractmethod
+    def response_time(self) -> RandomVariable: ...
+
+    def workload(self) -> RandomVariable | None:
+        return None
+
+    def residual_service(self) -> RandomVariable | None:
+        return None
+
+    def busy_period(self) -> RandomVariable | None:
+        return None
+
+    def served_per_busy_period(self) -> RandomVariable | None:
+        return None
+
+    def idle_period(self) -> RandomVariable | None:
+        return None
+
+    def interdeparture_time(self) -> RandomVariable | None:
+        return None
+
+    def stations(self) -> Sequence["Solution"]:
+        """A tandem's stations, in order."""
+        return ()
+
+    def notices(self) -> Sequence[Notice]:
+        """Warnings about the figures given so far."""
+        return ()
+
+
+class LosslessSolution(Solution):
+    """A stable open queue that serves everyone who joins, so that flow balance settles three figures."""
+
+    def __init__(self, queue: Queue) -> None:
+        self.queue = queue
+
+    def utilization(self) -> Figure | None:
+        queue = self.queue
+        return Figure(queue.joining_rate * queue.service.mean / queue.servers) if queue.servers else None
+
+    def throughput(self) -> Figure:
+        return Figure(self.queue.joining_rate)
+
+    def probability_of_blocking(self) -> Figure:
+        return ZERO if self.queue.join_probability == 1 else Figure(1 - self.queue.join_probability)
+
+    def probability_empty(self) -> Figure:
+        if self.queue.servers != 1:
+            raise NoMethod
+        return Figure(1 - self.queue.joining_rate * self.queue.service.mean)

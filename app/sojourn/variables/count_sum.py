@@ -1,0 +1,90 @@
+"""Sums of independent counts."""
+
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+from scipy import fft
+
+from sojourn import limits, work
+from sojourn.distributions.law import Percentile
+from sojourn.numerics.arrays import Array
+from sojourn.variables.count_table import CountTable
+from sojourn.variables.figure import Figure, Level
+from sojourn.variables.variable import Curve, NoMethod, RandomVariable
+
+#: Up to this many products a convolution is summed directly, which keeps small probabilities right.
+_DIRECT_PRODUCTS = 2e8
+#: Scales both factors, so that no product is a subnormal number, which is slow.
+_LIFT = 2.0**500
+#: Up to this count a table may as well start at 0.
+_SHORT = 2000
+
+
+def table_sum(one: CountTable, other: CountTable) -> CountTable:
+    """For tables with no geometric tail."""
+    products, size = len(one.pmf) * len(other.pmf), len(one.pmf) + len(other.pmf) - 1
+    relative, absolute = one.relative_error + other.relative_error, one.absolute_error + other.absolute_error
+    if products <= _DIRECT_PRODUCTS:
+        work.charge(3e-10 * products + 1e-8 * size, "adding counts")
+        pmf = np.convolve(one.pmf * _LIFT, other.pmf * _LIFT) / _LIFT**2
+    else:
+        work.charge(1e-7 * size, "adding counts")
+        length = fft.next_fast_len(size, real=True)
+        pmf = fft.irfft(fft.rfft(one.pmf, length) * fft.rfft(other.pmf, length), length)[:size]
+        # What lies below the transform's noise is dropped, and the whole of that noise is owned up to.
+        noise = 2e-15 * float(pmf.max())
+        pmf[pmf < noise] = 0.0
+        absolute += 1e-14 + noise * size
+    return CountTable(pmf, one.first + other.first, relative_error=relative, absolute_error=absolute)
+
+
+def total(figures: Sequence[Figure]) -> Figure:
+    return reduce(Figure.plus, figures)
+
+
+class CountSum(RandomVariable):
+    def __init__(self, counts: Sequence[RandomVariable]) -> None:
+        self.counts = counts
+
+    def mean(self) -> Figure:
+        return total([count.mean() for count in self.counts])
+
+    def variance(self) -> Figure:
+        return total([count.variance() for count in self.counts])
+
+    @staticmethod
+    def _first(count: RandomVariable) -> int:
+        lowest = count.quantiles([Percentile(1e-300, 1.0)])[0]
+        return 0 if lowest.level else int(lowest.value)
+
+    def _table(self, last: float) -> CountTable:
+        """The law of the sum up to `last`, with all that lies beyond lumped into one more entry."""
+        # Counts that lie far from 0 are tabulated from where their probabilities cease to underflow.
+        firsts = [self._first(count) if last > _SHORT else 0 for count in self.counts]
+        size = max(int(last) - sum(firsts), 0) + 1
+        if size > limits.TABULATED_COUNTS:
+            raise NoMethod
+        summed = CountTable(np.ones(1))
+        for count, first in zip(self.counts, firsts, strict=True):
+            work.charge(1e-7 * size, "adding counts")
+            curve = count.curve(np.arange(first, first + size, dtype=float))
+            if curve.level == Level.SIMULATED or curve.density is None:
+                raise NoMethod
+            pmf = np.trim_zeros(np.append(curve.density, curve.sf[-1]), "b")
+            summed = table_sum(summed, CountTable(pmf, first, absolute_error=float(np.max(curve.error))))
+            if len(summed.pmf) > size:
+                pmf = np.append(summed.pmf[:size], summed.pmf[size:].sum())
+                summed = CountTable(pmf, summed.first, absolute_error=summed.absolute_error)
+        return summed
+
+    def quantiles(self, percentiles: Sequence[Percentile]) -> list[Figure]:
+        if not percentiles:
+            return []
+        # The sum passes the sum of the parts' bounds only if some part passes its own.
+        tail = Percentile.of_tail(min(above for _, above in percentiles) / (2 * len(self.counts)))
+        bound = total([count.quantiles([tail])[0] for count in self.counts])
+        return self._table(bound.value + bound.error).quantiles(percentiles)
+
+    def curve(self, x: Array) -> Curve:
+        return self._table(float(x.max(initial=0))).curve(x)
