@@ -19,8 +19,11 @@ from sojourn.distributions.law import Percentile
 from sojourn.distributions.lognormal import Lognormal
 from sojourn.distributions.mixture import Mixture
 from sojourn.models import routing
-from sojourn.systems.queue import Effort, Queue, Station, Tandem
+from sojourn.systems.effort import Effort
+from sojourn.systems.network import Network, Station
+from sojourn.systems.queue import Queue
 from sojourn.systems.solution import Solution
+from sojourn.systems.system import System
 from sojourn.variables.figure import Figure, Level
 from sojourn.variables.variable import NoMethod
 
@@ -30,10 +33,10 @@ P50, P90, P95, P99 = PERCENTILES = tuple(map(Percentile.of_tail, (0.5, 0.1, 0.05
 EXPONENTIAL = Exponential(1.0)
 LOGNORMAL = Lognormal(-math.log(10) / 2, math.sqrt(math.log(10)))
 HYPEREXPONENTIAL = Mixture([0.9, 0.1], [Exponential(0.5), Exponential(5.5)])
-STATIONS = (Station("first", Exponential(1.0), 2), Station("second", EXPONENTIAL, 1))
+STATIONS = ((Station("first", 2), Exponential(1.0)), (Station("second", 1), EXPONENTIAL))
 
 #: Name, load and system.
-MODELS: list[tuple[str, float, Queue | Tandem]] = [
+MODELS: list[tuple[str, float, System]] = [
     *(
         (name, load, Queue(service, load * servers, servers=servers))
         for name, service, servers in (
@@ -47,8 +50,8 @@ MODELS: list[tuple[str, float, Queue | Tandem]] = [
     ("M/D/3", 0.9, Queue(Deterministic(1.0), 2.7, servers=3)),
     ("gamma/M/200, cv 1.5", 0.97, Queue(EXPONENTIAL, 194.0, Gamma(1 / 2.25, 2.25 / 194), servers=200)),
     ("M/lognormal/1/20, cv 3", 0.97, Queue(LOGNORMAL, 0.97, capacity=20)),
-    ("Erlang A, 100 servers", 1.02, Queue(EXPONENTIAL, 102.0, servers=100, mean_patience=1.0)),
-    ("M/M/2 then M/1", 0.9, Tandem(STATIONS, 0.9)),
+    ("Erlang A, 100 servers", 1.02, Queue(EXPONENTIAL, 102.0, servers=100, patience=EXPONENTIAL)),
+    ("M/M/2 then M/1", 0.9, Network.in_series(STATIONS, 0.9)),
 ]
 
 FIGURES: dict[str, Callable[[Solution], Figure]] = {
@@ -62,7 +65,7 @@ FIGURES: dict[str, Callable[[Solution], Figure]] = {
 }
 
 
-def true_figures(system: Queue | Tandem) -> dict[str, Figure]:
+def true_figures(system: System) -> dict[str, Figure]:
     solution, figures = routing.solve(system, Effort()), {}
     for name, figure in FIGURES.items():
         try:
@@ -73,7 +76,7 @@ def true_figures(system: Queue | Tandem) -> dict[str, Figure]:
     return figures
 
 
-def coverage(system: Queue | Tandem, seeds: int, max_customers: int) -> tuple[dict[str, float], float]:
+def coverage(system: System, seeds: int, max_customers: int) -> tuple[dict[str, float], float]:
     """The share of seeds whose interval holds each true figure, and the mean length of a run."""
     truth = true_figures(system)
     hits, customers = dict.fromkeys(truth, 0), 0

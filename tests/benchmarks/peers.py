@@ -15,7 +15,8 @@ from sojourn.distributions.exponential import Exponential
 from sojourn.distributions.gamma import Gamma
 from sojourn.distributions.lognormal import Lognormal
 from sojourn.models.routing import solve
-from sojourn.systems.queue import Effort, Queue
+from sojourn.systems.effort import Effort
+from sojourn.systems.queue import Queue
 from tests.benchmarks import references
 from tests.benchmarks.timing import duration, print_table, timed
 

@@ -19,7 +19,9 @@ from sojourn.distributions.piecewise import Uniform
 from sojourn.errors import LimitExceeded, Unsupported
 from sojourn.operations import execute
 from sojourn.simulation import solve
-from sojourn.systems.queue import Effort, Queue, Station, Tandem
+from sojourn.systems.effort import Effort
+from sojourn.systems.network import Network, Station
+from sojourn.systems.queue import Queue
 from sojourn.variables.figure import Figure, Level
 
 UNIT = Exponential(1.0)
@@ -181,16 +183,20 @@ def test_losses_in_a_trace_change_which_jobs_are_served():
 
 def test_constant_stations_in_series_wait_only_at_the_first_slowest():
     # Friedman's reduction: M/D/1 at the bottleneck. Its equal downstream meets a tie at every customer.
-    stations = tuple(Station("", Deterministic(value), 1) for value in (0.6, 1.1, 1.1))
-    solution = solve(Tandem(stations, 0.5), SHORT)
+    stations = tuple((Station("", 1), Deterministic(value)) for value in (0.6, 1.1, 1.1))
+    solution = solve(Network.in_series(stations, 0.5), SHORT)
     holds(solution.waiting_time().mean(), 0.5 * 1.21 / 2 / 0.45)
     assert solution.stations()[2].probability_of_waiting().value == 0
 
 
 def test_a_tandem_with_overtaking_has_jacksons_counts():
     # M/M/1 at load 1/4, M/M/2 at 1/2 and M/M/1 at 1/2, which are independent.
-    stations = (Station("", Exponential(0.5), 1), Station("", Exponential(2.0), 2), Station("", UNIT, 1))
-    solution = solve(Tandem(stations, 0.5), SHORT)
+    stations = (
+        (Station("", 1), Exponential(0.5)),
+        (Station("", 2), Exponential(2.0)),
+        (Station("", 1), UNIT),
+    )
+    solution = solve(Network.in_series(stations, 0.5), SHORT)
     holds(solution.probability_empty(), 3 / 4 * 1 / 3 * 1 / 2)
     holds(solution.stations()[1].waiting_time().mean(), 2 / 3)
     holds(solution.interdeparture_time().variance(), 4)
@@ -279,8 +285,8 @@ def test_theory_decides_which_moments_of_the_wait_are_infinite(queue, finite_mom
 
 @pytest.mark.parametrize(("second_mean", "infinite"), [(1.5, True), (0.5, False)])
 def test_a_slower_station_inherits_an_infinite_wait(second_mean, infinite):
-    stations = (Station("", pareto(1.8), 1), Station("", Exponential(second_mean), 1))
-    second = solve(Tandem(stations, 0.4), Effort(max_customers=50_000)).stations()[1]
+    stations = ((Station("", 1), pareto(1.8)), (Station("", 1), Exponential(second_mean)))
+    second = solve(Network.in_series(stations, 0.4), Effort(max_customers=50_000)).stations()[1]
     assert math.isinf(second.waiting_time().mean().value) == infinite
 
 
@@ -365,12 +371,12 @@ def test_light_work_never_loads_numba():
 import sys
 from sojourn import work
 from sojourn.distributions.exponential import Exponential
-from sojourn.systems import queue
+from sojourn.systems import effort, queue
 from sojourn import simulation
 
 try:
     with work.Meter(light=True):
-        solution = simulation.solve(queue.Queue(Exponential(1.0), 0.5), queue.Effort(max_customers=100))
+        solution = simulation.solve(queue.Queue(Exponential(1.0), 0.5), effort.Effort(max_customers=100))
         solution.waiting_time().mean()
 except work.TooHeavy:
     print("numba" in sys.modules)

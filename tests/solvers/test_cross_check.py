@@ -10,7 +10,7 @@ from sojourn.models import routing
 from sojourn.models.metric_paths import POPULATIONS, QUANTITIES
 from sojourn.models.registry import KINDS
 from sojourn.operations import execute, request_schema
-from sojourn.systems.queue import Effort
+from sojourn.systems.effort import Effort
 from sojourn.variables.variable import NoMethod
 
 SIMULATED = {"method": "simulation", "simulation": {"max_customers": 200_000}}
@@ -143,7 +143,7 @@ def test_metrics_agree(kind, body):
 @pytest.mark.parametrize("case", [name for name in CASES if name != "machine repair"])
 def test_distributions_agree(case):
     kind, body = CASES[case]
-    queue = request_schema(kind, "metrics").parse(body).queue()
+    queue = request_schema(kind, "metrics").parse(body).system()
     solutions = routing.solve(queue, Effort()), routing.simulate(queue, Effort(seed=2, max_customers=100_000))
     disagreements, compared = {}, 0
     for name, seen_by in DISTRIBUTIONS:

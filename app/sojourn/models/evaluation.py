@@ -1,101 +1,47 @@
-"""A stable queue's figures: each from the queue's solver, or simulated where that solver has no method."""
+"""A stable system's figures: each from its solver, or simulated where that solver has no method."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Annotated, Any, Literal, TypeVar
+from typing import TypeVar
 
-from pydantic import AfterValidator, Field
-
-from sojourn import limits
+from sojourn.distributions.empirical import Deterministic
 from sojourn.errors import Unsupported
-from sojourn.models import routing
-from sojourn.models.fields import PositiveNumber, Schema, counting
-from sojourn.models.kinds import QueueModel
 from sojourn.models.metric_paths import POPULATIONS, QUANTITIES, Metric
 from sojourn.models.percentiles import percentile_of
 from sojourn.models.registry import KINDS
-from sojourn.systems.queue import Effort, Queue, Tandem
+from sojourn.solvers.no_traffic import NoTraffic
+from sojourn.systems.queue import Queue
 from sojourn.systems.solution import SeenBy, Solution
+from sojourn.systems.system import Part, System
 from sojourn.variables.figure import Figure, Notice
 from sojourn.variables.variable import NoMethod, RandomVariable
 
 Result = TypeVar("Result")
 
 
-def _a_share(precision: float) -> float:
-    if precision >= 1:
-        raise ValueError("must be below 1; write 2% as 0.02")
-    return precision
-
-
-class SimulationOptions(Schema):
-    seed: Annotated[int, counting("the seed", 2**63 - 1, least=0)] = Field(
-        default=0, description="The same seed gives the same answer."
-    )
-    precision: Annotated[PositiveNumber, AfterValidator(_a_share)] = Field(
-        default=0.02, description="The relative half-width sought, at 95% confidence."
-    )
-    max_customers: Annotated[int, counting("simulated customers", limits.SIMULATED_CUSTOMERS)] | None = Field(
-        default=None, description="Stop here even if the precision is not reached."
-    )
-
-    # Immutable, so that all requests can share the default.
-    model_config = Schema.model_config | {"frozen": True}
-
-
-class QueueRequest(QueueModel):
-    """The options that every operation on a queue has."""
-
-    method: Literal["auto", "simulation"] = Field(
-        "auto", description="auto picks the best method; simulation is for cross-checks."
-    )
-    simulation: SimulationOptions = Field(
-        SimulationOptions(), description="Used only if something is simulated."
-    )
-
-    @classmethod
-    def model_schema(cls) -> type[QueueModel]:
-        """The kind's own fields, without any operation's."""
-        return KINDS[cls.kind].schema
-
-    def model_fields_given(self) -> dict[str, Any]:
-        """As validated. Validating them again is cheap, and keeps the laws already built."""
-        return {
-            name: getattr(self, name)
-            for name in self.model_fields_set & self.model_schema().model_fields.keys()
-        }
-
-    def effort(self, percents: Iterable[float]) -> Effort:
-        """`percents` are the percentiles of the response time that are asked for."""
-        options = self.simulation
-        return Effort(
-            seed=options.seed,
-            precision=options.precision,
-            max_customers=options.max_customers,
-            percentiles=tuple(map(percentile_of, percents)),
-        )
-
-    def evaluate(self, queue: Queue | Tandem, effort: Effort) -> "Evaluation":
-        forced = self.method == "simulation" and queue.joining_rate > 0
-        solution = (routing.simulate if forced else routing.solve)(queue, effort)
-        return Evaluation(queue, solution, lambda: routing.simulate(queue, effort))
-
-
 def not_offered(name: str, pointer: str) -> Unsupported:
     if name in QUANTITIES:
         offering = ", ".join(kind.name for kind in KINDS.values() if name in kind.quantities)
+    elif name == "probability_of_abandoning":
+        offering = "erlang-a, and by mgc and ggc with patience"
     else:
-        offering = "erlang-a" if name == "probability_of_abandoning" else "a model with finitely many servers"
+        offering = "a model with finitely many servers"
     return Unsupported.at(pointer, f"this queue does not offer {name}; it is offered by {offering}")
 
 
 class Evaluation:
-    def __init__(self, queue: Queue | Tandem, solution: Solution, simulate: Callable[[], Solution]) -> None:
-        self.queue = queue
+    """Of the system as a whole, or of one part."""
+
+    def __init__(
+        self, system: System, solution: Solution, simulate: Callable[[], Solution], part: Part | None = None
+    ) -> None:
+        self.system = system
         self.solution = solution
+        self.part = part
         self._simulate = simulate
         self._simulation: Solution | None = None
         self._variables: dict[tuple[Solution, str, SeenBy], RandomVariable | None] = {}
+        self._parts: dict[Part, Evaluation] = {}
 
     @property
     def simulation(self) -> Solution:
@@ -103,19 +49,32 @@ class Evaluation:
             self._simulation = self._simulate()
         return self._simulation
 
+    def at(self, part: Part | None) -> "Evaluation":
+        if part is None:
+            return self.at(Part("stations", 0)) if self.system.is_one_visit else self
+
+        def within(whole: Solution) -> Solution:
+            if part.group == "classes":
+                return whole.classes()[part.place]
+            if (pool := self.system.pools()[part.place]).mean_service_time:
+                return whole.stations()[part.place]
+            return NoTraffic([Queue(Deterministic(0.0), 0.0, servers=pool.servers)])
+
+        if part not in self._parts:
+            self._parts[part] = Evaluation(
+                self.system, within(self.solution), lambda: within(self.simulation), part
+            )
+        return self._parts[part]
+
     @cached_property
-    def stations(self) -> list["Evaluation"]:
-        if isinstance(self.queue, Queue):
-            return []
-
-        def evaluation(index: int, queue: Queue) -> Evaluation:
-            return Evaluation(queue, solutions[index], lambda: self.simulation.stations()[index])
-
-        solutions = self.solution.stations()
-        return [
-            evaluation(index, Queue(station.service, self.queue.arrival_rate, servers=station.servers))
-            for index, station in enumerate(self.queue.stations)
-        ]
+    def busiest(self) -> tuple[str, Figure] | None:
+        """The name and utilization of the bottleneck; None if no station has a bound on its servers."""
+        found = (
+            (name, figure)
+            for place, name in enumerate(self.system.names("stations"))
+            if (figure := self.at(Part("stations", place)).scalar("utilization"))
+        )
+        return max(found, key=lambda station: station[1].value, default=None)
 
     @property
     def method(self) -> str:
@@ -124,12 +83,23 @@ class Evaluation:
         return f"{self.solution.method}, and simulation where that has no method"
 
     def notices(self) -> Sequence[Notice]:
-        return [*self.solution.notices(), *(self._simulation.notices() if self._simulation else ())]
+        unused = (
+            [
+                Notice("station_unused", f"No request visits {name!r}, so all its figures are 0.")
+                for name, pool in zip(names, self.system.pools(), strict=True)
+                if not pool.mean_service_time
+            ]
+            if (names := self.system.names("stations"))
+            else []
+        )
+        return [*self.solution.notices(), *(self._simulation.notices() if self._simulation else ()), *unused]
 
     def scalar(self, name: str) -> Figure | None:
         """None if the model does not offer it."""
         if name == "offered_load":
-            return Figure(self.queue.offered_load)
+            return Figure(self.system.offered_load_at(self.part) if self.part else self.system.offered_load)
+        if name == "utilization" and self.part is None and self.system.names("stations"):
+            return self.busiest and self.busiest[1]
         try:
             figure: Figure | None = getattr(self.solution, name)()
         except NoMethod:
@@ -162,11 +132,8 @@ class Evaluation:
                 return question(variable)
         raise not_offered(name, pointer)
 
-    def at_station(self, metric: Metric) -> "Evaluation":
-        return self if metric.station is None else self.stations[metric.station]
-
     def figure(self, metric: Metric, pointer: str) -> Figure:
-        source, (name, statistic, _) = self.at_station(metric), metric
+        source, name, statistic = self.at(metric.part), metric.name, metric.statistic
         if statistic is None:
             if figure := source.scalar(name):
                 return figure

@@ -1,10 +1,11 @@
-"""Metric paths: the names of single figures, such as `response_time.p99.9` or `stations[1].utilization`."""
+"""Metric paths: the names of single figures, such as `response_time.p99.9` or `stations[db].utilization`."""
 
 import re
 from typing import Literal, NamedTuple, get_args
 
 from sojourn.models.percentiles import percent_in
 from sojourn.models.validation import nearest
+from sojourn.systems.system import Part
 
 Quantity = Literal[
     "number_in_system",
@@ -29,10 +30,14 @@ SHARES = (
     "probability_of_waiting",
     "probability_of_blocking",
     "probability_of_abandoning",
+    "probability_of_failing",
 )
 SCALARS = ("offered_load", "throughput", *SHARES)
 
-_STATION = re.compile(r"stations(?:\[([0-9]{1,4})\]|\.([0-9]{1,4}))\.")
+QUEUE_FIGURES = (*SCALARS[:-1], *QUANTITIES)
+REQUEST_FIGURES = ("throughput", "probability_of_failing", "number_in_system", "response_time")
+
+_PART = re.compile(r"(stations|classes)(?:\[(.{1,200})\]|\.([0-9]{1,4}))\.", re.DOTALL)
 
 
 class Metric(NamedTuple):
@@ -40,7 +45,9 @@ class Metric(NamedTuple):
     name: str
     #: For a quantity: "mean", "variance", a percent, or None for its whole distribution.
     statistic: str | float | None = None
-    station: int | None = None
+    #: None for the system as a whole. A name that the path gives stands in `part_name` until it is looked up.
+    part: Part | None = None
+    part_name: str | None = None
 
     @property
     def is_time(self) -> bool:
@@ -50,20 +57,23 @@ class Metric(NamedTuple):
 
 def parse_metric(path: str) -> Metric:
     """Raises ValueError with the fix."""
-    station = None
-    if match := _STATION.match(path):
-        station, path = int(match[1] or match[2]), path[match.end() :]
+    part, part_name = None, None
+    if match := _PART.match(path):
+        key, path = match[2] or match[3], path[match.end() :]
+        numbered = key.isascii() and key.isdigit()
+        part = Part("stations" if match[1] == "stations" else "classes", int(key) if numbered else 0)
+        part_name = None if numbered else key
     name, dot, statistic = path.partition(".")
     if name not in SCALARS and name not in QUANTITIES:
         raise ValueError(f"there is no metric {name[:40]!r}; {nearest(name, SCALARS + QUANTITIES)}")
     if not dot:
-        return Metric(name, None, station)
+        return Metric(name, None, part, part_name)
     if name in SCALARS:
         raise ValueError(f"{name} is one number; write it with nothing after it")
     if statistic in ("mean", "variance"):
-        return Metric(name, statistic, station)
+        return Metric(name, statistic, part, part_name)
     try:
-        return Metric(name, percent_in(statistic), station)
+        return Metric(name, percent_in(statistic), part, part_name)
     except ValueError:
         raise ValueError(
             f"write {name}.mean, {name}.variance, or a percentile such as {name}.p99.9"

@@ -5,7 +5,8 @@ from functools import cached_property
 from typing import Any
 
 from sojourn.errors import UnknownModel
-from sojourn.models import kinds
+from sojourn.models.kinds import networks, queues
+from sojourn.models.kinds.model import Model
 from sojourn.models.metric_paths import MAIN_QUANTITIES, QUANTITIES
 from sojourn.models.validation import nearest
 
@@ -18,16 +19,19 @@ class Kind:
     title: str
     summary: str
     #: The sides that make up its fields; none for a Markov chain, which has schemas of its own.
-    sides: tuple[type[kinds.QueueModel], ...]
+    sides: tuple[type[Model], ...]
     example: dict[str, Any]
     quantities: tuple[str, ...] = MAIN_QUANTITIES
 
     @cached_property
-    def schema(self) -> type[kinds.QueueModel]:
+    def schema(self) -> type[Model]:
         # Pydantic lists the fields of the last base first.
         return type(
             self.name.title().replace("-", ""), self.sides[::-1], {"kind": self.name, "__module__": __name__}
         )
+
+    def has(self, group: str) -> bool:
+        return any(group in side.layout for side in self.sides)
 
     @property
     def operations(self) -> tuple[str, ...]:
@@ -50,7 +54,7 @@ _KINDS = (
         "M/G/1",
         "One server, any service times",
         "Random arrivals at one server, with any service-time law, discipline, balking or batches.",
-        (kinds.PoissonArrivals, kinds.GeneralService, kinds.Variants),
+        (queues.PoissonArrivals, queues.GeneralService, queues.Variants),
         _RANDOM | _LAW,
         QUANTITIES,
     ),
@@ -59,7 +63,14 @@ _KINDS = (
         "M/G/c",
         "Several servers, any service times",
         "Random arrivals share one queue for several servers, with any service-time law.",
-        (kinds.PoissonArrivals, kinds.GeneralService, kinds.Servers, kinds.OptionalCapacity),
+        (
+            queues.PoissonArrivals,
+            queues.GeneralService,
+            queues.Servers,
+            queues.OptionalCapacity,
+            queues.Replicas,
+            queues.PatienceLaw,
+        ),
         _BUSY | _LAW | {"servers": 8},
     ),
     Kind(
@@ -67,7 +78,7 @@ _KINDS = (
         "M/M/1",
         "One server, exponential service times",
         "Random arrivals at one server whose service times are exponential.",
-        (kinds.PoissonArrivals, kinds.ExponentialService),
+        (queues.PoissonArrivals, queues.ExponentialService),
         _RANDOM | _MEAN,
         QUANTITIES,
     ),
@@ -76,7 +87,7 @@ _KINDS = (
         "M/M/c",
         "Several servers, exponential service times",
         "Erlang C: random arrivals share one queue for several servers with exponential service times.",
-        (kinds.PoissonArrivals, kinds.ExponentialService, kinds.Servers),
+        (queues.PoissonArrivals, queues.ExponentialService, queues.Servers),
         _BUSY | _MEAN | {"servers": 8},
     ),
     Kind(
@@ -84,7 +95,7 @@ _KINDS = (
         "M/D/1",
         "One server, constant service time",
         "Random arrivals at one server that always takes the same time.",
-        (kinds.PoissonArrivals, kinds.ConstantService),
+        (queues.PoissonArrivals, queues.ConstantService),
         _RANDOM | _MEAN,
         QUANTITIES,
     ),
@@ -93,7 +104,7 @@ _KINDS = (
         "M/D/c",
         "Several servers, constant service time",
         "Random arrivals share one queue for several servers that always take the same time.",
-        (kinds.PoissonArrivals, kinds.ConstantService, kinds.Servers),
+        (queues.PoissonArrivals, queues.ConstantService, queues.Servers),
         _BUSY | _MEAN | {"servers": 8},
     ),
     Kind(
@@ -101,7 +112,7 @@ _KINDS = (
         "M/M/1/K",
         "One server with limited room, exponential service times",
         "Random arrivals at one exponential server are lost when it is full. Stable at any load.",
-        (kinds.PoissonArrivals, kinds.ExponentialService, kinds.Capacity),
+        (queues.PoissonArrivals, queues.ExponentialService, queues.Capacity),
         _RANDOM | _MEAN | {"capacity": 10},
         QUANTITIES,
     ),
@@ -110,7 +121,7 @@ _KINDS = (
         "M/M/c/K",
         "Several servers with limited room, exponential service times",
         "Random arrivals at exponential servers are lost when all room is taken. With no queue, Erlang B.",
-        (kinds.PoissonArrivals, kinds.ExponentialService, kinds.Servers, kinds.Capacity),
+        (queues.PoissonArrivals, queues.ExponentialService, queues.Servers, queues.Capacity),
         _BUSY | _MEAN | {"servers": 8, "capacity": 20},
     ),
     Kind(
@@ -118,7 +129,7 @@ _KINDS = (
         "M/G/1/K",
         "One server with limited room, any service times",
         "Random arrivals at one server are lost when it is full. Any service-time law, at any load.",
-        (kinds.PoissonArrivals, kinds.GeneralService, kinds.Capacity),
+        (queues.PoissonArrivals, queues.GeneralService, queues.Capacity),
         _RANDOM | _LAW | {"capacity": 20},
         QUANTITIES,
     ),
@@ -127,7 +138,7 @@ _KINDS = (
         "M/M/∞",
         "No limit on servers, exponential service times",
         "Every arrival is served at once. Tells how many are in service together.",
-        (kinds.PoissonArrivals, kinds.ExponentialService, kinds.InfiniteServers),
+        (queues.PoissonArrivals, queues.ExponentialService, queues.InfiniteServers),
         _BUSY | _MEAN,
     ),
     Kind(
@@ -135,7 +146,7 @@ _KINDS = (
         "M/G/∞",
         "No limit on servers, any service times",
         "Every arrival is served at once, with any service-time law. Tells how many are in service together.",
-        (kinds.PoissonArrivals, kinds.GeneralService, kinds.InfiniteServers),
+        (queues.PoissonArrivals, queues.GeneralService, queues.InfiniteServers),
         _BUSY | _LAW,
     ),
     Kind(
@@ -143,7 +154,7 @@ _KINDS = (
         "G/M/1",
         "Regular or bursty arrivals, one server, exponential service times",
         "Any law of the gaps between arrivals, at one server with exponential service times.",
-        (kinds.GeneralArrivals, kinds.ExponentialService),
+        (queues.GeneralArrivals, queues.ExponentialService),
         _GAPS | _MEAN,
         QUANTITIES,
     ),
@@ -152,7 +163,7 @@ _KINDS = (
         "G/M/c",
         "Regular or bursty arrivals, several servers, exponential service times",
         "Any law of the gaps between arrivals, at several servers with exponential service times.",
-        (kinds.GeneralArrivals, kinds.ExponentialService, kinds.Servers),
+        (queues.GeneralArrivals, queues.ExponentialService, queues.Servers),
         _GAPS | {"mean_service_time": "80ms", "servers": 4},
     ),
     Kind(
@@ -160,7 +171,7 @@ _KINDS = (
         "G/G/1",
         "Regular or bursty arrivals, one server, any service times",
         "Any laws of gaps and of service times at one server, or recorded traces of them.",
-        (kinds.GeneralArrivals, kinds.GeneralService, kinds.OptionalCapacity),
+        (queues.GeneralArrivals, queues.GeneralService, queues.OptionalCapacity),
         _GAPS | _LAW,
         QUANTITIES,
     ),
@@ -169,7 +180,14 @@ _KINDS = (
         "G/G/c",
         "Regular or bursty arrivals, several servers, any service times",
         "Any laws of gaps and of service times at several servers, or recorded traces of them.",
-        (kinds.GeneralArrivals, kinds.GeneralService, kinds.Servers, kinds.OptionalCapacity),
+        (
+            queues.GeneralArrivals,
+            queues.GeneralService,
+            queues.Servers,
+            queues.OptionalCapacity,
+            queues.Replicas,
+            queues.PatienceLaw,
+        ),
         _GAPS | {"service_time": {"type": "lognormal", "mean": "70ms", "cv": 1}, "servers": 4},
     ),
     Kind(
@@ -178,11 +196,11 @@ _KINDS = (
         "Customers who give up waiting",
         "Random arrivals at exponential servers leave if they wait too long. Stable at any load.",
         (
-            kinds.PoissonArrivals,
-            kinds.ExponentialService,
-            kinds.Servers,
-            kinds.Patience,
-            kinds.OptionalCapacity,
+            queues.PoissonArrivals,
+            queues.ExponentialService,
+            queues.Servers,
+            queues.Patience,
+            queues.OptionalCapacity,
         ),
         {"arrival_rate": "200/h", "mean_service_time": "3min", "servers": 12, "mean_patience": "2min"},
     ),
@@ -191,7 +209,7 @@ _KINDS = (
         "M/G/c//N",
         "A fixed number of users who think between requests",
         "A closed loop: each of a fixed population thinks, queues, is served and thinks again.",
-        (kinds.FiniteSource, kinds.GeneralService),
+        (queues.FiniteSource, queues.GeneralService),
         {
             "population": 150,
             "mean_think_time": "5s",
@@ -204,13 +222,56 @@ _KINDS = (
         "G/G/c → ·/G/c",
         "Several stages in a row",
         "Stations in series, each with its own queue and servers. Gives end-to-end and per-station figures.",
-        (kinds.Stations,),
+        (networks.Stations,),
         _RANDOM
         | {
             "stations": [
                 {"name": "gateway", "service_time": {"type": "exponential", "mean": "10ms"}},
                 {"name": "database", "service_time": {"type": "exponential", "mean": "35ms"}, "servers": 2},
             ]
+        },
+    ),
+    Kind(
+        "priority",
+        "M/G/c with priorities",
+        "Urgent customers go first",
+        "Classes of random arrivals, each with its own service-time law, are served in order of urgency.",
+        (networks.Priorities,),
+        {
+            "classes": [
+                {"name": "interactive", "arrival_rate": "20/s"} | _LAW,
+                {
+                    "name": "batch",
+                    "arrival_rate": "4/s",
+                    "service_time": {"type": "gamma", "mean": "80ms", "cv": 0.5},
+                },
+            ]
+        },
+    ),
+    Kind(
+        "network",
+        "Queueing network",
+        "Services that call each other",
+        "Stations with replicas, and classes of requests with calls, fan-out, timeouts and retries.",
+        (networks.StationsAndClasses,),
+        {
+            "stations": [
+                {"name": "web", "replicas": 3, "servers": 4, "balancer": "least-connections"},
+                {"name": "db", "servers": 4, "service_time": {"type": "lognormal", "mean": "6ms", "cv": 1}},
+            ],
+            "classes": [
+                {
+                    "name": "checkout",
+                    "arrival_rate": "200/s",
+                    "steps": [
+                        {
+                            "station": "web",
+                            "service_time": {"type": "gamma", "mean": "15ms", "cv": 0.5},
+                            "calls": [{"station": "db", "repeat": 2}],
+                        }
+                    ],
+                }
+            ],
         },
     ),
     Kind(

@@ -1,13 +1,15 @@
-"""The choice of solver, made from what the queue is and not from the name of its route."""
+"""The choice of solver, made from what the system is and not from the name of its route."""
 
 from collections.abc import Callable
 from functools import cache
 from importlib import import_module
 
-from sojourn.distributions.empirical import Trace
+from sojourn.errors import InvalidRequest
 from sojourn.solvers import no_traffic
-from sojourn.systems.queue import Effort, Queue, Tandem
+from sojourn.systems.effort import Effort
+from sojourn.systems.network import Network
 from sojourn.systems.solution import Solution
+from sojourn.systems.system import System
 
 #: Best first. Each declines a queue that is beyond it, and is imported only when one gets that far.
 _SOLVERS = (
@@ -32,29 +34,26 @@ def _solver(name: str) -> Callable[..., Solution | None]:
     return solve
 
 
-def _replays(queue: Queue | Tandem) -> bool:
-    if isinstance(queue, Queue):
-        return Trace in (type(queue.interarrival), type(queue.service))
-    return Trace in (type(queue.interarrival), *(type(station.service) for station in queue.stations))
-
-
-def simulate(queue: Queue | Tandem, effort: Effort) -> Solution:
+def simulate(system: System, effort: Effort) -> Solution:
     from sojourn import simulation
 
-    return simulation.solve(queue if queue.joining_rate else no_traffic.lone_customers(queue), effort)
+    return simulation.solve(system, effort)
 
 
-def solve(queue: Queue | Tandem, effort: Effort) -> Solution:
-    """For a stable queue."""
-    if queue.joining_rate == 0:
-        return no_traffic.NoTraffic(queue)
-    if _replays(queue):
-        return simulate(queue, effort)
-    if isinstance(queue, Tandem):
-        return _solver("tandem")(queue, effort, lambda station: solve(station, effort)) or simulate(
-            queue, effort
-        )
-    for name in _SOLVERS:
-        if solution := _solver(name)(queue, effort):
-            return solution
-    return simulate(queue, effort)
+def solve(system: System, effort: Effort) -> Solution:
+    """For a system that is not sure to be unstable."""
+    line = system.as_line()
+    if system.joining_rate == 0:
+        if line is None:
+            detail = "must be above 0, except in a timeline; 1e-6 gives the times of a request that is alone"
+            raise InvalidRequest.at("/traffic", detail)
+        return no_traffic.NoTraffic(line)
+    if system.replays:
+        return simulate(system, effort)
+    if line and len(line) == 1:
+        for name in _SOLVERS:
+            if solution := _solver(name)(line[0], effort):
+                return solution
+    elif solution := _solver("networks")(Network.of(system), effort, lambda queue: solve(queue, effort)):
+        return solution
+    return simulate(system, effort)

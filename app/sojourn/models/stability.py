@@ -1,63 +1,31 @@
-"""Whether a queue has a steady state, and what would give it one."""
-
-import math
-from typing import NamedTuple
+"""The refusal of a system that has no steady state, with what would give it one."""
 
 from sojourn.errors import Unstable
-from sojourn.systems.queue import Queue, Tandem
-
-SATURATED = 1 - 1e-12
-
-
-class Bottleneck(NamedTuple):
-    #: The work that joins per unit of time, in erlangs.
-    load: float
-    servers: int
-    #: Its place, in a tandem.
-    station: int | None = None
-
-    @property
-    def utilization(self) -> float:
-        return self.load / self.servers
-
-    @property
-    def min_servers(self) -> int:
-        return math.floor(self.load / SATURATED) + 1
+from sojourn.models.kinds.model import Model
+from sojourn.systems.system import Saturated, System
 
 
-def bottlenecks(queue: Queue | Tandem) -> list[Bottleneck]:
-    """The places where a backlog could grow for ever; none if customers are lost or servers are endless."""
-    if isinstance(queue, Tandem):
-        return [
-            Bottleneck(queue.arrival_rate * station.service.mean, station.servers, index)
-            for index, station in enumerate(queue.stations)
-        ]
-    if queue.servers is None or not queue.is_lossless:
-        return []
-    return [Bottleneck(queue.joining_rate * queue.service.mean, queue.servers)]
-
-
-def overload(queue: Queue | Tandem) -> Bottleneck | None:
-    """The worst place that cannot keep up, or None if the queue is stable."""
-    saturated = [place for place in bottlenecks(queue) if place.utilization >= SATURATED]
-    return max(saturated, key=lambda place: place.utilization) if saturated else None
-
-
-def instability(queue: Queue | Tandem, worst: Bottleneck, unit: str) -> Unstable:
-    rate = queue.arrival_rate / worst.utilization
-    where, members = "", {}
-    if isinstance(queue, Tandem) and worst.station is not None:
-        where, members = f" at {queue.stations[worst.station].name!r}", {"station": worst.station}
+def instability(model: Model, system: System, saturated: Saturated) -> Unstable:
+    pool = saturated.pool
+    utilization = pool.unavoidable_load / pool.all_servers
+    servers, rate = pool.fewest(pool.replicas), system.arrival_rate / utilization
+    members: dict[str, object] = {
+        "utilization": utilization,
+        "min_servers": servers,
+        "max_arrival_rate": rate,
+    }
+    where, remedy = "", f"at least {servers} servers"
+    if (label := model.station_label(system, pool.station)) is not None:
+        where, members["station"] = f" at {system.names('stations')[pool.station]!r}", label
+    if pool.replicas > 1:
+        members["min_replicas"] = replicas = pool.fewest(pool.servers or 1)
+        remedy += f" in each replica, or at least {replicas} replicas"
+    cause, needs, lower = "", "would be stable with", "with an arrival rate"
+    if saturated.cause:
+        # Waits and retries add to such a load, so these figures are bounds and no promise.
+        cause, needs, lower = f" ({saturated.cause})", "needs", "an arrival rate"
     return Unstable(
-        f"utilization{where} is {worst.utilization:.6g}, so the queue grows without end; it would be stable "
-        f"with at least {worst.min_servers} servers, or with an arrival rate below {rate:.6g}/{unit}",
-        utilization=worst.utilization,
-        min_servers=worst.min_servers,
-        max_arrival_rate=rate,
+        f"utilization{where} is {utilization:.6g}{cause}, so the queue grows without end; "
+        f"it {needs} {remedy}, or {lower} below {rate:.6g}/{model.time_unit}",
         **members,
     )
-
-
-def require_stable(queue: Queue | Tandem, unit: str) -> None:
-    if worst := overload(queue):
-        raise instability(queue, worst, unit)

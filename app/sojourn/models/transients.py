@@ -4,23 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from sojourn.distributions.empirical import Trace
 from sojourn.distributions.exponential import Exponential
 from sojourn.errors import Unsupported
 from sojourn.models.validation import FieldError
-from sojourn.systems.queue import Queue, Tandem
+from sojourn.systems.queue import Queue
+from sojourn.systems.system import System
 from sojourn.variables.count_table import CountTable
 from sojourn.variables.variable import RandomVariable
 
 
-def _poisson_queue(queue: Queue | Tandem) -> Queue | None:
+def _poisson_queue(system: System) -> Queue | None:
     """The queue of those who join, if they come singly and at random."""
-    if (
-        isinstance(queue, Tandem)
-        or queue.interarrival
-        or queue.batch_size
-        or isinstance(queue.service, Trace)
-    ):
+    queue = system.as_queue()
+    if queue is None or queue.interarrival or queue.batch_size or queue.replays:
         return None
     return replace(queue, arrival_rate=queue.joining_rate, join_probability=1.0)
 
@@ -30,14 +26,13 @@ def _require_room(initial_number: int, most: int | None) -> None:
         raise FieldError(["initial_number"], f"can be at most {most} in this queue")
 
 
-def count_at(
-    queue: Queue | Tandem, time: float, initial_number: int, in_queue: bool
-) -> tuple[RandomVariable, str]:
+def count_at(system: System, time: float, initial_number: int, in_queue: bool) -> tuple[RandomVariable, str]:
     """The number in system or in queue at that time, and the method's name."""
     from sojourn.solvers.birth_death import infinite_servers, transient
 
-    joining = _poisson_queue(queue)
+    joining = _poisson_queue(system)
     memoryless = joining is not None and isinstance(joining.service, Exponential)
+    memoryless = memoryless and isinstance(joining and joining.patience, Exponential | None)
     if joining and joining.servers is None and (memoryless or not initial_number):
         count = (
             CountTable(np.ones(1)) if in_queue else infinite_servers.count_at(joining, time, initial_number)
@@ -55,12 +50,12 @@ def count_at(
 
 
 def count_after(
-    queue: Queue | Tandem, departures: int, initial_number: int, in_queue: bool
+    system: System, departures: int, initial_number: int, in_queue: bool
 ) -> tuple[RandomVariable, str]:
     """The number that so many departures leave, and the method's name."""
     from sojourn.solvers.mg1.counts.after_departures import CountAfter
 
-    joining = _poisson_queue(queue)
+    joining = _poisson_queue(system)
     if (
         joining is None
         or joining.servers != 1

@@ -1,6 +1,7 @@
 """The `distribution` operation: one quantity's whole distribution."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
@@ -9,16 +10,26 @@ from pydantic import Field, PlainValidator, ValidationInfo
 from sojourn import limits
 from sojourn.errors import Unsupported
 from sojourn.models import grids, transients
-from sojourn.models.fields import AS_DIGEST, Time, amount, array_of, array_schema, counting, unit_schema
-from sojourn.models.metric_paths import COUNTS, POPULATIONS, Quantity
+from sojourn.models.fields import (
+    AS_DIGEST,
+    Count,
+    Time,
+    amount,
+    array_of,
+    array_schema,
+    counting,
+    unit_schema,
+    whole_number,
+)
+from sojourn.models.metric_paths import COUNTS, POPULATIONS, Metric, Quantity
 from sojourn.models.metrics import PercentileRequest
 from sojourn.models.percentiles import key_of, percentile_of
 from sojourn.models.report import Report, number, numbers, warnings
-from sojourn.models.stability import require_stable
+from sojourn.models.stability import instability
 from sojourn.models.validation import FieldError
 from sojourn.numerics.arrays import Array
-from sojourn.systems.queue import Queue, Tandem
 from sojourn.systems.solution import SeenBy
+from sojourn.systems.system import Group, Part, Saturated, System
 from sojourn.units import parse_time
 from sojourn.variables.figure import Figure, Level, Notice
 from sojourn.variables.variable import Curve, NoMethod, RandomVariable
@@ -46,10 +57,20 @@ def _points(items: object, info: ValidationInfo) -> Array:
 Points = Annotated[
     Array, PlainValidator(_points), AS_DIGEST, array_schema(unit_schema("time", minimum=0), limits.POINTS)
 ]
+PartKey = Annotated[
+    int | str,
+    PlainValidator(
+        lambda key: key if isinstance(key, str) else whole_number(key), json_schema_input_type=Count | str
+    ),
+]
 
 
 class DistributionRequest(PercentileRequest):
     quantity: Quantity = Field("number_in_system", description="The quantity whose distribution is wanted.")
+    request_class: PartKey | None = Field(
+        None, alias="class", description="The name or index of the class whose quantity is wanted."
+    )
+    station: PartKey | None = Field(None, description="The name or index of the station, likewise.")
     at: Points | None = Field(
         None, description="The times or counts wanted. By default, a grid that plots well."
     )
@@ -67,19 +88,30 @@ class DistributionRequest(PercentileRequest):
         0, description="With time or departures: the number in system at the start."
     )
 
-    def _curve(self, variable: RandomVariable, queue: Queue | Tandem) -> tuple[Array, Curve]:
+    def _part(self, system: System) -> Part | None:
+        if self.station is not None and self.request_class is not None:
+            raise FieldError(["class"], "give class or station, not both")
+        key = self.request_class if self.station is None else self.station
+        if key is None:
+            return self.located(Metric(self.quantity), system, "/quantity").part
+        group: Group = "classes" if self.station is None else "stations"
+        place, name = (key, None) if isinstance(key, int) else (0, key)
+        metric = Metric(self.quantity, None, Part(group, place), name)
+        return self.located(metric, system, "/class" if self.station is None else "/station").part
+
+    def _curve(self, variable: RandomVariable, system: System) -> tuple[Array, Curve]:
         if self.at is not None:
             return self.at, variable.curve(self.at)
         if self.quantity not in COUNTS:
-            service = queue.service if isinstance(queue, Queue) else queue.stations[0].service
-            return grids.time_curve(variable, self.points, service.mean)
-        if isinstance(queue, Queue) and self.quantity in POPULATIONS:
-            return grids.count_curve(variable, queue.capacity or queue.population)
-        return grids.count_curve(variable, None)
+            return grids.time_curve(
+                variable, self.points, next(law.mean for law in system.laws() if law.mean)
+            )
+        most = system.most_present(self._part(system)) if self.quantity in POPULATIONS else None
+        return grids.count_curve(variable, most)
 
-    def _figures(self, ask: Ask, queue: Queue | Tandem, report: Report) -> dict[str, Any]:
+    def _figures(self, ask: Ask, system: System, report: Report) -> dict[str, Any]:
         charge(1e-7 * self.answer_size(), "the points")
-        x, (cdf, sf, density, error, level) = ask(lambda variable: self._curve(variable, queue))
+        x, (cdf, sf, density, error, level) = ask(lambda variable: self._curve(variable, system))
         charge(1e-6 * len(x), "the points")
         report.add(Figure(0.0, float(np.max(error)), level), "sf")
         figures: dict[str, Any] = {"x": x.tolist(), "cdf": numbers(cdf), "sf": numbers(sf)}
@@ -110,7 +142,7 @@ class DistributionRequest(PercentileRequest):
                 raise
             return None
 
-    def _transient(self, queue: Queue | Tandem) -> tuple[RandomVariable, str]:
+    def _transient(self, system: System) -> tuple[RandomVariable, str]:
         option = "time" if self.departures is None else "departures"
         if self.time is not None and self.departures is not None:
             raise FieldError(["departures"], "give time or departures, not both")
@@ -119,29 +151,31 @@ class DistributionRequest(PercentileRequest):
             raise Unsupported.at(f"/{option}", detail)
         in_queue = self.quantity == "number_in_queue"
         if self.time is not None:
-            return transients.count_at(queue, self.time, self.initial_number, in_queue)
-        return transients.count_after(queue, self.departures or 0, self.initial_number, in_queue)
+            return transients.count_at(system, self.time, self.initial_number, in_queue)
+        return transients.count_after(system, self.departures or 0, self.initial_number, in_queue)
 
     def answer_size(self) -> int:
         return 4 * (len(self.at) if self.at is not None else 0 if self.quantity in COUNTS else self.points)
 
     def answer(self) -> dict[str, Any]:
-        queue, report, notices = self.queue(), Report(), self.notices()
+        system, report, notices = self.system(), Report(), self.notices()
+        part = self._part(system)
         if self.seen_by != "time" and self.quantity not in POPULATIONS:
             raise FieldError(["seen_by"], "applies to number_in_system and number_in_queue alone")
         if self.time is not None or self.departures is not None:
-            count, method = self._transient(queue)
-            figures = self._figures(lambda question: question(count), queue, report)
+            count, method = self._transient(system)
+            figures = self._figures(lambda question: question(count), system, report)
         elif self.initial_number:
             raise FieldError(["initial_number"], "a steady state has no start; add time or departures")
         else:
-            require_stable(queue, self.time_unit)
-            evaluation = self.evaluate(queue, self.effort(self.percentiles))
-            figures = self._figures(
-                lambda question: evaluation.ask(self.quantity, question, "/quantity", self.seen_by),
-                queue,
-                report,
-            )
+            try:
+                evaluation = self.evaluate(system, self.effort(self.percentiles))
+                ask = partial(
+                    evaluation.at(part).ask, self.quantity, pointer="/quantity", seen_by=self.seen_by
+                )
+                figures = self._figures(ask, system, report)
+            except Saturated as saturated:
+                raise instability(self, system, saturated) from None
             method = evaluation.method
             notices += evaluation.notices()
         if self.at is None and self.quantity in COUNTS and figures["x"][-1] >= len(figures["x"]):

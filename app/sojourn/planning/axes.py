@@ -9,7 +9,7 @@ from pydantic import Field, WithJsonSchema
 from sojourn import limits
 from sojourn.models.fields import whole_number, within_limit
 from sojourn.models.validation import FieldError, nearest
-from sojourn.planning.substitution import Path, path_of, replaced, value_at
+from sojourn.planning.substitution import Path, by_index, path_of, replaced, value_at
 from sojourn.work import charge
 
 _VALUE = {"type": ["number", "string"]}
@@ -40,9 +40,9 @@ Vary = Annotated[
 class Axis:
     """With `steps`, `values` are the two ends of a range."""
 
-    def __init__(self, field: str, values: list[Any], steps: int | None = None) -> None:
+    def __init__(self, body: object, field: str, values: list[Any], steps: int | None = None) -> None:
         self.field = field
-        self.path: Path = path_of(field)
+        self.path: Path = by_index(body, path_of(field))
         self.values = values
         self.steps = steps
 
@@ -97,15 +97,15 @@ class Axis:
         return [first + (last - first) // gaps * step for step in range(gaps + 1)]
 
 
-def _axis(field: str, given: object) -> Axis:
+def _axis(body: object, field: str, given: object) -> Axis:
     place = ("vary", field)
     if isinstance(given, dict) and set(given) == {"from", "to", "steps"}:
         try:
-            axis = Axis(field, [given["from"], given["to"]], whole_number(given["steps"], least=2))
+            axis = Axis(body, field, [given["from"], given["to"]], whole_number(given["steps"], least=2))
         except ValueError as fault:
             raise FieldError([*place, "steps"], str(fault)) from None
     elif isinstance(given, list) and given:
-        axis = Axis(field, given)
+        axis = Axis(body, field, given)
     else:
         raise FieldError(place, _FORMS)
     for index, value in enumerate(axis.values):
@@ -124,13 +124,13 @@ def axes_in(body: dict[str, Any], model_fields: Collection[str]) -> list[Axis]:
     names = [name for name in model_fields if name != "time_unit"]
     axes: list[Axis] = []
     for field, given in vary.items():
-        path = path_of(str(field)[:200])
+        path = by_index(body, path_of(str(field)[:300]))
         if not path or path[0] not in names:
             raise FieldError(["vary", field], f"is not a field that can vary; {nearest(str(field), names)}")
         for other in axes:
             if other.path[: len(path)] == path[: len(other.path)]:
                 raise FieldError(["vary", field], f"is already varied by {other.field}")
-        axes.append(_axis(field, given))
+        axes.append(_axis(body, field, given))
     within_limit(
         math.prod(axis.steps or len(axis.values) for axis in axes), limits.SWEEP_ROWS, "sweep rows", ("vary",)
     )

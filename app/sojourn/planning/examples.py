@@ -19,6 +19,13 @@ BATCH_EXAMPLE = {
     ]
 }
 
+_MEAN_RESPONSE = [{"metric": "classes[0].response_time.mean", "max": "100ms"}]
+_WITH_CLASSES: dict[str, dict[str, Any]] = {
+    "check": {"objectives": _MEAN_RESPONSE},
+    "size": {"solve_for": "traffic", "objectives": [{"metric": "utilization", "max": 0.7}]},
+    "sweep": {"vary": {"traffic": [0.5, 1.0]}, "metrics": ["throughput", "classes[0].response_time.p99"]},
+}
+
 
 def example_of(kind: Kind, operation: str) -> dict[str, Any]:
     model = kind.example
@@ -26,6 +33,8 @@ def example_of(kind: Kind, operation: str) -> dict[str, Any]:
         return model
     if operation == "distribution":
         return model | {"quantity": "response_time"}
+    if kind.has("classes"):
+        return model | _WITH_CLASSES[operation]
     field = next((name for name in ("servers", "capacity") if name in model), "arrival_rate")
     if operation == "sweep":
         values = [model[field], model[field] + 2] if field != "arrival_rate" else ["10/s", "20/s", "30/s"]

@@ -4,13 +4,11 @@ import math
 from collections.abc import Collection
 
 from sojourn import limits
-from sojourn.distributions.law import Law
-from sojourn.models.stability import Bottleneck
 from sojourn.models.validation import FieldError, nearest
 from sojourn.planning.objectives import Goal
 from sojourn.planning.search import Range, RateRange, WholeRange
 from sojourn.planning.substitution import Path, path_of
-from sojourn.systems.queue import Queue, Tandem
+from sojourn.systems.system import Part, Pool, System
 
 #: Each field, and a value that stands in for it while the rest of the request is checked.
 STAND_INS = {
@@ -19,87 +17,113 @@ STAND_INS = {
     "service_rate": 1e59,
     "arrival_rate": 1e-59,
     "population": 1,
+    "replicas": 1,
+    "traffic": 1.0,
 }
 
 #: Finds the servers of a system with no room to wait, as Erlang B has it.
 NO_QUEUE = "servers_and_capacity"
+#: Finds the size of every station of a network.
+ALL_STATIONS = "stations"
 
+_TRAFFIC = ("arrival_rate", "population", "traffic")
 # Room for a million already shows whether more room would help, and takes far less work than the limit.
 _MOST_ROOM = 1_000_000
 
 
+def _fields_of_parts(model_fields: Collection[str]) -> dict[str, tuple[str, ...]]:
+    if "classes" not in model_fields:
+        return {"stations": ("servers", "service_rate")} if "stations" in model_fields else {}
+    if "stations" not in model_fields:
+        return {"classes": ("arrival_rate",)}
+    return {"stations": ("servers", "replicas", "capacity"), "classes": ("arrival_rate", "population")}
+
+
+def choices(model_fields: Collection[str]) -> list[str]:
+    """What `solve_for` may name. Index 0 stands for any index or name."""
+    found = [name for name in STAND_INS if name in model_fields]
+    found += [NO_QUEUE] * ("servers" in found and "capacity" in found)
+    found += [ALL_STATIONS] * ("stations" in model_fields and "classes" in model_fields)
+    return found + [
+        f"{group}[0].{field}" for group, fields in _fields_of_parts(model_fields).items() for field in fields
+    ]
+
+
 def lever_paths(solve_for: object, model_fields: Collection[str]) -> list[Path]:
     """The places that take the value sought. The first one decides its range."""
-    choices = [name for name in STAND_INS if name in model_fields]
-    if "servers" in choices and "capacity" in choices:
-        if solve_for == NO_QUEUE:
-            return [("servers",), ("capacity",)]
-        choices.append(NO_QUEUE)
-    path = path_of(solve_for[:100]) if isinstance(solve_for, str) else ()
-    if "stations" in model_fields:
-        match path:
-            case ("stations", int(), "servers" | "service_rate"):
-                return [path]
-        choices += ["stations[0].servers", "stations[0].service_rate"]
-    if len(path) != 1 or path[0] not in choices:
+    path, offered = path_of(solve_for[:300]) if isinstance(solve_for, str) else (), choices(model_fields)
+    if (f"{path[0]}[0].{path[2]}" if len(path) == 3 else len(path) == 1 and path[0]) not in offered:
         raise FieldError(
-            ["solve_for"], f"name a field of this model to find; {nearest(str(solve_for), choices)}"
+            ["solve_for"], f"name a field of this model to find; {nearest(str(solve_for), offered)}"
         )
-    return [path]
+    return [("servers",), ("capacity",)] if path == (NO_QUEUE,) else [] if path == (ALL_STATIONS,) else [path]
 
 
-def _stations(queue: Queue | Tandem, path: Path) -> list[tuple[Law, int | None]]:
-    """The service and servers of each place that the field bears on."""
-    if isinstance(queue, Queue):
-        return [(queue.service, queue.servers)]
-    stations = queue.stations if len(path) == 1 else [queue.stations[int(path[1])]]
-    return [(station.service, station.servers) for station in stations]
+def size_range(pool: Pool, field: str) -> WholeRange:
+    """Of a pool's servers or replicas."""
+    if field == "servers":
+        times, most = pool.replicas, pool.capacity or limits.SERVERS
+    else:
+        times, most = pool.servers or pool.capacity or limits.SERVERS, limits.REPLICAS
+    return WholeRange(
+        min(pool.fewest(times), most), most, (pool.load + math.sqrt(pool.load * pool.replicas)) / times + 1
+    )
 
 
-def range_of(path: Path, queue: Queue | Tandem) -> Range:
-    """`queue` has the field's stand-in."""
-    stations, scale = _stations(queue, path), STAND_INS[str(path[-1])]
-    service, servers = stations[0]
-    capacity = queue.capacity if isinstance(queue, Queue) else None
-    lossless = isinstance(queue, Tandem) or queue.is_lossless
-    load = queue.joining_rate * service.mean
-    match path[-1]:
-        case "servers":
-            least = Bottleneck(load, 1).min_servers if lossless else 1
-            most = capacity or limits.SERVERS
-            return WholeRange(min(least, most), most, load + math.sqrt(load) + 1)
-        case "capacity":
-            return WholeRange(servers or 1, min((servers or 1) + _MOST_ROOM, limits.CAPACITY), 0)
-        case "population":
-            return WholeRange(limits.POPULATION, 1, (servers or 1) / load)
-    utilization = max(queue.joining_rate * law.mean / (count or 1) for law, count in stations) or 1.0
-    bounded = not lossless or servers is None
-    if path[-1] == "arrival_rate":
-        return RateRange(scale / utilization, 1, bounded)
-    return RateRange(scale * utilization, -1, bounded)
+def _traffic_range(stand_in: float, system: System, part: Part | None) -> RateRange:
+    """Up to where the first pool that cannot shed load is full, or else around where the first of all is."""
+    shares = list(zip(system.pools_of(part), system.pools(), strict=True))
+    limiting = [
+        (whole.all_servers - (whole.unavoidable_load - own.unavoidable_load)) / own.unavoidable_load
+        for own, whole in shares
+        if own.servers and own.unavoidable_load
+    ]
+    if limiting and min(limiting) > 0:
+        return RateRange(stand_in * min(limiting), 1, False)
+    utilization = max(own.load / ((own.servers or 1) * own.replicas) for own, _ in shares)
+    return RateRange(stand_in / (utilization or 1.0), 1, True)
 
 
-def _rises_when_eased(field: str, queue: Queue | Tandem, goal: Goal) -> bool:
+def range_of(path: Path, system: System) -> Range:
+    """`system` has the field's stand-in, and `path` names a part by its index."""
+    field = str(path[-1])
+    part = Part("stations" if path[0] == "stations" else "classes", int(path[1])) if path[1:] else None
+    if field in ("arrival_rate", "traffic"):
+        return _traffic_range(STAND_INS[field], system, part)
+    if field == "population":
+        pools = system.pools_of(part) if part else system.pools()
+        return WholeRange(limits.POPULATION, 1, 1 / (max(pool.utilization for pool in pools) or 1.0))
+    pool = system.pools()[part.place if part else 0]
+    if field == "capacity":
+        return WholeRange(pool.servers or 1, min((pool.servers or 1) + _MOST_ROOM, limits.CAPACITY), 0)
+    if field == "service_rate":
+        utilization = pool.load / ((pool.servers or 1) * pool.replicas) or 1.0
+        return RateRange(STAND_INS[field] * utilization, -1, not (pool.servers and pool.unavoidable_load))
+    return size_range(pool, field)
+
+
+def _rises_when_eased(field: str, system: System, goal: Goal) -> bool:
     name = goal.metric.name
     if name == "throughput":
-        return field not in ("arrival_rate", "population")
+        return field not in _TRAFFIC
     if name in ("idle_period", "interdeparture_time"):
-        return field in ("arrival_rate", "population")
+        return field in _TRAFFIC
     if field == "capacity":
-        rises = name not in ("probability_of_blocking", "probability_empty")
+        rises = name not in ("probability_of_blocking", "probability_of_failing", "probability_empty")
+        rises &= not goal.of_arrivals
     else:
         rises = name == "probability_empty"
-    if field == "servers" and name in ("number_in_system", "probability_empty") and isinstance(queue, Queue):
+    if field in ("servers", "replicas") and name in ("number_in_system", "probability_empty"):
         # Customers who would give up sooner than they are served stay longer if there is a server for them.
-        rises ^= (queue.mean_patience or math.inf) < queue.service.mean
+        rises ^= any(pool.mean_patience < pool.mean_service_time for pool in system.pools())
     return rises != (goal.within is not None)
 
 
-def helped_by_easing(field: str, queue: Queue | Tandem, goals: list[Goal]) -> list[Goal]:
+def helped_by_easing(field: str, system: System, goals: list[Goal]) -> list[Goal]:
     """The goals, each with only that limit which an easier value helps to meet, where it has one."""
     halves = (
         goal._replace(most=math.inf)
-        if _rises_when_eased(field, queue, goal)
+        if _rises_when_eased(field, system, goal)
         else goal._replace(least=-math.inf)
         for goal in goals
     )

@@ -40,6 +40,8 @@ class Goal(NamedTuple):
     within: float | None
     least: float
     most: float
+    #: Whether a service level counts those who are lost as late.
+    of_arrivals: bool = False
 
     @property
     def pointer(self) -> str:
@@ -48,7 +50,8 @@ class Goal(NamedTuple):
     @property
     def name(self) -> str:
         path = str(self.given["metric"])
-        return path if self.within is None else f"the share of {path} within {self.given['within']}"
+        whose = f"arrivals with {path}" if self.of_arrivals else path
+        return path if self.within is None else f"the share of {whose} within {self.given['within']}"
 
     def show(self, value: float, unit: str) -> str:
         return format_time(value, unit) if self.metric.is_time and self.within is None else f"{value:.4g}"
@@ -75,6 +78,10 @@ class Objective(Schema):
     within: Bound | None = Field(
         None, description="For a service level: min is the share that is at most this."
     )
+    of: Literal["served", "arrivals"] | None = Field(
+        None,
+        description="Whose share a service level is: of those served (the default), or of all who arrive.",
+    )
     min: Bound | None = Field(None, description="The least that passes.")
     max: Bound | None = Field(None, description="The most that passes.")
 
@@ -100,6 +107,10 @@ class Objective(Schema):
             raise FieldError(["metric"], detail)
         if self.within is not None and not is_quantity:
             raise FieldError(["within"], 'goes with a whole quantity, as in {"metric": "waiting_time"}')
+        if self.of is not None and (
+            self.within is None or metric.name not in ("waiting_time", "response_time")
+        ):
+            raise FieldError(["of"], "goes with a service level: waiting_time or response_time, and within")
         own = "time" if metric.is_time else "rate" if metric.name == "throughput" else "plain number"
         measure = "share" if is_quantity or metric.name in SHARES else own
         least, most = self._bound("min", measure, unit), self._bound("max", measure, unit)
@@ -109,7 +120,9 @@ class Objective(Schema):
         if least > most:
             raise FieldError(["min"], "must not be above max")
         given = {name: value for name, value in self if value is not None}
-        return Goal(place, given, metric, self._bound("within", own, unit), least, most)
+        return Goal(
+            place, given, metric, self._bound("within", own, unit), least, most, self.of == "arrivals"
+        )
 
 
 Objectives = Annotated[

@@ -7,40 +7,60 @@ from pydantic import ConfigDict, Field
 from sojourn.models.metrics import PercentileRequest
 from sojourn.models.validation import FieldError
 from sojourn.planning import levers
-from sojourn.planning.check import ObjectiveRequest
+from sojourn.planning.allocation import Allocation
+from sojourn.planning.check import ObjectiveRequest, Outcome
+from sojourn.planning.shrinkage import Shrinkage, scheduled
 from sojourn.planning.sizing import Sizing
-from sojourn.planning.substitution import replaced, require_only, value_at
+from sojourn.planning.substitution import by_index, replaced, require_only, value_at
+from sojourn.systems.system import System
 
 
 class SizeRequest(ObjectiveRequest, PercentileRequest):
     model_config = ConfigDict(json_schema_extra=require_only("solve_for", "objectives"))
 
     solve_for: str = Field(
-        description="The field to find, which is left out of the model: the least servers, capacity or "
-        "service_rate, or the greatest arrival_rate or population. In a tandem, also stations[0].servers. "
-        f"With no room to wait, {levers.NO_QUEUE}.",
+        description="The field to find, which is left out of the model: the least servers, replicas, "
+        "capacity or service_rate, or the greatest arrival_rate, population or traffic. Also that of a "
+        f"station or class, such as stations[db].servers; {levers.ALL_STATIONS}, for all of a network's at "
+        f"once; and with no room to wait, {levers.NO_QUEUE}.",
         json_schema_extra={"examples": list(levers.STAND_INS)},
     )
+    shrinkage: Shrinkage = None
 
     @classmethod
     def parse(cls, body: object) -> Self:
         if not isinstance(body, dict):
             return super().parse(body)
         filled = body
-        for path in levers.lever_paths(body.get("solve_for"), cls.model_fields):
+        for named in levers.lever_paths(body.get("solve_for"), cls.model_fields):
             try:
+                path = by_index(body, named)
                 holder = value_at(body, path[:-1])
                 filled = replaced(filled, path, levers.STAND_INS[str(path[-1])])
             except (LookupError, TypeError):
-                raise FieldError(["solve_for"], "there is no such station in stations") from None
+                what = "station" if named[0] == "stations" else "class"
+                raise FieldError(["solve_for"], f"there is no such {what} in {named[0]}") from None
+            # A model with classes is too long to write again for each question, so its value is replaced.
             for name in (path[-1], "mean_service_time") if path[-1] == "service_rate" else path[-1:]:
-                if holder.get(name) is not None:
+                if holder.get(name) is not None and "classes" not in cls.layout:
                     raise FieldError([*path[:-1], name], f"leave this out, since solve_for finds {path[-1]}")
         return super().parse(filled)
 
-    def answer(self) -> dict[str, Any]:
-        sizing = Sizing(self, self.solve_for)
+    def _solve(self) -> tuple[dict[str, Any], System, Outcome]:
+        stations = getattr(self, "stations", ())
+        sizing = None if self.solve_for == levers.ALL_STATIONS else Sizing(self, self.solve_for)
+        if self.shrinkage is not None and (sizing is None or sizing.field not in ("servers", "replicas")):
+            raise FieldError(["shrinkage"], "goes with solve_for servers or replicas")
+        if sizing is None:
+            allocation = Allocation(self, stations)
+            sizes, outcome = allocation.solve()
+            found = {"value": allocation.named(sizes), "cost": allocation.cost(sizes)}
+            return found, allocation.trials.system_at(sizes), outcome
         value, outcome = sizing.solve()
-        queue = sizing.queue_at(value)
-        head = {"kind": self.kind, "time_unit": self.time_unit, "solve_for": self.solve_for, "value": value}
-        return head | self.verdicts(queue, outcome) | {"metrics": self.summary(queue)}
+        staff = {} if self.shrinkage is None else {"scheduled": scheduled(int(value), self.shrinkage)}
+        return {"value": value} | staff, sizing.trials.system_at(value), outcome
+
+    def answer(self) -> dict[str, Any]:
+        found, system, outcome = self._solve()
+        head = {"kind": self.kind, "time_unit": self.time_unit, "solve_for": self.solve_for}
+        return head | found | self.verdicts(system, outcome) | {"metrics": self.summary(system)}

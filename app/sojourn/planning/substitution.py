@@ -13,8 +13,27 @@ Path = tuple[Step, ...]
 
 def path_of(field: str) -> Path:
     """`stations[0].servers` and `stations.0.servers` are the same; `values.p99.9` has two steps."""
-    steps = re.findall(r"p[0-9]+\.[0-9]+$|[^.\[\]]+", field)
+    steps = [
+        bracketed or bare
+        for bracketed, bare in re.findall(r"\[([^\]]+)\]|(p[0-9]+\.[0-9]+$|[^.\[\]]+)", field)
+    ]
     return tuple(int(step) if re.fullmatch("[0-9]{1,7}", step) else step for step in steps)
+
+
+def by_index(node: Any, path: Path) -> Path:
+    """The path with each name of a station or class turned into its index, as far as the path leads."""
+    if not path:
+        return ()
+    step = path[0]
+    if isinstance(node, dict):
+        step = str(step)
+    elif isinstance(node, list) and isinstance(step, str):
+        names = [item.get("name") if isinstance(item, dict) else getattr(item, "name", None) for item in node]
+        step = names.index(step) if step in names else step
+    try:
+        return (step, *by_index(value_at(node, (step,)), path[1:]))
+    except (LookupError, TypeError, AttributeError):
+        return (step, *path[1:])
 
 
 def value_at(node: Any, path: Path) -> Any:

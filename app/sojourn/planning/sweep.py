@@ -11,17 +11,17 @@ from pydantic import AfterValidator, ConfigDict, Field, ValidationError
 
 from sojourn import limits, work
 from sojourn.errors import SojournError
-from sojourn.models.evaluation import QueueRequest
 from sojourn.models.fields import at_most
 from sojourn.models.metric_paths import Metric, parse_figure
 from sojourn.models.report import Report, warnings
-from sojourn.models.stability import overload
+from sojourn.models.request import SystemRequest
 from sojourn.models.validation import FieldError, faults_of, refusal_of
 from sojourn.planning import readings
 from sojourn.planning.axes import Axis, Vary, axes_in
 from sojourn.planning.substitution import require_only
-from sojourn.systems.queue import Effort
-from sojourn.variables.figure import Notice
+from sojourn.systems.effort import Effort
+from sojourn.systems.system import Saturated
+from sojourn.variables.figure import Figure, Notice
 
 _SECONDS_A_ROW = 2e-5
 _SECONDS_A_CELL = 3e-6
@@ -39,7 +39,7 @@ def _one_figure(path: str) -> str:
     return path
 
 
-class SweepRequest(QueueRequest):
+class SweepRequest(SystemRequest):
     model_config = ConfigDict(json_schema_extra=require_only("vary", "metrics"))
 
     vary: Vary
@@ -79,28 +79,32 @@ class SweepRequest(QueueRequest):
         return request
 
     def _row(self, model: Any, metrics: Sequence[Metric], effort: Effort, table: "_Table") -> dict[str, Any]:
-        queue = model.queue()
-        worst = overload(queue)
-        evaluation = None if worst else self.evaluate(queue, effort)
-        row: dict[str, Any] = {"stable": worst is None}
-        for place, (path, metric) in enumerate(zip(self.metrics, metrics, strict=True)):
-            pointer = f"/metrics/{place}"
-            readings.require_station(metric, queue, pointer)
-            if evaluation:
-                row[path] = table.report.add(evaluation.figure(metric, pointer), path)
-            elif worst:
-                row[path] = table.report.add(readings.overloaded_figure(metric, queue, worst, pointer), path)
-        if evaluation:
+        system = model.system()
+        pointers = [f"/metrics/{place}" for place in range(len(metrics))]
+        columns = [
+            (self.located(metric, system, at), at) for metric, at in zip(metrics, pointers, strict=True)
+        ]
+        figures: list[Figure | None]
+        try:
+            evaluation = self.evaluate(system, effort)
+            figures, stable = [evaluation.figure(metric, at) for metric, at in columns], True
+        except Saturated as saturated:
+            figures = [
+                readings.overloaded_figure(metric, system, saturated.pool, at) for metric, at in columns
+            ]
+            stable = False
+        else:
             table.methods[evaluation.method] = None
             for notice in evaluation.notices():
                 table.notices.setdefault(notice.code, notice)
-        return row
+        cells = zip(self.metrics, figures, strict=True)
+        return {"stable": stable} | {path: table.report.add(figure, path) for path, figure in cells}
 
     def answer_size(self) -> int:
         return math.prod(map(len, self.vary.values())) * (len(self.vary) + len(self.metrics))
 
     def answer(self) -> dict[str, Any]:
-        axes = [Axis(field, list(values)) for field, values in self.vary.items()]
+        axes = [Axis(self, field, list(values)) for field, values in self.vary.items()]
         count = math.prod(len(axis.values) for axis in axes)
         limits.require_at_most(self.answer_size(), limits.SWEEP_CELLS, "a sweep's cells", "/vary")
         work.charge(count * (_SECONDS_A_ROW + _SECONDS_A_CELL * len(self.metrics)), "the sweep's rows")

@@ -18,16 +18,19 @@ Numba is imported with `run`, and `run` only when a figure first needs it.
 
 import importlib
 
-from sojourn.simulation.line.solution import SimulatedQueue, SimulatedSolution, SimulatedTandem
-from sojourn.systems.queue import Effort, Queue, Tandem
+from sojourn.errors import Unsupported
+from sojourn.simulation.line.solution import SimulatedQueue, SimulatedTandem
+from sojourn.solvers.no_traffic import lone_customers
+from sojourn.systems.effort import Effort
+from sojourn.systems.solution import Solution
+from sojourn.systems.system import System
 
-__all__ = ["SimulatedSolution", "solve", "warm_up"]
 
-
-def solve(system: Queue | Tandem, effort: Effort) -> SimulatedSolution:
-    if isinstance(system, Tandem):
-        return SimulatedTandem(system, effort)
-    return SimulatedQueue.alone(system, effort)
+def solve(system: System, effort: Effort) -> Solution:
+    if line := system.as_line():
+        queues = list(line) if system.joining_rate else lone_customers(line)
+        return SimulatedTandem(queues, effort) if len(line) > 1 else SimulatedQueue.alone(queues[0], effort)
+    raise Unsupported("this network cannot be simulated")
 
 
 def warm_up() -> None:

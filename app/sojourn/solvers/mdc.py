@@ -26,7 +26,8 @@ from sojourn.numerics.poisson import poisson
 from sojourn.numerics.roots import find_root
 from sojourn.numerics.series import multiply
 from sojourn.solvers.renewal import is_plain_fcfs
-from sojourn.systems.queue import Effort, Queue
+from sojourn.systems.effort import Effort
+from sojourn.systems.queue import Queue
 from sojourn.systems.solution import LosslessSolution, SeenBy, Solution
 from sojourn.variables.count_table import CountTable
 from sojourn.variables.deferred import Deferred, Shifted

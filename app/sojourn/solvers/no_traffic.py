@@ -1,4 +1,4 @@
-"""A queue that nobody joins. It is always empty, and its times are those that a lone customer would see."""
+"""Queues that nobody joins. They are always empty, and their times are those of a lone customer."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,35 +6,32 @@ from dataclasses import replace
 import numpy as np
 
 from sojourn.distributions.empirical import Deterministic
-from sojourn.distributions.law import Law, Percentile
-from sojourn.systems.queue import Queue, Tandem
+from sojourn.distributions.law import Percentile
+from sojourn.systems.queue import Queue
 from sojourn.systems.solution import SeenBy, Solution
 from sojourn.variables.count_table import CountTable
 from sojourn.variables.figure import ZERO, Figure, Notice
 from sojourn.variables.variable import LawVariable, Moments, RandomVariable
 
 
-def _services(queue: Queue | Tandem) -> list[Law]:
-    return [queue.service] if isinstance(queue, Queue) else [station.service for station in queue.stations]
-
-
-def lone_customers(queue: Queue | Tandem) -> Queue | Tandem:
-    """The queue with arrivals so far apart that they never meet, to simulate a sum of service times."""
-    gap = 2 * sum(law.quantile(Percentile.of_tail(1e-9)) + law.mean for law in _services(queue))
-    return replace(queue, arrival_rate=1 / gap, interarrival=Deterministic(gap))
+def lone_customers(line: Sequence[Queue]) -> list[Queue]:
+    """The line with arrivals so far apart that they never meet, to simulate a sum of service times."""
+    gap = 2 * sum(queue.service.quantile(Percentile.of_tail(1e-9)) + queue.service.mean for queue in line)
+    return [replace(queue, arrival_rate=1 / gap, interarrival=Deterministic(gap)) for queue in line]
 
 
 class NoTraffic(Solution):
     method = "no traffic: service alone"
 
-    def __init__(self, queue: Queue | Tandem) -> None:
-        self.queue = queue
+    def __init__(self, line: Sequence[Queue]) -> None:
+        self.line = line
+        self.queue = line[0]
 
     def _with_one_server(self, variable: RandomVariable) -> RandomVariable | None:
-        return variable if isinstance(self.queue, Queue) and self.queue.servers == 1 else None
+        return variable if len(self.line) == 1 and self.queue.servers == 1 else None
 
     def utilization(self) -> Figure | None:
-        return None if isinstance(self.queue, Queue) and self.queue.servers is None else ZERO
+        return None if self.queue.servers is None else ZERO
 
     def throughput(self) -> Figure:
         return ZERO
@@ -46,10 +43,10 @@ class NoTraffic(Solution):
         return ZERO
 
     def probability_of_blocking(self) -> Figure:
-        return Figure(1 - self.queue.join_probability) if isinstance(self.queue, Queue) else ZERO
+        return Figure(self.queue.balking)
 
     def probability_of_abandoning(self) -> Figure | None:
-        return ZERO if isinstance(self.queue, Queue) and self.queue.mean_patience else None
+        return ZERO if self.queue.patience else None
 
     def number_in_system(self, seen_by: SeenBy) -> RandomVariable:
         return CountTable(np.ones(1))
@@ -60,7 +57,7 @@ class NoTraffic(Solution):
         return LawVariable(Deterministic(0.0))
 
     def response_time(self) -> RandomVariable:
-        laws = _services(self.queue)
+        laws = [queue.service for queue in self.line]
         if len(laws) == 1:
             return LawVariable(laws[0])
         return Moments(Figure(sum(law.mean for law in laws)), Figure(sum(law.variance for law in laws)))
@@ -77,11 +74,7 @@ class NoTraffic(Solution):
         return self._with_one_server(CountTable(np.ones(1), first=1))
 
     def stations(self) -> Sequence[Solution]:
-        if isinstance(self.queue, Queue):
-            return ()
-        return [
-            NoTraffic(Queue(station.service, 0.0, servers=station.servers)) for station in self.queue.stations
-        ]
+        return [NoTraffic([queue]) for queue in self.line]
 
     def notices(self) -> Sequence[Notice]:
         return [Notice("no_traffic", "Nobody arrives, so times are those that a lone customer would see.")]

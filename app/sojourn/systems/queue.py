@@ -1,18 +1,18 @@
-"""The one description of a queue that every kind parses into, and from which the solver is chosen.
+"""One queue, with every variant that a solver knows. The solver is chosen from this description."""
 
-All times are in one unit, whichever it is: no solver may rely on a time being near 1.
-"""
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, Self
 
-from dataclasses import dataclass
-from typing import Literal
-
-from sojourn.distributions.law import Law, Percentile
+from sojourn.distributions.law import Law
+from sojourn.systems.system import Part, Pool, System
 
 Discipline = Literal["fcfs", "ps", "lcfs", "lcfs-preemptive"]
 
 
 @dataclass(slots=True)
-class Queue:
+class Queue(System):
     service: Law
     #: Arrival events per unit of time, before balking. A finite source has population / mean_think_time.
     arrival_rate: float
@@ -27,8 +27,8 @@ class Queue:
     join_probability: float = 1.0
     #: The probabilities of batches of 1, 2, ...; None for single arrivals.
     batch_size: tuple[float, ...] | None = None
-    #: A waiting customer gives up after an exponential time with this mean.
-    mean_patience: float | None = None
+    #: A waiting customer gives up after this long.
+    patience: Law | None = None
     #: A finite source: so many customers, each thinking for an exponential time between visits.
     population: int | None = None
 
@@ -39,55 +39,46 @@ class Queue:
         return sum(size * probability for size, probability in enumerate(self.batch_size, 1))
 
     @property
+    def mean_patience(self) -> float | None:
+        return self.patience.mean if self.patience else None
+
+    @property
     def offered_load(self) -> float:
-        """In erlangs, counting those who balk or are blocked."""
         return self.arrival_rate * self.mean_batch_size * self.service.mean
 
     @property
     def joining_rate(self) -> float:
-        """Customers per unit of time who do not balk."""
         return self.arrival_rate * self.join_probability * self.mean_batch_size
 
     @property
     def is_lossless(self) -> bool:
         """Whether everyone who joins an open queue is served, so that throughput is `joining_rate`."""
-        return self.capacity is None and self.mean_patience is None and self.population is None
-
-
-@dataclass(slots=True)
-class Station:
-    name: str
-    service: Law
-    servers: int
-
-
-@dataclass(slots=True)
-class Tandem:
-    """Stations in series, each first come, first served with no bound on its queue."""
-
-    stations: tuple[Station, ...]
-    arrival_rate: float
-    interarrival: Law | None = None
+        return self.capacity is None and self.patience is None and self.population is None
 
     @property
-    def offered_load(self) -> float:
-        return self.arrival_rate * sum(station.service.mean for station in self.stations)
+    def balking(self) -> float:
+        return 1 - self.join_probability
 
-    @property
-    def joining_rate(self) -> float:
-        return self.arrival_rate
+    def laws(self) -> Sequence[Law]:
+        return [law for law in (self.service, self.interarrival, self.patience) if law]
 
+    def pools(self) -> Sequence[Pool]:
+        mean = self.service.mean
+        load = self.joining_rate * mean
+        unavoidable = load if self.is_lossless else 0.0
+        return [
+            Pool(0, self.servers, load, unavoidable, 1, self.capacity, mean, self.mean_patience or math.inf)
+        ]
 
-@dataclass(frozen=True, slots=True)
-class Effort:
-    """How hard the inexact methods try."""
+    def losses(self) -> Sequence[str]:
+        blocks = self.capacity is not None or self.join_probability < 1
+        return ["probability_of_blocking"] * blocks + ["probability_of_abandoning"] * bool(self.patience)
 
-    #: The relative error that numerical methods seek in percentiles and tails.
-    tolerance: float = 1e-5
-    seed: int = 0
-    #: The relative half-width that a simulation seeks.
-    precision: float = 0.02
-    #: None leaves it to the work limit.
-    max_customers: int | None = None
-    #: The percentiles of the response time that `precision` applies to.
-    percentiles: tuple[Percentile, ...] = ()
+    def as_line(self) -> Sequence["Queue"]:
+        return (self,)
+
+    def without_contention(self) -> Self:
+        return replace(self, arrival_rate=0.0, interarrival=None)
+
+    def most_present(self, part: Part | None) -> int | None:
+        return self.capacity or self.population

@@ -1,4 +1,4 @@
-"""What a solver returns: a queue's figures, each computed when it is first asked for.
+"""What a solver returns: a system's figures, each computed when it is first asked for.
 
 Every solver module has `solve(queue, effort)`, which is cheap and returns a `Solution`, or None if the
 queue is beyond it. There are two ways to lack a figure. None means that the model does not offer it:
@@ -17,14 +17,20 @@ SeenBy = Literal["time", "arrivals", "departures"]
 
 
 class Solution(ABC):
-    """Counts are time averages unless seen otherwise; times concern customers who get served."""
+    """Counts are time averages unless seen otherwise; times concern customers who get served.
+
+    A station and a class are solutions too. A station's times are those of one visit, and its counts and
+    throughput are over all its replicas. A class, and a network as a whole, need offer only `throughput`,
+    `probability_of_failing`, `number_in_system` and `response_time`, and `waiting_time` if a request is one
+    visit.
+    """
 
     #: For `accuracy.method`.
     method: str
 
     @abstractmethod
     def utilization(self) -> Figure | None:
-        """The busy share of one server; for a tandem, at its busiest station."""
+        """The busy share of one server; in a network, at its busiest station. Held is busy."""
 
     @abstractmethod
     def throughput(self) -> Figure: ...
@@ -41,6 +47,10 @@ class Solution(ABC):
 
     def probability_of_abandoning(self) -> Figure | None:
         return None
+
+    def probability_of_failing(self) -> Figure:
+        """The share of all who arrive that is not served."""
+        return self.probability_of_blocking().plus(self.probability_of_abandoning() or ZERO)
 
     @abstractmethod
     def number_in_system(self, seen_by: SeenBy) -> RandomVariable:
@@ -76,15 +86,50 @@ class Solution(ABC):
         return None
 
     def stations(self) -> Sequence["Solution"]:
-        """A tandem's stations, in order."""
-        return ()
+        """In order. A queue is its own only station."""
+        return (self,)
+
+    def classes(self) -> Sequence["Solution"]:
+        """In order. With one class, its figures are those of the whole."""
+        return (self,)
 
     def notices(self) -> Sequence[Notice]:
         """Warnings about the figures given so far."""
         return ()
 
 
-class LosslessSolution(Solution):
+class PartialSolution(Solution):
+    """Leaves to simulation every figure that it does not override."""
+
+    def utilization(self) -> Figure | None:
+        raise NoMethod
+
+    def throughput(self) -> Figure:
+        raise NoMethod
+
+    def probability_empty(self) -> Figure:
+        raise NoMethod
+
+    def probability_of_waiting(self) -> Figure:
+        raise NoMethod
+
+    def probability_of_blocking(self) -> Figure:
+        raise NoMethod
+
+    def number_in_system(self, seen_by: SeenBy) -> RandomVariable:
+        raise NoMethod
+
+    def number_in_queue(self, seen_by: SeenBy) -> RandomVariable:
+        raise NoMethod
+
+    def waiting_time(self) -> RandomVariable:
+        raise NoMethod
+
+    def response_time(self) -> RandomVariable:
+        raise NoMethod
+
+
+class LosslessSolution(PartialSolution):
     """A stable open queue that serves everyone who joins, so that flow balance settles three figures."""
 
     def __init__(self, queue: Queue) -> None:

@@ -28,7 +28,7 @@ def markovian(load, servers, scale=1.0, patience=None, **fields):
         Exponential(scale),
         load / scale,
         servers=servers,
-        mean_patience=patience and patience * scale,
+        patience=patience and Exponential(patience * scale),
         **fields,
     )
 

@@ -4,7 +4,7 @@ import pytest
 from sojourn.errors import LimitExceeded
 from sojourn.solvers.birth_death import delay, finite
 from sojourn.solvers.birth_death.abandonment import solve
-from sojourn.systems.queue import Effort
+from sojourn.systems.effort import Effort
 from tests.solvers.birth_death.reference import (
     PERCENTILES,
     beyond,

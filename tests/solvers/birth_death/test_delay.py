@@ -5,7 +5,8 @@ import pytest
 from sojourn.distributions.gamma import Gamma
 from sojourn.distributions.law import Percentile
 from sojourn.solvers.birth_death.delay import solve
-from sojourn.systems.queue import Effort, Queue
+from sojourn.systems.effort import Effort
+from sojourn.systems.queue import Queue
 from tests.solvers.birth_death.reference import (
     beyond,
     check_count,

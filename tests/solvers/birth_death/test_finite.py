@@ -8,7 +8,8 @@ from sojourn.distributions.empirical import Deterministic
 from sojourn.distributions.law import Percentile
 from sojourn.distributions.lognormal import Lognormal
 from sojourn.solvers.birth_death.finite import solve
-from sojourn.systems.queue import Effort, Queue
+from sojourn.systems.effort import Effort
+from sojourn.systems.queue import Queue
 from tests.solvers.birth_death.reference import (
     PERCENTILES,
     beyond,

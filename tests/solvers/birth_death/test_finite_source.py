@@ -9,7 +9,8 @@ from sojourn.distributions.gamma import Gamma
 from sojourn.distributions.pareto import Pareto
 from sojourn.solvers.birth_death import machine_repair
 from sojourn.solvers.birth_death.finite_source import solve
-from sojourn.systems.queue import Effort, Queue
+from sojourn.systems.effort import Effort
+from sojourn.systems.queue import Queue
 from sojourn.variables.variable import NoMethod
 from tests.solvers.birth_death.reference import (
     PERCENTILES,

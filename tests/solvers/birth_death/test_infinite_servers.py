@@ -10,7 +10,8 @@ from sojourn.distributions.lognormal import Lognormal
 from sojourn.distributions.pareto import Pareto
 from sojourn.errors import Unsupported
 from sojourn.solvers.birth_death.infinite_servers import count_at, solve
-from sojourn.systems.queue import Effort, Queue
+from sojourn.systems.effort import Effort
+from sojourn.systems.queue import Queue
 from tests.solvers.birth_death.reference import PERCENTILES, check_count, close
 
 

@@ -14,7 +14,8 @@ from sojourn.solvers import gg1, gmc, matrix_geometric
 from sojourn.solvers.gg1 import walk
 from sojourn.solvers.gg1.factorisation import Factorisation
 from sojourn.solvers.mg1 import unbounded as mg1
-from sojourn.systems.queue import Effort, Queue
+from sojourn.systems.effort import Effort
+from sojourn.systems.queue import Queue
 from sojourn.variables.figure import Figure
 from tests.solvers.general.checks import (
     LAWS,

@@ -11,7 +11,8 @@ from sojourn.errors import LimitExceeded
 from sojourn.solvers import gmc, matrix_geometric
 from sojourn.solvers.birth_death import delay, finite
 from sojourn.solvers.gmc import unbounded
-from sojourn.systems.queue import Effort, Queue
+from sojourn.systems.effort import Effort
+from sojourn.systems.queue import Queue
 from tests.solvers.general.checks import (
     LAWS,
     PHASE_LAWS,

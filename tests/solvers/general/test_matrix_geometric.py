@@ -8,7 +8,7 @@ from sojourn.solvers import matrix_geometric
 from sojourn.solvers.birth_death import delay, finite
 from sojourn.solvers.mg1 import unbounded as single
 from sojourn.solvers.mg1.finite_room import solution as single_finite
-from sojourn.systems.queue import Effort
+from sojourn.systems.effort import Effort
 from sojourn.variables.figure import Figure, Level
 from tests.solvers.general.checks import (
     DISGUISED_EXPONENTIAL,

@@ -8,7 +8,8 @@ from sojourn.distributions.pareto import Pareto
 from sojourn.solvers.mg1 import unbounded
 from sojourn.solvers.mg1.counts.after_departures import CountAfter
 from sojourn.solvers.mg1.finite_room import solution as finite
-from sojourn.systems.queue import Effort, Queue
+from sojourn.systems.effort import Effort
+from sojourn.systems.queue import Queue
 from tests.solvers.mg1 import references as ref
 
 

@@ -11,7 +11,8 @@ from sojourn.distributions.exponential import Exponential
 from sojourn.distributions.gamma import Gamma
 from sojourn.distributions.pareto import Pareto
 from sojourn.solvers.mg1 import disciplines
-from sojourn.systems.queue import Effort, Queue
+from sojourn.systems.effort import Effort
+from sojourn.systems.queue import Queue
 from sojourn.variables.variable import NoMethod
 from tests.solvers.mg1 import references as ref
 from tests.solvers.mg1.references import assert_holds, percentiles

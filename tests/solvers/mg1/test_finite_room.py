@@ -10,7 +10,8 @@ from sojourn.distributions.gamma import Gamma
 from sojourn.distributions.pareto import Pareto
 from sojourn.solvers.mg1 import unbounded
 from sojourn.solvers.mg1.finite_room import solution as finite
-from sojourn.systems.queue import Effort, Queue
+from sojourn.systems.effort import Effort
+from sojourn.systems.queue import Queue
 from tests.solvers.mg1 import references as ref
 from tests.solvers.mg1.references import assert_encloses, assert_holds, percentiles
 

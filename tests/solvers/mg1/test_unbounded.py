@@ -13,7 +13,8 @@ from sojourn.distributions.pareto import Pareto
 from sojourn.distributions.piecewise import Uniform
 from sojourn.errors import LimitExceeded
 from sojourn.solvers.mg1 import unbounded
-from sojourn.systems.queue import Effort, Queue
+from sojourn.systems.effort import Effort
+from sojourn.systems.queue import Queue
 from sojourn.variables.figure import Figure, Level
 from tests.solvers.mg1 import references as ref
 from tests.solvers.mg1.references import Erlangs, assert_encloses, assert_holds, percentiles

@@ -18,7 +18,8 @@ from sojourn.simulation.statistics.estimator import CONTROLS, HINGES, INDICATORS
 from sojourn.simulation.statistics.tails import RareShares
 from sojourn.simulation.statistics.watch import Grid, Subject
 from sojourn.simulation.streams import Clock
-from sojourn.systems.queue import Effort, Queue
+from sojourn.systems.effort import Effort
+from sojourn.systems.queue import Queue
 
 if TYPE_CHECKING:
     from sojourn.simulation.line.run import Pass

@@ -10,7 +10,8 @@ from sojourn.errors import LimitExceeded
 from sojourn.numerics.arrays import Array
 from sojourn.simulation.line.dynamics import Dynamics
 from sojourn.solvers.mg1 import unbounded
-from sojourn.systems.queue import Effort, Queue
+from sojourn.systems.effort import Effort
+from sojourn.systems.queue import Queue
 from sojourn.variables.variable import NoMethod
 
 #: In mean waits of the fast server; they span its percentiles from the median to beyond the 99th.

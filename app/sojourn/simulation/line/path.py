@@ -108,9 +108,7 @@ class Path:
         if queue.is_lossless:
             return InOrder(queue, present)
         random = generator(seed, Purpose.PATIENCE)
-        patience = (
-            Stream(Exponential(queue.mean_patience), self.clock, random) if queue.mean_patience else None
-        )
+        patience = Stream(queue.patience, self.clock, random) if queue.patience else None
         return WithLosses(queue, present, patience)
 
     @property

@@ -12,7 +12,7 @@ from sojourn.distributions.law import Law
 from sojourn.distributions.lognormal import Lognormal
 from sojourn.distributions.mixture import Mixture
 from sojourn.simulation.line.dynamics import Dynamics
-from sojourn.systems.queue import Effort
+from sojourn.systems.effort import Effort
 
 #: Batches are merged in pairs when there are this many.
 MOST_BATCHES = 192

@@ -14,7 +14,8 @@ from sojourn.simulation.line.experiment import Experiment
 from sojourn.simulation.statistics import precision, tails
 from sojourn.simulation.statistics.variable import SimulatedVariable
 from sojourn.solvers.exponential_wait import NO_WAIT
-from sojourn.systems.queue import Effort, Queue, Tandem
+from sojourn.systems.effort import Effort
+from sojourn.systems.queue import Queue
 from sojourn.systems.solution import SeenBy, Solution
 from sojourn.variables.count_table import CountTable
 from sojourn.variables.figure import ZERO, Figure, Notice
@@ -240,14 +241,10 @@ class _Station(SimulatedQueue):
 
 
 class SimulatedTandem(SimulatedSolution):
-    def __init__(self, tandem: Tandem, effort: Effort) -> None:
-        queues = [
-            Queue(station.service, tandem.arrival_rate, tandem.interarrival, station.servers)
-            for station in tandem.stations
-        ]
-        self.rate = tandem.arrival_rate
+    def __init__(self, queues: list[Queue], effort: Effort) -> None:
+        self.rate = queues[0].arrival_rate
         self.experiment = Experiment(queues, effort, lambda: precision.unfinished(self, self.experiment))
-        self.place = None if len(queues) > 1 else 0
+        self.place = None
         self._stations = [_Station(self.experiment, place) for place in range(len(queues))]
         self._wait_tail = tails.LIGHT.joined(*(station.wait_tail for station in self._stations))
 

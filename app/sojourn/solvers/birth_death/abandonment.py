@@ -12,7 +12,8 @@ from sojourn.solvers.birth_death.delayed_wait import DelayedWait
 from sojourn.solvers.birth_death.scope import is_markovian
 from sojourn.solvers.birth_death.tabulated import TabulatedSolution, split_at, states_of
 from sojourn.solvers.birth_death.wait_density import open_wait_density
-from sojourn.systems.queue import Effort, Queue
+from sojourn.systems.effort import Effort
+from sojourn.systems.queue import Queue
 from sojourn.systems.solution import SeenBy, Solution
 from sojourn.variables.count_table import CountTable
 from sojourn.variables.figure import Figure
@@ -65,6 +66,6 @@ class ErlangA(TabulatedSolution):
 
 
 def solve(queue: Queue, effort: Effort) -> Solution | None:
-    if queue.mean_patience and queue.servers and not queue.population and is_markovian(queue):
+    if queue.patience and queue.servers and not queue.population and is_markovian(queue):
         return ErlangA(queue, queue.servers)
     return None

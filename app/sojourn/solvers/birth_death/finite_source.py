@@ -13,7 +13,8 @@ from sojourn.solvers.birth_death.delayed_wait import DelayedWait, staged_moments
 from sojourn.solvers.birth_death.scope import is_plain_poisson
 from sojourn.solvers.birth_death.tabulated import TabulatedSolution, split_at
 from sojourn.solvers.birth_death.wait_density import finite_source_wait_density
-from sojourn.systems.queue import Effort, Queue
+from sojourn.systems.effort import Effort
+from sojourn.systems.queue import Queue
 from sojourn.systems.solution import SeenBy, Solution
 from sojourn.variables.count_table import CountTable
 from sojourn.variables.figure import ZERO, Figure

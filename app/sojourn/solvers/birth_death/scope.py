@@ -15,4 +15,5 @@ def is_plain_poisson(queue: Queue) -> bool:
 
 
 def is_markovian(queue: Queue) -> bool:
-    return isinstance(queue.service, Exponential) and is_plain_poisson(queue)
+    memoryless = isinstance(queue.service, Exponential) and isinstance(queue.patience, Exponential | None)
+    return memoryless and is_plain_poisson(queue)

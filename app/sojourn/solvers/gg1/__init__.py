@@ -19,7 +19,8 @@ u = (1 - z) / h standing for s. Every sequence is tilted by exp(θx), which keep
 
 from sojourn.solvers.gg1.solution import NeverWaiting, SingleServer
 from sojourn.solvers.renewal import is_plain_fcfs
-from sojourn.systems.queue import Effort, Queue
+from sojourn.systems.effort import Effort
+from sojourn.systems.queue import Queue
 from sojourn.systems.solution import Solution
 
 

@@ -13,7 +13,8 @@ from sojourn.distributions.exponential import Exponential
 from sojourn.solvers.gmc.bounded import BoundedRenewal
 from sojourn.solvers.gmc.unbounded import UnboundedRenewal
 from sojourn.solvers.renewal import is_plain_fcfs
-from sojourn.systems.queue import Effort, Queue
+from sojourn.systems.effort import Effort
+from sojourn.systems.queue import Queue
 from sojourn.systems.solution import Solution
 
 

@@ -14,7 +14,8 @@ from sojourn.solvers.matrix_geometric.blocks import Blocks
 from sojourn.solvers.matrix_geometric.bounded import BoundedPhases
 from sojourn.solvers.matrix_geometric.unbounded import UnboundedPhases
 from sojourn.solvers.renewal import interarrival_law, is_plain_fcfs
-from sojourn.systems.queue import Effort, Queue
+from sojourn.systems.effort import Effort
+from sojourn.systems.queue import Queue
 from sojourn.systems.solution import Solution
 
 # Past these, in seconds, a simulation is the better answer; or, for one server, the Wiener–Hopf method.

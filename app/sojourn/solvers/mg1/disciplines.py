@@ -20,7 +20,8 @@ from sojourn.solvers.mg1.batches.solution import InBatches
 from sojourn.solvers.mg1.batches.waiting_time import count_moments
 from sojourn.solvers.mg1.busy_period.length import last_come_wait
 from sojourn.solvers.mg1.unbounded import first_come_first_served, is_single_poisson
-from sojourn.systems.queue import Effort, Queue
+from sojourn.systems.effort import Effort
+from sojourn.systems.queue import Queue
 from sojourn.systems.solution import LosslessSolution, SeenBy, Solution
 from sojourn.variables.deferred import Deferred
 from sojourn.variables.figure import Figure

@@ -22,7 +22,8 @@ from sojourn.solvers.mg1.times.interdeparture_time import interdeparture_time
 from sojourn.solvers.mg1.times.pollaczek_khinchine import Traffic
 from sojourn.solvers.mg1.times.waiting_time import Wait, WaitPlus
 from sojourn.solvers.mg1.unbounded import PollaczekKhinchine
-from sojourn.systems.queue import Effort, Queue
+from sojourn.systems.effort import Effort
+from sojourn.systems.queue import Queue
 from sojourn.systems.solution import SeenBy
 from sojourn.variables.deferred import Deferred
 from sojourn.variables.figure import Figure

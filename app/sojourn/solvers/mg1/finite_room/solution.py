@@ -15,7 +15,8 @@ from sojourn.solvers.mg1.times.waiting_time import Wait, WaitPlus
 from sojourn.solvers.mg1.unbounded import is_single_poisson
 from sojourn.solvers.renewal import is_plain_fcfs
 from sojourn.solvers.residual_service import ResidualService
-from sojourn.systems.queue import Effort, Queue
+from sojourn.systems.effort import Effort
+from sojourn.systems.queue import Queue
 from sojourn.systems.solution import SeenBy, Solution
 from sojourn.variables.count_table import CountTable
 from sojourn.variables.deferred import Deferred, Shifted

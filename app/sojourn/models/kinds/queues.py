@@ -1,9 +1,8 @@
-"""The fields of each kind of queue. A kind is a few sides put together, each of which adds to one `Queue`."""
+"""The sides that make up a kind with one queue. Each adds its fields to one `Queue`."""
 
-from collections.abc import Iterator
 from typing import Annotated, Any, ClassVar
 
-from pydantic import AfterValidator, FailFast, Field
+from pydantic import AfterValidator, Field
 
 from sojourn import limits
 from sojourn.distributions.empirical import Deterministic
@@ -16,47 +15,47 @@ from sojourn.models.fields import (
     PositiveTime,
     Probability,
     Rate,
-    Request,
     Schema,
+    Time,
     at_most,
     counting,
     shares_of_one,
-    within_limit,
 )
+from sojourn.models.kinds.model import Model
 from sojourn.models.validation import FieldError, Step
-from sojourn.systems.queue import Discipline, Queue, Station, Tandem
-from sojourn.variables.figure import Notice
+from sojourn.systems.network import Balancer, Network, RequestClass, Station
+from sojourn.systems.queue import Discipline, Queue
+from sojourn.systems.steps import Visit
+from sojourn.systems.system import System
 
 Parts = dict[str, Any]
 
 ServerCount = Annotated[int, counting("servers", limits.SERVERS)]
 Places = Annotated[int, counting("capacity", limits.CAPACITY)]
+ReplicaCount = Annotated[int, counting("replicas", limits.REPLICAS)]
+Population = Annotated[int, counting("the population", limits.POPULATION)]
 
-_SERVERS = "How many can be served at once."
-_CAPACITY = "How many fit in the system, those in service included. Further arrivals are turned away."
+SERVERS = "How many can be served at once."
+CAPACITY = "How many fit in the system, those in service included. Further arrivals are turned away."
+REPLICAS = "So many copies, each with its own queue, servers and capacity."
+BALANCER = "How an arrival is given to a replica. power-of-two takes the emptier of two, drawn at random."
+THINK_TIME = "The mean time from a response to the next request; 0 for no pause."
 
 
-class QueueModel(Request):
-    #: The name in the route; the registry sets it.
-    kind: ClassVar[str]
+def require_room(servers: int | None, capacity: int | None, *place: Step) -> None:
+    if capacity is not None and capacity < (servers or 0):
+        detail = f"counts those in service too, so it must be at least the {servers} servers"
+        raise FieldError([*place, "capacity"], detail)
 
+
+class QueueModel(Model):
     def _parts(self) -> Parts:
         return {}
 
-    def _distributions(self) -> Iterator[DistributionSchema]:
-        return (value for value in self.__dict__.values() if isinstance(value, DistributionSchema))
-
-    def queue(self) -> Queue | Tandem:
-        """Checks the fields against each other, raising FieldError."""
+    def _describe(self) -> System:
         queue = Queue(**self._parts())
-        if queue.capacity is not None and queue.capacity < (queue.servers or 0):
-            detail = f"counts those in service too, so it must be at least the {queue.servers} servers"
-            raise FieldError(["capacity"], detail)
-        within_limit(queue.offered_load, limits.OFFERED_LOAD, "the offered load, in erlangs,")
+        require_room(queue.servers, queue.capacity)
         return queue
-
-    def notices(self) -> list[Notice]:
-        return [notice for distribution in self._distributions() for notice in distribution.notices()]
 
 
 class PoissonArrivals(QueueModel):
@@ -66,8 +65,12 @@ class PoissonArrivals(QueueModel):
         return super()._parts() | {"arrival_rate": self.arrival_rate}
 
 
-def _renewal_arrivals(gaps: DistributionSchema, rate: float | None) -> Parts:
-    law = gaps.whole_law("interarrival_time")
+def arrivals(gaps: DistributionSchema | None, rate: float | None, *place: Step) -> Parts:
+    if gaps is None:
+        if rate is None:
+            raise FieldError([*place, "arrival_rate"], "give arrival_rate, interarrival_time or both")
+        return {"arrival_rate": rate}
+    law = gaps.whole_law(*place, "interarrival_time")
     if rate == 0 or isinstance(law, Exponential):
         return {"arrival_rate": 1 / law.mean if rate is None else rate}
     if rate is None:
@@ -82,7 +85,7 @@ class GeneralArrivals(QueueModel):
     )
 
     def _parts(self) -> Parts:
-        return super()._parts() | _renewal_arrivals(self.interarrival_time, self.arrival_rate)
+        return super()._parts() | arrivals(self.interarrival_time, self.arrival_rate)
 
 
 class _MeanService(Schema):
@@ -122,19 +125,19 @@ class _ServiceTime(Schema):
     )
 
 
-class _ServiceLaw(_MeanService, _ServiceTime):
+class ServiceLaw(_MeanService, _ServiceTime):
     def service_law(self, *place: Step) -> Law:
         law = self.service_time.whole_law(*place, "service_time")
         return law.with_mean(self._given_mean(*place) or law.mean)
 
 
-class GeneralService(_ServiceLaw, QueueModel):
+class GeneralService(ServiceLaw, QueueModel):
     def _parts(self) -> Parts:
         return super()._parts() | {"service": self.service_law()}
 
 
 class Servers(QueueModel):
-    servers: ServerCount = Field(description=_SERVERS)
+    servers: ServerCount = Field(description=SERVERS)
 
     def _parts(self) -> Parts:
         return super()._parts() | {"servers": self.servers}
@@ -146,14 +149,14 @@ class InfiniteServers(QueueModel):
 
 
 class Capacity(QueueModel):
-    capacity: Places = Field(description=_CAPACITY)
+    capacity: Places = Field(description=CAPACITY)
 
     def _parts(self) -> Parts:
         return super()._parts() | {"capacity": self.capacity}
 
 
 class OptionalCapacity(QueueModel):
-    capacity: Places | None = Field(None, description=_CAPACITY)
+    capacity: Places | None = Field(None, description=CAPACITY)
 
     def _parts(self) -> Parts:
         return super()._parts() | {"capacity": self.capacity}
@@ -188,58 +191,37 @@ class Patience(QueueModel):
     )
 
     def _parts(self) -> Parts:
-        return super()._parts() | {"mean_patience": self.mean_patience}
+        return super()._parts() | {"patience": Exponential(self.mean_patience)}
+
+
+class PatienceLaw(QueueModel):
+    patience: Distribution | None = Field(None, description="A waiting customer gives up after this long.")
+
+    def _parts(self) -> Parts:
+        return super()._parts() | {"patience": self.patience and self.patience.whole_law("patience")}
+
+
+class Replicas(QueueModel):
+    replicas: ReplicaCount | None = Field(None, description=REPLICAS)
+    balancer: Balancer = Field("random", description=BALANCER)
+
+    def _describe(self) -> System:
+        queue = super()._describe()
+        return (
+            Network.of(queue, self.replicas, self.balancer) if self.replicas and self.replicas > 1 else queue
+        )
 
 
 class FiniteSource(QueueModel):
-    population: Annotated[int, counting("the population", limits.POPULATION)] = Field(
-        description="How many customers there are in all."
-    )
-    mean_think_time: PositiveTime = Field(description="The mean time from a response to the next request.")
-    servers: ServerCount = Field(1, description=_SERVERS)
+    population: Population = Field(description="How many customers there are in all.")
+    mean_think_time: Time = Field(description=THINK_TIME)
+    servers: ServerCount = Field(1, description=SERVERS)
 
-    def _parts(self) -> Parts:
-        rate = self.population / self.mean_think_time
-        return super()._parts() | {
-            "arrival_rate": rate,
-            "population": self.population,
-            "servers": self.servers,
-        }
-
-
-class StationSchema(_ServiceLaw):
-    name: str | None = Field(None, max_length=200, description="A label for the answer.")
-    servers: ServerCount = Field(1, description=_SERVERS)
-
-
-class Stations(QueueModel):
-    arrival_rate: Rate | None = Field(
-        None, description="How often customers arrive: at random, or as interarrival_time rescaled to this."
-    )
-    interarrival_time: Distribution | None = Field(None, description="The time from one arrival to the next.")
-    stations: Annotated[list[StationSchema], FailFast(), at_most(limits.STATIONS, "stations")] = Field(
-        min_length=1, description="The stations, in the order that customers visit them."
-    )
-
-    def _distributions(self) -> Iterator[DistributionSchema]:
-        yield from super()._distributions()
-        yield from (station.service_time for station in self.stations)
-
-    def queue(self) -> Tandem:
-        if self.interarrival_time is not None:
-            arrivals = _renewal_arrivals(self.interarrival_time, self.arrival_rate)
-        elif self.arrival_rate is not None:
-            arrivals = {"arrival_rate": self.arrival_rate}
-        else:
-            raise FieldError(["arrival_rate"], "give arrival_rate, interarrival_time or both")
-        stations = tuple(
-            Station(
-                station.name or f"station {index + 1}",
-                station.service_law("stations", index),
-                station.servers,
+    def _describe(self) -> System:
+        service, population = self._parts()["service"], self.population
+        if self.mean_think_time:
+            return Queue(
+                service, population / self.mean_think_time, servers=self.servers, population=population
             )
-            for index, station in enumerate(self.stations)
-        )
-        tandem = Tandem(stations, **arrivals)
-        within_limit(tandem.offered_load, limits.OFFERED_LOAD, "the offered load, in erlangs,")
-        return tandem
+        users = RequestClass("users", (Visit(0, service),), population=population)
+        return Network((Station("servers", self.servers),), (users,))

@@ -8,10 +8,13 @@ from sojourn.distributions.empirical import Deterministic
 from sojourn.distributions.exponential import Exponential
 from sojourn.distributions.gamma import Gamma
 from sojourn.distributions.law import Percentile
-from sojourn.solvers import mdc, tandem
+from sojourn.operations import execute
+from sojourn.solvers import mdc
 from sojourn.solvers.birth_death import delay
 from sojourn.solvers.mg1 import unbounded
-from sojourn.systems.queue import Effort, Queue, Station, Tandem
+from sojourn.solvers.networks import tandem
+from sojourn.systems.effort import Effort
+from sojourn.systems.queue import Queue
 from sojourn.variables.variable import NoMethod
 from tests.solvers.birth_death.reference import PERCENTILES, check_count, close
 
@@ -23,8 +26,9 @@ def solve_station(queue):
 
 
 def line(rate, *stations):
-    stations = tuple(Station("", service, servers) for service, servers in stations)
-    return tandem.solve(Tandem(stations, rate), Effort(), solve_station)
+    return tandem.solve(
+        [Queue(service, rate, servers=servers) for service, servers in stations], solve_station
+    )
 
 
 def replay(rate, stations, customers=150_000):
@@ -117,10 +121,10 @@ def test_the_output_of_a_general_station_is_not_taken_for_poisson():
 
 
 def test_one_station_is_that_queue():
-    alone = solve_station(Queue(Exponential(1.0), 1.5, servers=2))
-    assert line(1.5, (Exponential(1.0), 2)).waiting_time().quantiles(USUAL) == alone.waiting_time().quantiles(
-        USUAL
-    )
+    station = {"service_time": {"type": "lognormal", "mean": 1, "cv": 2}}
+    in_series = execute("tandem", "metrics", {"arrival_rate": 0.5, "stations": [station]})
+    alone = execute("mg1", "metrics", {"arrival_rate": 0.5} | station)
+    assert in_series["response_time"] == in_series["stations"][0]["response_time"] == alone["response_time"]
 
 
 def test_constant_stations_take_at_least_the_sum_of_their_times():

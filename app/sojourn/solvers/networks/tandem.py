@@ -18,19 +18,13 @@ import numpy as np
 from sojourn.distributions.empirical import Deterministic
 from sojourn.distributions.exponential import Exponential
 from sojourn.distributions.phase_type import PhaseType
-from sojourn.systems.queue import Effort, Queue, Station, Tandem
+from sojourn.solvers.networks import SolveQueue
+from sojourn.systems.queue import Queue
 from sojourn.systems.solution import LosslessSolution, SeenBy, Solution
 from sojourn.variables.count_sum import CountSum, total
 from sojourn.variables.deferred import Deferred, Shifted
 from sojourn.variables.figure import Figure, Notice
 from sojourn.variables.variable import LawVariable, Moments, NoMethod, RandomVariable
-
-SolveStation = Callable[[Queue], Solution]
-
-
-def _alone(tandem: Tandem, station: Station) -> Queue:
-    """The station as it would be at the head of the line."""
-    return Queue(station.service, tandem.arrival_rate, tandem.interarrival, station.servers)
 
 
 class _FlowBalance(LosslessSolution):
@@ -38,39 +32,21 @@ class _FlowBalance(LosslessSolution):
 
     method = "flow balance"
 
-    def probability_of_waiting(self) -> Figure:
-        raise NoMethod
-
-    def number_in_system(self, seen_by: SeenBy) -> RandomVariable:
-        raise NoMethod
-
-    def number_in_queue(self, seen_by: SeenBy) -> RandomVariable:
-        raise NoMethod
-
-    def waiting_time(self) -> RandomVariable:
-        raise NoMethod
-
-    def response_time(self) -> RandomVariable:
-        raise NoMethod
-
 
 class _Line(_FlowBalance):
     """A line whose first `known` stations have a known input. End to end, only its flow is known."""
 
     method = "tandem: the first stations on their own"
 
-    def __init__(self, tandem: Tandem, known: int, solve_station: SolveStation) -> None:
-        self.tandem = tandem
+    def __init__(self, line: Sequence[Queue], known: int, solve_queue: SolveQueue) -> None:
+        self.line = line
         self.known = known
-        self.solve_station = solve_station
-        super().__init__(
-            _alone(tandem, max(tandem.stations, key=lambda each: each.service.mean / each.servers))
-        )
+        self.solve_queue = solve_queue
+        super().__init__(max(line, key=lambda queue: queue.pools()[0].utilization))
 
     @cached_property
     def _stations(self) -> list[Solution]:
-        queues = [_alone(self.tandem, station) for station in self.tandem.stations]
-        return [*map(self.solve_station, queues[: self.known]), *map(_FlowBalance, queues[self.known :])]
+        return [*map(self.solve_queue, self.line[: self.known]), *map(_FlowBalance, self.line[self.known :])]
 
     def stations(self) -> Sequence[Solution]:
         return self._stations
@@ -80,31 +56,6 @@ class _Line(_FlowBalance):
 
     def probability_empty(self) -> Figure:
         raise NoMethod
-
-
-class _OneStation(_Line):
-    def __init__(self, tandem: Tandem, solve_station: SolveStation) -> None:
-        super().__init__(tandem, 1, solve_station)
-        self._only = self._stations[0]
-        self.method = self._only.method
-
-    def probability_empty(self) -> Figure:
-        return self._only.probability_empty()
-
-    def probability_of_waiting(self) -> Figure:
-        return self._only.probability_of_waiting()
-
-    def number_in_system(self, seen_by: SeenBy) -> RandomVariable:
-        return self._only.number_in_system(seen_by)
-
-    def number_in_queue(self, seen_by: SeenBy) -> RandomVariable:
-        return self._only.number_in_queue(seen_by)
-
-    def waiting_time(self) -> RandomVariable:
-        return self._only.waiting_time()
-
-    def response_time(self) -> RandomVariable:
-        return self._only.response_time()
 
 
 class _IndependentTimes(Deferred):
@@ -121,9 +72,9 @@ class _IndependentTimes(Deferred):
 class _ProductForm(_Line):
     """Poisson arrivals, and exponential service everywhere but perhaps at the last station."""
 
-    def __init__(self, tandem: Tandem, solve_station: SolveStation) -> None:
-        super().__init__(tandem, len(tandem.stations), solve_station)
-        self.exponential = isinstance(tandem.stations[-1].service, Exponential)
+    def __init__(self, line: Sequence[Queue], solve_queue: SolveQueue) -> None:
+        super().__init__(line, len(line), solve_queue)
+        self.exponential = isinstance(line[-1].service, Exponential)
         self.method = "tandem: independent stations, by Burke's theorem"
         if not self.exponential:
             self.method += f"; last station: {self._stations[-1].method}"
@@ -145,7 +96,7 @@ class _ProductForm(_Line):
 
     def response_time(self) -> RandomVariable:
         times = [station.response_time() for station in self._stations]
-        if any(station.servers > 1 for station in self.tandem.stations[1:-1]):
+        if any(station.servers != 1 for station in self.line[1:-1]):
             return Moments(total([time.mean() for time in times]))
         return _IndependentTimes(times, self._response_law)
 
@@ -154,9 +105,9 @@ class _ProductForm(_Line):
         if not self.exponential:
             raise NoMethod
         stages = []
-        for station, solution in zip(self.tandem.stations, self._stations, strict=True):
+        for station, solution in zip(self.line, self._stations, strict=True):
             mean = station.service.mean
-            spare = (station.servers - self.tandem.arrival_rate * mean) / mean
+            spare = ((station.servers or 1) - self.queue.arrival_rate * mean) / mean
             if station.servers == 1:
                 stages.append((1.0, spare))
             else:
@@ -171,10 +122,10 @@ class _ProductForm(_Line):
 class _Bottleneck(_Line):
     """Constant service times, with one station that does all the holding back."""
 
-    def __init__(self, tandem: Tandem, bottleneck: Station, solve_station: SolveStation) -> None:
-        super().__init__(tandem, 1, solve_station)
-        leads = bottleneck is tandem.stations[0]
-        self._bottleneck = self._stations[0] if leads else solve_station(_alone(tandem, bottleneck))
+    def __init__(self, line: Sequence[Queue], bottleneck: Queue, solve_queue: SolveQueue) -> None:
+        super().__init__(line, 1, solve_queue)
+        leads = bottleneck is line[0]
+        self._bottleneck = self._stations[0] if leads else solve_queue(bottleneck)
         self.method = f"tandem: as at its bottleneck, by Friedman's reduction; {self._bottleneck.method}"
 
     def notices(self) -> Sequence[Notice]:
@@ -186,7 +137,7 @@ class _Bottleneck(_Line):
     def _count(self, time: RandomVariable, seen_by: SeenBy) -> RandomVariable:
         if seen_by != "time":
             raise NoMethod
-        return Moments(time.mean().times(self.tandem.arrival_rate))
+        return Moments(time.mean().times(self.queue.arrival_rate))
 
     def number_in_system(self, seen_by: SeenBy) -> RandomVariable:
         return self._count(self.response_time(), seen_by)
@@ -199,27 +150,25 @@ class _Bottleneck(_Line):
 
     def response_time(self) -> RandomVariable:
         # Rounded, so that a point typed as the sum of the service times, 0.3 for 0.1 + 0.2, is that sum.
-        service = float(f"{math.fsum(station.service.mean for station in self.tandem.stations):.15g}")
+        service = float(f"{math.fsum(station.service.mean for station in self.line):.15g}")
         return Shifted(self.waiting_time(), service)
 
 
-def _dominates(one: Station, other: Station) -> bool:
+def _dominates(one: Queue, other: Queue) -> bool:
     """Whether, with constant service times, nobody who has passed `one` waits at `other`."""
-    return other.service.mean <= other.servers // one.servers * one.service.mean
+    return other.service.mean <= (other.servers or 1) // (one.servers or 1) * one.service.mean
 
 
-def solve(tandem: Tandem, effort: Effort, solve_station: SolveStation) -> Solution | None:
-    stations = tandem.stations
-    if len(stations) == 1:
-        return _OneStation(tandem, solve_station)
-    if all(isinstance(station.service, Deterministic) for station in stations):
-        for station in stations:
-            if all(_dominates(station, other) for other in stations):
-                return _Bottleneck(tandem, station, solve_station)
+def solve(line: Sequence[Queue], solve_queue: SolveQueue) -> Solution | None:
+    """`line` holds each station as it would be at the head of the line."""
+    if all(isinstance(station.service, Deterministic) for station in line):
+        for station in line:
+            if all(_dominates(station, other) for other in line):
+                return _Bottleneck(line, station, solve_queue)
     known = 1
-    if tandem.interarrival is None:
-        while known < len(stations) and isinstance(stations[known - 1].service, Exponential):
+    if line[0].interarrival is None:
+        while known < len(line) and isinstance(line[known - 1].service, Exponential):
             known += 1
-    if known == len(stations):
-        return _ProductForm(tandem, solve_station)
-    return _Line(tandem, known, solve_station)
+    if known == len(line):
+        return _ProductForm(line, solve_queue)
+    return _Line(line, known, solve_queue)

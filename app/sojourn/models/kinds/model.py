@@ -1,0 +1,58 @@
+"""What the fields of all kinds share."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import ClassVar
+
+from sojourn import limits
+from sojourn.models.distributions.base import DistributionSchema
+from sojourn.models.fields import Request, Schema, within_limit
+from sojourn.models.metric_paths import QUEUE_FIGURES
+from sojourn.models.validation import Step
+from sojourn.systems.system import Group, System
+from sojourn.variables.figure import Notice
+
+Layout = Mapping[Group | None, tuple[str, ...]]
+Placed = tuple[tuple[Step, ...], DistributionSchema]
+
+
+def _distributions_in(holder: Schema | dict[str, object] | list[object], *place: Step) -> Iterator[Placed]:
+    fields = holder.__dict__ if isinstance(holder, Schema) else holder
+    for step, value in fields.items() if isinstance(fields, dict) else enumerate(fields):
+        if value is None or type(value) in (float, int, str):
+            continue
+        if isinstance(value, DistributionSchema):
+            yield (*place, step), value
+        elif isinstance(value, Schema | dict | list):
+            yield from _distributions_in(value, *place, step)
+
+
+class Model(Request):
+    #: The name in the route; the registry sets it.
+    kind: ClassVar[str]
+    #: The figures that `metrics` gives of the whole, under None, and of each part.
+    layout: ClassVar[Layout] = {None: QUEUE_FIGURES}
+
+    def _describe(self) -> System:
+        raise NotImplementedError
+
+    def system(self) -> System:
+        """Checks the fields against each other, raising FieldError."""
+        system = self._describe()
+        load = system.offered_load
+        if load > limits.OFFERED_LOAD:
+            # A closed loop with no pause offers an endless load, yet brings no more than its population.
+            load = load if load < math.inf else sum(pool.load for pool in system.pools())
+            within_limit(load, limits.OFFERED_LOAD, "the offered load, in erlangs,")
+        return system
+
+    def station_label(self, system: System, place: int) -> int | str | None:
+        """How a refusal names the station, if this kind has stations."""
+        return None
+
+    def distributions(self) -> Iterator[Placed]:
+        """Each distribution among the fields, with the steps that lead to it."""
+        return _distributions_in(self)
+
+    def notices(self) -> list[Notice]:
+        return [notice for _, distribution in self.distributions() for notice in distribution.notices()]

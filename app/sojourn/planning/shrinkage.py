@@ -1,0 +1,28 @@
+"""Shrinkage: the share of paid time in which staff are not there to serve."""
+
+import math
+from fractions import Fraction
+from typing import Annotated
+
+from pydantic import AfterValidator, Field
+
+from sojourn.models.fields import Probability
+
+
+def _below_one(share: float) -> float:
+    if share == 1:
+        raise ValueError("must be below 1, or nobody would ever serve; write 30% as 0.3")
+    return share
+
+
+Shrinkage = Annotated[
+    Annotated[Probability, AfterValidator(_below_one)] | None,
+    Field(
+        description="The share of paid time lost. The answer adds scheduled, the staff to put on the rota."
+    ),
+]
+
+
+def scheduled(servers: int, shrinkage: float) -> int:
+    # In floats, 7 / (1 - 0.3) is above 10.
+    return math.ceil(servers / (1 - Fraction(repr(shrinkage))))

@@ -1,0 +1,281 @@
+"""Stations, and classes of requests that take steps through them.
+
+A tandem, a priority queue and a set of replicas are all networks.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal, Self
+
+from sojourn.distributions.law import Law
+from sojourn.systems.flows import Flow, flows, least_time
+from sojourn.systems.queue import Queue
+from sojourn.systems.steps import Steps, Visit, every_step, stations_in
+from sojourn.systems.system import Group, Part, Pool, Saturated, System
+
+Balancer = Literal["random", "round-robin", "least-connections", "power-of-two"]
+StationDiscipline = Literal["fcfs", "ps", "lcfs-preemptive", "priority", "priority-preemptive"]
+
+
+@dataclass(frozen=True, slots=True)
+class Station:
+    name: str
+    #: Of each replica; None for infinitely many.
+    servers: int | None = 1
+    #: Of each replica, counting those in service or holding a server. None for no bound.
+    capacity: int | None = None
+    replicas: int = 1
+    balancer: Balancer = "random"
+    discipline: StationDiscipline = "fcfs"
+    #: A waiting customer gives up after this long. With fcfs alone.
+    patience: Law | None = None
+
+    @property
+    def sheds_load(self) -> bool:
+        return self.capacity is not None or self.patience is not None
+
+
+@dataclass(frozen=True, slots=True)
+class RequestClass:
+    """Open, with an arrival rate, or closed, with a population."""
+
+    name: str
+    steps: Steps
+    #: 0 for a closed class.
+    arrival_rate: float = 0.0
+    #: None for Poisson arrivals; otherwise its mean is 1 / arrival_rate.
+    interarrival: Law | None = None
+    population: int | None = None
+    #: Exponential, and may be 0. A request that fails is followed by thinking too.
+    mean_think_time: float = 0.0
+    #: 1 is served first.
+    priority: int = 1
+
+    @property
+    def offered_rate(self) -> float:
+        """For a closed class, the rate if responses took no time."""
+        if self.population is None:
+            return self.arrival_rate
+        return self.population / self.mean_think_time if self.mean_think_time else math.inf
+
+    @property
+    def unhindered_rate(self) -> float:
+        """The rate if nobody had to wait."""
+        if self.population is None:
+            return self.arrival_rate
+        shortest = min(step.service.mean for step in every_step(self.steps) if isinstance(step, Visit))
+        return self.population / max(self.mean_think_time + least_time(self.steps, ()), shortest)
+
+
+@dataclass
+class Network(System):
+    stations: tuple[Station, ...]
+    classes: tuple[RequestClass, ...]
+
+    def __post_init__(self) -> None:
+        self.arrival_rate = sum(each.arrival_rate for each in self.classes)
+
+    @classmethod
+    def in_series(
+        cls, stations: Sequence[tuple[Station, Law]], arrival_rate: float, interarrival: Law | None = None
+    ) -> Self:
+        steps = tuple(Visit(place, service) for place, (_, service) in enumerate(stations))
+        requests = RequestClass("requests", steps, arrival_rate, interarrival)
+        return cls(tuple(station for station, _ in stations), (requests,))
+
+    @classmethod
+    def of(cls, system: System, replicas: int = 1, balancer: Balancer = "random") -> "Network":
+        """A network as it is, or so many copies of a queue whose customers come singly and all join."""
+        if isinstance(system, Network):
+            return system
+        assert isinstance(system, Queue)
+        assert system.discipline != "lcfs"
+        assert not any((system.batch_size, system.balking, system.population))
+        station = Station(
+            "servers", system.servers, system.capacity, replicas, balancer, system.discipline, system.patience
+        )
+        return cls.in_series([(station, system.service)], system.arrival_rate, system.interarrival)
+
+    @cached_property
+    def flows(self) -> list[list[Flow]]:
+        """The visits of each class."""
+        shedding = {place for place, station in enumerate(self.stations) if station.sheds_load}
+        return [flows(each.steps, shedding) for each in self.classes]
+
+    @cached_property
+    def _arriving(self) -> list[list[tuple[RequestClass, Flow]]]:
+        """The visits to each station."""
+        arriving: list[list[tuple[RequestClass, Flow]]] = [[] for _ in self.stations]
+        for each, visits in zip(self.classes, self.flows, strict=True):
+            for flow in visits:
+                arriving[flow.visit.station].append((each, flow))
+        return arriving
+
+    @cached_property
+    def callees(self) -> list[set[int]]:
+        """For each station, those that are visited while one of its servers is held."""
+        return [
+            set[int]().union(*(stations_in(flow.visit.calls) for _, flow in visits))
+            for visits in self._arriving
+        ]
+
+    @property
+    def joining_rate(self) -> float:
+        return sum(each.offered_rate for each in self.classes)
+
+    @property
+    def offered_load(self) -> float:
+        return sum(self.offered_load_at(Part("stations", place)) for place in range(len(self.stations)))
+
+    def offered_load_at(self, part: Part) -> float:
+        if part.group == "stations":
+            visits = self._arriving[part.place]
+        else:
+            visits = [(self.classes[part.place], flow) for flow in self.flows[part.place]]
+        return sum(each.offered_rate * flow.tries * flow.visit.service.mean for each, flow in visits)
+
+    def names(self, group: Group) -> Sequence[str]:
+        return [each.name for each in (self.stations if group == "stations" else self.classes)]
+
+    def laws(self) -> Sequence[Law]:
+        steps = [step for each in self.classes for step in every_step(each.steps)]
+        others = (
+            *(step.backoff for step in steps),
+            *(each.interarrival for each in self.classes),
+            *(station.patience for station in self.stations),
+        )
+        return [law for step in steps for law in step.laws] + [law for law in others if law]
+
+    @cached_property
+    def _pools(self) -> list[Pool]:
+        pools, rates = [], {each.name: each.unhindered_rate for each in self.classes}
+        for place, (station, visits) in enumerate(zip(self.stations, self._arriving, strict=True)):
+            load = unavoidable = count = service = 0.0
+            for each, flow in visits:
+                load += rates[each.name] * flow.tries * flow.holding
+                unavoidable += each.arrival_rate * flow.sure_tries * flow.holding
+                count += flow.tries
+                service += flow.tries * flow.visit.service.mean
+            pools.append(
+                Pool(
+                    place,
+                    station.servers,
+                    load,
+                    unavoidable,
+                    station.replicas,
+                    station.capacity,
+                    service / count if count else 0.0,
+                    station.patience.mean if station.patience else math.inf,
+                )
+            )
+        return pools
+
+    def pools(self) -> Sequence[Pool]:
+        return self._pools
+
+    def pools_of(self, part: Part | None) -> Sequence[Pool]:
+        if part and part.group == "stations":
+            return [self._pools[part.place]]
+        classes = self.classes[part.place : part.place + 1] if part else self.classes
+        own = tuple(each for each in classes if part or each.population is None)
+        return replace(self, classes=own).pools()
+
+    def _blame(self, saturated: Sequence[Pool]) -> Saturated:
+        """A caller's pool runs out because its callee's does, so the callee is the one to name."""
+        full = {pool.station for pool in saturated}
+        deepest = [pool for pool in saturated if not full & self.callees[pool.station]]
+        pool = super()._blame(deepest or saturated).pool
+        own = sum(
+            each.arrival_rate * flow.tries * flow.visit.service.mean
+            for each, flow in self._arriving[pool.station]
+        )
+        if own >= pool.all_servers or own >= pool.load:
+            return Saturated(pool)
+        share = own / pool.all_servers
+        return Saturated(pool, f"its servers are held during calls, though its own work is only {share:.3g}")
+
+    @cached_property
+    def can_fail(self) -> bool:
+        return any(station.sheds_load for station in self.stations) or any(
+            step.timeout < math.inf for each in self.classes for step in every_step(each.steps)
+        )
+
+    def losses(self) -> Sequence[str]:
+        if not self.is_one_visit:
+            return ["probability_of_failing"] * self.can_fail
+        (station,) = self.stations
+        blocks, abandons = station.capacity is not None, station.patience is not None
+        return ["probability_of_blocking"] * blocks + ["probability_of_abandoning"] * abandons
+
+    def most_present(self, part: Part | None) -> int | None:
+        if part and part.group == "classes":
+            return self.classes[part.place].population
+        if part is None and not self.is_one_visit:
+            return None
+        station = self.stations[part.place if part else 0]
+        return station.capacity and station.capacity * station.replicas
+
+    def reaches(self, part: Part, station: int) -> bool:
+        if part.group == "stations":
+            return part.place == station or self._pools[part.place].is_saturated
+        # Those who are served first do not feel a backlog of the others.
+        served = [each.priority for each, _ in self._arriving[station]]
+        own = self.classes[part.place]
+        overtakes = self.stations[station].discipline.startswith("priority") and own.priority < max(served)
+        return station in stations_in(own.steps) and not overtakes and not own.population
+
+    @cached_property
+    def is_one_visit(self) -> bool:
+        return len(self.stations) == 1 and all(
+            len(each.steps) == 1 and isinstance(each.steps[0], Visit) and each.steps[0].is_plain
+            for each in self.classes
+        )
+
+    def without_contention(self) -> Self:
+        if self.as_line():
+            lone = replace(self.classes[0], arrival_rate=0.0, interarrival=None, population=None)
+            return replace(self, classes=(lone,))
+        return replace(self, stations=tuple(Station(station.name, None) for station in self.stations))
+
+    def as_line(self) -> Sequence[Queue] | None:
+        return self._line
+
+    @cached_property
+    def _line(self) -> Sequence[Queue] | None:
+        requests, *others = self.classes
+        visits = [step for step in requests.steps if isinstance(step, Visit) and step.is_plain]
+        in_order = [visit.station for visit in visits] == list(range(len(self.stations)))
+        if others or not in_order or len(visits) < len(requests.steps):
+            return None
+        line = []
+        for station, visit in zip(self.stations, visits, strict=True):
+            queue = _as_queue(station, visit.service, requests)
+            if queue is None:
+                return None
+            line.append(queue)
+        plain = all(queue.is_lossless and queue.servers and queue.discipline == "fcfs" for queue in line)
+        return line if plain or len(line) == 1 else None
+
+
+def _as_queue(station: Station, service: Law, requests: RequestClass) -> Queue | None:
+    """The station with the requests coming straight to it, if a `Queue` can describe that."""
+    rate, servers = requests.offered_rate, station.servers or station.capacity
+    if (station.replicas > 1 and rate) or (requests.population and (station.sheds_load or rate == math.inf)):
+        return None
+    queue = Queue(
+        service,
+        rate,
+        requests.interarrival,
+        servers or requests.population,
+        station.capacity,
+        patience=station.patience,
+        population=requests.population,
+    )
+    # Priorities mean nothing within one class, and no discipline does if nobody waits.
+    if station.discipline not in ("ps", "lcfs-preemptive") or servers == station.capacity or not rate:
+        return queue
+    if servers == 1 and queue.is_lossless:
+        return replace(queue, discipline="ps" if station.discipline == "ps" else "lcfs-preemptive")
+    return None

@@ -1,0 +1,146 @@
+"""What every system tells of itself, so that the code above need not ask which type it has."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Literal, NamedTuple, Self
+
+from sojourn.distributions.empirical import Trace
+from sojourn.distributions.law import Law
+
+if TYPE_CHECKING:
+    from sojourn.systems.queue import Queue
+
+SATURATED = 1 - 1e-12
+
+Group = Literal["stations", "classes"]
+
+
+class Part(NamedTuple):
+    """A station or a class."""
+
+    group: Group
+    place: int
+
+
+class Pool(NamedTuple):
+    """A station's servers, and the work that comes to them."""
+
+    station: int
+    #: Of each replica; None for infinitely many.
+    servers: int | None
+    #: In erlangs, if every request succeeded at its first try and no server were held through a wait.
+    load: float
+    #: The load that cannot be shed: with less than this in servers, a backlog grows without end.
+    unavoidable_load: float
+    replicas: int = 1
+    capacity: int | None = None
+    #: The mean time of service, without calls.
+    mean_service_time: float = 0.0
+    mean_patience: float = math.inf
+
+    @property
+    def all_servers(self) -> float:
+        return (self.servers or math.inf) * self.replicas
+
+    @property
+    def utilization(self) -> float:
+        return self.load / self.all_servers
+
+    @property
+    def is_saturated(self) -> bool:
+        return self.unavoidable_load >= SATURATED * self.all_servers
+
+    def fewest(self, times: int) -> int:
+        """The least count that keeps up when multiplied by `times`: servers by replicas, or the reverse."""
+        return math.floor(self.unavoidable_load / times / SATURATED) + 1
+
+
+class Saturated(Exception):
+    """A backlog grows without end at this pool. A simulation may find so only when asked for a figure."""
+
+    def __init__(self, pool: Pool, cause: str = "") -> None:
+        """`cause` is a clause for the user, where the pool's own work does not explain it."""
+        self.pool = pool
+        self.cause = cause
+
+
+class System(ABC):
+    __slots__ = ()
+
+    #: Arrival events per unit of time, before any are lost.
+    arrival_rate: float
+
+    @property
+    @abstractmethod
+    def joining_rate(self) -> float:
+        """Customers per unit of time who do not balk."""
+
+    @property
+    @abstractmethod
+    def offered_load(self) -> float:
+        """In erlangs, counting those who balk or are blocked."""
+
+    @abstractmethod
+    def laws(self) -> Sequence[Law]:
+        """Every law in the system, those of service first."""
+
+    @abstractmethod
+    def pools(self) -> Sequence[Pool]:
+        """One for each station, in order."""
+
+    @abstractmethod
+    def losses(self) -> Sequence[str]:
+        """The names of the shares in which customers can be lost."""
+
+    @abstractmethod
+    def as_line(self) -> "Sequence[Queue] | None":
+        """For one queue, or plain ones in series: each as it would be at the head of the line."""
+
+    @abstractmethod
+    def without_contention(self) -> Self:
+        """A system whose response time is that of a customer who never has to wait."""
+
+    def pools_of(self, part: Part | None) -> Sequence[Pool]:
+        """One station's pool, or every pool with the load of one class alone, or of the open classes."""
+        return self.pools()
+
+    def names(self, group: Group) -> Sequence[str]:
+        return ()
+
+    def offered_load_at(self, part: Part) -> float:
+        return self.offered_load
+
+    def most_present(self, part: Part | None) -> int | None:
+        """The bound on the number in system, if there is one."""
+        return None
+
+    def reaches(self, part: Part, station: int) -> bool:
+        """Whether a backlog at that station is one of this part's too."""
+        return True
+
+    @property
+    def is_one_visit(self) -> bool:
+        """Whether each request is one visit to the only station, whose figures are then the system's."""
+        return False
+
+    @property
+    def balking(self) -> float:
+        return 0.0
+
+    def as_queue(self) -> "Queue | None":
+        line = self.as_line()
+        return line[0] if line and len(line) == 1 else None
+
+    @property
+    def replays(self) -> bool:
+        """Whether a recorded trace drives it."""
+        return Trace in map(type, self.laws())
+
+    def require_stable(self) -> None:
+        """Raises Saturated for the worst pool that is sure not to keep up."""
+        if saturated := [pool for pool in self.pools() if pool.is_saturated]:
+            raise self._blame(saturated)
+
+    def _blame(self, saturated: Sequence[Pool]) -> Saturated:
+        return Saturated(max(saturated, key=lambda pool: pool.utilization))
