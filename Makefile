@@ -16,6 +16,7 @@ lint: $(VENV)/with-lint $(VENV)/with-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 test-image: $(VENV)/with-test
 	$(BIN)/python -m pytest tests/deploy/image.py
