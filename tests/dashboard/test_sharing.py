@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -165,3 +166,12 @@ def test_awkward_labels_stay_text_in_a_plot_and_in_its_csv(visit, server):
     planner = visit(link(server, "dtmc", model)).open().settle()
     assert planner.page.locator("#states .xtick").all_text_contents() == list(map(str, states))
     assert [row["state"] for row in planner.csv("states")] == [states[0], "'=1+1", "-1"]
+
+
+def test_a_link_of_version_1_opens_with_the_figures_that_it_had(visit, server):
+    made = json.loads((Path(__file__).parent / "version_1/link.json").read_text("utf-8"))
+    planner = visit(f"{server}/{made['fragment']}").open().settle()
+    assert planner.figures() == pytest.approx(made["figures"], rel=1e-4)
+    assert planner.value("#verdict") == made["verdict"]
+    assert planner.text(f'[data-metric="{P99}"] .then') == made["pinned"]
+    assert "only a summary of times.csv" in planner.text("#warnings")
