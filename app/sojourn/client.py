@@ -83,7 +83,7 @@ _PASSING_STATUSES = (429, 502, 503, 504)
 _PASSING_FAULTS = (httpx.NetworkError, httpx.ConnectTimeout, httpx.RemoteProtocolError)
 _FIRST_WAIT = 0.25
 _CONNECT_SECONDS = 5.0
-_HEAD_OF_A_PROBLEM = ("title", "status", "code", "detail")
+_HEAD_OF_A_PROBLEM = ("type", "title", "status", "code", "detail")
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
 
 

@@ -42,7 +42,7 @@ class SojournError(Exception):
 
     def problem(self) -> dict[str, Any]:
         head = {"title": self.title, "status": self.status, "code": self.code, "detail": self.detail}
-        return head | self.members
+        return {"type": f"urn:sojourn:problem:{self.code}"} | head | self.members
 
 
 class MalformedBody(SojournError):

@@ -33,6 +33,7 @@ def problem_of(response, status, code):
     assert response.headers["content-type"] == "application/problem+json"
     problem = response.json()
     assert (problem["status"], problem["code"]) == (status, code)
+    assert problem["type"] == f"urn:sojourn:problem:{code}"
     assert problem["title"]
     assert problem["detail"]
     return problem

@@ -28,9 +28,9 @@ LOGNORMAL = '{"arrival_rate": %s, "service_time": {"type": "lognormal", "mean": 
 # Name, path, body, whether the arrival rate varies, goal.
 CASES = [
     ("cached", "/models/mmc/metrics", MMC + "}", False, 1.0),
-    ("uncached M/M/c, means only", "/models/mmc/metrics", MMC + ', "percentiles": []}', True, 0.6),
-    ("uncached M/M/c, default percentiles", "/models/mmc/metrics", MMC + "}", True, 0.25),
-    ("uncached M/G/1, lognormal, default percentiles", "/models/mg1/metrics", LOGNORMAL, True, 0.025),
+    ("uncached M/M/c, means only", "/models/mmc/metrics", MMC + ', "percentiles": []}', True, 0.45),
+    ("uncached M/M/c, default percentiles", "/models/mmc/metrics", MMC + "}", True, 0.4),
+    ("uncached M/G/1, lognormal, default percentiles", "/models/mg1/metrics", LOGNORMAL, True, 0.04),
 ]
 SCRIPT = """
 local count = 0

@@ -1,6 +1,14 @@
-"""The HTTP service.
+"""The HTTP service: a FastAPI application.
 
-A request passes `gateway` (prefix, key, log, metrics) and then takes one of two roads. The computing
-routes go through `computing` and `answers` with no framework on the way, since a framework would cost
-more than most answers do. FastAPI serves the others, in `routes`.
+app, settings           `create_app`, and what the environment sets
+server, lifecycle       `sojourn serve`: uvicorn, readiness and the way down
+middleware/             request ids, the path prefix, API keys and compression
+routes/                 the handlers, and the reading of their bodies and headers
+answers                 where an answer comes from: a cache, the spot or the pool
+tasks, json_body        what was asked, from bytes to a job
+replies                 what is answered, as bytes
+caches/                 in this process, and in Redis
+pool/                   processes for heavy work
+telemetry/              logs and Prometheus metrics
+openapi/                the OpenAPI document, and the Python types that are made from it
 """

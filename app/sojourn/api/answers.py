@@ -6,29 +6,31 @@ from dataclasses import dataclass, field
 from time import perf_counter
 from typing import TYPE_CHECKING
 
-from sojourn.api import metrics
-from sojourn.api.cache import Cache, Spelling
-from sojourn.api.pool import Pool
+from sojourn.api.caches.memory import Cache, Spelling
+from sojourn.api.pool.pool import Pool
 from sojourn.api.replies import Reply
 from sojourn.api.settings import MEBIBYTE, Settings
 from sojourn.api.tasks import MEASUREMENTS, Computation, Task
+from sojourn.api.telemetry import metrics
 from sojourn.work import TooHeavy
 
 if TYPE_CHECKING:
-    from sojourn.api.shared_cache import SharedCache
+    from sojourn.api.caches.shared import SharedCache
 
 _SHORT_BODY = 2_000
 _HASHED_AT_ONCE = MEBIBYTE // 2
 
 # A reply, and its source: "hit", "joined", "redis" or "miss".
 Answer = tuple[Reply, str]
+# A flight can be joined only from its own event loop, and a test client may start one for each request.
+_Name = tuple[asyncio.AbstractEventLoop, Spelling]
 
 
 @dataclass
 class _Flight:
     """Heavy work under way, with the number of requests that wait for it."""
 
-    name: Spelling
+    name: _Name
     outcome: asyncio.Task[Answer] = field(init=False)
     waiters: int = 0
     has_process: bool = False
@@ -38,17 +40,17 @@ class Answers:
     def __init__(self, settings: Settings) -> None:
         self.pool = Pool(settings)
         self._cache = Cache(settings.cache_mib * MEBIBYTE)
-        self._flights: dict[Spelling, _Flight] = {}
+        self._flights: dict[_Name, _Flight] = {}
         self._shared: SharedCache | None = None
         if settings.redis_url:
-            from sojourn.api import shared_cache  # the client takes a tenth of a second to import
+            from sojourn.api.caches import shared  # the client takes a tenth of a second to import
 
-            self._shared = shared_cache.SharedCache(settings)
+            self._shared = shared.SharedCache(settings)
 
     async def close(self) -> None:
         for flight in self._flights.values():
             flight.outcome.cancel()
-        await self.pool.stop()
+        await asyncio.to_thread(self.pool.stop)
         if self._shared:
             await self._shared.close()
 
@@ -67,7 +69,7 @@ class Answers:
         key = computation.key
         if reply := self._cache.by_key(key, spelling):
             return reply, "hit"
-        if key not in self._flights:
+        if (asyncio.get_running_loop(), key) not in self._flights:
             started = perf_counter()
             try:
                 reply = computation.run(light=True)
@@ -85,7 +87,7 @@ class Answers:
         key: str | None,
         departure: Callable[[], Awaitable[object]],
     ) -> Answer | None:
-        name = key or spelling
+        name = asyncio.get_running_loop(), key or spelling
         flight = self._flights.get(name)
         joined = flight is not None
         if flight is None:

@@ -6,26 +6,16 @@ import orjson
 
 from sojourn.errors import SojournError
 
-JSON = b"application/json"
-CSV = b"text/csv; charset=utf-8"
-PROBLEM = b"application/problem+json"
-
-Headers = tuple[tuple[bytes, bytes], ...]
-
-
-class NotFound(SojournError):
-    code, status, title = "not_found", 404, "No such route"
-
-
-class MethodNotAllowed(SojournError):
-    code, status, title = "method_not_allowed", 405, "This route takes another method"
+JSON = "application/json"
+CSV = "text/csv; charset=utf-8"
+PROBLEM = "application/problem+json"
 
 
 class Reply(NamedTuple):
     body: bytes
-    media_type: bytes = JSON
+    media_type: str = JSON
     status: int = 200
-    headers: Headers = ()
+    headers: tuple[tuple[str, str], ...] = ()
 
 
 def json_reply(data: object) -> Reply:
@@ -33,8 +23,7 @@ def json_reply(data: object) -> Reply:
     return Reply(bytes(memoryview(orjson.dumps(data))))
 
 
-def problem(error: SojournError, *headers: tuple[bytes, bytes]) -> Reply:
+def problem(error: SojournError) -> Reply:
     """The RFC 9457 form of a refusal. Every 503 says when to come back."""
-    if error.status == 503:
-        headers += ((b"retry-after", b"%d" % error.members.get("retry_after", 1)),)
+    headers = (("Retry-After", str(error.members.get("retry_after", 1))),) if error.status == 503 else ()
     return Reply(orjson.dumps(error.problem()), PROBLEM, error.status, headers)

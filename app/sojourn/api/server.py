@@ -10,14 +10,25 @@ import sys
 import tempfile
 
 import uvicorn
+from uvicorn.config import STARTUP_FAILURE
+from uvicorn.supervisors import Multiprocess
 
-from sojourn.api import cpus, logs
+from sojourn.api import cpus
 from sojourn.api.settings import Settings, likely_slips
+from sojourn.api.telemetry import logs
 
 # Longer than the 60 s for which load balancers keep an idle connection, so that they close it first.
 _KEEP_ALIVE_SECONDS = 75
 
 log = logging.getLogger(__name__)
+
+
+class _Supervisor(Multiprocess):
+    def terminate_all(self) -> None:
+        # The port stays open while any process holds it, and connections that nobody accepts would hang.
+        for listener in self.sockets:
+            listener.close()
+        super().terminate_all()
 
 
 def serve(settings: Settings) -> None:
@@ -36,7 +47,7 @@ def serve(settings: Settings) -> None:
         if settings.workers > 1:
             folder = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="sojourn-metrics-"))
             os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
-        uvicorn.run(
+        config = uvicorn.Config(
             "sojourn.api.app:create_app",
             factory=True,
             host=settings.host,
@@ -51,3 +62,11 @@ def serve(settings: Settings) -> None:
             timeout_keep_alive=_KEEP_ALIVE_SECONDS,
             timeout_graceful_shutdown=math.ceil(settings.deadline_seconds) + 1,
         )
+        with contextlib.suppress(KeyboardInterrupt):
+            if settings.workers > 1:
+                _Supervisor(config, sockets=[config.bind_socket()]).run()
+            else:
+                server = uvicorn.Server(config)
+                server.run()
+                if not server.started:
+                    sys.exit(STARTUP_FAILURE)

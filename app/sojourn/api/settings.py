@@ -12,6 +12,7 @@ from sojourn.api import cpus
 
 MEBIBYTE = 1 << 20
 _LARGEST_DEFAULT_POOL = 4
+_SHORTEST_QUEUE_SECONDS = 30
 _LOG_LEVELS = ("debug", "info", "warning", "error")
 
 
@@ -119,6 +120,11 @@ class Settings:
             except ValueError as error:
                 raise BadSetting(f"{name} takes {error}") from None
         return cls(**values)
+
+    @property
+    def queue_seconds(self) -> float:
+        """The longest that a request waits for a pool process, before its deadline starts."""
+        return max(self.deadline_seconds, _SHORTEST_QUEUE_SECONDS)
 
     def processes_per_pool(self) -> int:
         """Each worker has a pool of its own; by default they share out the CPUs."""

@@ -8,11 +8,15 @@ from sojourn import operations, work
 from sojourn.api import json_body
 from sojourn.api.replies import CSV, Reply, json_reply
 from sojourn.models.job import OnCharge
+from sojourn.models.registry import KINDS
 from sojourn.planning.sweep import rows_as_csv
 from sojourn.version import __version__
 
 BATCH = "batch"
 MEASUREMENTS = "measurements"
+OPERATIONS = tuple(dict.fromkeys(operation for kind in KINDS.values() for operation in kind.operations))
+#: The operations whose rows can be had as CSV.
+TABULAR = ("sweep", "timeline")
 
 _NEVER_LIGHT_BYTES = 400_000
 

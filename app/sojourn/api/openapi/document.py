@@ -1,8 +1,5 @@
-"""The OpenAPI document. `python -m sojourn.api.openapi [FILE]` writes it."""
+"""The OpenAPI document."""
 
-import json
-import sys
-from pathlib import Path
 from typing import Any
 
 from fastapi.openapi.utils import get_openapi
@@ -10,7 +7,8 @@ from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
 from sojourn import operations
-from sojourn.api import response_schemas as shapes
+from sojourn.api.openapi import response_schemas as shapes
+from sojourn.api.tasks import TABULAR
 from sojourn.models.registry import KINDS, Kind
 from sojourn.units import NANOSECONDS
 from sojourn.version import __version__
@@ -22,7 +20,8 @@ that holds.
 
 A body is one flat object: the model's fields and the operation's options. A time or a rate is a number in \
 `time_unit`, or a string with its own unit, such as `"250ms"` or `"40/s"`. An infinite figure is the string \
-`"Infinity"`. A key is needed only where the service has been given some."""
+`"Infinity"`. A field that is left out takes its `x-default`. A key is needed only where the service has \
+been given some."""
 
 _OPERATIONS: dict[str, tuple[str, type[BaseModel]]] = {
     "metrics": ("The summary figures", shapes.MetricsAnswer),
@@ -53,11 +52,17 @@ _TEXT = {"type": "string"}
 _SERVICE = "service"
 
 
-class _WithoutFieldTitles(GenerateJsonSchema):
-    """A title that only repeats the field's name would double the document for nothing."""
-
+class _Schemas(GenerateJsonSchema):
     def field_title_should_be_set(self, schema: Any) -> bool:
+        """A title that only repeats the field's name would double the document for nothing."""
         return False
+
+    def default_schema(self, schema: Any) -> Node:
+        """openapi-typescript makes a field with a `default` required, so it goes by another name."""
+        node = super().default_schema(schema)
+        if (default := node.pop("default", None)) is not None:
+            node["x-default"] = default
+        return node
 
 
 class _Builder:
@@ -90,7 +95,7 @@ class _Builder:
         references, definitions = models_json_schema(
             [(model, "validation") for model in self._references],
             ref_template="#/components/schemas/{model}",
-            schema_generator=_WithoutFieldTitles,
+            schema_generator=_Schemas,
         )
         for model, reference in self._references.items():
             reference.update(references[model, "validation"])
@@ -101,7 +106,7 @@ def _add_model(builder: _Builder, kind: Kind) -> None:
     for operation in kind.operations:
         summary, answer = _OPERATIONS[operation]
         content = builder.json(answer if kind.sides else _CHAIN_ANSWERS[operation])
-        if operation == "sweep":
+        if operation in TABULAR:
             content["text/csv"] = {"schema": _TEXT}
         request = builder.json(
             operations.request_schema(kind.name, operation), example=operations.example(kind.name, operation)
@@ -201,9 +206,3 @@ def document() -> Node:
             "securitySchemes": {"ApiKey": {"type": "http", "scheme": "bearer"}},
         },
     }
-
-
-if __name__ == "__main__":
-    text = (json.dumps(document(), indent=1, ensure_ascii=False) + "\n").encode()
-    write = Path(sys.argv[1]).write_bytes if sys.argv[1:] else sys.stdout.buffer.write
-    write(text)

@@ -30,8 +30,12 @@ class _Output:
         self._caught_up = threading.Event()
         self._writer = threading.Thread(target=self._write_forever, name="logs", daemon=True)
 
+    @property
+    def is_open(self) -> bool:
+        return self._writer.ident is not None
+
     def open(self) -> None:
-        if self._writer.ident is None:
+        if not self.is_open:
             self._writer.start()
             atexit.register(self.flush)
 

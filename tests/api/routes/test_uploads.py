@@ -1,10 +1,10 @@
 import asyncio
 
 import pytest
+from starlette.requests import ClientDisconnect, Request
 
 from sojourn import limits
-from sojourn.api.exchange import Exchange
-from sojourn.api.uploads import Uploads
+from sojourn.api.routes.uploads import Uploads
 from sojourn.errors import MalformedBody, Overloaded
 
 PART = {"type": "http.request", "body": b"x" * 100_000, "more_body": True}
@@ -16,7 +16,7 @@ def read(uploads, *messages):
         return waiting.pop(0) if waiting else await asyncio.Future()
 
     waiting = list(messages)
-    return asyncio.run(uploads.read(Exchange({"headers": []}, receive, None), limits.JSON_BYTES))
+    return asyncio.run(uploads.read(Request({"type": "http", "headers": []}, receive), limits.JSON_BYTES))
 
 
 def test_large_bodies_share_a_budget_that_every_ending_gives_back(monkeypatch):
@@ -30,7 +30,8 @@ def test_large_bodies_share_a_budget_that_every_ending_gives_back(monkeypatch):
     assert read(uploads, END) == b"x"
     uploads.release(held)
 
-    assert read(uploads, PART, PART, {"type": "http.disconnect"}) is None
+    with pytest.raises(ClientDisconnect):
+        read(uploads, PART, PART, {"type": "http.disconnect"})
     with pytest.raises(MalformedBody, match="incomplete"):
         read(uploads, PART, PART)
     assert read(uploads, PART, PART, END) == held

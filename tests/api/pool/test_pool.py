@@ -11,8 +11,8 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from sojourn.api.pool import Pool
-from sojourn.api.processes import resident_bytes
+from sojourn.api.pool.pool import Pool
+from sojourn.api.pool.system import resident_bytes
 from sojourn.api.settings import Settings
 from sojourn.api.tasks import Task
 from sojourn.errors import LimitExceeded
@@ -178,14 +178,13 @@ def test_an_idle_death_costs_no_request(client, pool_process):
 def test_a_passed_limit_really_stops_the_work(limit, words):
     async def overrun():
         pool = Pool(replace(Settings(pool_size=1, pool_niceness=0), **limit))
-        pool.start()
         try:
             async with pool.process() as process:
                 with pytest.raises(LimitExceeded, match=words):  # noqa: PT012 (either step may be stopped)
                     await process.ask(Task("mm1", "metrics", json.dumps(LONG_RUN).encode()))
                     await process.ask(True)
-            return await process.ended
+            return process.wait()
         finally:
-            await pool.stop()
+            pool.stop()
 
     assert asyncio.run(overrun()) == -signal.SIGKILL

@@ -1,7 +1,7 @@
 import json
 import tracemalloc
 
-from sojourn.api.cache import Cache, Lru
+from sojourn.api.caches.memory import Cache, Lru
 from sojourn.api.replies import json_reply
 from sojourn.api.tasks import Task
 from tests.api.helpers import MM1, metric, new_simulation

@@ -198,6 +198,7 @@ class FieldProblem(Shape):
 class Problem(Shape):
     """RFC 9457."""
 
+    type: str = Field(description="urn:sojourn:problem: and the code.")
     title: str
     status: int
     code: str = Field(description="Stable, for programs.")

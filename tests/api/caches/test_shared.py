@@ -1,13 +1,17 @@
 """Two service processes and a real Redis."""
 
+import asyncio
 import json
 import pickle
 import subprocess
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 
 import pytest
 import redis
 
+from sojourn.api.caches.shared import SharedCache
+from sojourn.api.replies import Reply
+from sojourn.api.settings import Settings
 from tests.api.helpers import MM1, QUEUE, connect, frozen, metric, new_simulation, wait_until
 from tests.support import free_port, require_program, running_server
 
@@ -130,3 +134,32 @@ def shares_again(replica, store):
     before = store.info("commandstats").get("cmdstat_getrange")
     replica.post(MM1, json=new_simulation()).raise_for_status()
     return store.info("commandstats").get("cmdstat_getrange") != before
+
+
+def test_a_distant_redis_has_the_timeout_for_each_trip_of_its_handshake(tmp_path):
+    # The password, the database and the command take three trips or more, which is past the timeout.
+    port, trip, reply = free_port(), 0.2, Reply(b"{}")
+
+    async def relay(reader, writer, delay):
+        with closing(writer):
+            while data := await reader.read(65536):
+                await asyncio.sleep(delay)
+                writer.write(data)
+
+    async def far_away(reader, writer):
+        from_redis, to_redis = await asyncio.open_connection("127.0.0.1", port)
+        await asyncio.gather(relay(reader, to_redis, 0), relay(from_redis, writer, trip))
+
+    async def share():
+        async with await asyncio.start_server(far_away, "127.0.0.1", 0) as proxy:
+            url = f"redis://:secret@127.0.0.1:{proxy.sockets[0].getsockname()[1]}/1"
+            writer, reader = (SharedCache(Settings(redis_url=url, redis_timeout_seconds=0.5)) for _ in "ab")
+            writer.put("key", reply)
+            await writer.close()
+            found = await reader.get("key")
+            await reader.close()
+            return found
+
+    with running_redis(port, tmp_path) as store:
+        store.config_set("requirepass", "secret")
+        assert asyncio.run(share()) == reply

@@ -1,4 +1,4 @@
-"""The program of a pool process: `python -m sojourn.api.pool_main NICENESS`.
+"""The program of a pool process: `python -m sojourn.api.pool.program NICENESS`.
 
 It talks to its parent in pickles, over standard input and output:
 
@@ -23,8 +23,8 @@ import traceback
 import types
 from typing import BinaryIO
 
-from sojourn.api import logs
-from sojourn.api.processes import Tidier, signal_when_orphaned
+from sojourn.api.pool.system import Tidier, signal_when_orphaned
+from sojourn.api.telemetry import logs
 
 _task = types.SimpleNamespace(is_unwanted=False)
 

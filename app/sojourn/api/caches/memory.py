@@ -4,9 +4,9 @@ from collections import OrderedDict
 from collections.abc import Hashable
 from typing import Generic, TypeVar
 
-from sojourn.api import metrics
 from sojourn.api.replies import Reply
 from sojourn.api.tasks import Task
+from sojourn.api.telemetry import metrics
 
 # A request as it was sent: the task itself, or its digest if the body is long.
 Spelling = Task | str

@@ -8,28 +8,34 @@ from collections.abc import Awaitable, Callable
 from typing import Any
 
 import orjson
+from redis import exceptions
 from redis.asyncio import Redis
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
-from redis.exceptions import ResponseError
 
-from sojourn.api import metrics
 from sojourn.api.replies import CSV, JSON, Reply
 from sojourn.api.settings import MEBIBYTE, Settings
+from sojourn.api.telemetry import metrics
 
 LARGEST_ENTRY = 4 * MEBIBYTE
 _PREFIX = "sojourn:"
 _REST_SECONDS = 5.0
+_TRIPS_TO_CONNECT = 4  # one for the name, one for TCP and two for TLS
 
 log = logging.getLogger(__name__)
 
 
 class SharedCache:
     def __init__(self, settings: Settings) -> None:
-        # One retry, at once: it replaces a connection that a restart of Redis has left dead.
-        self._redis = Redis.from_url(settings.redis_url, retry=Retry(NoBackoff(), 1))
+        self._redis = Redis.from_url(
+            settings.redis_url,
+            # For each reply, since a new connection takes several before its first command.
+            socket_timeout=settings.redis_timeout_seconds,
+            socket_connect_timeout=_TRIPS_TO_CONNECT * settings.redis_timeout_seconds,
+            # One retry, at once: it replaces a connection that a restart of Redis has left dead.
+            retry=Retry(NoBackoff(), 1, supported_errors=(exceptions.ConnectionError,)),
+        )
         self._expiry = settings.redis_expiry_seconds
-        self._timeout = settings.redis_timeout_seconds
         self._resting_until = 0.0
         self._writes: set[asyncio.Task[Any]] = set()
 
@@ -61,13 +67,12 @@ class SharedCache:
         if time.monotonic() < self._resting_until:
             return None
         try:
-            async with asyncio.timeout(self._timeout):
-                return await command()
+            return await command()
         except Exception as error:  # a peer that is not Redis at all raises more than RedisError
             metrics.REDIS_FAILURES.inc()
             log.warning("Redis failed (%s); answering without it", type(error).__name__)
             # A refused command came back promptly. Anything else may be slow, so stop asking for a while.
-            if not isinstance(error, ResponseError):
+            if not isinstance(error, exceptions.ResponseError):
                 self._resting_until = time.monotonic() + _REST_SECONDS
             return None
 

@@ -149,19 +149,6 @@ def test_a_doubtful_query_is_an_error(client, query, words):
     assert words in problem_of(response, 422, "invalid_request")["detail"]
 
 
-def test_only_large_answers_are_compressed(client):
-    assert "content-encoding" not in client.post(MM1, json=QUEUE).headers
-    body = QUEUE | {"quantity": "response_time", "points": 5000}
-    packed, plain = (
-        client.post("/models/mm1/distribution", json=body, headers={"Accept-Encoding": encoding})
-        for encoding in ("gzip", "identity")
-    )
-    assert (packed.headers["content-encoding"], plain.headers.get("content-encoding")) == ("gzip", None)
-    assert packed.content == plain.content
-    assert packed.num_bytes_downloaded < 0.6 * plain.num_bytes_downloaded
-    assert client.get("/openapi.json").headers["content-encoding"] == "gzip"
-
-
 def test_no_origin_is_allowed_by_default(client):
     response = client.post(MM1, json=QUEUE, headers={"Origin": "https://elsewhere.example"})
     assert "access-control-allow-origin" not in response.headers

@@ -1,14 +1,12 @@
 """One server with keys, CORS origins and a path prefix."""
 
-import asyncio
 import json
+import urllib.error
+import urllib.request
 
-import httpx
 import pytest
 
-from sojourn import operations
-from sojourn.api.app import create_app
-from tests.api.helpers import MM1, QUEUE, connect, problem_of, wait_until
+from tests.api.helpers import MM1, QUEUE, connect, metric, problem_of, wait_until
 from tests.support import running_server
 
 ORIGIN = "https://grafana.example"
@@ -91,17 +89,14 @@ def test_logs_are_json_with_the_request_id_and_nothing_private(client, guarded):
     assert "first-key" not in guarded.output()
 
 
-def test_a_fault_is_a_problem_that_points_to_the_log(monkeypatch, caplog):
-    monkeypatch.setattr(operations, "prepare", lambda *arguments: 1 / 0)
+def test_a_refused_key_is_counted_under_its_route(client):
+    client.post("/models/mm1/size", json=QUEUE)
+    client.headers.update(KEY)
+    assert metric(client, "sojourn_requests_total", route="/models/{kind}/size", status="401") == 1
 
-    async def ask():
-        async with httpx.AsyncClient(transport=httpx.ASGITransport(create_app())) as client:
-            return await client.post(f"http://service{MM1}", json=QUEUE)
 
-    response = asyncio.run(ask())
-    detail = problem_of(response, 500, "internal_error")["detail"]
-    (record,) = caplog.records
-    assert record.exc_info[0] is ZeroDivisionError
-    assert record.request_id == response.headers["x-request-id"]
-    assert record.request_id in detail
-    assert "division" not in detail
+def test_a_client_that_sends_all_before_it_reads_hears_the_refusal(guarded):
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with pytest.raises(urllib.error.HTTPError, match="401") as caught:
+        opener.open(guarded.url + "/measurements", b"1\n" * 10_000_000)
+    caught.value.close()

@@ -1,0 +1,106 @@
+"""The computing routes. They take the body raw: its bytes are the cache's first key."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from starlette.datastructures import QueryParams
+from starlette.requests import ClientDisconnect
+
+from sojourn import limits, operations
+from sojourn.api.answers import Answers
+from sojourn.api.pool.pool import shutting_down
+from sojourn.api.routes.negotiation import prefers_csv
+from sojourn.api.routes.uploads import Uploads
+from sojourn.api.tasks import BATCH, MEASUREMENTS, OPERATIONS, TABULAR, Task
+from sojourn.api.telemetry import metrics
+from sojourn.errors import InvalidRequest, json_pointer
+from sojourn.models.registry import KINDS
+
+_CLIENT_LEFT = 499  # as in nginx; only the log and the metrics see it
+# The query parameters of /measurements, and their names in `measurements.read`.
+_OPTIONS = {"as": "as_", "column": "column", "unit": "unit", "where": "where"}
+
+
+def add_routes(app: FastAPI, answers: Answers) -> None:
+    respond = _Responder(answers).respond
+
+    def handler_of(operation: str) -> Callable[[Request], Awaitable[Response]]:
+        offered_by = {kind.name for kind in KINDS.values() if operation in kind.operations}
+
+        async def compute(request: Request) -> Response:
+            kind = request.path_params["kind"]
+            if kind not in offered_by:
+                operations.request_schema(kind, operation)  # raises: no such kind, or not with this operation
+            as_csv = operation in TABULAR and prefers_csv(request.headers.getlist("accept"))
+            return await respond(request, Task(kind, operation, b"", as_csv), limits.JSON_BYTES)
+
+        return compute
+
+    for operation in OPERATIONS:
+        app.post(f"/models/{{kind}}/{operation}", name=operation)(handler_of(operation))
+
+    @app.post("/batch")
+    async def batch(request: Request) -> Response:
+        return await respond(request, Task("", BATCH, b""), limits.JSON_BYTES)
+
+    @app.post("/measurements")
+    async def measurements(request: Request) -> Response:
+        task = Task("", MEASUREMENTS, b"", options=_measurement_options(request))
+        return await respond(request, task, limits.FILE_BYTES)
+
+
+class _Responder:
+    def __init__(self, answers: Answers) -> None:
+        self._answers = answers
+        self._uploads = Uploads()
+
+    async def respond(self, request: Request, task: Task, limit: int) -> Response:
+        """Answers `task`, with the request's body of at most `limit` bytes put into it."""
+
+        async def departure() -> None:
+            while (await request.receive())["type"] != "http.disconnect":
+                pass
+
+        body = b""
+        try:
+            body = await self._uploads.read(request, limit)
+            answer = await self._answers.to(task._replace(body=body), departure)
+        except ClientDisconnect:
+            answer = None
+        except asyncio.CancelledError:
+            if not self._answers.pool.is_closing:
+                raise
+            raise shutting_down() from None  # the server will wait no longer
+        finally:
+            self._uploads.release(body)
+            del body
+        if answer is None:
+            return Response(status_code=_CLIENT_LEFT)
+        reply, source = answer
+        if reply.status != 200:
+            return Response(reply.body, reply.status, dict(reply.headers), reply.media_type)
+        request.scope["sojourn.source"] = source
+        metrics.LOOKUPS[source].inc()
+        headers = {"X-Cache": "miss" if source == "miss" else "hit"}
+        if task.operation in TABULAR:
+            headers["Vary"] = "Accept"
+        return Response(reply.body, headers=headers, media_type=reply.media_type)
+
+
+def _measurement_options(request: Request) -> tuple[tuple[str, Any], ...]:
+    # `request.query_params` would read text that is not percent-encoded as Latin-1.
+    query = QueryParams(request.scope["query_string"].decode(errors="replace"))
+    options = {}
+    for name in query:
+        values = query.getlist(name)
+        if "\N{REPLACEMENT CHARACTER}" in "".join((name, *values)):
+            raise InvalidRequest("the query is not UTF-8; percent-encode it from UTF-8")
+        if name not in _OPTIONS:
+            detail = f"unknown query parameter; use {', '.join(_OPTIONS)}"
+            raise InvalidRequest.at(json_pointer([name]), detail)
+        if len(values) > 1 and name != "where":
+            raise InvalidRequest.at(json_pointer([name]), "this query parameter is repeated; give it once")
+        options[_OPTIONS[name]] = tuple(values) if name == "where" else values[0]
+    return tuple(sorted(options.items()))
