@@ -13,7 +13,7 @@ import pytest
 from sojourn import work
 from sojourn.cli.console import progress
 from tests.measurements.samples import JMETER
-from tests.measurements.test_prometheus import histogram
+from tests.measurements.formats.test_prometheus import histogram
 from tests.support import free_port
 
 
