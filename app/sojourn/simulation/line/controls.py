@@ -24,10 +24,10 @@ import numpy as np
 from sojourn.distributions.law import Law
 from sojourn.numerics.arrays import Array
 from sojourn.simulation.compiled import compiled
+from sojourn.simulation.line.columns import COLUMNS
 from sojourn.simulation.line.dynamics import Dynamics, variability
 from sojourn.simulation.line.ladder import Ladder
 from sojourn.simulation.line.path import Inputs
-from sojourn.simulation.statistics.estimator import COLUMNS
 
 _FIRST_END, _FIRST_RUNG = COLUMNS.index("ΔU²"), COLUMNS.index("H0")
 
@@ -77,7 +77,7 @@ def _add_rungs(
 
 
 class Controls:
-    """Adds each block's controls, in the order of `estimator.COLUMNS`, to a row of sums."""
+    """Adds each block's controls, in the order of `columns.COLUMNS`, to a row of sums."""
 
     def __init__(self, station: Dynamics, ladder: Ladder, unit: float) -> None:
         queue, service = station.queue, station.queue.service

@@ -1,22 +1,23 @@
 """One simulation of one system. It runs a pass when a figure needs one, and keeps what each pass found."""
 
+import math
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sojourn import work
 from sojourn.errors import LimitExceeded, Unsupported
-from sojourn.numerics.arrays import Array
+from sojourn.simulation.line import watch
+from sojourn.simulation.line.columns import CONTROLS, HINGES, INDICATORS, witnessed
 from sojourn.simulation.line.dynamics import bottleneck, stations_of
 from sojourn.simulation.line.ladder import Ladder, make_ladder
 from sojourn.simulation.line.plan import LARGEST_CROWD, TANDEM_LUGGAGE, Plan, make_plan
-from sojourn.simulation.statistics import watch
-from sojourn.simulation.statistics.binned import Binned, Traits
-from sojourn.simulation.statistics.estimator import CONTROLS, HINGES, INDICATORS, Estimator
-from sojourn.simulation.statistics.tails import RareShares
-from sojourn.simulation.statistics.watch import Grid, Subject
+from sojourn.simulation.line.watch import Subject
+from sojourn.simulation.statistics.estimator import Estimator
+from sojourn.simulation.statistics.source import Controlled, Grid, Record, Source, is_count
+from sojourn.simulation.statistics.tails import Cause
 from sojourn.simulation.streams import Clock
 from sojourn.systems.effort import Effort
 from sojourn.systems.queue import Queue
@@ -24,14 +25,11 @@ from sojourn.systems.queue import Queue
 if TYPE_CHECKING:
     from sojourn.simulation.line.run import Pass
 
-#: Means take the controls that are quadratic. What is not takes only those that a few long jobs cannot sway.
-Controlled = Literal["fully", "gently", "not"]
-
 # More than light work may cost, so that a process that must stay responsive never loads Numba.
 _ENTRY_FEE = 1.05 * work.LIGHT_SECONDS
 
 
-class Experiment:
+class Experiment(Source[int | None]):
     def __init__(self, queues: list[Queue], effort: Effort, shortfall: Callable[[], float]) -> None:
         """`shortfall` judges the figures while the first pass runs: see `Pass.extend_until`."""
         entry = queues[0]
@@ -42,13 +40,9 @@ class Experiment:
                 "disciplines other than fcfs are for one server with no losses (mg1), and a finite source "
                 "has no capacity, patience or batches"
             )
+        super().__init__(effort, min(queue.service.tail_index for queue in queues))
         self.queues = queues
-        self.effort = effort
         self.stations = stations_of(queues)
-        self.tail_index = min(queue.service.tail_index for queue in queues)
-        self.rare_shares = RareShares()
-        #: The figures given so far whose intervals a heavy tail makes doubtful.
-        self.doubtful: set[str] = set()
         self.first: Pass | None = None
         self._shortfall = shortfall
         # Read now, so that the run's length does not depend on which figure is asked for first.
@@ -56,7 +50,6 @@ class Experiment:
         self._tallied: dict[Subject, Pass] = {}
         self._binned: dict[Subject, Pass] = {}
         self._estimators: dict[tuple[int, tuple[str, ...]], Estimator] = {}
-        self._distributions: dict[Subject, tuple[int, Binned]] = {}
 
     @cached_property
     def clock(self) -> Clock:
@@ -87,8 +80,8 @@ class Experiment:
 
     def _grid(self, subject: Subject) -> Grid:
         place, name = subject
-        if watch.is_count(name) or not self.lumpy:
-            return Grid(watch.is_count(name))
+        if is_count(name) or not self.lumpy:
+            return Grid(is_count(name))
         if place is None or name != "response_time":
             return Grid(False, np.empty(0))
         # Without a wait, a response is a bare service time. Atoms matter by their share of the tail.
@@ -106,7 +99,7 @@ class Experiment:
         if subject is None or subject[1] in watch.TIMES:
             binned = subject is not None or bool(self.effort.percentiles)
             times = [(place, name) for place in places for name in ("waiting_time", "response_time")]
-            flows = (*watch.LOSSES, "busy_servers") if entry.capacity or entry.mean_patience else ()
+            flows = watch.FLOWS if entry.capacity or entry.mean_patience else ()
             return {each: self._grid(each) if binned else None for each in times} | {
                 (0, name): None for name in flows
             }
@@ -165,11 +158,31 @@ class Experiment:
             self._keep(replay)
         return kept[subject]
 
-    def sums(self, subject: Subject) -> tuple[Array, float, "Pass"]:
-        """A subject's `Tally.sums` and their origin, and the pass that they come from."""
-        source = self._pass_with(subject, False)
-        tally = source.tallies[subject]
-        return tally.sums[: source.batches], tally.origin, source
+    def record(self, subject: Subject, binned: bool = False) -> Record:
+        source = self._pass_with(subject, binned)
+        return Record(
+            source.tallies[subject], source.batches, source.events, self.plan.shortness(source.batch)
+        )
+
+    def memory(self, subject: Subject) -> float:
+        place, name = subject
+        memory = max(
+            station.backlog_memory for station in self.stations[: None if place is None else place + 1]
+        )
+        if name.startswith("number_"):
+            memory += math.sqrt(sum(station.stay_memory for station in self.stations))
+        return memory
+
+    @property
+    def is_random(self) -> bool:
+        return any(station.backlog_memory for station in self.stations)
+
+    def rare_share(self, subject: Subject, cause: Cause, order: int, estimator: Estimator) -> float:
+        # The controls make up for what the run lacks of the service time's first two moments.
+        controlled = len(self.queues) == 1 and cause.law is self.queues[0].service
+        if controlled and order == 1 and cause.order(1) <= 2 and "S²" in estimator.controls:
+            return 0.0
+        return super().rare_share(subject, cause, order, estimator)
 
     def _estimator(self, source: "Pass", wanted: tuple[str, ...]) -> Estimator:
         widening, gaps = self.plan.shortness(source.batch), self.queues[0].interarrival
@@ -177,7 +190,9 @@ class Experiment:
             wanted = ()
         key = (source.events, wanted)
         if key not in self._estimators:
-            self._estimators[key] = Estimator(source.controls, wanted, widening)
+            self._estimators[key] = Estimator(
+                source.batches, widening, witnessed(source.controls, wanted), ("A", "S'")
+            )
         return self._estimators[key]
 
     def _controls(self, controlled: Controlled) -> tuple[str, ...]:
@@ -185,11 +200,13 @@ class Experiment:
             return CONTROLS
         return () if controlled == "not" else ("A", "S", "S'", "WX'") if self.tail_index > 4 else ("A", "S'")
 
-    def estimator(self, source: "Pass", controlled: Controlled) -> Estimator:
-        return self._estimator(source, self._controls(controlled))
+    def estimator(self, subject: Subject, controlled: Controlled) -> Estimator:
+        return self._estimator(self._pass_with(subject, False), self._controls(controlled))
 
-    def _candidates(self, source: "Pass") -> list[Estimator]:
-        """The sets of controls that a distribution may choose from, the safest first."""
+    def candidates(self, subject: Subject) -> list[Estimator]:
+        source = self._pass_with(subject, True)
+        if not self.record(subject, True).sums[:, 0].all():
+            return [self._estimator(source, ())]
         gentle = self._controls("gently")
         sets = [gentle]
         if self._ladder.waits.size and self.tail_index > 2:
@@ -197,15 +214,3 @@ class Experiment:
         if self._ladder.tails.size:
             sets.append((*gentle, *INDICATORS))
         return [self._estimator(source, wanted) for wanted in sets]
-
-    def distribution(self, subject: Subject, traits: Callable[[], Traits]) -> Binned:
-        source = self._pass_with(subject, True)
-        if self._distributions.get(subject, (0,))[0] != source.events:
-            known, tally = traits(), source.tallies[subject]
-            steady = tally.sums[: source.batches, 0].all()
-            estimators = self._candidates(source) if steady else [self.estimator(source, "not")]
-            unit = 1.0 if known.counts else self.clock.unit
-            blur = unit if self.clock.whole and not known.counts else 0.0
-            binned = Binned(tally.bins(source.batches), estimators, known, unit, blur)
-            self._distributions[subject] = source.events, binned
-        return self._distributions[subject][1]

@@ -8,15 +8,17 @@ import numpy as np
 from sojourn import work
 from sojourn.errors import LimitExceeded
 from sojourn.numerics.arrays import Array
+from sojourn.simulation.line.columns import COLUMNS
 from sojourn.simulation.line.controls import Controls
 from sojourn.simulation.line.dynamics import Dynamics
 from sojourn.simulation.line.ladder import Ladder
 from sojourn.simulation.line.observers import Census, Observer, TandemCensus, Times
 from sojourn.simulation.line.path import Block, Path
 from sojourn.simulation.line.plan import FEWEST_BATCHES, LARGEST_CROWD, Plan
-from sojourn.simulation.statistics.estimator import COLUMNS
+from sojourn.simulation.line.watch import TIMES, Subject
+from sojourn.simulation.statistics.precision import growth
+from sojourn.simulation.statistics.source import Grid
 from sojourn.simulation.statistics.tally import Tally, merge_pairs
-from sojourn.simulation.statistics.watch import TIMES, Grid, Subject
 from sojourn.simulation.streams import Clock
 
 # Customers a block: few enough to stay in the processor's cache, unless more than that are present.
@@ -141,9 +143,7 @@ class Pass:
         """Run until `shortfall`, the worst ratio of a half-width to its target, is 1 or less."""
         going = self.extend(self.plan.first_batches * self.batch)
         while going and (ratio := shortfall()) > 1:
-            # Aiming past the target, and looking seldom, keeps a lucky half-width from ending the run.
-            growth = 4.0 if ratio > 3 else min(max(1.1 * ratio**2, 1.25), 2.5)
-            going = self.extend(self.events * growth)
+            going = self.extend(self.events * growth(ratio))
 
     def finish(self) -> None:
         """Let go of the customers still present, who may be millions."""

@@ -14,12 +14,15 @@ from sojourn.simulation.line.experiment import Experiment
 from sojourn.simulation.statistics import precision, tails
 from sojourn.simulation.statistics.variable import SimulatedVariable
 from sojourn.solvers.exponential_wait import NO_WAIT
-from sojourn.systems.effort import Effort
+from sojourn.systems.effort import Effort, Need
 from sojourn.systems.queue import Queue
 from sojourn.systems.solution import SeenBy, Solution
 from sojourn.variables.count_table import CountTable
 from sojourn.variables.figure import ZERO, Figure, Notice
 from sojourn.variables.variable import LawVariable, RandomVariable
+
+# The wait's percentiles get this many times the precision, for as long as the run is this short.
+_COURTESY, _COURTESY_CUSTOMERS = 3.5, 20_000_000
 
 
 class SimulatedSolution(Solution):
@@ -40,8 +43,37 @@ class SimulatedSolution(Solution):
         count = self._variable("number_in_system.time").probability_above_zero()
         return count._replace(value=1 - count.value)
 
+    @property
+    def _mean_service(self) -> float:
+        return sum(queue.service.mean for queue in self.experiment.queues)
+
+    def _needs(self) -> Sequence[Need]:
+        effort = self.experiment.effort
+        return effort.needs or precision.usual_needs(effort, self._mean_service)
+
+    def shortfall(self) -> float:
+        """That of the needs, or that of the wait's percentiles if it is worse and can be made good cheaply.
+
+        The control variates can pin the mean wait in a run too short to say much of its tail. No precision is
+        promised for that tail, but a figure that is asked for should be of some use.
+        """
+        effort = self.experiment.effort
+        worst = precision.shortfall(self, self._needs(), effort)
+        if effort.needs or self.customers > _COURTESY_CUSTOMERS:
+            return worst
+        wait = self.waiting_time()
+        if not isinstance(wait, SimulatedVariable):
+            return worst
+        floor = max(wait.scale, 0.01 * self._mean_service)
+        hopeful = [each for each in effort.percentiles if min(each) >= 1e-3 * (1 - 1e-9)]
+        waits = [precision.need_of("waiting_time", None, each, floor) for each in hopeful]
+        return max(worst, precision.shortfall(self, waits, effort) / _COURTESY)
+
     def notices(self) -> Sequence[Notice]:
-        return precision.notices(self, self.experiment)
+        if (run := self.experiment.first) is None:
+            return ()
+        too_slow = self.experiment.plan.shortness(run.batch) > 1
+        return precision.notices(self, self._needs(), self.experiment, run.customers, too_slow=too_slow)
 
 
 class SimulatedQueue(SimulatedSolution):
@@ -64,9 +96,7 @@ class SimulatedQueue(SimulatedSolution):
 
     @classmethod
     def alone(cls, queue: Queue, effort: Effort) -> "SimulatedQueue":
-        solution: SimulatedQueue = cls(
-            Experiment([queue], effort, lambda: precision.unfinished(solution, solution.experiment)), 0
-        )
+        solution: SimulatedQueue = cls(Experiment([queue], effort, lambda: solution.shortfall()), 0)
         return solution
 
     @property
@@ -243,17 +273,13 @@ class _Station(SimulatedQueue):
 class SimulatedTandem(SimulatedSolution):
     def __init__(self, queues: list[Queue], effort: Effort) -> None:
         self.rate = queues[0].arrival_rate
-        self.experiment = Experiment(queues, effort, lambda: precision.unfinished(self, self.experiment))
+        self.experiment = Experiment(queues, effort, self.shortfall)
         self.place = None
         self._stations = [_Station(self.experiment, place) for place in range(len(queues))]
         self._wait_tail = tails.LIGHT.joined(*(station.wait_tail for station in self._stations))
 
     def stations(self) -> Sequence[Solution]:
         return self._stations
-
-    @property
-    def _mean_service(self) -> float:
-        return sum(queue.service.mean for queue in self.experiment.queues)
 
     @property
     def _typical_wait(self) -> float:

@@ -6,23 +6,12 @@ The variance is the jackknife's: it judges each batch by a fit made without it, 
 one long job dominates the controls.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy.special import stdtrit
 
 from sojourn.numerics.arrays import Array
-from sojourn.simulation.line.ladder import RUNGS
-
-#: `controls` defines them.
-CONTROLS = ("A", "S", "S'", "S²", "UX", "UX'", "WX", "WX'", "ΔU²", "ΔUW", "ΔW²")
-HINGES = tuple(f"H{rung}" for rung in range(len(RUNGS)))
-INDICATORS = tuple(f"I{rung}" for rung in range(len(RUNGS)))
-#: A control whose mean of 0 rests on rare events is none until they show. Each of these has a further sum,
-#: its witness, which is positive in a batch that has such an event: a long job that waits, or a wait past
-#: the rung. Without them, WX and WX' differ by just a multiple of the wait, and would explain it away.
-_WITNESSED = ("UX'", "WX'", *HINGES, *INDICATORS)
-COLUMNS = ("UX'?", "WX'?", *CONTROLS, *HINGES, *INDICATORS, *(f"{name}?" for name in HINGES + INDICATORS))
 
 #: With no event in n independent trials, the 95% score interval reaches up to this many over n.
 UNSEEN_EVENTS = 3.84
@@ -36,20 +25,22 @@ _QUANTILES = stdtrit(1 / _DOUBTS, 0.975)
 
 
 class Estimator:
-    """Uses as many of the `wanted` controls as the batches can carry; `widening` multiplies half-widths."""
+    """`controls` are sums by batch whose means are 0. If the batches cannot carry them all, it uses the
+    `safest` of them, or none. `widening` multiplies half-widths."""
 
-    def __init__(self, controls: Array, wanted: Sequence[str], widening: float) -> None:
-        self.batches = batches = len(controls)
+    def __init__(
+        self,
+        batches: int,
+        widening: float = 1.0,
+        controls: Mapping[str, Array] | None = None,
+        safest: Sequence[str] = (),
+    ) -> None:
+        self.batches = batches
         self.widening = widening
-        sums = dict(zip(COLUMNS, controls.T, strict=True))
-        usable = [name for name in wanted if _is_usable(sums[name])]
-        for name in set(usable).intersection(_WITNESSED):
-            least = 0.15 if name in HINGES + INDICATORS else 0.8 * (name[:2] in usable)
-            if np.count_nonzero(sums[f"{name}?"]) < least * batches:
-                usable.remove(name)
-        for self.controls in (usable, [name for name in usable if name in ("A", "S'")], []):
-            enough = len(self.controls) * _BATCHES_A_CONTROL <= batches
-            if enough and self._fit(controls[:, [COLUMNS.index(name) for name in self.controls]]):
+        usable = {name: sums for name, sums in (controls or {}).items() if is_usable(sums)}
+        for self.controls in (list(usable), [name for name in usable if name in safest], []):
+            columns = np.array([usable[name] for name in self.controls]).reshape(-1, batches).T
+            if len(self.controls) * _BATCHES_A_CONTROL <= batches and self._fit(columns):
                 break
 
     def _fit(self, controls: Array) -> bool:
@@ -92,7 +83,7 @@ class Estimator:
         return float(values[0]), float(half_widths[0])
 
 
-def _is_usable(control: Array) -> bool:
+def is_usable(control: Array) -> bool:
     """Not if few batches have any of it, nor if its sums stray from 0 as chance would never have them."""
     spread = control.std()
     return bool(3 * np.count_nonzero(control) > len(control) and abs(control.mean()) < spread < np.inf)

@@ -1,75 +1,109 @@
 """Whether a run has reached the precision asked for, and the warnings that go with its answer."""
 
-from sojourn.simulation.line.experiment import Experiment
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from sojourn.distributions.law import Percentile
+from sojourn.simulation.statistics.source import Source
 from sojourn.simulation.statistics.variable import SimulatedVariable
+from sojourn.systems.effort import Effort, Need
 from sojourn.systems.solution import Solution
-from sojourn.variables.figure import Notice
+from sojourn.systems.system import Part
+from sojourn.variables.figure import Figure, Notice
+from sojourn.variables.variable import RandomVariable
 
-# The wait's percentiles get this many times the precision, for as long as the run is this short.
-_COURTESY, _COURTESY_CUSTOMERS = 3.5, 20_000_000
+#: A verdict is clear when the limit lies this many half-widths away: three standard errors, so that all the
+#: looks of a run together stop on a wrong verdict less often than one look at a 95% interval would.
+CLEAR = 1.5
 
 
-def shortfall(solution: Solution, experiment: Experiment, *, excusing: bool = True) -> float:
-    """The worst of the half-widths that `precision` applies to, as a multiple of its target.
+def _variable(solution: Solution, name: str, part: Part | None) -> RandomVariable:
+    source = getattr(solution, part.group)()[part.place] if part else solution
+    variable: RandomVariable = getattr(source, name)(*["time"] * name.startswith("number_"))
+    return variable
+
+
+def _read(name: str, part: Part | None, percentile: Percentile | None, solution: Solution) -> Figure:
+    variable = _variable(solution, name, part)
+    return variable.quantiles([percentile])[0] if percentile else variable.mean()
+
+
+def need_of(name: str, part: Part | None, percentile: Percentile | None = None, floor: float = 0.0) -> Need:
+    """A quantity's mean, or a percentile of it."""
+    return Need(partial(_read, name, part, percentile), name, part, percentile, bool(percentile), floor)
+
+
+def usual_needs(effort: Effort, mean_service: float, part: Part | None = None) -> list[Need]:
+    """What `precision` applies to unless the effort names its own needs."""
+    responses = [need_of("response_time", part, each) for each in (None, *effort.percentiles)]
+    return [need_of("waiting_time", part, floor=0.01 * mean_service), *responses]
+
+
+def _is_between_atoms(solution: Solution, need: Need, precision: float) -> bool:
+    variable = need.percentile and _variable(solution, need.name, need.part)
+    if not need.percentile or not isinstance(variable, SimulatedVariable):
+        return False
+    stepped = variable.source.lumpy or need.name != "response_time"
+    return stepped and variable.binned().is_between_atoms(need.percentile, precision)
+
+
+def _shortfall(need: Need, figure: Figure, effort: Effort) -> float:
+    if not figure.error or math.isinf(figure.value):
+        return 0.0
+    size = max(figure.value, need.floor, 1e-300)
+    distance = min(abs(need.most - figure.value), abs(figure.value - need.least))
+    return figure.error / min(effort.precision * size, max(distance / CLEAR, effort.finest * size))
+
+
+def shortfall(solution: Solution, needs: Sequence[Need], effort: Effort, *, excusing: bool = True) -> float:
+    """The worst of the needs' half-widths, as a multiple of its target. A run may stop at 1.
 
     A percentile whose probability falls just between two atoms stays in doubt however long the run;
     `excusing` leaves it out once that probability is pinned down.
     """
-    precision, percentiles = experiment.effort.precision, experiment.effort.percentiles
-    service = sum(queue.service.mean for queue in experiment.queues)
-    response = solution.response_time()
-    if excusing and experiment.lumpy and isinstance(response, SimulatedVariable):
-        percentiles = tuple(
-            each for each in percentiles if not response.binned().is_between_atoms(each, precision)
-        )
-    figures = [(solution.waiting_time().mean(), 0.01 * service), (response.mean(), 0.0)]
-    figures += [(figure, 1e-100 * service) for figure in response.quantiles(percentiles)]
-    return max(figure.error / (precision * max(figure.value, least)) for figure, least in figures)
+    ratios = [(need, _shortfall(need, need.read(solution), effort)) for need in needs]
+    pinned = min(effort.precision, effort.finest)
+    return max(
+        (
+            ratio
+            for need, ratio in ratios
+            if not (excusing and ratio > 1 and _is_between_atoms(solution, need, pinned))
+        ),
+        default=0.0,
+    )
 
 
-def unfinished(solution: Solution, experiment: Experiment) -> float:
-    """The shortfall, or that of the wait's percentiles if it is worse and can be made good cheaply.
+def growth(ratio: float) -> float:
+    """By what factor to lengthen a run whose shortfall is `ratio`.
 
-    The control variates can pin the mean wait in a run too short to say much of its tail. No precision is
-    promised for that tail, but a figure that is asked for should be of some use.
+    Aiming past the target, and looking seldom, keeps a lucky half-width from ending the run.
     """
-    worst, effort = shortfall(solution, experiment), experiment.effort
-    delayed = solution.probability_of_waiting()
-    if not effort.percentiles or not delayed.level or experiment.run().customers > _COURTESY_CUSTOMERS:
-        return worst
-    wait = solution.waiting_time()
-    assert isinstance(wait, SimulatedVariable)
-    least = max(wait.scale, 0.01 * sum(queue.service.mean for queue in experiment.queues))
-    for percentile, figure in zip(effort.percentiles, wait.quantiles(effort.percentiles), strict=True):
-        hopeless = min(percentile) < 1e-3 * (1 - 1e-9) or wait.binned().is_between_atoms(
-            percentile, effort.precision
-        )
-        if not hopeless:
-            worst = max(worst, figure.error / (_COURTESY * effort.precision * max(figure.value, least)))
-    return worst
+    return 4.0 if ratio > 3 else min(max(1.1 * ratio**2, 1.25), 2.5)
 
 
-def notices(solution: Solution, experiment: Experiment) -> list[Notice]:
-    run, effort, found = experiment.first, experiment.effort, []
-    if run is None:
-        return []
-    doubtful = set(experiment.doubtful)
-    if (worst := shortfall(solution, experiment, excusing=False)) > 1:
-        if shortfall(solution, experiment) <= 1:
+def notices(
+    solution: Solution, needs: Sequence[Need], source: Source[Any], customers: int, *, too_slow: bool = False
+) -> list[Notice]:
+    """After a run of so many `customers`; `too_slow` if its batches were too short to be independent."""
+    # That a verdict stayed unclear shows in the verdict.
+    effort, found, doubtful = replace(source.effort, finest=math.inf), [], set(source.doubtful)
+    if (worst := shortfall(solution, needs, effort, excusing=False)) > 1:
+        if shortfall(solution, needs, effort) <= 1:
             advice = "a percentile falls on the border between two possible values, which no run can settle"
-        elif experiment.plan.shortness(run.batch) > 1:
+        elif too_slow:
             advice = "the queue changes too slowly for a run this short, so even the stated errors are rough"
-        elif effort.max_customers and run.customers > effort.max_customers / 2:
+        elif effort.max_customers and customers > effort.max_customers / 2:
             advice = "raise simulation.max_customers, or simulation.precision"
         else:
             advice = (
                 "the work limit allows no more, so raise simulation.precision or ask for fewer percentiles"
             )
         reached = f"the relative half-width is {worst * effort.precision:.2g}, not {effort.precision:g}"
-        found.append(
-            Notice("precision_not_reached", f"after {run.customers:,} customers {reached}: {advice}")
-        )
-    experiment.doubtful = doubtful  # judging the precision asked for figures that the caller was not given
+        found.append(Notice("precision_not_reached", f"after {customers:,} customers {reached}: {advice}"))
+    source.doubtful = doubtful  # judging the precision asked for figures that the caller was not given
     if doubtful:
         message = (
             f"times too rare to show in a run weigh heavily in {', '.join(sorted(doubtful))}; "

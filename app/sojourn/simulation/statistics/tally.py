@@ -10,7 +10,7 @@ from sojourn.distributions.law import NO_POINTS
 from sojourn.numerics.arrays import Array
 from sojourn.simulation.compiled import compiled
 from sojourn.simulation.statistics.binned import ATOM_WIDTH, Bins
-from sojourn.simulation.statistics.watch import Grid
+from sojourn.simulation.statistics.source import Grid
 
 # The leading bits of a double are its logarithm, roughly: these many of them index the table of bins.
 _KEY_SHIFT = 52 - 8

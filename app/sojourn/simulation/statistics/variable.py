@@ -3,19 +3,21 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from sojourn.distributions.law import Percentile
 from sojourn.errors import LimitExceeded
 from sojourn.numerics.arrays import Array
-from sojourn.simulation.line.experiment import Controlled, Experiment
 from sojourn.simulation.statistics.binned import Binned, Traits
 from sojourn.simulation.statistics.estimator import UNSEEN_EVENTS, Estimator, skewed
+from sojourn.simulation.statistics.source import SHARES, Controlled, Source, is_count
 from sojourn.simulation.statistics.tails import Tail
-from sojourn.simulation.statistics.watch import TIMES, Subject, is_count
 from sojourn.variables.figure import Figure, Level
 from sojourn.variables.variable import Curve, NoMethod, RandomVariable
+
+_ESSENTIAL = ("waiting_time", "response_time", "busy_servers", *SHARES)
 
 
 class _Unobserved(LimitExceeded, NoMethod):
@@ -24,8 +26,8 @@ class _Unobserved(LimitExceeded, NoMethod):
 
 @dataclass(slots=True)
 class SimulatedVariable(RandomVariable):
-    experiment: Experiment
-    subject: Subject
+    source: Source[Any]
+    subject: tuple[Any, str]
     #: The size of a value above 0, for when none is seen.
     scale: float = 1.0
     tail: Tail = field(default_factory=Tail)
@@ -40,35 +42,30 @@ class SimulatedVariable(RandomVariable):
 
     @property
     def _unit(self) -> float:
-        return 1.0 if is_count(self._name) else self.experiment.clock.unit
+        return 1.0 if is_count(self._name) else self.source.clock.unit
 
     def _sums(self) -> tuple[Array, float]:
-        sums, origin, _ = self.experiment.sums(self.subject)
-        if np.count_nonzero(sums[:, 0]) < 4:  # busy periods, for one, may never end
-            raise (LimitExceeded if self.subject[1] in TIMES else _Unobserved)(
+        record = self.source.record(self.subject)
+        if np.count_nonzero(record.sums[:, 0]) < 4:  # busy periods, for one, may never end
+            raise (LimitExceeded if self._name in _ESSENTIAL else _Unobserved)(
                 f"the simulation ended before it could observe {self._name}; raise simulation.max_customers"
             )
-        return sums, origin
+        return record.sums, record.tally.origin
 
     def _unseen(self) -> float:
         """The probability of an event that the run could well have missed, since such events cluster."""
-        sums, _, source = self.experiment.sums(self.subject)
-        place, stations = self.subject[0], self.experiment.stations
-        memory = max(station.backlog_memory for station in stations[: None if place is None else place + 1])
-        if self._name.startswith("number_"):
-            memory += math.sqrt(sum(station.stay_memory for station in stations))
-        trials = source.events / (1 + memory)
+        record = self.source.record(self.subject)
+        trials = record.events / (1 + self.source.memory(self.subject))
         if not self.subject[1].endswith((".time", "workload", "residual_service", "busy_servers")):
-            trials = min(trials, sums[:, 0].sum())
+            trials = min(trials, record.sums[:, 0].sum())
         return min(UNSEEN_EVENTS / trials, 1.0)
 
     def _estimator(self, controlled: Controlled) -> tuple[Estimator, bool]:
         """And whether all values but one are rare, in which case the controls have nothing to explain."""
-        sums, _, source = self.experiment.sums(self.subject)
-        random = any(station.backlog_memory for station in self.experiment.stations)
-        varied = (sums[:, 1] > 0) & (sums[:, 3] > 0 if random else True)
+        sums = self.source.record(self.subject).sums
+        varied = (sums[:, 1] > 0) & (sums[:, 3] > 0 if self.source.is_random else True)
         rare = int(np.count_nonzero(varied)) < 0.9 * len(sums)
-        return self.experiment.estimator(source, "not" if rare else controlled), rare
+        return self.source.estimator(self.subject, "not" if rare else controlled), rare
 
     def probability_above_zero(self) -> Figure:
         sums, _ = self._sums()
@@ -114,29 +111,25 @@ class SimulatedVariable(RandomVariable):
 
     def _rare_part(self, order: int, estimator: Estimator) -> float:
         """How far, relatively, a moment may fall short for lack of the draws that a run seldom makes."""
-        experiment, share = self.experiment, 0.0
-        draws = experiment.run().events
-        for cause in self.tail.causes:
-            # The controls make up for what the run lacks of the service time's first two moments.
-            controlled = len(experiment.queues) == 1 and cause.law is experiment.queues[0].service
-            if not (controlled and order == 1 and cause.order(1) <= 2 and "S²" in estimator.controls):
-                share = max(share, experiment.rare_shares.share(cause.law, cause.order(order), draws))
+        source, draws = self.source, self.source.record(self.subject).events
+        shares = (source.rare_share(self.subject, cause, order, estimator) for cause in self.tail.causes)
+        share = max(shares, default=0.0)
         if (share > 0.25 * order and draws > 1000) or self.tail.defies_intervals(order):
-            experiment.doubtful.add(f"the {('mean', 'variance')[order - 1]} of {self._name}")
+            source.doubtful.add(f"the {('mean', 'variance')[order - 1]} of {self._name}")
         return share / max(1 - share, 0.01)
 
     def _traits(self) -> Traits:
         counts = is_count(self._name)
-        lumpy = not counts and self.experiment.lumpy and self._name not in ("workload", "residual_service")
-        least = min(self._unseen(), UNSEEN_EVENTS / self.experiment.run().events)
+        lumpy = not counts and self.source.lumpy and self._name not in ("workload", "residual_service")
+        least = min(self._unseen(), UNSEEN_EVENTS / self.source.record(self.subject).events)
         return Traits(counts, lumpy, self.scale, self._unseen(), least, self.highest, self.tail.exponent)
 
     def binned(self) -> Binned:
         # Without a variance in the service times, the path remembers for longer than any batch.
-        lingers = self._name.startswith("number_") and self.experiment.tail_index <= 2
+        lingers = self._name.startswith("number_") and self.source.tail_index <= 2
         if self.tail.is_infinite(1) or lingers:
-            self.experiment.doubtful.add(f"the percentiles of {self._name}")
-        return self.experiment.distribution(self.subject, self._checked_traits)
+            self.source.doubtful.add(f"the percentiles of {self._name}")
+        return self.source.distribution(self.subject, self._checked_traits)
 
     def _checked_traits(self) -> Traits:
         self._sums()

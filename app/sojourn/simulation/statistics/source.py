@@ -1,0 +1,110 @@
+"""What an engine must offer for its sums to become figures: a `Source` of batches."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable
+from typing import TYPE_CHECKING, Generic, Literal, NamedTuple, TypeVar
+
+from sojourn.numerics.arrays import Array
+from sojourn.simulation.statistics.binned import Binned, Traits
+from sojourn.simulation.statistics.estimator import Estimator
+from sojourn.simulation.statistics.tails import Cause, RareShares
+from sojourn.simulation.streams import Clock
+from sojourn.systems.effort import Effort
+
+if TYPE_CHECKING:
+    from sojourn.simulation.statistics.tally import Tally
+
+#: Where a quantity is watched, in the engine's own terms. A *subject* is a place and a quantity's name, which
+#: is that of a `Solution` method or of a share; a count's name ends in who sees it, as in ".time".
+Place = TypeVar("Place", bound=Hashable)
+
+#: Shares of customers, each tallied as a quantity that is 0 or 1.
+SHARES = ("served", "blocked", "abandoned", "delayed", "failed")
+
+#: Means take the controls that are quadratic. What is not takes only those that a few long jobs cannot sway.
+Controlled = Literal["fully", "gently", "not"]
+
+
+def is_count(name: str) -> bool:
+    return name.startswith(("number_", "served_per", "busy_servers", *SHARES))
+
+
+class Grid(NamedTuple):
+    """How to bin a quantity."""
+
+    counts: bool
+    #: Values that may have a probability of their own; None if the laws have no atoms.
+    atoms: Array | None = None
+
+
+class Record(NamedTuple):
+    """What a run has gathered of one subject so far."""
+
+    tally: "Tally"
+    #: The complete batches, and the arrivals in them.
+    batches: int
+    events: int
+    #: By what factor to widen intervals, if batches are too short to be independent.
+    widening: float = 1.0
+
+    @property
+    def sums(self) -> Array:
+        return self.tally.sums[: self.batches]
+
+
+class Source(ABC, Generic[Place]):
+    """One simulation of one system. An engine with control variates also overrides the estimators."""
+
+    def __init__(self, effort: Effort, tail_index: float) -> None:
+        self.effort = effort
+        #: The least of any service law.
+        self.tail_index = tail_index
+        #: The figures given so far whose intervals a heavy tail makes doubtful.
+        self.doubtful: set[str] = set()
+        self._rare_shares = RareShares()
+        self._distributions: dict[tuple[Place, str], tuple[int, Binned]] = {}
+
+    @property
+    @abstractmethod
+    def clock(self) -> Clock: ...
+
+    @property
+    @abstractmethod
+    def lumpy(self) -> bool:
+        """Whether times can have atoms other than 0."""
+
+    @abstractmethod
+    def record(self, subject: tuple[Place, str], binned: bool = False) -> Record:
+        """Simulates now if need be. While a run judges its own figures, it gives what there is so far."""
+
+    @abstractmethod
+    def memory(self, subject: tuple[Place, str]) -> float:
+        """Roughly, over how many arrivals rare values come in a cluster."""
+
+    @property
+    def is_random(self) -> bool:
+        """False if the waits repeat themselves, so that a batch without variance has missed nothing."""
+        return True
+
+    def estimator(self, subject: tuple[Place, str], controlled: Controlled) -> Estimator:
+        record = self.record(subject)
+        return Estimator(record.batches, record.widening)
+
+    def candidates(self, subject: tuple[Place, str]) -> list[Estimator]:
+        """The estimators that a distribution may choose from, the safest first."""
+        record = self.record(subject, True)
+        return [Estimator(record.batches, record.widening)]
+
+    def rare_share(self, subject: tuple[Place, str], cause: Cause, order: int, estimator: Estimator) -> float:
+        """The share of a moment that rests on draws which the run would seldom make."""
+        return self._rare_shares.share(cause.law, cause.order(order), self.record(subject).events)
+
+    def distribution(self, subject: tuple[Place, str], traits: Callable[[], Traits]) -> Binned:
+        record = self.record(subject, True)
+        if self._distributions.get(subject, (0,))[0] != record.events:
+            known = traits()
+            unit = 1.0 if known.counts else self.clock.unit
+            blur = unit if self.clock.whole and not known.counts else 0.0
+            binned = Binned(record.tally.bins(record.batches), self.candidates(subject), known, unit, blur)
+            self._distributions[subject] = record.events, binned
+        return self._distributions[subject][1]
