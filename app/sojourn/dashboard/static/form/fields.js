@@ -28,12 +28,12 @@ function plainField(editor, schema, path, label, help) {
   let control;
   if (schema.enum) {
     const onchange = ({ target }) =>
-      editor.set(path, target.value === schema.default ? undefined : target.value);
-    const options = schema.enum.map((name) => option(name, labelOf(name), value ?? schema.default));
+      editor.set(path, target.value === schema["x-default"] ? undefined : target.value);
+    const options = schema.enum.map((name) => option(name, labelOf(name), value ?? schema["x-default"]));
     control = element("select", { id, onchange, "aria-describedby": `${id}-hint ${id}-error` }, options);
   } else {
     const rows = isMatrix(schema) ? 4 : undefined;
-    const placeholder = rows ? "One row a line" : schema.default?.toString();
+    const placeholder = rows ? "One row a line" : schema["x-default"]?.toString();
     const box = { id, text: textOf(value), measure: schema["x-unit"], placeholder, rows };
     control = textBox(box, (text) => editor.set(path, valueOf(text, schema)));
   }
