@@ -9,7 +9,7 @@ from sojourn.cli.console import BadInput, one_line
 from sojourn.cli.faults import bad_field, faults_of, path_of, require_known_keys
 from sojourn.cli.yaml_text import Document, Steps, YamlError
 from sojourn.errors import SojournError, UnknownModel
-from sojourn.measurements.text import Text
+from sojourn.measurements.tables.text import Text
 
 _VERSION = 1
 
