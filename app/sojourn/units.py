@@ -80,3 +80,10 @@ def format_time(time: float, unit: str) -> str:
     fitting = [name for name, size in NANOSECONDS.items() if abs(nanoseconds) >= 0.9995 * size]
     best = fitting[-1] if fitting else "ns"
     return f"{nanoseconds / NANOSECONDS[best]:.3g} {best}"
+
+
+def format_rate(rate: float, unit: str) -> str:
+    """A rate for people to read, per the shortest of a second, a minute and an hour that holds one."""
+    per_second = rate * NANOSECONDS["s"] / NANOSECONDS[unit]
+    name, seconds = next((each for each in (("s", 1), ("min", 60)) if per_second * each[1] >= 1), ("h", 3600))
+    return f"{float(f'{per_second * seconds:.3g}'):,g}/{name}"

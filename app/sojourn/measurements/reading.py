@@ -5,12 +5,20 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Self
 
+from sojourn import limits
 from sojourn.errors import InvalidRequest
-from sojourn.units import NANOSECONDS, unit_named
+from sojourn.measurements.options import OPTIONS, Options
+from sojourn.units import NANOSECONDS, parse_time, unit_named
 
 MOST_CHOICES = 50
 _CHOICES_IN_A_MESSAGE = 12
 _CODE_PAGES = ("utf-8", "cp1250", "cp1251", "cp1253", "cp1254", "cp850", "cp932", "gbk", "cp949", "big5")
+_ONLY_FOR = {
+    "interval": ("intervals", "arrivals"),
+    "servers": ("service_times",),
+    "discipline": ("service_times",),
+    "replica": ("service_times",),
+}
 
 
 def fold(text: str) -> str:
@@ -41,34 +49,100 @@ def choose_unit(cause: str) -> InvalidRequest:
     return choose("unit", cause, NANOSECONDS)
 
 
+def _choice(option: str, value: str | None) -> str | None:
+    if value and fold(value) not in OPTIONS[option].choices:
+        raise choose(option, f"`{option}` cannot be {quoted(value)}", OPTIONS[option].choices)
+    return fold(value) if value else None
+
+
+def _conditions(where: Iterable[str]) -> tuple[dict[str, list[str]], dict[str, list[str]]]:
+    wanted: dict[str, list[str]] = {}
+    unwanted: dict[str, list[str]] = {}
+    first_spelling: dict[str, str] = {}
+    for condition in [where] if isinstance(where, str) else where:
+        written, equals, value = (part.strip() for part in condition.partition("="))
+        name = written.removesuffix("!").strip()
+        if not (name and equals):
+            raise choose("where", f"`where` is written name=value, and {quoted(condition)} is not", [])
+        conditions = wanted if name == written else unwanted
+        conditions.setdefault(first_spelling.setdefault(fold(name), name), []).append(value)
+    return wanted, unwanted
+
+
+def _interval(text: str | None) -> int | None:
+    if not text:
+        return None
+    try:
+        width = parse_time(text, "ns")
+    except ValueError:
+        width = 0
+    if not NANOSECONDS["ms"] <= width <= 366 * NANOSECONDS["d"]:
+        cause = f"`interval` is a time with its unit, from 1ms to 366d, and {quoted(text)} is not"
+        raise choose("interval", cause, ["1min", "15min", "1h"])
+    return round(width)
+
+
+def _servers(value: int | str | None) -> int | None:
+    if value is None or value == "":
+        return None
+    text = str(value).strip()
+    if not (text.isdecimal() and len(text) < 20 and 1 <= int(text) <= limits.SERVERS):
+        cause = f"`servers` is a whole number from 1 to {limits.SERVERS:,}, and {quoted(text)} is not"
+        raise choose("servers", cause, [])
+    return int(text)
+
+
 @dataclass
 class Reading:
-    arrivals: bool
+    as_: str
     column: str | None
     unit: str | None
-    #: Each name with the values that it may have.
+    #: Each name with the values that it may have, and each with those that it may not.
     where: dict[str, list[str]]
+    where_not: dict[str, list[str]]
+    #: In nanoseconds.
+    interval: int | None
+    servers: int | None
+    discipline: str
+    timestamps: str | None
+    replica: str | None
     #: The file is not Unicode, and was decoded as Windows-1252 for want of better knowledge.
     legacy_text: bool = False
+    #: What was read, as every answer says it.
+    column_read: str | None = None
+    unit_read: str | None = None
+    groups: dict[str, dict[str, float]] = field(default_factory=dict)
     _warnings: list[dict[str, str]] = field(default_factory=list)
     _skipped: dict[str, tuple[int, str]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, as_: str, column: str | None, unit: str | None, where: Iterable[str]) -> Self:
-        if fold(as_) not in ("durations", "arrivals"):
-            raise choose("as", f"a file cannot be read as {quoted(as_)}", ["durations", "arrivals"])
+    def of(cls, options: Options) -> Self:
+        if unknown := options.keys() - {option.keyword for option in OPTIONS.values()}:
+            raise TypeError(f"read() has no option {min(unknown)!r}")
+        as_ = _choice("as", options.get("as_")) or "durations"
+        for name in _ONLY_FOR.keys() & {name for name, value in options.items() if value not in (None, "")}:
+            if as_ not in _ONLY_FOR[name]:
+                raise choose("as", f"`{name}` means nothing for {as_}", _ONLY_FOR[name])
         try:
-            unit = unit_named(unit) if unit else None
+            unit = unit_named(written) if (written := options.get("unit")) else None
         except ValueError:
-            raise choose_unit(f"{quoted(unit or '')} is not a time unit") from None
-        conditions: dict[str, list[str]] = {}
-        first_spelling: dict[str, str] = {}
-        for condition in where:
-            name, equals, value = (part.strip() for part in condition.partition("="))
-            if not (name and equals):
-                raise choose("where", f"`where` is written name=value, and {quoted(condition)} is not", [])
-            conditions.setdefault(first_spelling.setdefault(fold(name), name), []).append(value)
-        return cls(fold(as_) == "arrivals", column or None, unit, conditions)
+            raise choose_unit(f"{quoted(written or '')} is not a time unit") from None
+        return cls(
+            as_,
+            options.get("column") or None,
+            unit,
+            *_conditions(options.get("where") or ()),
+            _interval(options.get("interval")),
+            _servers(options.get("servers")),
+            _choice("discipline", options.get("discipline")) or "fcfs",
+            _choice("timestamps", options.get("timestamps")),
+            options.get("replica") or None,
+        )
+
+    @property
+    def wants_timestamps(self) -> bool:
+        """`column` and `unit` then speak of timestamps or counts, not of durations."""
+        return self.as_ in ("arrivals", "intervals")
 
     def spellings(self, *texts: str) -> set[str]:
         """The folded forms that the user's words may have in this file.
@@ -86,7 +160,8 @@ class Reading:
         return set(map(fold, forms))
 
     def warn(self, code: str, message: str) -> None:
-        self._warnings.append({"code": code, "message": message})
+        if (warning := {"code": code, "message": message}) not in self._warnings:
+            self._warnings.append(warning)
 
     def skip(self, reason: str, example: str, count: int = 1) -> None:
         """Count rows that are left out; `reason` goes on from "3 rows", and the first example is kept."""

@@ -1,0 +1,105 @@
+"""A column of timestamps, as the gaps between arrivals. Instants are whole nanoseconds, so gaps are exact."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sojourn.errors import InvalidRequest
+from sojourn.measurements.answers import rates
+from sojourn.measurements.answers.bursts import find_bursts
+from sojourn.measurements.answers.requests import Requests, read_requests, stamps_of, table_in
+from sojourn.measurements.answers.samples import describe_samples
+from sojourn.measurements.cells.column import Instants
+from sojourn.measurements.formats.format import Source
+from sojourn.measurements.reading import Reading, choose
+from sojourn.measurements.tables import columns, times
+from sojourn.measurements.tables.columns import StartAndEnd
+from sojourn.measurements.tables.table import Table
+from sojourn.numerics.arrays import Array
+from sojourn.units import format_time
+
+# Rounding to a tick adds tick²/6 to the variance of the gaps: at this ratio, under 1% of the mean squared.
+_COARSEST_TICK = 0.2
+
+
+def describe_arrivals(source: Source, reading: Reading) -> dict[str, Any]:
+    return describe_instants(arrivals_in(table_in(source, reading), reading).instants, reading)
+
+
+def arrivals_in(table: Table, reading: Reading, durations: int | StartAndEnd | None = None) -> Requests:
+    """Requests by when they arrived, on the file's own clock, with `durations` if those are given."""
+    moments = columns.timestamps_column(table, reading.column, reading)
+    tool = table.tool
+    # A server's duration reaches back to the arrival. A load tester's leaves out the time to connect.
+    is_traced_back = stamps_of(table, moments, reading) == "end" and not (tool and tool.is_load_test)
+    if is_traced_back and durations is None:
+        durations = columns.known_durations(table, reading)
+    requests = read_requests(table, reading, durations=durations, moments=moments)
+    if requests.counts is not None:
+        raise choose(
+            "as", "each row of the file adds up several requests, so it has no arrivals", ["durations"]
+        )
+    if requests.instants.size < 2:
+        raise InvalidRequest("the file has one timestamp; a gap takes two")
+    if not np.ptp(requests.instants):
+        title = table.title(moments.index)
+        raise InvalidRequest(f"all the timestamps in {title} are equal; record them more finely")
+    instants = requests.instants + requests.offset
+    if is_traced_back and durations is not None and requests.clock_step < 1:
+        instants -= np.rint(np.fmin(np.nan_to_num(requests.durations), 1e8) * 1e9).astype(np.int64)
+    elif requests.stamps == "end":
+        reading.warn(
+            "timestamps_are_ends",
+            f"{tool.name if tool else 'The file'} stamps a request when it ends, so these are the times of "
+            "completions, not starts.",
+        )
+    return replace(requests, instants=instants)
+
+
+def describe_instants(instants: Instants, reading: Reading) -> dict[str, Any]:
+    """The figures of arrivals at these instants, in any order."""
+    ordered = np.sort(instants)
+    gaps: Instants = ordered[1:] - ordered[:-1]
+    if not gaps.any():
+        raise InvalidRequest("all the requests arrived at the same moment; record the times more finely")
+    seconds = gaps / 1e9
+    figures = describe_samples(seconds)
+    tick = times.tick_of(gaps)
+    _warn_if_coarse(gaps, tick, reading)
+    windows = rates.windows_of(ordered, reading.interval or rates.fitting_width(ordered, tick))
+    # Independent gaps give counts a dispersion of cv². The longest are cut down: they may be closed hours.
+    usual = np.minimum(seconds, np.quantile(seconds[seconds > 0], 0.95))
+    dispersion = 1.0 if tick > _COARSEST_TICK * gaps.mean() else max(1.0, usual.var() / usual.mean() ** 2)
+    peak = rates.peak_if_varying(windows, reading, dispersion)
+    _warn_if_bursty(seconds, reading)
+    return {
+        "count": instants.size,
+        **figures,
+        "arrival_rate": 1 / figures["mean"],
+        **peak,
+        "trace": {"type": "trace", "samples": seconds.tolist()},
+    }
+
+
+def _warn_if_coarse(gaps: Instants, tick: int, reading: Reading) -> None:
+    mean = float(gaps.mean())
+    if tick > _COARSEST_TICK * mean and gaps.min() < gaps.max():
+        reading.warn(
+            "coarse_timestamps",
+            f"The timestamps are in steps of {format_time(tick, 'ns')}, against a mean gap of "
+            f"{format_time(mean, 'ns')}, and {np.mean(gaps == 0):.0%} of the gaps are 0. Their shape comes "
+            "partly from rounding; record finer timestamps. Each row was taken for one arrival.",
+        )
+
+
+def _warn_if_bursty(gaps: Array, reading: Reading) -> None:
+    if bursts := find_bursts(gaps):
+        window = format_time(bursts.length * math.fsum(gaps) / gaps.size, "s")
+        reading.warn(
+            "bursty_arrivals",
+            f"Over windows of {bursts.length:,} arrivals (about {window}), the traffic varies "
+            f"{bursts.dispersion:.3g} times as much as independent gaps would. `distribution` and "
+            "`arrival_rate` lose that, and understate waits; use the `trace`.",
+        )

@@ -1,0 +1,47 @@
+"""Whether arrivals are burstier than independent gaps explain.
+
+Cut n gaps into m blocks of k. The dispersion J(k) is the variance of a block's sum over k times the
+variance of one gap. For independent gaps of any law, (m - 1) J is close to chi-square with m - 1 degrees
+of freedom; gaps that come in runs of short and long make J grow with k.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn.numerics.arrays import Array
+
+_FEWEST_BLOCKS = 10
+# Both must hold: the excess is no accident, and is large enough to change a queue.
+_STANDARD_ERRORS = 4.2
+_LEAST_DISPERSION = 1.5
+
+
+class Bursts(NamedTuple):
+    length: int
+    dispersion: float
+
+
+def excess_score(ratio: float, freedom: int) -> float:
+    """By how many standard errors a chi-square over its degrees of freedom is above 1."""
+    # Wilson and Hilferty: its cube root is nearly normal.
+    spread = 2 / (9 * freedom)
+    return (math.cbrt(ratio) - 1 + spread) / math.sqrt(spread)
+
+
+def find_bursts(gaps: Array) -> Bursts | None:
+    """The block length with the greatest dispersion, if any has too much."""
+    # Two huge gaps that meet in a block by chance would pass for a burst, so the longest are cut down.
+    clipped = np.minimum(gaps, np.quantile(gaps[gaps > 0], 0.95))
+    variance = float(clipped.var())
+    if variance <= (1e-9 * clipped.mean()) ** 2:
+        return None
+    found = []
+    length, sums = 1, clipped
+    while (blocks := sums.size // 2) >= _FEWEST_BLOCKS:
+        length, sums = 2 * length, sums[: 2 * blocks].reshape(blocks, 2).sum(axis=1)
+        dispersion = float(sums.var(ddof=1)) / (length * variance)
+        if dispersion > _LEAST_DISPERSION and excess_score(dispersion, blocks - 1) > _STANDARD_ERRORS:
+            found.append(Bursts(length, dispersion))
+    return max(found, key=lambda bursts: bursts.dispersion, default=None)

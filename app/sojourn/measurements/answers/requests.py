@@ -1,0 +1,238 @@
+"""A table with one row a request, as aligned arrays: when each was stamped, and how long it took."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from sojourn.errors import InvalidRequest
+from sojourn.measurements.answers import groups
+from sojourn.measurements.cells import dates, names, numbers
+from sojourn.measurements.cells.column import Instants, Labels, Mask
+from sojourn.measurements.cells.dates import NEVER
+from sojourn.measurements.formats.format import Source
+from sojourn.measurements.formats.spans import Spans
+from sojourn.measurements.reading import Reading, choose, counted
+from sojourn.measurements.tables import columns, times
+from sojourn.measurements.tables.columns import Moments, StartAndEnd
+from sojourn.measurements.tables.selection import Selection, count_unusable, named_column, select
+from sojourn.measurements.tables.table import SAMPLE_ROWS, Stamp, Table
+from sojourn.numerics.arrays import Array
+from sojourn.units import NANOSECONDS, format_time
+
+# A pause between two tests shows as well in so many rows as in all.
+_ROWS_FOR_RUNS = 20_000
+_SHORTEST_PAUSE = 15.0
+_SURE_PAUSE = 900.0
+
+
+@dataclass(frozen=True)
+class Requests:
+    """In the order of the file. What was not asked for is empty."""
+
+    #: In seconds. Where only arrivals are wanted, NaN stands for one that is unknown.
+    durations: Array
+    instants: Instants
+    stamps: Stamp | None
+    #: How many nanoseconds the file's clock is ahead of UTC.
+    offset: int
+    labels: Labels | None
+    #: How many requests each row stands for, if the file has a column for that.
+    counts: Array | None
+
+    @property
+    def clock_step(self) -> float:
+        return times.tick_of(self.instants - self.instants[0]) / 1e9
+
+    @property
+    def duration_step(self) -> float:
+        return times.tick_of(np.rint(np.minimum(self.durations, 1e6) * 1e9).astype(np.int64)) / 1e9
+
+
+def table_in(source: Source, reading: Reading) -> Table:
+    """The rows of a source, for an answer that needs to know when things happened."""
+    if isinstance(source, Spans):
+        return source.requests(reading)
+    if not isinstance(source, Table):
+        raise choose("as", "the file is a summary of durations, with no timestamps", ["durations"])
+    return source
+
+
+def timed_requests(source: Source, reading: Reading, label: str | None = None) -> Requests:
+    """Requests with both a timestamp and a duration, and with the column `label` if one is named."""
+    table = table_in(source, reading)
+    index = table.find(reading.column) if reading.column else None
+    is_clock = index is not None and columns.holds_instants(table, index, columns.contents(table)[index])
+    durations = columns.durations_column(table, None if is_clock else reading.column, reading)
+    if isinstance(durations, StartAndEnd) and not is_clock:
+        moments = durations.start
+    else:
+        moments = columns.timestamps_column(table, reading.column if is_clock else None, reading)
+    labels = named_column(table, label, "replica", reading) if label else None
+    requests = read_requests(table, reading, durations=durations, moments=moments, label=labels)
+    if requests.counts is not None or (
+        isinstance(durations, int) and names.says_average(table.names[durations])
+    ):
+        raise choose("as", "the rows of the file hold averages, not single requests", ["durations"])
+    return requests
+
+
+def read_requests(
+    table: Table,
+    reading: Reading,
+    *,
+    durations: int | StartAndEnd | None = None,
+    moments: Moments | None = None,
+    label: int | None = None,
+    counts: int | None = None,
+) -> Requests:
+    tool = table.tool
+    counts = tool.counts if tool else counts
+    spanned = [*durations.start.indexes, *durations.end.indexes] if isinstance(durations, StartAndEnd) else []
+    test_clock = tool.timestamps if tool and tool.is_load_test else None
+    values = [durations, counts, test_clock, *spanned, *(moments.indexes if moments else ())]
+    kinds = columns.label_columns(table)
+    labels = [*kinds, *(tool.telling if tool else ()), *([] if label is None else [label])]
+    selection = select(table, (index for index in values if isinstance(index, int)), labels, reading)
+    if tool and tool.counted_once:
+        selection = selection.of(tool.counted_once([selection.labels[index] for index in tool.telling]))
+
+    seconds = None if durations is None else _seconds(table, selection, durations, reading)
+    instants = None if moments is None else _instants(table, selection, moments, reading)
+    weights = None if counts is None else numbers.parse(selection.columns[counts]).values
+    usable = _usable(table, selection, (durations, seconds), (moments, instants), reading)
+    if counts is not None and weights is not None:
+        count_unusable(selection.columns[counts], is_count := numbers.is_time(weights), "count", reading)
+        usable &= is_count
+    if not usable.any():
+        raise InvalidRequest("no row of the file has all the values that are needed")
+    selection = selection.of(usable)
+    requests = Requests(
+        durations=np.empty(0) if seconds is None else seconds[usable],
+        instants=np.empty(0, np.int64) if instants is None else instants[usable],
+        stamps=stamps_of(table, moments, reading),
+        offset=dates.offset_of(times.joined(selection, moments).cells[0]) if moments else 0,
+        labels=None if label is None else selection.labels[label],
+        counts=None if weights is None or (tool and np.all(weights[usable] == 1)) else weights[usable],
+    )
+    named = {table.names[index]: selection.labels[index] for index in kinds}
+    groups.note(named, requests.counts, reading)
+    if seconds is not None and requests.counts is None and reading.as_ != "arrivals":
+        outcome = table.names[tool.outcome] if tool and tool.outcome is not None else None
+        groups.warn_if_pooled(
+            {n: each for n, each in named.items() if n != outcome}, seconds[usable], reading
+        )
+    _warn_of_failures(table, selection, reading)
+    if test_clock is not None:
+        _warn_of_runs(table, selection, test_clock, float(np.nanmax(requests.durations, initial=0)), reading)
+    return requests
+
+
+def _usable(
+    table: Table,
+    selection: Selection,
+    durations: tuple[int | StartAndEnd | None, Array | None],
+    moments: tuple[Moments | None, Instants | None],
+    reading: Reading,
+) -> Mask:
+    """An arrival counts even if its duration is unknown."""
+    usable = np.ones(next(iter(selection.columns.values())).cells.size, bool)
+    if moments[0] and moments[1] is not None:
+        usable = moments[1] != NEVER
+        count_unusable(times.joined(selection, moments[0]), usable, "timestamp", reading)
+    if durations[0] is not None and durations[1] is not None and not reading.wants_timestamps:
+        index = durations[0] if isinstance(durations[0], int) else durations[0].end.index
+        timed = ~np.isnan(durations[1])
+        count_unusable(selection.columns[index][usable], timed[usable], "duration", reading)
+        usable &= timed
+    return usable
+
+
+def _seconds(table: Table, selection: Selection, durations: int | StartAndEnd, reading: Reading) -> Array:
+    asked = None if reading.wants_timestamps else reading.unit
+    if isinstance(durations, int):
+        name = table.names[durations]
+        unit = columns.tool_unit(table, durations) or columns.unit_of(table, durations)
+        unit = asked or unit or (reading.unit if reading.as_ == "intervals" else None)
+        seconds, unit = times.durations_in(selection.columns[durations], unit)
+    else:
+        name = "..".join(table.names[moments.index] for moments in durations)
+        (starts, unit), (ends, _) = (
+            times.instants_in(times.joined(selection, moments), table, moments.index, asked, reading)
+            for moments in durations
+        )
+        known = (starts != NEVER) & (ends != NEVER)
+        spans = np.where(known, ends, 0) - np.where(known, starts, 0)
+        if columns.contents(table)[durations.end.index] is columns.Content.CLOCK:
+            # A time of day that is far before the start is on the next day.
+            spans[spans < -12 * NANOSECONDS["h"]] += NANOSECONDS["d"]
+        seconds = np.where(known & (spans >= 0), spans / 1e9, np.nan)
+    if not reading.wants_timestamps:
+        reading.column_read, reading.unit_read = reading.column_read or name, unit
+    return seconds
+
+
+def _instants(table: Table, selection: Selection, moments: Moments, reading: Reading) -> Instants:
+    column = times.joined(selection, moments)
+    asked = reading.unit if reading.wants_timestamps else None
+    instants, unit = times.instants_in(column, table, moments.index, asked, reading)
+    if all(map(numbers.is_clock, column.cells[:SAMPLE_ROWS])):
+        gaps = np.diff(np.sort(instants[instants != NEVER]))
+        if gaps.max(initial=0) > 12 * NANOSECONDS["h"]:
+            raise InvalidRequest(
+                f"the times of day in {column.title} seem to cross midnight; add their dates"
+            )
+    if reading.wants_timestamps:
+        reading.column_read, reading.unit_read = reading.column_read or table.names[moments.index], unit
+    return instants
+
+
+def stamps_of(table: Table, moments: Moments | None, reading: Reading) -> Stamp | None:
+    if reading.timestamps:
+        return "start" if reading.timestamps == "start" else "end"
+    if moments and table.tool and moments.index == table.tool.timestamps:
+        return table.tool.stamps
+    return names.stamp_in(table.names[moments.index]) if moments else None
+
+
+def _warn_of_failures(table: Table, selection: Selection, reading: Reading) -> None:
+    tool = table.tool
+    if not tool or tool.outcome is None:
+        return
+    outcomes = selection.labels[tool.outcome]
+    failed = outcomes.rows_with(tool.has_failed)
+    if failed.any():
+        good = outcomes.values[np.argmax(outcomes.of(~failed).counts())]
+        fix = (
+            "" if failed.all() else f" To leave them out, set `where` to {table.names[tool.outcome]}={good}."
+        )
+        reading.warn(
+            "failed_requests",
+            f"{failed.sum():,} of the {counted(failed.size, 'request')} failed, and count like the "
+            f"rest.{fix}",
+        )
+
+
+def _warn_of_runs(table: Table, selection: Selection, clock: int, longest: float, reading: Reading) -> None:
+    """A pause that neither a slow request nor the test's own pace explains."""
+    with suppress(InvalidRequest):
+        column = selection.columns[clock].spread(_ROWS_FOR_RUNS)
+        instants, _ = times.instants_in(column, table, clock, None, reading)
+        gaps = np.diff(np.unique(instants[instants != NEVER])) / 1e9
+        if gaps.size < 2:
+            return
+        is_pause = gaps > max(
+            _SHORTEST_PAUSE, 1.5 * longest, 20 * float(np.quantile(gaps, 0.5, method="lower"))
+        )
+        if is_pause.any():
+            is_pause &= gaps > 3 * gaps[~is_pause].max()
+        # Users who all think for a minute make many like pauses within one test.
+        if is_pause.sum() > 3:
+            is_pause &= gaps > _SURE_PAUSE
+        if is_pause.any():
+            reading.warn(
+                "several_runs",
+                f"The file seems to hold {is_pause.sum() + 1} tests, with a pause of up to "
+                f"{format_time(gaps.max(), 's')} between them, and all were pooled. Keep each test in a "
+                "file of its own; `jmeter -l` appends unless `-f` is given.",
+            )

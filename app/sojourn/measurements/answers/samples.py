@@ -1,0 +1,30 @@
+"""The figures of a set of measured times, and the distribution that holds them as they are."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from sojourn.numerics.arrays import Array
+
+PERCENTILES = (50, 90, 95, 99)
+
+
+def describe_samples(seconds: Array) -> dict[str, Any]:
+    """The order of the samples changes nothing, down to the last digit."""
+    ordered = np.sort(seconds)
+    mean = math.fsum(ordered) / ordered.size
+    values, weights = np.unique(ordered, return_counts=True)
+    distribution: dict[str, Any] = {"type": "empirical"}
+    if 2 * values.size < ordered.size:
+        distribution |= {"samples": values.tolist(), "weights": weights.tolist()}
+    else:
+        distribution["samples"] = ordered.tolist()
+    # The p-th percentile is the smallest x with P(X <= x) >= p/100: that of rank ceil(n p / 100).
+    ranks = {f"p{percent}": -(-ordered.size * percent // 100) for percent in PERCENTILES}
+    return {
+        "mean": mean,
+        "cv": float(np.sqrt(np.mean((ordered / mean - 1) ** 2))) if values.size > 1 else 0.0,
+        "percentiles": {name: float(ordered[rank - 1]) for name, rank in ranks.items()},
+        "distribution": distribution,
+    }

@@ -1,0 +1,1 @@
+"""What one name, number or date means. Nothing here knows of files or tools."""

@@ -1,0 +1,51 @@
+"""A column's cells, held compactly: a million Python strings would take 60 MB."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sojourn.measurements.reading import quoted
+
+Mask = NDArray[np.bool_]
+#: Nanoseconds since 1970, or since the start of a test.
+Instants = NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Column:
+    title: str
+    #: Of NumPy's StringDType.
+    cells: NDArray[Any]
+    places: NDArray[np.int64]
+    #: What a place counts: lines or items.
+    place: str
+    comma_is_customary: bool
+
+    def __getitem__(self, rows: Mask | slice) -> Self:
+        return replace(self, cells=self.cells[rows], places=self.places[rows])
+
+    def spread(self, most: int) -> Self:
+        """At most so many rows, evenly spaced."""
+        return self[:: 1 + self.cells.size // most]
+
+    def describe(self, cell: str) -> str:
+        return f"{quoted(cell)} at {self.place} {self.places[np.argmax(self.cells == cell)]}"
+
+
+class Labels(NamedTuple):
+    """A column of few different values: each row has the index of its value."""
+
+    codes: NDArray[np.int32]
+    values: list[str]
+
+    def of(self, rows: Mask) -> "Labels":
+        return Labels(self.codes[rows], self.values)
+
+    def counts(self) -> NDArray[np.intp]:
+        return np.bincount(self.codes, minlength=len(self.values))
+
+    def rows_with(self, holds: Callable[[str], object]) -> Mask:
+        return np.array([bool(holds(value)) for value in self.values])[self.codes]

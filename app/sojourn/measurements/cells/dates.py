@@ -1,0 +1,149 @@
+"""Dates and times of day, read to the nanosecond: ISO 8601, spreadsheet forms and web-server logs."""
+
+import re
+from array import array
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn import work
+from sojourn.errors import InvalidRequest
+from sojourn.measurements.cells.column import Column, Instants
+
+#: Within this of 1970, which is 145 years, a difference of instants fits 64 bits.
+FURTHEST = 4.6e18
+NEVER = -(2**63)
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]{{0,6}}"
+_DAY = (
+    r"[0-9]{4}[-/.][0-9]{1,2}[-/.][0-9]{1,2}"
+    r"|[0-9]{1,2}[-/.][0-9]{1,2}[-/.](?:[0-9]{2}){1,2}"
+    rf"|[0-9]{{1,2}}[-/ ]{_MONTH}[-/ ](?:[0-9]{{2}}){{1,2}}"
+    rf"|{_MONTH} [0-9]{{1,2}},? [0-9]{{4}}"
+)
+_ZONE = r"(?:utc|gmt)?[-+][0-9]{2}(?::?[0-9]{2})?(?: [a-z]{3,5})?|[a-z]{1,5}"
+_MOMENT = re.compile(
+    rf"\s*\[?(?:[a-z]{{3,9}}, )?(({_DAY})(?:(?:t|:|,? +(?:@ )?)([0-9]{{1,2}}):([0-9]{{2}}))?)"
+    rf"(?::([0-5][0-9]|60)(?:[.,]([0-9]{{1,9}})[0-9]*)?)?(?:[ \u202f]?([ap]m))? ?({_ZONE})?\]?\s*",
+    re.IGNORECASE | re.ASCII,
+)
+_OFFSET = re.compile(r"([-+])([0-9]{2}):?([0-9]{2})?")
+_SEPARATOR = re.compile(r"[-/., ]+")
+_EPOCH = date(1970, 1, 1).toordinal()
+_LONGEST = 100
+
+
+class _Minute(NamedTuple):
+    """All of a moment but its seconds. Many rows share one, so it is worked out once."""
+
+    day: str
+    hour: str | None
+    minute: str | None
+    half: str | None
+    zone: str | None
+
+
+def is_moment(cell: str) -> bool:
+    return len(cell) <= _LONGEST and bool(_MOMENT.fullmatch(cell))
+
+
+def is_day(cell: str) -> bool:
+    return is_moment(cell) and ":" not in cell
+
+
+def offset_of(cell: str) -> int:
+    """How many nanoseconds the clock of this moment is ahead of UTC."""
+    match = _MOMENT.fullmatch(cell[:_LONGEST])
+    return _minutes_ahead(match[8]) * 60 * 10**9 if match else 0
+
+
+def parse(column: Column) -> Instants:
+    """Nanoseconds since 1970 for each cell, or NEVER where it holds no moment."""
+    work.charge(len(column.cells) * 2e-6, "reading the timestamps")
+    places: dict[tuple[str | None, ...], int] = {}
+    minutes: list[_Minute] = []
+    examples: list[str] = []
+    row_minutes, row_nanoseconds = array("q"), array("q")
+    previous, place, nanoseconds = "", -1, 0
+    for cell in column.cells:
+        if cell != previous:
+            previous, place = cell, -1
+            if match := _MOMENT.fullmatch(cell) if len(cell) <= _LONGEST else None:
+                start, day, hour, minute, second, fraction, half, zone = match.groups()
+                place = places.setdefault((start, half, zone), len(minutes))
+                if place == len(minutes):
+                    work.charge(6e-6, "reading the timestamps")
+                    minutes.append(_Minute(day, hour, minute, half, zone))
+                    examples.append(cell)
+                nanoseconds = int((second or "0") + (fraction or "").ljust(9, "0"))
+        row_minutes.append(place)
+        row_nanoseconds.append(nanoseconds)
+    del places
+    _require_one_clock(column, minutes, examples)
+    days = _day_numbers(column, {minute.day: cell for minute, cell in zip(minutes, examples, strict=True)})
+    starts = np.array([*(_start(minute, days[minute.day]) for minute in minutes), NEVER])[row_minutes]
+    return np.where(starts == NEVER, NEVER, starts + row_nanoseconds)
+
+
+def _require_one_clock(column: Column, minutes: list[_Minute], examples: list[str]) -> None:
+    """Times without an offset can be compared only with their like."""
+    clocks: dict[str, str] = {}
+    for zone, cell in {minute.zone: cell for minute, cell in zip(minutes, examples, strict=True)}.items():
+        name = (zone or "").lower()
+        clocks.setdefault("utc" if name in ("z", "gmt") or _OFFSET.search(name) else name, cell)
+    if len(clocks) > 1:
+        first, second, *_ = clocks.values()
+        raise InvalidRequest(
+            f"{column.describe(first)} and {column.describe(second)} cannot be compared; "
+            "give every timestamp an offset such as Z or +01:00, or none"
+        )
+
+
+def _day_number(day: str, day_first: bool) -> int | None:
+    first, middle, last = _SEPARATOR.split(day.lower())
+    try:
+        if first.isalpha():
+            first, middle = middle, first
+        if len(first) == 4:
+            return date(int(first), int(middle), int(last)).toordinal() - _EPOCH
+        year = int(last) + (2000 if len(last) == 2 else 0)
+        if not middle.isdigit():
+            return date(year, _MONTHS.index(middle[:3]) + 1, int(first)).toordinal() - _EPOCH
+        month, number = (middle, first) if day_first or "." in day else (first, middle)
+        return date(year, int(month), int(number)).toordinal() - _EPOCH
+    except ValueError:
+        return None
+
+
+def _day_numbers(column: Column, examples: dict[str, str]) -> dict[str, int | None]:
+    """Days since 1970. Whether 01/02 is in January is settled by the other rows, or does not matter."""
+    one, other = ({day: _day_number(day, order) for day in examples} for order in (True, False))
+    only_one = [day for day in examples if other[day] is None and one[day] is not None]
+    only_other = [day for day in examples if one[day] is None and other[day] is not None]
+    if bool(only_one) != bool(only_other):
+        return one if only_one else other
+    shifts = {day: (one[day] or 0) - (other[day] or 0) for day in examples if one[day] or other[day]}
+    if len(set(shifts.values())) <= 1:
+        return one
+    doubtful = next(day for day, shift in shifts.items() if shift)
+    raise InvalidRequest(
+        f"{column.describe(examples[doubtful])} may have the day or the month first; "
+        "write the dates as 2024-02-01"
+    )
+
+
+def _minutes_ahead(zone: str | None) -> int:
+    offset = _OFFSET.search(zone or "")
+    return int(offset[1] + "1") * (60 * int(offset[2]) + int(offset[3] or 0)) if offset else 0
+
+
+def _start(minute: _Minute, day: int | None) -> int:
+    hours, minutes = int(minute.hour or 0), int(minute.minute or 0)
+    if day is None or hours > (12 if minute.half else 24) or minutes > 59:
+        return NEVER
+    if minute.half:
+        hours = hours % 12 + (12 if minute.half.lower() == "pm" else 0)
+    start = (60 * (24 * day + hours) + minutes - _minutes_ahead(minute.zone)) * 60 * 10**9
+    return start if abs(start) < FURTHEST else NEVER

@@ -1,0 +1,76 @@
+"""What a format is: a way to know one tool's files, and to read them into one of four kinds of source."""
+
+from dataclasses import replace
+from typing import ClassVar, Protocol
+
+from sojourn.measurements.reading import Reading
+from sojourn.measurements.tables.json_records import Records
+from sojourn.measurements.tables.table import Stamp, Table, Tool
+from sojourn.measurements.tables.text import Text
+
+
+class Source(Protocol):
+    """A `Table`, `Summaries`, `Series` or `Spans`."""
+
+    @property
+    def format(self) -> str: ...
+
+
+class Format:
+    """A reader overrides the steps at which it knows its files, and gives None for those of others."""
+
+    #: The answer's `format`.
+    name: ClassVar[str]
+
+    def from_text(self, text: Text, reading: Reading) -> Source | None:
+        return None
+
+    def from_records(self, records: Records, reading: Reading) -> Source | None:
+        """For JSON."""
+        return None
+
+    def from_table(self, table: Table, reading: Reading) -> Source | None:
+        """For columns, whether they came from CSV, a workbook, JSON or the lines of a log."""
+        return None
+
+
+class RequestRows(Format):
+    """A tool that writes one row a request, known by the names of its columns."""
+
+    title: ClassVar[str]
+    is_load_test: ClassVar[bool] = False
+    #: With a column of durations, any one of these columns tells the tool.
+    signs: ClassVar[tuple[str, ...]] = ()
+    #: Columns of durations, the best first; other columns of times, never taken unasked; their unit.
+    durations: ClassVar[tuple[str, ...]]
+    other_times: ClassVar[tuple[str, ...]] = ()
+    unit: ClassVar[str]
+    #: Columns of timestamps, the finest clock first, and when they stamp a request.
+    timestamps: ClassVar[tuple[str, ...]]
+    stamps: ClassVar[Stamp | None] = None
+    labels: ClassVar[tuple[str, ...]] = ()
+    outcomes: ClassVar[tuple[str, ...]] = ()
+
+    def has_failed(self, outcome: str) -> bool:
+        """Tools write 0 where no response came. To a server, a client's mistake is no failure."""
+        return outcome.startswith(("0", "4", "5") if self.is_load_test else ("0", "5", "-1"))
+
+    def from_table(self, table: Table, reading: Reading) -> Source | None:
+        if table.find(*self.durations) is None or table.find(*self.signs) is None:
+            return None
+        return self.described(table)
+
+    def described(self, table: Table, **known: object) -> Table:
+        """The table as this tool's. `known` replaces what the names of the columns would give."""
+        tool = Tool(
+            name=self.title,
+            durations=table.find(*self.durations),
+            timestamps=table.find(*self.timestamps),
+            units=dict.fromkeys(table.find_all(*self.durations, *self.other_times), self.unit),
+            stamps=self.stamps,
+            labels=table.find_all(*self.labels),
+            outcome=table.find(*self.outcomes),
+            has_failed=self.has_failed,
+            is_load_test=self.is_load_test,
+        )
+        return replace(table, format=self.name, tool=tool._replace(**known))  # type: ignore[arg-type]

@@ -1,0 +1,84 @@
+"""JMeter's CSV results (.jtl)."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from sojourn.measurements.cells.column import Labels, Mask
+from sojourn.measurements.formats.format import RequestRows
+from sojourn.measurements.reading import Reading, counted, fold
+from sojourn.measurements.tables.table import Table
+
+# The order of the columns is fixed, so a file saved without field names starts with these.
+_FIRST_FIELDS = [
+    "timeStamp",
+    "elapsed",
+    "label",
+    "responseCode",
+    "responseMessage",
+    "threadName",
+    "dataType",
+    "success",
+]
+_TRANSACTION = re.compile(r"Number of samples in transaction : ([0-9]{1,9})", re.IGNORECASE)
+_SUB_RESULT = re.compile(r"(.*)-[0-9]+")
+
+
+class JMeter(RequestRows):
+    name = "jmeter"
+    title = "JMeter"
+    is_load_test = True
+    durations = ("elapsed",)
+    other_times = ("timeStamp", "Latency", "IdleTime", "Connect")
+    unit = "ms"
+    timestamps = ("timeStamp",)
+    stamps = "start"
+    labels = ("label",)
+    outcomes = ("success",)
+
+    def has_failed(self, outcome: str) -> bool:
+        return fold(outcome) == "false"
+
+    def from_table(self, table: Table, reading: Reading) -> Table | None:
+        first = table.sample[0]
+        is_bare = not table.has_header and len(first) >= 8
+        if is_bare and first[1].isdigit() and fold(first[7]) in ("true", "false"):
+            table = replace(table, names=_FIRST_FIELDS + table.names[8:], has_header=True)
+        # Other programs too write "timestamp" and "elapsed", in other units.
+        own = len(table.find_all("timeStamp", "label", "success", "Latency"))
+        own += 2 * len(table.find_all("responseCode", "threadName", "allThreads"))
+        if table.find("elapsed") is None or not (own >= 3 or "timeStamp" in table.names):
+            return None
+        telling = table.find_all("label", "responseMessage") if table.find("label") is not None else []
+        return self.described(
+            table,
+            counts=table.find("SampleCount"),
+            counted_once=partial(_counted_once, reading) if telling else None,
+            telling=telling,
+        )
+
+
+def _counted_once(reading: Reading, columns: Sequence[Labels]) -> Mask:
+    """A transaction's row adds up its samplers' rows, and a sampler's row holds its sub-results' time."""
+    labels, messages = columns[0], columns[-1]
+    sizes = np.array([int(m[1]) if (m := _TRANSACTION.match(text)) else -1 for text in messages.values])
+    is_transaction = sizes[messages.codes] >= 0
+    # Redirects and embedded resources are named "page-0", "page-1" and so on.
+    samplers = {labels.values[code] for code in np.flatnonzero(labels.of(~is_transaction).counts())}
+    is_part = labels.rows_with(
+        lambda label: (m := _SUB_RESULT.fullmatch(label)) and {m[1], f"{m[1]}-0"} <= samplers
+    )
+    # Where the samplers' rows were not saved, or `where` dropped them, the transactions are all there is.
+    if 2 * np.sum(~is_transaction) < max(sizes[messages.codes[is_transaction]].sum(), 1):
+        is_transaction[:] = False
+    for rows, what in ((is_transaction, "transaction"), (is_part & ~is_transaction, "sub-result")):
+        if rows.any():
+            reading.warn(
+                "rows_filtered",
+                f"Left out {counted(int(rows.sum()), what)}, whose time is in other rows already. To read "
+                f"those instead, set `where` to label={labels.values[labels.codes[np.argmax(rows)]][:60]}.",
+            )
+    return ~(is_transaction | is_part)

@@ -1,0 +1,176 @@
+"""The output of `k6 run --out csv` and `--out json`: a row for each point of each metric, in milliseconds.
+
+`column` names the metric. Each format becomes a table of that metric's points, with a column for each tag.
+"""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import compress
+from typing import Any
+
+from sojourn.measurements.formats.format import RequestRows
+from sojourn.measurements.reading import Reading, choose, counted, fold, quoted
+from sojourn.measurements.tables.json_records import Records
+from sojourn.measurements.tables.json_table import cell
+from sojourn.measurements.tables.selection import Condition
+from sojourn.measurements.tables.table import Batch, Batches, Table, batched
+
+HTTP_METRIC, GRPC_METRIC = "http_req_duration", "grpc_req_duration"
+_FIELDS = ["metric_name", "timestamp", "metric_value"]
+_NOT_TIMES = frozenset(
+    [
+        "checks",
+        "data_received",
+        "data_sent",
+        "dropped_iterations",
+        "http_req_failed",
+        "http_reqs",
+        "iterations",
+        "vus",
+        "vus_max",
+    ]
+)
+
+
+class _Points(RequestRows):
+    title = "k6"
+    is_load_test = True
+    durations = ("metric_value",)
+    unit = "ms"
+    timestamps = ("timestamp",)
+    stamps = "end"
+    labels = ("name", "method", "scenario", "group")
+    outcomes = ("expected_response", "status")
+
+    def has_failed(self, outcome: str) -> bool:
+        return fold(outcome) == "false" or super().has_failed(outcome)
+
+    def one_metric(self, table: Table, reading: Reading) -> Table:
+        metric, timestamp, value = table.find_all(*_FIELDS)
+        first = set(map(fold, table.first_cells(metric)))
+        names = [GRPC_METRIC if GRPC_METRIC in first and HTTP_METRIC not in first else HTTP_METRIC]
+        if reading.column and table.find(reading.column) not in (value, timestamp):
+            names = [reading.column]
+        else:
+            asked = [name for name in reading.where if table.find(name) == metric]
+            names = reading.where.pop(asked[0]) if asked else names
+        reading.column, reading.column_read = None, " or ".join(names)
+        if not reading.wants_timestamps and _NOT_TIMES.intersection(map(fold, names)):
+            raise choose("column", f"k6's {quoted(' or '.join(names))} is not a time", [HTTP_METRIC])
+        table = replace(table, batches=_points_of(table.batches, metric, names, reading))
+        if fold(names[0]).startswith("grpc_"):
+            # gRPC's status for success is 0.
+            return self.described(
+                table, outcome=table.find("status"), has_failed=lambda s: s not in ("0", "")
+            )
+        return self.described(table)
+
+
+class K6Json(_Points):
+    name = "k6-json"
+
+    def from_records(self, records: Records, reading: Reading) -> Table | None:
+        if not _is_k6(records.sample[0]):
+            return None
+        tags = dict.fromkeys(name for each in records.sample for name in _tags(each) if name not in _FIELDS)
+        names = [*_FIELDS, *list(tags)[:100]]
+        names += _names_asked(names, reading)
+
+        def cells(record: dict[str, Any], wanted: Sequence[str]) -> list[str]:
+            data = record["data"]
+            tags = data.get("tags")
+            found = dict(tags) if isinstance(tags, dict) else {}
+            found.update(
+                metric_name=record.get("metric"), timestamp=data.get("time"), metric_value=data.get("value")
+            )
+            return list(map(cell, map(found.get, wanted)))
+
+        def rows(indexes: Sequence[int]) -> Iterator[tuple[int, Sequence[str]]]:
+            wanted = [names[index] for index in indexes]
+            for place, record in records.all():
+                if _is_point(record):
+                    yield place, cells(record, wanted)
+                elif not _is_k6(record) or record["type"] != "Metric":
+                    reading.skip("that k6 did not write", f"{records.place} {place}")
+
+        sample = [cells(each, names) for each in records.sample if _is_point(each)] or [[""] * len(names)]
+        return self.one_metric(
+            Table(self.name, list(map(cell, names)), sample, batched(rows), records.place), reading
+        )
+
+
+class K6Csv(_Points):
+    name = "k6-csv"
+
+    def from_table(self, table: Table, reading: Reading) -> Table | None:
+        if len(table.find_all(*_FIELDS)) < len(_FIELDS):
+            return None
+        if (extra := table.find("extra_tags")) is not None:
+            written = (pair for tags in table.first_cells(extra) for pair in tags.split("&") if "=" in pair)
+            found = dict.fromkeys(pair.partition("=")[0] for pair in written)
+            own = [name for name in found if table.find(name) is None][:10]
+            for name in own + _names_asked(table.names + own, reading):
+                table = table.with_column(name, partial(_extra_tag, fold(name)), extra)
+        return self.one_metric(table, reading)
+
+
+def _is_k6(record: object) -> bool:
+    return isinstance(record, dict) and record.get("type") in ("Metric", "Point") and "metric" in record
+
+
+def _is_point(record: object) -> bool:
+    return isinstance(record, dict) and record.get("type") == "Point" and isinstance(record.get("data"), dict)
+
+
+def _tags(record: Any) -> dict[str, Any]:
+    tags = record["data"].get("tags") if _is_point(record) else None
+    return tags if isinstance(tags, dict) else {}
+
+
+def _names_asked(names: list[str], reading: Reading) -> list[str]:
+    """A tag may first appear far into the file, so whatever the options name is taken for one."""
+    known = set(map(fold, names))
+    asked = dict.fromkeys(filter(None, (*reading.where, *reading.where_not, reading.replica)))
+    return [name for name in asked if fold(name) not in known]
+
+
+def _extra_tag(wanted: str, tags: str) -> str:
+    """A script's own tags share one cell, as "name=value&name=value". k6 escapes nothing in them."""
+    value = None
+    for pair in tags.split("&"):
+        name, equals, rest = pair.partition("=")
+        if value is None:
+            value = rest if equals and fold(name) == wanted else None
+        elif equals:
+            break
+        else:
+            value += "&" + pair
+    return value or ""
+
+
+def _points_of(batches: Batches, metric: int, names: list[str], reading: Reading) -> Batches:
+    def points(indexes: Sequence[int]) -> Iterator[Batch]:
+        is_wanted = Condition("metric_name", names, reading)
+        met: Counter[str] = Counter()
+        found = left_out = 0
+        needed = list(dict.fromkeys([*indexes, metric]))
+        for places, columns in batches(needed):
+            metrics = columns[needed.index(metric)]
+            keep = list(map(is_wanted, metrics))
+            met.update(metrics if len(met) < 1000 else ())
+            found, left_out = found + keep.count(True), left_out + keep.count(False)
+            yield (
+                list(compress(places, keep)),
+                [list(compress(each, keep)) for each in columns[: len(indexes)]],
+            )
+        title = quoted(" or ".join(names))
+        if not found:
+            timed = (name.strip() for name in met if name and fold(name) not in _NOT_TIMES)
+            raise choose("column", f"the k6 file has no points of the metric {title}", timed)
+        if left_out:
+            message = f"Read the metric {title}; left out {counted(left_out, 'row')} of other metrics."
+            reading.warn("rows_filtered", message)
+
+    return points

@@ -1,0 +1,118 @@
+"""Spans of distributed traces, whichever tool wrote them, and the requests that they describe."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import compress, islice
+from typing import NamedTuple
+
+from sojourn import limits, work
+from sojourn.errors import InvalidRequest, LimitExceeded
+from sojourn.measurements.cells.dates import FURTHEST
+from sojourn.measurements.formats.format import RequestRows
+from sojourn.measurements.reading import Reading, counted, fold
+from sojourn.measurements.tables.selection import matching
+from sojourn.measurements.tables.table import Table, table_of
+
+KINDS = ("server", "client", "producer", "consumer", "internal")
+
+
+class Span(NamedTuple):
+    trace: str
+    id: str
+    parent: str | None
+    service: str
+    name: str
+    #: One of KINDS, or "".
+    kind: str
+    #: Nanoseconds since 1970.
+    start: int
+    end: int
+    #: "error" is "true" if the span failed.
+    tags: Mapping[str, str]
+
+
+class _Requests(RequestRows):
+    name = title = "trace"
+    durations = ("duration",)
+    unit = "ns"
+    timestamps = ("start",)
+    stamps = "start"
+    labels = ("service", "name")
+    outcomes = ("error",)
+
+    def has_failed(self, outcome: str) -> bool:
+        return outcome == "true"
+
+
+class Spans:
+    def __init__(self, format: str, spans: Iterable[Span | None], reading: Reading) -> None:
+        """None stands for a span that has no start or no end."""
+        self.format = format
+        found: dict[tuple[str, str], Span] = {}
+        try:
+            for number, span in enumerate(spans, 1):
+                work.charge(1e-5, "reading the spans")
+                if span is None or not 0 < span.start <= span.end < FURTHEST:
+                    reading.skip("with no start or no end", f"span {number}")
+                elif found.setdefault((span.trace, span.id), span) is not span:
+                    reading.skip("that repeated a span", f"span {number}")
+                if len(found) > limits.SPANS:
+                    raise LimitExceeded(f"the limit on a file's spans is {limits.SPANS:,}; send fewer traces")
+        except (AttributeError, KeyError, TypeError, ValueError, OverflowError) as error:
+            raise InvalidRequest(
+                f"the file looks like {format} spans, but one lacks a field or is damaged ({error!s:.80})"
+            ) from None
+        if not found:
+            raise InvalidRequest("the file holds no finished spans")
+        self.spans = list(found.values())
+
+    def requests(self, reading: Reading) -> Table:
+        """The outermost of the spans that `where` keeps: with no `where`, one for each trace."""
+        asked = [fold(name) for name in (*reading.where, *reading.where_not, reading.replica or "") if name]
+        tags = dict.fromkeys(tag for span in self.spans for tag in span.tags if fold(tag) in asked)
+        names = ["service", "name", "kind", "error"]
+        names += [tag for tag in tags if tag not in names]
+
+        def labels(span: Span) -> list[str]:
+            own = [span.service, span.name, span.kind, span.tags.get("error", "false")]
+            return own + [span.tags.get(tag, "") for tag in names[4:]]
+
+        # What is dropped, such as a health check, goes with all the spans under it.
+        unwanted, reading.where_not = reading.where_not, {}
+        kept = self.spans
+        if reading.where:
+            labelled = [dict(zip(names, labels(span), strict=True)) for span in kept]
+            kept = list(compress(kept, matching(labelled, "span", reading)))
+        outermost = self._outermost(kept, reading)
+        reading.where, reading.where_not = {}, unwanted
+
+        def rows() -> Iterator[tuple[int, Sequence[str]]]:
+            for number, span in enumerate(outermost, 1):
+                yield number, [str(span.start), str(span.end - span.start), *labels(span)]
+
+        return _Requests().described(table_of(self.format, ["start", "duration", *names], rows, "span"))
+
+    def _outermost(self, kept: list[Span], reading: Reading) -> list[Span]:
+        ids = {(span.trace, span.id) for span in kept}
+        tops = [span for span in kept if (span.trace, span.parent) not in ids]
+        if not reading.where:
+            # A span whose parent was lost is a part of its trace's request, not another one.
+            best: dict[str, Span] = {}
+            for span in sorted(tops, key=lambda span: (span.parent is not None, span.start - span.end)):
+                best.setdefault(span.trace, span)
+            roots = [span for span in tops if span.parent is None or best[span.trace] is span]
+            if lost := len(tops) - len(roots):
+                reading.warn(
+                    "partial_data",
+                    f"The parent of {counted(lost, 'span')} is not in the file, so traces are incomplete.",
+                )
+            tops = roots
+        if len(tops) < len(kept):
+            services = ", ".join(islice(dict.fromkeys(span.service[:40] for span in kept), 10))
+            reading.warn(
+                "rows_filtered",
+                f"Read the {len(tops):,} outermost of {counted(len(kept), 'span')}. For inner ones, "
+                f"set `where` to a `name` or a `service` ({services}).",
+            )
+        if not tops:
+            raise InvalidRequest("every span of the file has another for its parent, in a circle")
+        return tops

@@ -1,0 +1,216 @@
+"""Access logs of nginx, Apache and their like: the common log format with more fields, LTSV, and JSON."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from sojourn import limits
+from sojourn.measurements.cells import dates, names
+from sojourn.measurements.formats.format import Format, RequestRows, Source
+from sojourn.measurements.reading import Reading, quoted
+from sojourn.measurements.tables import log_lines
+from sojourn.measurements.tables.columns import Content, contents
+from sojourn.measurements.tables.log_lines import Field
+from sojourn.measurements.tables.table import SAMPLE_ROWS, Table, batched
+from sojourn.measurements.tables.text import Text
+
+_REQUEST = re.compile(r"[A-Z]{3,10} \S+(?: HTTP/[0-9.]+)?")
+_MILLISECONDS = re.compile(r"[0-9]{1,6}\.[0-9]{3}")
+_SECONDS_AND_MICROSECONDS = re.compile(r"\**[0-9]+/([0-9]+)\**")
+_LTSV = re.compile(r"[\w.-]+:[^\t]*(?:\t[\w.-]+:[^\t]*)+\t?")
+# What follows the user agent in the default log of ingress-nginx.
+_INGRESS = [
+    "request_length",
+    "request_time",
+    "proxy_upstream_name",
+    "proxy_alternative_upstream_name",
+    "upstream_addr",
+    "upstream_response_length",
+    "upstream_response_time",
+    "upstream_status",
+]
+
+
+def _path(target: str) -> str:
+    return target.partition("?")[0]
+
+
+def with_path(table: Table) -> Table:
+    """Adds `method` and `path`, by which requests are told apart, if the log has them within other fields."""
+    request = table.find("request", "req")
+    if request is not None and table.find("method", "request_method") is None:
+        table = table.with_column("method", lambda line: line.partition(" ")[0], request)
+    if table.find("path") is not None:
+        return table
+    if (target := table.find("uri", "request_uri", "request.uri", "RequestPath", "url")) is not None:
+        return table.with_column("path", _path, target)
+    if request is not None:
+        return table.with_column(
+            "path", lambda line: line.partition(" ")[2].partition(" ")[0].partition("?")[0], request
+        )
+    return table
+
+
+class Nginx(RequestRows):
+    """Fields under the names of nginx's variables, or the short ones of its manual and of ltsv.org."""
+
+    name = title = "nginx"
+    signs = (
+        *("remote_addr", "body_bytes_sent", "time_local", "time_iso8601", "msec", "request_uri"),
+        *("http_user_agent", "upstream_addr", "upstream_response_time", "request_method", "reqtime"),
+    )
+    durations = ("request_time", "rt", "reqtime", "req_time", "upstream_response_time", "urt", "apptime")
+    other_times = ("upstream_connect_time", "uct", "upstream_header_time", "uht")
+    unit = "s"
+    timestamps = ("msec", "time_iso8601", "time_local", "time", "timestamp", "ts")
+    stamps = "end"
+    labels = ("path", "method", "request_method", "upstream", "upstream_addr", "proxy_upstream_name", "vhost")
+    outcomes = ("status", "response_status", "status_code")
+
+    def from_table(self, table: Table, reading: Reading) -> Source | None:
+        index = table.find(*self.durations)
+        if index is None:
+            return None
+        # Other programs too write "request_time", in other units. nginx always writes three decimals.
+        cells = [cell for cell in table.first_cells(index) if cell[:1].isdigit() and "," not in cell]
+        has_fractions = any("." in cell for cell in cells) and all(
+            len(c.partition(".")[2]) <= 3 for c in cells
+        )
+        is_signed = table.find(*self.signs) is not None
+        is_log = table.format in ("access-log", "ltsv", "logfmt")
+        is_named = table.format == "json" and names.key(table.names[index]) == "requesttime"
+        if not has_fractions or not (
+            is_signed or is_named or (is_log and all(map(_MILLISECONDS.fullmatch, cells)))
+        ):
+            return None
+        return self.described(with_path(table))
+
+
+class AccessLog(RequestRows):
+    """A line with a time and a request, as in the common log format, and whatever fields were added."""
+
+    name = "access-log"
+    title = "web server"
+    durations = ("reqtime_microsec", "microseconds")
+    unit = "us"
+    timestamps = Nginx.timestamps
+    labels = Nginx.labels
+    outcomes = Nginx.outcomes
+
+    def from_text(self, text: Text, reading: Reading) -> Source | None:
+        lines = text.first_lines(SAMPLE_ROWS)
+        logged = [line for line in lines if '"' in line and " " in line and line[0] not in '{"']
+        usual = log_lines.usual_fields(logged) if 3 * len(logged) > len(lines) else []
+        requests = [
+            i for i, f in enumerate(usual) if f.mark == '"' and not f.key and _REQUEST.fullmatch(f.value)
+        ]
+        moments = [i for i, field in enumerate(usual) if field.mark != '"' and dates.is_moment(field.value)]
+        if not requests or not moments or not any(field.mark == "[" or ":" in field.value for field in usual):
+            return None
+        steady = sum(not field.key for field in usual[: requests[0] + 2])
+        table = log_lines.table_of_fields(self.name, text, usual, steady, reading)
+        moment = next((index for index in moments if usual[index].mark), moments[0])
+        table = self._named(table, usual, moment, requests[0])
+        return Nginx().from_table(table, reading) or self._with_durations(table, usual, requests[0], reading)
+
+    def from_table(self, table: Table, reading: Reading) -> Source | None:
+        is_log = table.format == "ltsv" and table.find(*self.durations) is not None
+        return self.described(with_path(table)) if is_log else None
+
+    def _named(self, table: Table, usual: list[Field], moment: int, request: int) -> Table:
+        known = {moment: "time_local", request: "request"}
+        after = [field.mark for field in usual[request + 1 :]]
+        if after[:2] == ["", ""] and re.fullmatch("[0-9]{3}", usual[request + 1].value):
+            known |= {request + 1: "status", request + 2: "bytes"}
+        if after[2:8] == ['"', '"', "", "", "[", "["]:
+            known |= dict(enumerate(_INGRESS, request + 5))
+        elif after[2:7] == ['"', '"', "", "", "["]:
+            known |= dict(enumerate(_INGRESS[:3] + _INGRESS[4:], request + 5))
+        for index, content in enumerate(contents(table)):
+            if content is Content.EPOCH and "." in table.sample[0][index]:
+                known.setdefault(index, "msec")
+        renamed = [
+            known[index] if name.isdigit() and index in known and known[index] not in table.names else name
+            for index, name in enumerate(table.names)
+        ]
+        return replace(table, names=renamed)
+
+    def _with_durations(self, table: Table, usual: list[Field], request: int, reading: Reading) -> Table:
+        """Which field is the duration, where its name is not one of nginx's."""
+        held = contents(table)
+        free = [i for i, name in enumerate(table.names) if i > request + 2 or not name.isdigit()]
+        free = [i for i in free if table.names[i] not in ("status", "bytes")]
+        numeric = [index for index in free if held[index] in (Content.NUMBER, Content.TIME)]
+        keyed = [i for i in numeric if names.says_duration(table.names[i]) or table.names[i] in ("D", "rt")]
+        decimal = [
+            index
+            for index in range(len(held))
+            if held[index] is Content.NUMBER
+            and (index in keyed or table.names[index].isdigit())
+            and all(_MILLISECONDS.match(cell) for cell in table.first_cells(index) if cell[:1].isdigit())
+            and not names.unit_in(table.names[index])
+        ]
+        with_units = [index for index in numeric if held[index] is Content.TIME]
+        last = len(usual) - 1
+        if decimal and (not keyed or set(keyed) <= set(decimal)):
+            index = self._longest(table, decimal, reading)
+            return Nginx().described(with_path(table), durations=index, units=dict.fromkeys(decimal, "s"))
+        if _SECONDS_AND_MICROSECONDS.fullmatch(usual[last].value):
+            table = table.with_column("microseconds", lambda cell: cell.rpartition("/")[2].strip("*"), last)
+            return self.described(with_path(table))
+        found = keyed or with_units or [index for index in numeric if table.names[index].isdigit()][-1:]
+        return self.described(with_path(table), durations=found[0] if len(found) == 1 else None)
+
+    def _longest(self, table: Table, indexes: list[int], reading: Reading) -> int:
+        """nginx's $request_time holds all its other times, and is never missing."""
+
+        def size(index: int) -> tuple[int, float]:
+            cells = list(filter(_MILLISECONDS.fullmatch, table.first_cells(index)))
+            return len(cells), sum(map(float, cells))
+
+        longest = max(indexes, key=size)
+        if len(indexes) > 1 and not (reading.column or reading.wants_timestamps):
+            fields = ", ".join(quoted(table.names[index]) for index in indexes)
+            reading.warn(
+                "column_assumed",
+                f"The fields {fields} all look like times. The longest, {quoted(table.names[longest])}, was "
+                "taken for the request's; set `column` to confirm or change that.",
+            )
+        return longest
+
+
+class LabelledLines(Format):
+    """LTSV, and logfmt's key=value. Their columns are then known by name, like those of CSV."""
+
+    name = "ltsv"
+
+    def table(self, text: Text, reading: Reading) -> Table | None:
+        lines = text.first_lines(SAMPLE_ROWS)
+        if 2 * sum(bool(_LTSV.fullmatch(line)) and not line[0].isdigit() for line in lines) > len(lines):
+            return self._ltsv(text, lines, reading)
+        usual = log_lines.usual_fields(lines) if 2 * sum("=" in line for line in lines) > len(lines) else []
+        keyed = sum(bool(field.key) for field in usual)
+        if keyed < 2 or 3 * keyed < len(usual):
+            return None
+        return log_lines.table_of_fields("logfmt", text, usual, 0, reading)
+
+    def _ltsv(self, text: Text, lines: list[str], reading: Reading) -> Table:
+        def record(line: str) -> dict[str, str]:
+            return dict([pair.split(":", 1) for pair in line.split("\t") if ":" in pair])
+
+        first = [record(line) for line in lines if _LTSV.fullmatch(line)]
+        labels = list(dict.fromkeys(label for each in first for label in each))[: limits.COLUMNS]
+        fewest = min(map(len, first[:-1] or first))
+
+        def rows(indexes: Sequence[int]) -> Iterator[tuple[int, Sequence[str]]]:
+            wanted = [labels[index] for index in indexes]
+            blanks = [""] * len(wanted)
+            for number, line in enumerate(text.bare_lines(), 1):
+                found = record(line)
+                if number > text.line_count and len(found) < fewest:
+                    reading.skip("cut short", f"line {number}")
+                elif line.strip():
+                    yield number, list(map(found.get, wanted, blanks))
+
+        sample = [[each.get(label, "") for label in labels] for each in first]
+        return Table(self.name, labels, sample, batched(rows))

@@ -1,0 +1,52 @@
+"""The options of reading a file. The query of /measurements, the client and `{file: ...}` all take these."""
+
+from collections.abc import Iterable
+from typing import NamedTuple, TypedDict
+
+
+class Options(TypedDict, total=False):
+    """The keywords of `measurements.read`. None is as good as leaving one out."""
+
+    as_: str | None
+    column: str | None
+    unit: str | None
+    where: Iterable[str]
+    interval: str | None
+    servers: int | str | None
+    discipline: str | None
+    timestamps: str | None
+    replica: str | None
+
+
+class Option(NamedTuple):
+    """`read` checks the values, and takes each as text, so a caller need only pass them on."""
+
+    name: str
+    description: str
+    choices: tuple[str, ...] = ()
+    #: The kind of value, as JSON Schema names it. An "array" is of texts, and repeats in a query.
+    type: str = "string"
+
+    @property
+    def keyword(self) -> str:
+        return "as_" if self.name == "as" else self.name
+
+
+OPTIONS = {
+    option.name: option
+    for option in (
+        Option(
+            "as",
+            "What to make of the file; durations by default.",
+            ("durations", "arrivals", "intervals", "service_times", "network"),
+        ),
+        Option("column", "A column's name or position, a dotted JSON field, a metric, or start..end."),
+        Option("unit", "The unit of bare numbers: ns, us, ms, s, min, h or d."),
+        Option("where", "name=value keeps the rows with that value; name!=value drops them.", type="array"),
+        Option("interval", "The width of an interval, such as 15min."),
+        Option("servers", "For service_times: how many requests were worked on at once.", type="integer"),
+        Option("discipline", "For service_times: in order (the default) or shared.", ("fcfs", "ps")),
+        Option("timestamps", "Whether a request is stamped when it starts or ends.", ("start", "end")),
+        Option("replica", "For service_times: the column that tells replicas apart."),
+    )
+}

@@ -1,0 +1,258 @@
+"""Which column holds the durations or the timestamps, and in what unit."""
+
+from collections import Counter
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import NamedTuple
+
+from sojourn.errors import InvalidRequest
+from sojourn.measurements.cells import dates, names, numbers
+from sojourn.measurements.reading import Reading, choose, quoted
+from sojourn.measurements.tables.selection import named_column
+from sojourn.measurements.tables.table import Table
+
+#: Seconds since 1970, from the year 1998 to 2099. The range is far narrower than the factor of 1,000
+#: between units, so a timestamp's size tells its unit.
+EPOCH_SECONDS = (9e8, 4.1e9)
+EPOCH_UNITS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
+_MOST_LABELS = 5
+
+
+class Content(Enum):
+    NOTHING = auto()
+    TEXT = auto()
+    NUMBER = auto()
+    #: A number with a time unit.
+    TIME = auto()
+    #: Hours, minutes and seconds: a duration or a time of day.
+    CLOCK = auto()
+    #: A number of the size of a Unix time.
+    EPOCH = auto()
+    DAY = auto()
+    MOMENT = auto()
+
+
+@dataclass(frozen=True)
+class Moments:
+    """A column of timestamps and, if it holds only the time of day, the column with the date."""
+
+    index: int
+    day: int | None = None
+
+    @property
+    def indexes(self) -> list[int]:
+        return [self.index] if self.day is None else [self.index, self.day]
+
+
+class StartAndEnd(NamedTuple):
+    start: Moments
+    end: Moments
+
+
+def content_of(cell: str) -> Content:
+    if numbers.is_missing(cell):
+        return Content.NOTHING
+    if dates.is_moment(cell):
+        return Content.DAY if dates.is_day(cell) else Content.MOMENT
+    found = numbers.split(cell)
+    if not found or not numbers.marks_of(found[0]):
+        return Content.TEXT
+    if found[1]:
+        return Content.CLOCK if numbers.is_clock(cell) else Content.TIME
+    size = numbers.size_of(cell)
+    low, high = EPOCH_SECONDS
+    return Content.EPOCH if any(low <= size / per < high for per in EPOCH_UNITS.values()) else Content.NUMBER
+
+
+def contents(table: Table) -> list[Content]:
+    """What most of each column's first cells hold. A value beats text in a tie."""
+    found = []
+    for cells in zip(*table.sample, strict=True):
+        tally = Counter(map(content_of, cells))
+        del tally[Content.NOTHING]
+        found.append(max(tally, key=lambda kind: (tally[kind], kind.value), default=Content.NOTHING))
+    return found
+
+
+def unit_of(table: Table, index: int) -> str | None:
+    """The unit that the column's name gives."""
+    name = table.names[index]
+    unit = names.unit_in(name)
+    if unit == "min" and any("max" in names.words(other) for other in table.names):
+        unit = None
+    return unit
+
+
+def tool_unit(table: Table, index: int) -> str | None:
+    return table.tool.units.get(index) if table.tool else None
+
+
+def holds_instants(table: Table, index: int, content: Content) -> bool:
+    name = table.names[index]
+    if content in (Content.DAY, Content.MOMENT):
+        return True
+    if content is Content.EPOCH:
+        return not names.says_duration(name)
+    return content is not Content.TEXT and names.says_instant(name)
+
+
+def label_columns(table: Table) -> list[int]:
+    """The columns that sort rows into a few kinds, which `where` could narrow."""
+    if table.tool:
+        return [*table.tool.labels, *([] if table.tool.outcome is None else [table.tool.outcome])]
+    found = []
+    for index, content in enumerate(contents(table)):
+        is_status = content is Content.NUMBER and names.says_status(table.names[index])
+        cells = table.first_cells(index)
+        if (content is Content.TEXT or is_status) and len(set(cells)) <= max(0.8 * len(cells), 10):
+            found.append(index)
+    return sorted(found, key=lambda index: not names.says_kind(table.names[index]))[:_MOST_LABELS]
+
+
+def _moments(held: list[Content], index: int) -> Moments:
+    """A time of day goes with the only date, or with the one just before it."""
+    days = [other for other, content in enumerate(held) if content is Content.DAY]
+    days = [index - 1] if index - 1 in days else days
+    return Moments(index, days[0] if held[index] is Content.CLOCK and len(days) == 1 else None)
+
+
+def _starts_and_ends(table: Table, held: list[Content]) -> list[tuple[int, int]]:
+    timed = [
+        index
+        for index, content in enumerate(held)
+        if content not in (Content.TEXT, Content.NOTHING, Content.DAY)
+        and not names.says_duration(table.names[index])
+    ]
+    starts, ends = ([i for i in timed if names.stamp_in(table.names[i]) == end] for end in ("start", "end"))
+    return [(start, end) for start in starts for end in ends]
+
+
+def durations_column(table: Table, name: str | None, reading: Reading) -> int | StartAndEnd:
+    """`name` is the column that the options ask for."""
+    held = contents(table)
+    if name and ".." in name and table.find(name) is None:
+        start, end = (named_column(table, part.strip(), "column", reading) for part in name.split("..", 1))
+        return StartAndEnd(_moments(held, start), _moments(held, end))
+    if name:
+        index = named_column(table, name, "column", reading)
+    elif table.tool and table.tool.durations is not None:
+        return table.tool.durations
+    elif table.tool:
+        raise choose(
+            "column" if any(content in (Content.NUMBER, Content.TIME) for content in held) else "as",
+            f"this {table.tool.name} log has no field that is known for a duration. Log one (nginx's "
+            "$request_time, Apache's %D, IIS's time-taken), or set `as` to 'arrivals'",
+            [],
+        )
+    elif (pairs := _starts_and_ends(table, held)) and not any(map(names.says_duration, table.names)):
+        if len(pairs) > 1:
+            choices = (f"{table.names[start]}..{table.names[end]}" for start, end in pairs)
+            raise choose("column", "the file has several starts or ends", choices)
+        return StartAndEnd(*(_moments(held, index) for index in pairs[0]))
+    else:
+        index = _likely_durations(table, held)
+    # With a unit given, a number the size of a Unix time may be meant: a second or two, in nanoseconds.
+    meant = held[index] not in (Content.DAY, Content.MOMENT) and (
+        reading.unit == "ns" or (held[index] is not Content.EPOCH and bool(name))
+    )
+    if holds_instants(table, index, held[index]) and not meant:
+        raise choose("as", f"{table.title(index)} holds timestamps, not durations", ["arrivals"])
+    return index
+
+
+def known_durations(table: Table, reading: Reading) -> int | StartAndEnd | None:
+    """The durations, if the file settles both their column and their unit without being asked."""
+    try:
+        found = durations_column(table, None, reading)
+    except InvalidRequest:
+        return None
+    if isinstance(found, StartAndEnd):
+        return found
+    has_unit = unit_of(table, found) or contents(table)[found] in (Content.TIME, Content.CLOCK)
+    return (
+        found if tool_unit(table, found) or (has_unit and names.says_duration(table.names[found])) else None
+    )
+
+
+def _likely_durations(table: Table, held: list[Content]) -> int:
+    if len(held) == 1:
+        return 0
+    instants = [index for index, content in enumerate(held) if holds_instants(table, index, content)]
+    usable = [
+        index
+        for index, content in enumerate(held)
+        if index not in instants
+        and content is not Content.TEXT
+        and (content is not Content.NOTHING or names.says_duration(table.names[index]))
+    ]
+    vague = [index for index in usable if names.says_only_time(table.names[index])]
+    likely = [
+        index
+        for index in usable
+        if index not in vague
+        and (
+            held[index] in (Content.TIME, Content.CLOCK)
+            or names.says_duration(table.names[index])
+            or names.unit_in(table.names[index])
+        )
+    ]
+    if not likely and (len(usable) == 1 or instants or any(names.unit_in(table.names[i]) for i in vague)):
+        likely = [index for index in vague if held[index] is not Content.CLOCK]
+        # "time_s, value" is a series over time; the time is not the measurement.
+        if not instants and any(names.key(table.names[index]) == "value" for index in usable):
+            likely = []
+    if len(likely or usable) == 1 and (likely or held[usable[0]] is not Content.CLOCK):
+        return (likely or usable)[0]
+    if usable:
+        hint = " (for the timestamps, set `as` to 'arrivals')" if instants and not likely else ""
+        choices = [table.names[index] for index in likely or usable]
+        raise choose("column", f"the file does not say which column holds the durations{hint}", choices)
+    if instants:
+        return instants[0]
+    raise InvalidRequest(f"no column holds numbers; the first row is {quoted(', '.join(table.sample[0]))}")
+
+
+def timestamps_column(table: Table, name: str | None, reading: Reading) -> Moments:
+    """`name` is the column that the options ask for."""
+    held = contents(table)
+    if name:
+        index = named_column(table, name, "column", reading)
+    elif table.tool and table.tool.timestamps is not None:
+        index = table.tool.timestamps
+    elif table.tool:
+        raise InvalidRequest(f"this {table.tool.name} file has no timestamps, so it cannot give arrivals")
+    else:
+        index = _likely_timestamps(table, held)
+    is_duration = names.says_duration(table.names[index]) or (table.tool and index == table.tool.durations)
+    if is_duration and held[index] not in (Content.MOMENT, Content.EPOCH):
+        cause = f"{table.title(index)} holds durations, not timestamps (gaps are durations too)"
+        raise choose("as", cause, ["durations"])
+    return _moments(held, index)
+
+
+def _likely_timestamps(table: Table, held: list[Content]) -> int:
+    if len(held) == 1:
+        return 0
+    usable = [index for index, content in enumerate(held) if content not in (Content.TEXT, Content.NOTHING)]
+    plausible = [index for index in usable if not names.says_duration(table.names[index])]
+    finer = [index for index in plausible if held[index] is not Content.DAY]
+    likely = [
+        index
+        for index in finer
+        if names.says_instant(table.names[index])
+        or held[index] in (Content.MOMENT, Content.CLOCK)
+        or (held[index] is Content.EPOCH and names.says_only_time(table.names[index]))
+    ]
+    likely = likely or [index for index in finer if held[index] is Content.EPOCH]
+    likely = likely or [index for index in finer if names.says_only_time(table.names[index])]
+    likely = likely or [index for index in plausible if held[index] is Content.DAY]
+    if len(pairs := _starts_and_ends(table, held)) == 1 and set(likely) == set(pairs[0]):
+        return pairs[0][0]
+    # Any other column of numbers could be sorted and called timestamps, so it must be asked for.
+    if len(likely) == 1 or (len(usable) == 1 and not plausible):
+        return (likely or usable)[0]
+    candidates = likely or plausible or usable
+    if candidates:
+        choices = [table.names[index] for index in candidates]
+        raise choose("column", "the file does not say which column holds the timestamps", choices)
+    raise InvalidRequest(f"no column holds timestamps; the first row is {quoted(', '.join(table.sample[0]))}")

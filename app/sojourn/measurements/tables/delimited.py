@@ -1,0 +1,193 @@
+"""CSV, TSV and one value a line: the separator, the header and the rows of data among the rest."""
+
+import csv
+from collections import Counter, deque
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import islice
+from operator import itemgetter
+from typing import NamedTuple
+
+from sojourn import limits
+from sojourn.errors import InvalidRequest, LimitExceeded
+from sojourn.measurements.cells import names
+from sojourn.measurements.reading import Reading, choose, fold, quoted
+from sojourn.measurements.tables.headers import Row, find_header
+from sojourn.measurements.tables.table import SAMPLE_ROWS, Table, batched
+from sojourn.measurements.tables.text import Text
+
+# The unit separator stands for "no separator": text does not hold it, so each line is one cell.
+_NONE = "\x1f"
+_SEPARATORS = ("\t", ";", "|", ",")
+_LAYOUT_ROWS = 80
+_SUMMARY_ROWS = 8
+
+
+class _Layout(NamedTuple):
+    separator: str
+    names: list[str] | None
+    width: int
+    #: The line of the header, or of the row of units under it; data comes after.
+    header_line: int
+    above: list[Row]
+    #: The share of the first rows with a value that fit this layout.
+    fit: float
+
+
+def table(text: Text, reading: Reading) -> Table:
+    layout = _layout(text, reading)
+    sample = [
+        row + [""] * (layout.width - len(row)) if len(row) < layout.width else row[: layout.width]
+        for line, row in islice(_rows(text, layout.separator, layout.header_line), SAMPLE_ROWS)
+    ]
+    for row in layout.above:
+        reading.skip("above the header", f"line {row.line}")
+    header = (layout.names or []) + [""] * layout.width
+    return Table(
+        format="tsv" if layout.separator == "\t" else "csv" if layout.names or layout.width > 1 else "lines",
+        names=[header[index] or str(index + 1) for index in range(layout.width)],
+        sample=sample,
+        batches=batched(partial(_picked, text, layout, sample, reading)),
+        has_header=layout.names is not None,
+        comma_is_customary=layout.separator == ";",
+    )
+
+
+def _rows(text: Text, separator: str, after: int, strict: bool = True) -> Iterator[tuple[int, list[str]]]:
+    """The rows that are not blank, each with the line on which it ends."""
+    lines = islice(text.lines(), after, None)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+    line = after
+    try:
+        for row in reader:
+            line = after + reader.line_num
+            if row and (row[0].strip() or "".join(row).strip()):
+                yield line, row
+    except csv.Error as error:
+        if not text.ends_a_line and line == text.line_count:
+            # The last line stops within quotation marks.
+            yield line + 1, [""]
+        elif strict:
+            raise InvalidRequest(
+                f"the row that starts at line {line + 1} cannot be read ({error}); "
+                "look for a quotation mark that is not closed"
+            ) from None
+
+
+def _picked(
+    text: Text, layout: _Layout, sample: list[list[str]], reading: Reading, indexes: Sequence[int]
+) -> Iterator[tuple[int, Sequence[str]]]:
+    pick = itemgetter(*indexes) if len(indexes) > 1 else itemgetter(slice(indexes[0], indexes[0] + 1))
+    width = layout.width
+    short_line = 0
+    # The last rows are held back until it is known that they are no totals.
+    held: deque[tuple[int, list[str]]] = deque()
+    for line, row in _rows(text, layout.separator, layout.header_line):
+        if len(row) < width:
+            row += [""] * (width - len(row))
+            short_line = line
+        elif len(row) > width and "".join(row[width:]).strip():
+            reading.skip("with too many cells", f"line {line}")
+            continue
+        held.append((line, row))
+        if len(held) > _SUMMARY_ROWS:
+            line, row = held.popleft()
+            yield line, pick(row)
+    if not text.ends_a_line and len(held) > 1 and short_line > text.line_count:
+        reading.skip("cut short", f"line {held.pop()[0]}")
+    while len(held) > 1 and _is_summary(held[-1][1], [*sample, *(row for _, row in held)]):
+        reading.skip("of totals", f"line {held.pop()[0]}")
+    for line, row in held:
+        yield line, pick(row)
+
+
+def _is_summary(row: list[str], others: list[list[str]]) -> bool:
+    """It is mostly blank, or has a word such as "Total" that no other row has there."""
+    data = [
+        other for other in others if other != row[: len(other)] and not any(map(names.says_summary, other))
+    ]
+    usual = [index for index in range(len(others[0])) if all(other[index].strip() for other in data)]
+    blank = [index for index in usual if not row[index].strip()]
+    if len(data) > 1 and 0 in blank and 2 * len(blank) >= len(usual):
+        return True
+    for index, cell in enumerate(row[: len(others[0])]):
+        if names.says_summary(cell) and len(row) > 1:
+            alone = all(other[index] != cell or other == row[: len(other)] for other in others)
+            return alone and (index == 0 or bool(blank) or len(row) == 2)
+    return False
+
+
+def _first_rows(text: Text, separator: str) -> list[Row]:
+    rows = []
+    previous = 0
+    for line, cells in islice(_rows(text, separator, 0, strict=False), _LAYOUT_ROWS):
+        if len(cells) > limits.COLUMNS:
+            return []
+        rows.append(Row.of(line, cells, line > previous + 1))
+        previous = line
+    return rows
+
+
+def _layout(text: Text, reading: Reading) -> _Layout:
+    separators = [separator for separator in _SEPARATORS if separator in text.head]
+    layouts = [
+        layout
+        for separator in (*separators, _NONE)
+        if (layout := _layout_with(separator, _first_rows(text, separator)))
+    ]
+    if not layouts:
+        if any(line.count(mark) >= limits.COLUMNS for line in text.head.split("\n") for mark in separators):
+            raise LimitExceeded(
+                f"the limit on the columns of a file is {limits.COLUMNS:,}; put one measurement on each line"
+            )
+        first = quoted(text.head.strip().partition("\n")[0])
+        raise InvalidRequest(f"the file has no rows with numbers or timestamps; it starts with {first}")
+    best = max(layouts, key=lambda layout: (layout.fit > 0.5, layout.names is not None, layout.fit > 0.9))
+    single = layouts[-1]
+    if best.separator == "," and single.separator == _NONE and single.fit > 0.9:
+        return _commas_or_decimals(text, best, single, reading)
+    return best
+
+
+def _commas_or_decimals(text: Text, columns: _Layout, single: _Layout, reading: Reading) -> _Layout:
+    """A line such as 12,5 is one number or two."""
+    if columns.names:
+        # The comma may be that of a title, or of a name with its unit: "Latency, ms".
+        name = single.names[0] if single.names else ""
+        has_unit = ", " in name and len(columns.names) == 2 and names.unit_of_word(fold(columns.names[1]))
+        return single if has_unit or single.header_line > columns.header_line else columns
+    rows = [row.cells for row in _first_rows(text, ",") if row.values]
+    if single.names or any(len(row) != columns.width for row in rows):
+        return single
+    if reading.column or columns.width > 2 or not all(row[1].isdigit() and "." not in row[0] for row in rows):
+        return columns
+    if any(fraction.startswith("0") and fraction != "0" for _, fraction in rows):
+        return single
+    raise choose(
+        "column",
+        f"{quoted(','.join(rows[0]))} may be one number or a row of columns. If it is one number, "
+        "put a name on the first line; if not",
+        ["1", "2"],
+    )
+
+
+def _layout_with(separator: str, rows: list[Row]) -> _Layout | None:
+    """How the first rows lie if `separator` divides them; None if it leaves no values, or divides nothing."""
+    valued = [row for row in rows if row.values]
+    if not valued:
+        return None
+    # Titles and export details come first, so the later rows show best what data looks like.
+    later = valued[len(valued) // 3 :]
+    width = Counter(len(row.cells) for row in reversed(later)).most_common(1)[0][0]
+    if width == 1 and separator != _NONE:
+        return None
+    later = [row for row in later if len(row.cells) == width]
+    tally = Counter(index for row in later for index in row.values)
+    columns = frozenset(index for index, count in tally.items() if 2 * count > len(later)) or later[0].values
+    header = find_header(rows, columns)
+    labels, line = (header.names, header.last_line) if header else (None, 0)
+    width = max(width, len(labels or ()))
+    data = [row for row in rows if row.line > line and (row.values or separator == _NONE)]
+    fitting = sum(row.values >= columns or (len(row.cells) == width and bool(row.values)) for row in data)
+    above = [row for row in rows if header and row.line < header.line]
+    return _Layout(separator, labels, width, line, above, fitting / max(len(data), 1))

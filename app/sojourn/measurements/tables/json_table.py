@@ -1,0 +1,103 @@
+"""JSON records as a table: values, objects with a column for each field, or arrays side by side."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import islice
+from typing import Any
+
+from sojourn import limits, work
+from sojourn.errors import InvalidRequest, LimitExceeded
+from sojourn.measurements.reading import choose, quoted
+from sojourn.measurements.tables.json_records import Records
+from sojourn.measurements.tables.table import SAMPLE_ROWS, Table, batched
+
+_DEEPEST_FIELD = 4
+
+
+def cell(value: object) -> str:
+    """A JSON value as a CSV file would hold it."""
+    if isinstance(value, str):
+        # JSON can spell half a surrogate pair, which no answer could carry.
+        return value if value.isascii() else value.encode(errors="replace").decode()
+    if isinstance(value, float):
+        return repr(value)
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    if isinstance(value, dict | list):
+        return "{...}" if isinstance(value, dict) else "[...]"
+    return "" if value is None else repr(value)
+
+
+def _paths(record: object, above: tuple[str | int, ...] = ()) -> Iterator[tuple[str | int, ...]]:
+    if isinstance(record, dict) and len(above) < _DEEPEST_FIELD:
+        for name, value in record.items():
+            yield from _paths(value, (*above, name))
+    elif isinstance(record, list) and not above:
+        yield from ((index,) for index in range(len(record)))
+    elif record is not None:
+        yield above
+
+
+def _cell_at(record: Any, path: tuple[str | int, ...]) -> str:
+    for step in path:
+        if isinstance(record, dict):
+            record = record.get(step)
+        elif isinstance(record, list) and isinstance(step, int) and step < len(record):
+            record = record[step]
+        else:
+            return ""
+    return cell(record)
+
+
+def _unwrapped(wrapper: dict[str, Any]) -> Records | None:
+    """The rows of {"latency_ms": [...]}, of several such arrays side by side, or of {"rows": [{...}]}."""
+    arrays = {name: value for name, value in wrapper.items() if isinstance(value, list) and value}
+    if not arrays:
+        return None
+    longest = max(arrays.values(), key=len)
+    if isinstance(longest[0], dict | list):
+        tables = [name for name, value in arrays.items() if isinstance(value[0], dict | list)]
+        if len(tables) > 1:
+            raise choose("column", f"the file has several tables ({quoted(', '.join(tables))}); send one", [])
+        return Records(partial(enumerate, longest, 1), longest[:SAMPLE_ROWS], "item", len(longest))
+    work.charge(len(longest) * len(arrays) * 3e-7, "reading the JSON")
+
+    def rows() -> Iterator[tuple[int, Any]]:
+        for index in range(len(longest)):
+            yield index + 1, {name: items[index] for name, items in arrays.items() if index < len(items)}
+
+    return Records(rows, [row for _, row in islice(rows(), SAMPLE_ROWS)], "item", len(longest))
+
+
+def table(source: Records) -> Table:
+    if len(source.sample) == 1 and isinstance(wrapper := source.sample[0], dict):
+        if isinstance(wrapper.get("metrics"), dict):
+            raise InvalidRequest(
+                "the file is a summary, with no single measurements; from k6, use --out json or --out csv"
+            )
+        source = _unwrapped(wrapper) or source
+    paths: dict[tuple[str | int, ...], None] = {}
+    for record in source.sample:
+        paths.update(dict.fromkeys(islice(_paths(record), limits.COLUMNS + 1)))
+    if len(paths) > limits.COLUMNS:
+        raise LimitExceeded(
+            f"the limit on the columns of a file is {limits.COLUMNS:,}; send a flat array of measurements"
+        )
+    columns = [()] if () in paths or not paths else list(paths)
+
+    def rows(indexes: Sequence[int]) -> Iterator[tuple[int, Sequence[str]]]:
+        wanted = [columns[index] for index in indexes]
+        work.charge(source.size * len(wanted) * 3e-7, "reading the JSON")
+        for place, record in source.all():
+            yield place, [_cell_at(record, path) for path in wanted]
+
+    return Table(
+        format="json",
+        names=[
+            cell(".".join(s if isinstance(s, str) else str(s + 1) for s in path)) or "1" for path in columns
+        ],
+        sample=[[_cell_at(record, path) for path in columns] for record in source.sample],
+        batches=batched(rows),
+        place=source.place,
+        has_header=any(path and isinstance(path[0], str) for path in columns),
+    )

@@ -1,0 +1,184 @@
+"""Taking columns out of a table, in the rows that `where` keeps."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import compress
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sojourn import limits, work
+from sojourn.errors import InvalidRequest, LimitExceeded
+from sojourn.measurements.cells import numbers
+from sojourn.measurements.cells.column import Column, Labels, Mask
+from sojourn.measurements.reading import MOST_CHOICES, Reading, choose, counted, fold, quoted
+from sojourn.measurements.tables.table import Table
+
+_REMEMBERED = 10_000
+#: The label of every row whose own comes after the first 10,000 different ones.
+OTHERS = "(others)"
+
+
+class Condition:
+    """The values that one name may have, or may not. It notes those it meets, to offer them if none fits."""
+
+    def __init__(self, name: str, values: Iterable[str], reading: Reading, *, wanted: bool = True) -> None:
+        self.name = name
+        self.values = list(values)
+        self._spellings = reading.spellings(*self.values)
+        self._wanted = wanted
+        self._sign = "=" if wanted else "!="
+        self._met: dict[str, bool] = {}
+
+    def __call__(self, cell: str) -> bool:
+        matches = self._met.get(cell)
+        if matches is None:
+            matches = fold(cell) in self._spellings
+            if matches or len(self._met) < _REMEMBERED:
+                self._met[cell] = matches
+        return matches == self._wanted
+
+    def __str__(self) -> str:
+        matched = dict.fromkeys(cell.strip() for cell, matches in self._met.items() if matches)
+        written = (quoted(f"{self.name}{self._sign}{value}") for value in list(matched or self.values)[:5])
+        return (" or " if self._wanted else " and ").join(written)
+
+    def require_a_match(self, what: str) -> None:
+        """Each value must be met: a misspelt one among several would silently change the data."""
+        met = {fold(cell) for cell, matches in self._met.items() if matches}
+        if self._met and (not met or len(met) < len(set(map(fold, self.values)))):
+            absent = next(value for value in self.values if fold(value) not in met)
+            choices = (f"{self.name}{self._sign}{cell.strip()}" for cell in list(self._met)[:MOST_CHOICES])
+            raise choose("where", f"no {what} has {quoted(f'{self.name}={absent}')}", choices)
+
+
+def conditions_of(reading: Reading) -> list[Condition]:
+    return [
+        Condition(name, values, reading, wanted=wanted)
+        for wanted, where in ((True, reading.where), (False, reading.where_not))
+        for name, values in where.items()
+    ]
+
+
+def _account_for(conditions: list[Condition], kept: int, left_out: int, what: str, reading: Reading) -> None:
+    for condition in conditions:
+        condition.require_a_match(what)
+    text = " and ".join(map(str, conditions))
+    if left_out and not kept:
+        raise choose("where", f"no {what} has {text} together", [])
+    if left_out:
+        reading.warn("rows_filtered", f"Kept {counted(kept, what)} with {text}; left out {left_out:,}.")
+
+
+def matching(labelled: Sequence[Mapping[str, str]], what: str, reading: Reading) -> list[bool]:
+    """Which of these things, each with labels of its own, `where` keeps."""
+    conditions = conditions_of(reading)
+    work.charge(len(labelled) * len(conditions) * 1e-6, "choosing the rows")
+    known = dict.fromkeys(name for labels in labelled for name in labels) if conditions else {}
+    kept = np.ones(len(labelled), bool)
+    for holds in conditions:
+        found = indexes_named(list(known), holds.name, reading)
+        if not found:
+            pairs = (f"{name}={value}" for labels in labelled[:1000] for name, value in labels.items())
+            raise choose("where", f"no {what} has a label {quoted(holds.name)}", pairs)
+        name = list(known)[found[0]]
+        kept &= [holds(labels.get(name, "")) for labels in labelled]
+    _account_for(conditions, int(kept.sum()), int((~kept).sum()), what, reading)
+    return list(kept.tolist())
+
+
+def indexes_named(names: Sequence[str], name: str, reading: Reading) -> list[int]:
+    """The exact name first; failing that, any letter case."""
+    spellings = reading.spellings(name)
+    exact = [index for index, other in enumerate(names) if other == name]
+    return exact or [index for index, other in enumerate(names) if fold(other) in spellings]
+
+
+def named_column(table: Table, name: str, option: str, reading: Reading) -> int:
+    found = indexes_named(table.names, name, reading)
+    if not found and (known := table.find(name)) is not None and any(map(str.isalnum, name)):
+        return known
+    if len(found) == 1:
+        return found[0]
+    if found:
+        raise InvalidRequest(f"{len(found)} columns are named {quoted(name)}; rename all but one")
+    cause = f"the file has no column {quoted(name)}"
+    if option != "where":
+        raise choose(option, cause, table.names)
+    cells: Mapping[str, str] = dict(zip(table.names, table.sample[0], strict=True))
+    raise choose(option, cause, (f"{other}={cell.strip()}" for other, cell in cells.items()))
+
+
+class Selection(NamedTuple):
+    """Columns by their index in the table, all with the same rows."""
+
+    columns: dict[int, Column]
+    labels: dict[int, Labels]
+
+    def of(self, rows: Mask) -> "Selection":
+        if rows.all():
+            return self
+        columns = {index: column[rows] for index, column in self.columns.items()}
+        return Selection(columns, {index: labels.of(rows) for index, labels in self.labels.items()})
+
+
+class _Codes(dict[str, int]):
+    def __missing__(self, label: str) -> int:
+        return self.setdefault(label if len(self) < _REMEMBERED else OTHERS, len(self))
+
+
+def select(table: Table, values: Iterable[int], labels: Iterable[int], reading: Reading) -> Selection:
+    """The columns `values` as they are written, and the columns `labels` as codes."""
+    conditions = conditions_of(reading)
+    tested = [named_column(table, condition.name, "where", reading) for condition in conditions]
+    cells: dict[int, list[NDArray[Any]]] = {index: [] for index in values}
+    coded: dict[int, tuple[_Codes, list[NDArray[np.int32]]]] = {index: (_Codes(), []) for index in labels}
+    wanted = list({*tested, *cells, *coded})
+    places = []
+    kept = left_out = 0
+    for found, columns in table.batches(wanted):
+        work.charge(len(found) * len(wanted) * 1.5e-7, "reading the file")
+        batch = dict(zip(wanted, columns, strict=True))
+        if conditions:
+            verdicts = (map(holds, batch[index]) for holds, index in zip(conditions, tested, strict=True))
+            keep = list(map(all, zip(*verdicts, strict=True)))
+            left_out += keep.count(False)
+            found = list(compress(found, keep))
+            batch = {index: list(compress(batch[index], keep)) for index in (*cells, *coded)}
+        kept += len(found)
+        if kept > limits.SAMPLES:
+            raise LimitExceeded(
+                f"the limit on samples is {limits.SAMPLES:,}, and the file has more rows; "
+                "narrow it with `where`, or send part of it"
+            )
+        places.append(np.array(found, np.int64))
+        for index, parts in cells.items():
+            parts.append(np.array(batch[index], np.dtypes.StringDType()))
+        for index, (codes, code_parts) in coded.items():
+            code_parts.append(np.fromiter(map(codes.__getitem__, batch[index]), np.int32, len(found)))
+    _account_for(conditions, kept, left_out, "row", reading)
+    if not kept:
+        raise InvalidRequest("the file has no rows of data")
+    rest = np.concatenate(places), table.place, table.comma_is_customary
+    return Selection(
+        {index: Column(table.title(index), np.concatenate(cells.pop(index)), *rest) for index in list(cells)},
+        {
+            index: Labels(np.concatenate(parts), [label.strip() for label in codes])
+            for index, (codes, parts) in coded.items()
+        },
+    )
+
+
+def count_unusable(column: Column, usable: Mask, what: str, reading: Reading) -> None:
+    """Count the cells that are left out, or refuse a column in which they outnumber the rest."""
+    unusable = column[~usable]
+    missing = np.fromiter(map(numbers.is_missing, unusable.cells), bool)
+    if missing.any():
+        reading.skip("with no value", f"{column.place} {unusable.places[missing][0]}", int(missing.sum()))
+    if unreadable := int((~missing).sum()):
+        example = unusable.describe(unusable.cells[np.argmin(missing)])
+        if unreadable > usable.sum():
+            raise InvalidRequest(f"most of {column.title} cannot be read as {what}s, such as {example}")
+        reading.skip(f"not holding a {what}", example, unreadable)
+    if not usable.any():
+        raise InvalidRequest(f"{column.title} has no values")

@@ -1,0 +1,123 @@
+"""The cells of a column as times: durations in seconds, or instants in whole nanoseconds."""
+
+from dataclasses import replace
+from decimal import Decimal
+
+import numpy as np
+
+from sojourn import work
+from sojourn.measurements.cells import dates, names, numbers
+from sojourn.measurements.cells.column import Column, Instants
+from sojourn.measurements.cells.dates import FURTHEST, NEVER
+from sojourn.measurements.reading import Reading, choose_unit
+from sojourn.measurements.tables import columns
+from sojourn.measurements.tables.columns import Moments
+from sojourn.measurements.tables.selection import Selection
+from sojourn.measurements.tables.table import SAMPLE_ROWS, Table
+from sojourn.numerics.arrays import Array
+from sojourn.units import NANOSECONDS
+
+_UNIT_OF_SCALE = {scale: unit for unit, scale in NANOSECONDS.items()}
+_TICKS = (*(NANOSECONDS[unit] for unit in ("d", "h", "min")), *(10**power for power in range(9, -1, -1)))
+# A spreadsheet counts days from the end of 1899. These are the years 1998 to 2099.
+_SERIAL_DAYS = (35_796, 73_051)
+_SERIAL_1970 = 25_569
+
+
+def durations_in(column: Column, unit: str | None) -> tuple[Array, str | None]:
+    """Seconds, NaN where a cell holds no duration; and the unit in which they were written, if one."""
+    _, values, scales = numbers.parse(column)
+    usable = numbers.is_time(values)
+    values = np.where(usable, np.abs(values), np.nan)
+    written = np.unique(scales[values > 0]).tolist()
+    if 0 in written:
+        if not unit:
+            raise choose_unit(f"{column.title} does not say what unit its numbers are in")
+        scales[scales == 0] = NANOSECONDS[unit]
+    elif len(written) != 1 or written == [1]:
+        # Clocks and "1m30s" come in nanoseconds, whatever was written.
+        unit = None
+    else:
+        unit = _UNIT_OF_SCALE[written[0]]
+    return numbers.in_seconds(values, scales), unit
+
+
+def tick_of(nanoseconds: Instants) -> int:
+    """The step of the clock that gave these times."""
+    divisor = int(np.gcd.reduce(nanoseconds))
+    return next(tick for tick in _TICKS if divisor % tick == 0)
+
+
+def joined(selection: Selection, moments: Moments) -> Column:
+    """The cells of a column of timestamps, each after its date if that stands in another column."""
+    column = selection.columns[moments.index]
+    if moments.day is None:
+        return column
+    days = np.strings.strip(selection.columns[moments.day].cells)
+    return replace(column, cells=days + " " + np.strings.strip(column.cells))
+
+
+def instants_in(
+    column: Column, table: Table, index: int, unit: str | None, reading: Reading
+) -> tuple[Instants, str | None]:
+    """NEVER where a cell holds no timestamp; and the unit of the numbers, if they are numbers.
+
+    `unit` is the one that the options give for this column.
+    """
+    spread = column.spread(SAMPLE_ROWS).cells
+    if sum(map(dates.is_moment, spread)) > sum(numbers.split(cell) is not None for cell in spread) / 2:
+        return dates.parse(column), None
+    work.charge(len(column.cells) * 1e-6, "reading the timestamps")
+    texts, values, scales = numbers.parse(column)
+    finite = np.abs(values) < FURTHEST
+    bare = finite & (scales == 0)
+    # nginx's $msec is in seconds, with milliseconds after the point.
+    is_msec = names.key(table.names[index]) == "msec" and np.any(values > columns.EPOCH_SECONDS[0])
+    unit = unit or (None if is_msec else columns.unit_of(table, index))
+    if bare.any():
+        if not unit and table.format == "xlsx" and _are_serial_dates(values[bare]):
+            # Spreadsheets keep time to the millisecond; the digits past it are rounding.
+            milliseconds = np.rint((np.where(bare, values, 0) - _SERIAL_1970) * 864e5)
+            dated = bare & (values > _SERIAL_DAYS[0]) & (values < _SERIAL_DAYS[1])
+            return np.where(dated, np.where(dated, milliseconds, 0).astype(np.int64) * 10**6, NEVER), "d"
+        scales[bare] = _scales(column, values[bare], unit, table, index, reading)
+    usable = finite & (scales > 0)
+    usable[usable] = np.abs(values[usable] * scales[usable]) < FURTHEST
+    scales = np.where(usable, scales, 0).astype(np.int64)
+    if np.all((values[usable] < 2**53) & np.strings.isdigit(column.cells)[usable] & bare[usable]):
+        instants = np.where(usable, values, 0).astype(np.int64) * scales
+    else:
+        # A float holds a Unix time only to a quarter of a microsecond; a decimal keeps every digit.
+        exact = zip(texts, np.where(values != 0, scales, 0).tolist(), strict=True)
+        instants = np.fromiter((scale and round(Decimal(text) * scale) for text, scale in exact), np.int64)
+    unit = _UNIT_OF_SCALE.get(int(np.median(scales[bare]))) if bare.any() else None
+    return np.where(usable, instants, NEVER), unit
+
+
+def _are_serial_dates(values: Array) -> bool:
+    return bool(np.mean((values > _SERIAL_DAYS[0]) & (values < _SERIAL_DAYS[1])) > 0.9)
+
+
+def _scales(
+    column: Column, values: Array, unit: str | None, table: Table, index: int, reading: Reading
+) -> Array:
+    """The nanoseconds in each value's unit; 0 for a stray among Unix times, such as a 0 for "unknown"."""
+    low, high = columns.EPOCH_SECONDS
+    by_size = np.zeros(values.size)
+    for name, per_second in columns.EPOCH_UNITS.items():
+        by_size[(values >= low * per_second) & (values < high * per_second)] = NANOSECONDS[name]
+    is_epoch = np.mean(by_size > 0) >= 0.75
+    if is_epoch and (not unit or np.median(by_size) == NANOSECONDS[unit]):
+        return by_size
+    unit = unit or columns.tool_unit(table, index)
+    if not unit:
+        raise choose_unit(
+            f"{column.title} holds no Unix times, and does not say what unit its numbers are in"
+        )
+    if not table.has_header and values.size > 20 and np.mean(np.diff(values) < 0) > 0.3:
+        reading.warn(
+            "unordered_offsets",
+            "The numbers go down about as often as up. They were sorted as timestamps; "
+            "if they are gaps, set `as` to 'durations'.",
+        )
+    return np.full(values.size, float(NANOSECONDS[unit]))
