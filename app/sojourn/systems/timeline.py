@@ -12,9 +12,13 @@ from sojourn.variables.figure import Figure, Notice
 Start = Literal["empty", "steady", "cyclic"]
 
 
+class Nobody(Exception):
+    """A time or share has nobody to concern: none arrived in the interval, or none of them was served."""
+
+
 class Interval(NamedTuple):
     duration: float
-    #: Intervals differ only in arrival rates (perhaps 0), the scale of service, servers and replicas.
+    #: Intervals differ only in arrival rates and servers (either may be 0), replicas and service's scale.
     system: System
 
 
@@ -35,7 +39,11 @@ class Autoscaler:
 
 @dataclass(frozen=True, slots=True)
 class Timeline:
-    """When servers fall, nobody is interrupted. The last interval's servers stay until all have left."""
+    """When servers fall, nobody is interrupted. The last interval's servers stay until all have left,
+    except in a cycle, where the first interval follows it.
+
+    The scale of service is the servers' speed: when it changes, so does what is left of each service.
+    """
 
     intervals: tuple[Interval, ...]
     start: Start = "empty"
@@ -45,14 +53,17 @@ class Timeline:
 
 
 class TimelineSolution(ABC):
-    """Counts are averages over an interval; times and shares concern those who arrive in it."""
+    """Counts are averages over an interval; times and shares concern those who arrive in it.
+
+    Throughput counts those who finish in it. Utilization leaves out servers that only stay to finish.
+    """
 
     #: For `accuracy.method`.
     method: str
 
     @abstractmethod
     def intervals(self) -> Sequence[Solution]:
-        """A figure that an interval lacks, such as a time where nobody arrives, may be None."""
+        """Their times and shares may raise Nobody."""
 
     @abstractmethod
     def overall(self) -> Solution: ...
