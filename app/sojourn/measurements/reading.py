@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 from sojourn import limits
@@ -138,6 +138,10 @@ class Reading:
             _choice("timestamps", options.get("timestamps")),
             options.get("replica") or None,
         )
+
+    def unfiltered(self) -> Self:
+        """A second reading of the same file, with no `where`, that keeps its findings to itself."""
+        return replace(self, where={}, where_not={}, groups={}, _warnings=[], _skipped={})
 
     @property
     def wants_timestamps(self) -> bool:

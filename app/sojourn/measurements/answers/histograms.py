@@ -15,7 +15,7 @@ from sojourn.measurements.cells import names
 from sojourn.measurements.cells.numbers import in_seconds, is_time
 from sojourn.measurements.formats.series import SUFFIX, Labels, Series, Snapshot, title_of
 from sojourn.measurements.reading import Reading, choose, choose_unit, quoted
-from sojourn.measurements.tables.selection import indexes_named, matching
+from sojourn.measurements.tables.selection import conditions_of, indexes_named, matching
 from sojourn.numerics.arrays import Array
 from sojourn.units import NANOSECONDS, format_time
 
@@ -82,7 +82,7 @@ def _unit(metric: str, edges: list[float], reading: Reading) -> str:
 def _chosen_label_sets(
     label_sets: dict[Labels, dict[float, Snapshot]], reading: Reading
 ) -> dict[Labels, dict[float, Snapshot]]:
-    kept = matching([dict(labels) for labels in label_sets], "label set", reading)
+    kept = matching([dict(labels) for labels in label_sets], conditions_of(reading), "label set", reading)
     return dict(compress(label_sets.items(), kept))
 
 

@@ -4,6 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sojourn.errors import InvalidRequest
 from sojourn.measurements.answers import groups
@@ -37,6 +38,8 @@ class Requests:
     #: How many nanoseconds the file's clock is ahead of UTC.
     offset: int
     labels: Labels | None
+    #: Where each row is in the file.
+    places: NDArray[np.int64]
     #: How many requests each row stands for, if the file has a column for that.
     counts: Array | None
 
@@ -112,6 +115,7 @@ def read_requests(
         instants=np.empty(0, np.int64) if instants is None else instants[usable],
         stamps=stamps_of(table, moments, reading),
         offset=dates.offset_of(times.joined(selection, moments).cells[0]) if moments else 0,
+        places=next(iter(selection.columns.values())).places,
         labels=None if label is None else selection.labels[label],
         counts=None if weights is None or (tool and np.all(weights[usable] == 1)) else weights[usable],
     )

@@ -9,10 +9,11 @@ from sojourn.errors import InvalidRequest, LimitExceeded
 from sojourn.measurements.cells.dates import FURTHEST
 from sojourn.measurements.formats.format import RequestRows
 from sojourn.measurements.reading import Reading, counted, fold
-from sojourn.measurements.tables.selection import matching
+from sojourn.measurements.tables.selection import Condition, conditions_of, matching
 from sojourn.measurements.tables.table import Table, table_of
 
 KINDS = ("server", "client", "producer", "consumer", "internal")
+_OWN_LABELS = ("service", "name", "kind", "error")
 
 
 class Span(NamedTuple):
@@ -28,6 +29,11 @@ class Span(NamedTuple):
     end: int
     #: "error" is "true" if the span failed.
     tags: Mapping[str, str]
+
+
+def _labels(span: Span, names: list[str]) -> list[str]:
+    own = [span.service, span.name, span.kind, span.tags.get("error", "false")]
+    return own + [span.tags.get(tag, "") for tag in names[len(own) :]]
 
 
 class _Requests(RequestRows):
@@ -65,31 +71,37 @@ class Spans:
             raise InvalidRequest("the file holds no finished spans")
         self.spans = list(found.values())
 
-    def requests(self, reading: Reading) -> Table:
+    def roots(self, reading: Reading) -> list[Span]:
         """The outermost of the spans that `where` keeps: with no `where`, one for each trace."""
-        asked = [fold(name) for name in (*reading.where, *reading.where_not, reading.replica or "") if name]
-        tags = dict.fromkeys(tag for span in self.spans for tag in span.tags if fold(tag) in asked)
-        names = ["service", "name", "kind", "error"]
-        names += [tag for tag in tags if tag not in names]
+        names = self._label_names(reading)
 
-        def labels(span: Span) -> list[str]:
-            own = [span.service, span.name, span.kind, span.tags.get("error", "false")]
-            return own + [span.tags.get(tag, "") for tag in names[4:]]
+        def kept(spans: list[Span], conditions: list[Condition]) -> list[Span]:
+            labelled = [dict(zip(names, _labels(span, names), strict=True)) for span in spans if conditions]
+            return (
+                list(compress(spans, matching(labelled, conditions, "span", reading))) if labelled else spans
+            )
 
+        conditions = conditions_of(reading)
+        outermost = self._outermost(kept(self.spans, [each for each in conditions if each.wanted]), reading)
         # What is dropped, such as a health check, goes with all the spans under it.
-        unwanted, reading.where_not = reading.where_not, {}
-        kept = self.spans
-        if reading.where:
-            labelled = [dict(zip(names, labels(span), strict=True)) for span in kept]
-            kept = list(compress(kept, matching(labelled, "span", reading)))
-        outermost = self._outermost(kept, reading)
-        reading.where, reading.where_not = {}, unwanted
+        return kept(outermost, [each for each in conditions if not each.wanted])
+
+    def requests(self, reading: Reading) -> Table:
+        """The roots as rows. It uses `where` up."""
+        names, roots = self._label_names(reading), set(map(id, self.roots(reading)))
+        reading.where, reading.where_not = {}, {}
 
         def rows() -> Iterator[tuple[int, Sequence[str]]]:
-            for number, span in enumerate(outermost, 1):
-                yield number, [str(span.start), str(span.end - span.start), *labels(span)]
+            for number, span in enumerate(self.spans, 1):
+                if id(span) in roots:
+                    yield number, [str(span.start), str(span.end - span.start), *_labels(span, names)]
 
         return _Requests().described(table_of(self.format, ["start", "duration", *names], rows, "span"))
+
+    def _label_names(self, reading: Reading) -> list[str]:
+        asked = [fold(name) for name in (*reading.where, *reading.where_not, reading.replica) if name]
+        tags = dict.fromkeys(tag for span in self.spans for tag in span.tags)
+        return [*_OWN_LABELS, *(tag for tag in tags if fold(tag) in asked and tag not in _OWN_LABELS)]
 
     def _outermost(self, kept: list[Span], reading: Reading) -> list[Span]:
         ids = {(span.trace, span.id) for span in kept}

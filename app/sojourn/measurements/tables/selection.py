@@ -26,7 +26,7 @@ class Condition:
         self.name = name
         self.values = list(values)
         self._spellings = reading.spellings(*self.values)
-        self._wanted = wanted
+        self.wanted = wanted
         self._sign = "=" if wanted else "!="
         self._met: dict[str, bool] = {}
 
@@ -36,12 +36,12 @@ class Condition:
             matches = fold(cell) in self._spellings
             if matches or len(self._met) < _REMEMBERED:
                 self._met[cell] = matches
-        return matches == self._wanted
+        return matches == self.wanted
 
     def __str__(self) -> str:
         matched = dict.fromkeys(cell.strip() for cell, matches in self._met.items() if matches)
         written = (quoted(f"{self.name}{self._sign}{value}") for value in list(matched or self.values)[:5])
-        return (" or " if self._wanted else " and ").join(written)
+        return (" or " if self.wanted else " and ").join(written)
 
     def require_a_match(self, what: str) -> None:
         """Each value must be met: a misspelt one among several would silently change the data."""
@@ -70,9 +70,10 @@ def _account_for(conditions: list[Condition], kept: int, left_out: int, what: st
         reading.warn("rows_filtered", f"Kept {counted(kept, what)} with {text}; left out {left_out:,}.")
 
 
-def matching(labelled: Sequence[Mapping[str, str]], what: str, reading: Reading) -> list[bool]:
+def matching(
+    labelled: Sequence[Mapping[str, str]], conditions: list[Condition], what: str, reading: Reading
+) -> list[bool]:
     """Which of these things, each with labels of its own, `where` keeps."""
-    conditions = conditions_of(reading)
     work.charge(len(labelled) * len(conditions) * 1e-6, "choosing the rows")
     known = dict.fromkeys(name for labels in labelled for name in labels) if conditions else {}
     kept = np.ones(len(labelled), bool)
