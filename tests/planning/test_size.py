@@ -207,3 +207,17 @@ def test_a_size_that_cannot_be_settled_names_the_cap_on_customers():
     problem = refusal("mgc", "size", body(model, "servers", most("waiting_time.mean", 0)))
     assert problem.code == "limit_exceeded"
     assert "simulation.max_customers" in problem.detail
+
+
+@pytest.mark.parametrize(("of", "agents", "scheduled"), [("served", 7, 10), ("arrivals", 11, 16)])
+def test_a_service_level_can_count_those_who_give_up(of, agents, scheduled):
+    body = {
+        "arrival_rate": "100/30min",
+        "mean_service_time": "3min",
+        "mean_patience": "30s",
+        "shrinkage": 0.3,
+    }
+    level = {"metric": "waiting_time", "within": "20s", "min": 0.8, "of": of}
+    answer = execute("erlang-a", "size", body | {"solve_for": "servers", "objectives": [level]})
+    assert (answer["value"], answer["scheduled"]) == (agents, scheduled)
+    assert ("losses_not_counted" in warning_codes(answer)) == (of == "served")
