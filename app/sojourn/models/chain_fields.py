@@ -23,7 +23,7 @@ from sojourn.models.fields import (
 )
 from sojourn.models.validation import FieldError
 from sojourn.numerics.arrays import Array
-from sojourn.units import parse_rate
+from sojourn.units import fraction_in, parse_rate
 
 Label = str | int | float
 
@@ -42,7 +42,7 @@ def _at(index: int) -> Iterator[None]:
 
 
 def _probability(value: object) -> float:
-    if not 0 <= (number := finite_number(value)) <= 1:
+    if not 0 <= (number := finite_number(fraction_in(value))) <= 1:
         raise ValueError(f"a probability must be from 0 to 1, and this is {number:.12g}")
     return number
 
@@ -57,7 +57,7 @@ def _probabilities(items: object) -> Array:
 def _rates(items: object, info: ValidationInfo) -> Array:
     unit = info.context or "s"
     numbers = array_of(
-        items, lambda item: amount(item, parse_rate, unit), limits.BIRTH_DEATH_STATES, "states"
+        items, lambda item: amount(fraction_in(item), parse_rate, unit), limits.BIRTH_DEATH_STATES, "states"
     )
     smallest = int(np.where(numbers > 0, numbers, np.inf).argmin())
     in_range(float(numbers[smallest]), (smallest,))
@@ -89,7 +89,7 @@ def _transition_row(items: object, index: int) -> Array:
 def _generator(rows: object, info: ValidationInfo) -> Array:
     def read_row(items: list[object], index: int) -> Array:
         with _at(index):
-            diagonal = signed_amount(items[index], parse_rate, info.context or "s")
+            diagonal = signed_amount(fraction_in(items[index]), parse_rate, info.context or "s")
         row = _rates([*items[:index], 0, *items[index + 1 :]], info)
         row[index] = diagonal
         if abs(row.sum()) > _ROW_TOLERANCE * abs(row[index]):
@@ -137,7 +137,8 @@ def _matrix_schema(entry: dict[str, Any]) -> WithJsonSchema:
     return array_schema(row, limits.DENSE_STATES)
 
 
-_PROBABILITY = {"type": "number", "minimum": 0, "maximum": 1}
+_FRACTION = {"type": "string", "pattern": "^[0-9]+/[0-9]+$", "description": 'A fraction, such as "1/3".'}
+_PROBABILITY = {"anyOf": [{"type": "number", "minimum": 0, "maximum": 1}, _FRACTION]}
 _LABEL = [{"type": "string", "maxLength": _LONGEST_LABEL}, {"type": "number"}]
 
 Generator = Annotated[Array, PlainValidator(_generator), AS_DIGEST, _matrix_schema(unit_schema("rate"))]
