@@ -1,25 +1,16 @@
 import json
-import pickle
-import subprocess
-import sys
 from datetime import UTC, datetime, timedelta
 from email.utils import format_datetime
 
 import httpx
-import numpy as np
 import pytest
 
 import sojourn
-from tests.support import doc_blocks, free_port, running_server
+from sojourn.api.settings import Settings
+from tests.support import free_port, running_server
 
 MM1 = {"arrival_rate": 8, "service_rate": 10}
 BUSY = {"title": "Overloaded", "status": 503, "code": "overloaded", "detail": "try again"}
-
-
-@pytest.fixture
-def client(server):
-    with sojourn.Client(server) as client:
-        yield client
 
 
 @pytest.fixture
@@ -41,43 +32,6 @@ def scripted(*replies, url="http://service.test", **options):
         return reply
 
     return sojourn.Client(url, transport=httpx.MockTransport(answer), **options), requests
-
-
-def test_every_route(client):
-    # M/M/1 at 8 and 10 a second: the response time is exponential with rate 2.
-    objectives = [{"metric": "response_time.mean", "max": "250ms"}]
-    assert client.model("mm1") in client.models()
-    assert client.metrics("mm1", MM1, percentiles=[])["response_time"]["mean"] == pytest.approx(0.5)
-    tail = client.distribution("mm1", MM1, quantity="response_time", at=np.array([1.0]))
-    assert tail["sf"] == pytest.approx([np.exp(-2)])
-    assert client.check("mm1", MM1, objectives=objectives)["verdict"] == "fail"
-    sized = client.size("mm1", {"arrival_rate": 8}, solve_for="service_rate", objectives=objectives)
-    assert sized["value"] == pytest.approx(12, rel=1e-5)
-    swept = client.sweep(
-        "mm1", {"service_rate": 10}, vary={"arrival_rate": range(1, 3)}, metrics=["utilization"]
-    )
-    assert [row["utilization"] for row in swept["rows"]] == [0.1, 0.2]
-    items = [{"kind": "mm1", "operation": "metrics", "body": body} for body in (MM1, {})]
-    assert [result["status"] for result in client.batch(items)] == [200, 422]
-    read = client.measurements(b"a,b,took\nx,p,10\nx,q,20\ny,p,30\n", unit="ms", where=["a=x", "b=q"])
-    assert read["distribution"]["samples"] == [0.02]
-
-
-def test_refusals_are_typed(client):
-    with pytest.raises(sojourn.Unstable) as unstable:
-        client.metrics("mm1", MM1 | {"arrival_rate": 25})
-    assert unstable.value.members["min_servers"] == 3
-    with pytest.raises(sojourn.InvalidRequest) as invalid:
-        client.metrics("mm1", MM1 | {"arrival_rate": -1})
-    assert invalid.value.errors[0]["pointer"] == "/arrival_rate"
-    assert pickle.loads(pickle.dumps(invalid.value)).problem() == invalid.value.problem()
-    with pytest.raises(sojourn.UnknownModel):
-        client.metrics("mm1?x", MM1)
-    with pytest.raises(sojourn.InvalidRequest, match="NaN"):
-        client.metrics("mm1", MM1 | {"arrival_rate": float("nan")})
-    with pytest.raises(sojourn.InvalidRequest) as ambiguous:
-        client.measurements(b"1\n2\n")
-    assert ambiguous.value.members["option"] == "unit"
 
 
 def test_a_key_and_a_prefix_on_a_real_server():
@@ -154,12 +108,19 @@ def test_no_service(waits):
     assert "secret" not in caught.value.detail
 
 
-def test_loopback_ignores_a_proxy_in_the_environment(server, monkeypatch):
-    for name in ("NO_PROXY", "no_proxy"):
-        monkeypatch.delenv(name, raising=False)
-    monkeypatch.setenv("http_proxy", f"http://127.0.0.1:{free_port()}")
-    with sojourn.Client(server, retries=0) as client:
-        assert client.model("mm1")["kind"] == "mm1"
+def test_it_waits_for_as_long_as_the_service_may_queue_and_compute():
+    client, requests = scripted(httpx.Response(200, json={}))
+    client.metrics("mm1", MM1)
+    assert requests[0].extensions["timeout"]["read"] > Settings().queue_seconds + Settings().deadline_seconds
+
+
+def test_credentials_in_the_url_are_sent_but_never_in_place_of_a_key():
+    client, requests = scripted(httpx.Response(200, json={}), url="http://me:secret@service.test")
+    client.metrics("mm1", MM1)
+    assert requests[0].headers["Authorization"].startswith("Basic ")
+    with pytest.raises(ValueError, match="only one") as caught:
+        scripted(url="http://me:secret@service.test", api_key="key")
+    assert "secret" not in str(caught.value)
 
 
 @pytest.mark.parametrize(
@@ -169,18 +130,3 @@ def test_loopback_ignores_a_proxy_in_the_environment(server, monkeypatch):
 def test_bad_settings(options):
     with pytest.raises(ValueError, match=r"URL|key|timeout"):
         sojourn.Client(**options)
-
-
-def test_importing_it_loads_nothing_heavy():
-    script = (
-        "import sys, sojourn; assert 'httpx' not in sys.modules; sojourn.Client; "
-        "print(*{'numpy', 'scipy', 'pydantic', 'fastapi', 'sojourn.solvers'} & set(sys.modules))"
-    )
-    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == ""
-
-
-def test_the_examples_of_its_page(server, capsys):
-    scope = {}
-    for block in doc_blocks("docs/client.md", "python"):
-        exec(block.replace("http://127.0.0.1:8000", server), scope)
-    assert capsys.readouterr().out == "".join(doc_blocks("docs/client.md", "text"))

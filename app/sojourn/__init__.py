@@ -1,4 +1,4 @@
-"""Sojourn: queue performance evaluation."""
+"""Queue performance evaluation. `Local` computes in this process, and `Client` asks a service."""
 
 from typing import TYPE_CHECKING
 
@@ -22,6 +22,7 @@ __all__ = [
     "Client",
     "InvalidRequest",
     "LimitExceeded",
+    "Local",
     "MalformedBody",
     "NoService",
     "Overloaded",
@@ -37,6 +38,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from sojourn.client import Client
+    from sojourn.library.local import Local
 else:
 
     def __getattr__(name: str) -> object:
@@ -45,4 +47,8 @@ else:
             from sojourn.client import Client
 
             return Client
+        if name == "Local":
+            from sojourn.library.local import Local
+
+            return Local
         raise AttributeError(f"module 'sojourn' has no attribute {name!r}")

@@ -3,77 +3,38 @@
 import json
 import random
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from time import sleep
-from typing import Any, Literal, NotRequired, Self, TypedDict, cast
+from typing import Any
 from urllib.parse import quote
 
 import httpx
 
-from sojourn.errors import InvalidRequest, NoService, Overloaded, SojournError, TooLarge, Unauthorized
+from sojourn.errors import NoService, Overloaded, SojournError, TooLarge, Unauthorized
+from sojourn.library.interface import Answer, BatchItem, Interface, Model, Time
+from sojourn.library.proxies import transport_to
+from sojourn.types import BatchResult, CheckAnswer, Figure, Objective, SizeAnswer, Verdict
+from sojourn.types import JudgedObjective as CheckedObjective
+from sojourn.types import Notice as Caveat
 from sojourn.version import __version__
 
-Answer = dict[str, Any]
-Model = Mapping[str, Any]
-#: A number in the model's `time_unit`, or a string with its own unit.
-Time = float | str
-#: An infinite figure is a string, as JSON has no such number.
-Figure = float | Literal["Infinity", "-Infinity"]
-Verdict = Literal["pass", "fail", "inconclusive"]
-
-
-class Objective(TypedDict):
-    metric: str
-    max: NotRequired[Time]
-    min: NotRequired[Time]
-    within: NotRequired[Time]
-
-
-class CheckedObjective(Objective):
-    value: Figure | None
-    error: Figure | None
-    margin: Figure | None
-    verdict: Verdict
-
-
-class Caveat(TypedDict):
-    code: str
-    message: str
-
-
-class CheckAnswer(TypedDict):
-    kind: str
-    time_unit: str
-    verdict: Verdict
-    stable: bool
-    objectives: list[CheckedObjective]
-    accuracy: Answer
-    warnings: list[Caveat]
-
-
-class SizeAnswer(TypedDict):
-    kind: str
-    time_unit: str
-    solve_for: str
-    value: float
-    objectives: list[CheckedObjective]
-    accuracy: Answer
-    metrics: Answer
-    warnings: list[Caveat]
-
-
-class BatchItem(TypedDict):
-    kind: str
-    operation: str
-    body: Model
-
-
-class BatchResult(TypedDict):
-    status: int
-    body: Answer
-
+__all__ = [
+    "Answer",
+    "BatchItem",
+    "BatchResult",
+    "Caveat",
+    "CheckAnswer",
+    "CheckedObjective",
+    "Client",
+    "Figure",
+    "Model",
+    "Objective",
+    "SizeAnswer",
+    "Time",
+    "Verdict",
+]
 
 _BY_CODE = {error.code: error for error in SojournError.__subclasses__()}
 # What a proxy in front of the service may answer in its own words.
@@ -83,11 +44,12 @@ _PASSING_STATUSES = (429, 502, 503, 504)
 _PASSING_FAULTS = (httpx.NetworkError, httpx.ConnectTimeout, httpx.RemoteProtocolError)
 _FIRST_WAIT = 0.25
 _CONNECT_SECONDS = 5.0
+# By default, the service lets a request wait 90 s for its turn and then run for as long.
+_TIMEOUT_SECONDS = 190.0
 _HEAD_OF_A_PROBLEM = ("type", "title", "status", "code", "detail")
-_LOOPBACK = ("localhost", "127.0.0.1", "::1")
 
 
-class Client:
+class Client(Interface):
     """Calls the service at `url`, which may end in a path prefix. One client can serve many threads.
 
     A call is tried again up to `retries` times if the service is overloaded or cannot be reached. It waits
@@ -99,7 +61,7 @@ class Client:
         url: str = "http://127.0.0.1:8000",
         *,
         api_key: str | None = None,
-        timeout: float = 120.0,
+        timeout: float = _TIMEOUT_SECONDS,
         retries: int = 3,
         max_wait: float = 30.0,
         transport: httpx.BaseTransport | None = None,
@@ -116,6 +78,11 @@ class Client:
         if api_key := (api_key or "").strip():
             if not re.fullmatch(r"[!-~]+", api_key):
                 raise ValueError("an API key is printable ASCII without spaces")
+            if address.userinfo:
+                raise ValueError(
+                    "the URL's user and password and the API key both need the Authorization header; "
+                    "give only one of them"
+                )
             headers["Authorization"] = f"Bearer {api_key}"
         self._where = str(address.copy_with(userinfo=b""))
         self._retries, self._max_wait = retries, max_wait
@@ -123,90 +90,30 @@ class Client:
             base_url=address,
             headers=headers,
             timeout=httpx.Timeout(timeout, connect=min(timeout, _CONNECT_SECONDS)),
-            transport=transport,
-            # A proxy from the environment cannot reach this machine's loopback.
-            mounts={f"all://{address.netloc.decode()}": None} if address.host in _LOOPBACK else None,
+            transport=transport or transport_to(address),
         )
 
     def close(self) -> None:
         self._http.close()
 
-    def __enter__(self) -> Self:
-        return self
+    def _models(self) -> Any:
+        return self._send("GET", "models")["models"]
 
-    def __exit__(self, *exception: object) -> None:
-        self.close()
-
-    def models(self) -> list[Answer]:
-        """Every kind of model, each with a working example."""
-        return cast(list[Answer], self._send("GET", "models")["models"])
-
-    def model(self, kind: str) -> Answer:
+    def _model(self, kind: str) -> Any:
         return self._send("GET", f"models/{quote(kind, safe='')}")
 
-    def metrics(self, kind: str, model: Model, *, percentiles: Sequence[float] | None = None) -> Answer:
-        return self.execute(kind, "metrics", _body(model, percentiles=percentiles))
-
-    def distribution(
-        self,
-        kind: str,
-        model: Model,
-        *,
-        quantity: str | None = None,
-        at: Sequence[Time] | None = None,
-        points: int | None = None,
-        seen_by: Literal["time", "arrivals", "departures"] | None = None,
-    ) -> Answer:
-        body = _body(model, quantity=quantity, at=at, points=points, seen_by=seen_by)
-        return self.execute(kind, "distribution", body)
-
-    def check(self, kind: str, model: Model, *, objectives: Sequence[Objective]) -> CheckAnswer:
-        return cast(CheckAnswer, self.execute(kind, "check", _body(model, objectives=objectives)))
-
-    def size(
-        self,
-        kind: str,
-        model: Model,
-        *,
-        solve_for: str,
-        objectives: Sequence[Objective],
-    ) -> SizeAnswer:
-        body = _body(model, solve_for=solve_for, objectives=objectives)
-        return cast(SizeAnswer, self.execute(kind, "size", body))
-
-    def sweep(self, kind: str, model: Model, *, vary: Mapping[str, Any], metrics: Sequence[str]) -> Answer:
-        return self.execute(kind, "sweep", _body(model, vary=vary, metrics=metrics))
-
-    def execute(self, kind: str, operation: str, body: Model) -> Answer:
-        """Any operation, with its body as the service takes it."""
+    def _execute(self, kind: str, operation: str, body: object) -> Any:
         return self._post(f"models/{quote(kind, safe='')}/{quote(operation, safe='')}", body)
 
-    def batch(self, requests: Iterable[BatchItem]) -> list[BatchResult]:
-        """The results in order. A request that is refused has its status there, and raises nothing."""
-        return cast(list[BatchResult], self._post("batch", {"requests": list(requests)})["results"])
+    def _batch(self, body: object) -> Any:
+        return self._post("batch", body)
 
-    def measurements(
-        self,
-        content: bytes,
-        *,
-        as_: Literal["durations", "arrivals"] = "durations",
-        column: str | None = None,
-        unit: str | None = None,
-        where: Sequence[str] = (),
-    ) -> Answer:
-        """What a file holds, given its content. The answer is in seconds."""
-        conditions = [where] if isinstance(where, str) else list(where)
-        query = _body({"as": as_, "where": conditions}, column=column, unit=unit)
+    def _measurements(self, content: bytes, options: Mapping[str, Any]) -> Any:
+        query = {name.removesuffix("_"): value for name, value in options.items()}
         return self._send("POST", "measurements", content, "application/octet-stream", query)
 
-    def _post(self, path: str, body: Model) -> Answer:
-        try:
-            content = json.dumps(body, allow_nan=False, separators=(",", ":"), default=_plain)
-        except ValueError:
-            raise InvalidRequest(
-                "the body holds NaN or an infinite number, which JSON cannot carry"
-            ) from None
-        return self._send("POST", path, content.encode(), "application/json")
+    def _post(self, path: str, body: object) -> Answer:
+        return self._send("POST", path, json.dumps(body, separators=(",", ":")).encode(), "application/json")
 
     def _send(
         self,
@@ -253,21 +160,6 @@ class Client:
         raise _BY_STATUS.get(response.status_code, NoService)(
             f"{self._where} answered with status {response.status_code}, and not as Sojourn does{moved}"
         )
-
-
-def _body(model: Model, **options: object) -> Answer:
-    return {**model, **{name: value for name, value in options.items() if value is not None}}
-
-
-def _plain(value: Any) -> object:
-    """NumPy's arrays and numbers, other mappings, and ranges, in forms that JSON has."""
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    if isinstance(value, Mapping):
-        return dict(value)
-    if isinstance(value, range):
-        return list(value)
-    raise TypeError(f"a {type(value).__name__} cannot be sent as JSON")
 
 
 def _retry_after(response: httpx.Response) -> float | None:

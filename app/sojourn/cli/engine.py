@@ -3,40 +3,45 @@
 import argparse
 import math
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import sojourn
 from sojourn.cli.console import BadInput, progress
+from sojourn.library.interface import Interface
 
-#: Takes the kind, the operation, the body, and a label for the progress line.
-Engine = Callable[[str, str, dict[str, Any], str], dict[str, Any]]
+
+class Engine:
+    """Asks `sojourn.Local` or a client, and shows the progress under a label."""
+
+    def __init__(self, client: Interface | None = None) -> None:
+        self._client = client
+
+    def __call__(self, kind: str, operation: str, body: dict[str, Any], label: str) -> dict[str, Any]:
+        with self._at_work(label) as solver:
+            return solver.execute(kind, operation, body)
+
+    def measurements(self, content: bytes, label: str, **options: Any) -> dict[str, Any]:
+        with self._at_work(label) as solver:
+            return dict(solver.measurements(content, **options))
+
+    @contextmanager
+    def _at_work(self, label: str) -> Iterator[Interface]:
+        with progress(label) as on_progress:
+            if self._client and on_progress:
+                on_progress(math.inf, "waiting for the service")
+            yield self._client or sojourn.Local(on_progress=on_progress)
 
 
 @contextmanager
 def engine_for(arguments: argparse.Namespace) -> Iterator[Engine]:
     if arguments.url is None:
-        yield _in_process
+        yield Engine()
         return
-    from sojourn.client import Client
-
     try:
-        client = Client(arguments.url, api_key=arguments.api_key or os.environ.get("SOJOURN_API_KEY"))
+        client = sojourn.Client(arguments.url, api_key=arguments.api_key or os.environ.get("SOJOURN_API_KEY"))
     except ValueError as error:
         raise BadInput(f"sojourn: {error}") from None
-
-    def over_http(kind: str, operation: str, body: dict[str, Any], label: str) -> dict[str, Any]:
-        with progress(label) as on_charge:
-            if on_charge:
-                on_charge(math.inf, "waiting for the service")
-            return client.execute(kind, operation, body)
-
     with client:
-        yield over_http
-
-
-def _in_process(kind: str, operation: str, body: dict[str, Any], label: str) -> dict[str, Any]:
-    from sojourn.operations import execute
-
-    with progress(label) as on_charge:
-        return execute(kind, operation, body, on_charge=on_charge)
+        yield Engine(client)

@@ -31,6 +31,14 @@ def test_the_committed_document_is_the_one_served(client):
     assert is_current, "regenerate it: python -m sojourn.api.openapi openapi/openapi.json"
 
 
+def test_openapi_typescript_would_require_only_what_is_required():
+    text = json.dumps(DOCUMENT["components"]["schemas"])
+    assert '"default":' not in text
+    assert (
+        DOCUMENT["components"]["schemas"]["MmcMetricsRequest"]["properties"]["time_unit"]["x-default"] == "s"
+    )
+
+
 def test_operation_ids_are_unique():
     assert len({operation["operationId"] for _, operation in OPERATIONS.values()}) == len(OPERATIONS)
 

@@ -59,7 +59,9 @@ def test_json_is_read_whatever_it_is_called(client, encoding, media_type):
         ("[1, 2]", 422, "invalid_request", None),
         ("null", 422, "invalid_request", None),
         ('{"arrival_rate": 3, "service_rate": 2}', 422, "unstable", None),
-        ("[" * 40 + "]" * 40, 422, "limit_exceeded", None),
+        pytest.param(
+            "[" * (limits.NESTING + 1) + "]" * (limits.NESTING + 1), 422, "limit_exceeded", None, id="deep"
+        ),
     ],
 )
 def test_refusals_are_problems(client, body, status, code, pointer, padding):

@@ -9,8 +9,8 @@ from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 from sojourn import operations
 from sojourn.api.openapi import response_schemas as shapes
 from sojourn.api.tasks import TABULAR
+from sojourn.measurements.options import OPTIONS
 from sojourn.models.registry import KINDS, Kind
-from sojourn.units import NANOSECONDS
 from sojourn.version import __version__
 
 Node = dict[str, Any]
@@ -29,10 +29,17 @@ _OPERATIONS: dict[str, tuple[str, type[BaseModel]]] = {
     "check": ("Does it meet these objectives?", shapes.CheckAnswer),
     "size": ("What does it take to meet these objectives?", shapes.SizeAnswer),
     "sweep": ("A table over a grid of parameters", shapes.SweepAnswer),
+    "timeline": ("Traffic that changes, interval by interval", shapes.TimelineAnswer),
 }
 _CHAIN_ANSWERS: dict[str, type[BaseModel]] = {
     "metrics": shapes.ChainMetricsAnswer,
     "distribution": shapes.ChainDistributionAnswer,
+}
+_OWN_ANSWERS: dict[tuple[str, str], type[BaseModel]] = {
+    ("priority", "metrics"): shapes.PriorityMetricsAnswer,
+    ("priority", "size"): shapes.PrioritySizeAnswer,
+    ("network", "metrics"): shapes.NetworkMetricsAnswer,
+    ("network", "size"): shapes.NetworkSizeAnswer,
 }
 _PROBLEMS = {
     "400": ("MalformedBody", "`malformed_body`: the body is not JSON, or did not arrive whole."),
@@ -57,12 +64,18 @@ class _Schemas(GenerateJsonSchema):
         """A title that only repeats the field's name would double the document for nothing."""
         return False
 
-    def default_schema(self, schema: Any) -> Node:
-        """openapi-typescript makes a field with a `default` required, so it goes by another name."""
-        node = super().default_schema(schema)
-        if (default := node.pop("default", None)) is not None:
-            node["x-default"] = default
-        return node
+
+def _for_typescript(node: Any) -> None:
+    """openapi-typescript requires a field with a `default`, and lets an unspecific object hold nothing."""
+    if isinstance(node, dict):
+        for field in node.get("properties", {}).values():
+            if (default := field.pop("default", None)) is not None:
+                field["x-default"] = default
+        if node.get("type") == "object" and "properties" not in node:
+            node.setdefault("additionalProperties", True)
+        node = list(node.values())
+    for child in node if isinstance(node, list) else ():
+        _for_typescript(child)
 
 
 class _Builder:
@@ -99,13 +112,15 @@ class _Builder:
         )
         for model, reference in self._references.items():
             reference.update(references[model, "validation"])
+        _for_typescript(definitions)
         return dict(definitions["$defs"])
 
 
 def _add_model(builder: _Builder, kind: Kind) -> None:
     for operation in kind.operations:
         summary, answer = _OPERATIONS[operation]
-        content = builder.json(answer if kind.sides else _CHAIN_ANSWERS[operation])
+        answer = _OWN_ANSWERS.get((kind.name, operation), answer) if kind.sides else _CHAIN_ANSWERS[operation]
+        content = builder.json(answer)
         if operation in TABULAR:
             content["text/csv"] = {"schema": _TEXT}
         request = builder.json(
@@ -122,8 +137,18 @@ def _add_model(builder: _Builder, kind: Kind) -> None:
         )
 
 
-def _query(name: str, description: str, schema: Node) -> Node:
-    return {"name": name, "in": "query", "description": description, "schema": schema}
+def measurement_parameters() -> list[Node]:
+    parameters = []
+    for option in OPTIONS.values():
+        schema: Node = {"type": option.type}
+        if option.choices:
+            schema["enum"] = list(option.choices)
+        if option.type == "array":
+            schema["items"] = _TEXT
+        parameters.append(
+            {"name": option.name, "in": "query", "description": option.description, "schema": schema}
+        )
+    return parameters
 
 
 def _add_batch_and_measurements(builder: _Builder) -> None:
@@ -143,17 +168,12 @@ def _add_batch_and_measurements(builder: _Builder) -> None:
     builder.add(
         "post /measurements",
         "read_measurements",
-        "A file of measurements, turned into a distribution",
+        "A file of measurements, turned into a distribution, intervals or a network",
         builder.json(shapes.MeasurementsAnswer),
         _COMPUTING_PROBLEMS,
         description="The body is the file itself. Its format is told by its content, and each parameter is "
         "optional where the file settles it.",
-        parameters=[
-            _query("as", "What the file holds.", _TEXT | {"enum": ["durations", "arrivals"]}),
-            _query("column", "A column, or a Prometheus metric.", _TEXT),
-            _query("unit", "The unit of the file's numbers.", _TEXT | {"enum": list(NANOSECONDS)}),
-            _query("where", "Keeps the rows with name=value.", {"type": "array", "items": _TEXT}),
-        ],
+        parameters=measurement_parameters(),
         requestBody={"required": True, "content": file},
     )
 

@@ -1,16 +1,18 @@
-"""The shapes of responses, for the OpenAPI document. Answers are plain data; tests hold them to these."""
+"""The shapes of responses, for OpenAPI and `sojourn.types`. Answers are plain data; tests compare them."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 from typing_extensions import TypeAliasType
 
 from sojourn.models.metric_paths import Quantity
+from sojourn.models.registry import KINDS
 from sojourn.units import TimeUnit
 
 Figure = TypeAliasType("Figure", float | Literal["Infinity", "-Infinity"])
 Label = str | int
 Verdict = Literal["pass", "fail", "inconclusive"]
+Interval = Annotated[list[Figure], Field(min_length=2, max_length=2)]
 
 
 class Shape(BaseModel):
@@ -34,6 +36,10 @@ class Accuracy(Shape):
     errors: dict[str, Figure] = Field(
         description="The absolute error of every figure that is not exact: an upper estimate if numerical, "
         "the 95% confidence half-width if simulated."
+    )
+    intervals: dict[str, Interval] = _sometimes(
+        "With confidence: the low and high end of each figure, by metric path. Each end holds with that "
+        "confidence."
     )
 
 
@@ -81,6 +87,33 @@ class StationFigures(QueueFigures):
 
 class MetricsAnswer(QueueFigures, Answer):
     stations: list[StationFigures] = _sometimes("In a tandem, each station's own figures.")
+    bottleneck: str | None = _sometimes("In a tandem, the name of the busiest station.")
+
+
+class RequestFigures(Shape):
+    throughput: Figure = Field(description="Of requests that succeed.")
+    probability_of_failing: Figure
+    number_in_system: Summary
+    response_time: Summary = Field(description="Of requests that succeed.")
+
+
+class ClassFigures(RequestFigures):
+    name: str
+
+
+class PriorityClassFigures(ClassFigures):
+    waiting_time: Summary
+
+
+class PriorityMetricsAnswer(QueueFigures, Answer):
+    probability_of_failing: Figure
+    classes: list[PriorityClassFigures]
+
+
+class NetworkMetricsAnswer(RequestFigures, Answer):
+    classes: list[ClassFigures]
+    stations: list[StationFigures] = Field(description="Times are of one visit; counts, of all replicas.")
+    bottleneck: str | None = Field(description="The name of the busiest station that has a bound on servers.")
 
 
 class DistributionAnswer(Summary, Answer):
@@ -96,12 +129,15 @@ class DistributionAnswer(Summary, Answer):
 class JudgedObjective(Shape):
     metric: str
     within: float | str = _sometimes("As given.")
+    of: Literal["served", "arrivals"] = _sometimes("As given.")
     min: float | str = _sometimes("As given.")
     max: float | str = _sometimes("As given.")
     value: Figure | None
     error: Figure | None
     margin: Figure | None = Field(description="How far inside its limit the value lies.")
     verdict: Verdict
+    interval: Interval | None = _sometimes("With confidence: the low and high end of the value.")
+    observations_needed: int | None = _sometimes("If inconclusive: about how many would settle it.")
 
 
 class CheckAnswer(Answer):
@@ -110,17 +146,45 @@ class CheckAnswer(Answer):
     objectives: list[JudgedObjective]
 
 
-class SizeAnswer(Answer):
+class Sizing(Answer):
     solve_for: str
-    value: int | float
     objectives: list[JudgedObjective]
+    scheduled: int = _sometimes("With shrinkage: the value over 1 - shrinkage, rounded up.")
+
+
+class SizeAnswer(Sizing):
+    value: int | float
     metrics: MetricsAnswer
+
+
+class PrioritySizeAnswer(Sizing):
+    value: int | float
+    metrics: PriorityMetricsAnswer
+
+
+class NetworkSizeAnswer(Sizing):
+    value: int | float | dict[str, int] = Field(description="For stations, the size of each by name.")
+    cost: float = _sometimes("For stations: the total.")
+    metrics: NetworkMetricsAnswer
 
 
 class SweepAnswer(Answer):
     rows: list[dict[str, Any]] = Field(
         description="The varied fields, stable, and the metrics. The last field varies fastest."
     )
+
+
+class TimelineAnswer(Answer):
+    rows: list[dict[str, Any]] = Field(
+        description="For each interval: start, label, duration, its fields and the metrics; verdict and "
+        "objectives if any were given; scheduled with shrinkage."
+    )
+    overall: dict[str, Any] = Field(description="The metrics and any objectives, over the whole timeline.")
+    server_time: Figure | None = Field(
+        description="The servers, summed over time; null if they have no bound."
+    )
+    verdict: Verdict = _sometimes("With objectives: pass only if every interval does.")
+    solve_for: str = _sometimes("As given.")
 
 
 class CommunicatingClass(Shape):
@@ -158,22 +222,45 @@ class BatchAnswer(Shape):
     results: list[BatchResult]
 
 
+class MeasuredInterval(Shape):
+    label: str
+    duration: float
+    arrival_rate: float
+    mean_service_time: float = _sometimes("If the file has it.")
+
+
+class Comparison(Shape):
+    measured: Figure
+    predicted: Figure | None = Field(description="By this queue, with independent service times.")
+
+
 class MeasurementsAnswer(Shape):
-    """Times are in seconds. For arrivals, count is of timestamps and the other figures describe the gaps."""
+    """Times are in seconds. For arrivals, count is of arrivals and the other figures describe the gaps."""
 
     format: str
-    count: int | float
-    mean: float
-    cv: Figure
-    percentiles: dict[str, float]
-    distribution: dict[str, Any] = Field(description="Ready to paste into a model whose time_unit is s.")
-    arrival_rate: float = _sometimes("For arrivals.")
-    trace: dict[str, Any] = _sometimes("For arrivals: the gaps in order, as a distribution of type trace.")
+    column: str | None = Field(description="The column that was read.")
+    unit: str | None = Field(description="The unit that its numbers were taken in.")
+    groups: dict[str, dict[str, int | float]] = Field(
+        description="The names that where could narrow, each with its commonest values and their counts."
+    )
+    count: int | float | None
+    mean: float | None = _sometimes("Not for intervals or a network. Null where the file has none.")
+    cv: Figure | None = _sometimes("Likewise.")
+    percentiles: dict[str, float] | None = _sometimes("Likewise.")
+    distribution: dict[str, Any] | None = _sometimes("Likewise. Ready for a model whose time_unit is s.")
+    arrival_rate: float = _sometimes("For arrivals and service times.")
+    peak_arrival_rate: float = _sometimes("With the warning rate_varies.")
+    trace: dict[str, Any] | None = _sometimes("The gaps or service times in order, as a distribution.")
+    intervals: list[MeasuredInterval] = _sometimes("For intervals: ready for a timeline.")
+    servers: int = _sometimes("For service times: as given or inferred, for each replica.")
+    utilization: float = _sometimes("For service times.")
+    backtest: dict[str, Comparison] = _sometimes("For service times: of the response time's mean and so on.")
+    network: dict[str, Any] = _sometimes("For a network: the fields of the model.")
     warnings: list[Notice]
 
 
 class ModelDescription(Shape):
-    kind: str
+    kind: str = Field(examples=list(KINDS))  # no enum: a strict client must outlive a new kind
     notation: str = Field(description="Kendall's.")
     title: str
     summary: str
@@ -207,7 +294,8 @@ class Problem(Shape):
     utilization: float = _sometimes("With unstable.")
     min_servers: int | float = _sometimes("With unstable: the fewest servers that would be stable.")
     max_arrival_rate: float = _sometimes("With unstable: any lower rate would be stable.")
-    station: int = _sometimes("With unstable, in a tandem: the index of the busiest station.")
+    min_replicas: int = _sometimes("With unstable: the fewest replicas that would be stable.")
+    station: Label = _sometimes("With unstable: the station's name in a network, or its index in a tandem.")
     option: str = _sometimes("From /measurements: the query parameter that would settle the question.")
     choices: list[str] = _sometimes("From /measurements: the values that option could take.")
     retry_after: int = _sometimes("With overloaded: the seconds in the Retry-After header.")

@@ -44,11 +44,9 @@ def main(niceness: int) -> None:
     os.dup2(2, 1)  # a stray print must not land in the pipe
     logging.config.dictConfig(logs.configuration("warning"))
 
-    from sojourn import (
-        measurements,  # noqa: F401  (so that no request pays for an import)
-        simulation,
-    )
-    from sojourn.api import tasks  # noqa: F401
+    from sojourn import simulation
+    from sojourn.api import tasks  # noqa: F401  (so that no request pays for an import)
+    from sojourn.measurements import answers as readers  # noqa: F401
 
     simulation.warm_up()
     # Only now: at a low priority, a busy machine could put off readiness for minutes.

@@ -16,11 +16,10 @@ from sojourn.api.routes.uploads import Uploads
 from sojourn.api.tasks import BATCH, MEASUREMENTS, OPERATIONS, TABULAR, Task
 from sojourn.api.telemetry import metrics
 from sojourn.errors import InvalidRequest, json_pointer
+from sojourn.measurements.options import OPTIONS
 from sojourn.models.registry import KINDS
 
 _CLIENT_LEFT = 499  # as in nginx; only the log and the metrics see it
-# The query parameters of /measurements, and their names in `measurements.read`.
-_OPTIONS = {"as": "as_", "column": "column", "unit": "unit", "where": "where"}
 
 
 def add_routes(app: FastAPI, answers: Answers) -> None:
@@ -97,10 +96,11 @@ def _measurement_options(request: Request) -> tuple[tuple[str, Any], ...]:
         values = query.getlist(name)
         if "\N{REPLACEMENT CHARACTER}" in "".join((name, *values)):
             raise InvalidRequest("the query is not UTF-8; percent-encode it from UTF-8")
-        if name not in _OPTIONS:
-            detail = f"unknown query parameter; use {', '.join(_OPTIONS)}"
+        if name not in OPTIONS:
+            detail = f"unknown query parameter; use {', '.join(OPTIONS)}"
             raise InvalidRequest.at(json_pointer([name]), detail)
-        if len(values) > 1 and name != "where":
+        is_list = OPTIONS[name].type == "array"
+        if len(values) > 1 and not is_list:
             raise InvalidRequest.at(json_pointer([name]), "this query parameter is repeated; give it once")
-        options[_OPTIONS[name]] = tuple(values) if name == "where" else values[0]
+        options[OPTIONS[name].keyword] = tuple(values) if is_list else values[0]
     return tuple(sorted(options.items()))

@@ -1,0 +1,7 @@
+"""Sojourn from Python. `sojourn.client` has the other half, and `sojourn.types` the types.
+
+interface    the methods that `Local` and `Client` share
+local        `Local`, which computes in this process
+plain        Python's and NumPy's values as JSON has them
+proxies      the way to a service, by the environment's proxy variables
+"""

@@ -1,0 +1,492 @@
+"""The types of answers, options, kinds and levers, for `sojourn.Local` and `sojourn.Client`.
+
+Do not edit: `python -m sojourn.api.openapi.python_types` writes this from the API's schemas.
+"""
+
+from collections.abc import Collection, Mapping
+from typing import Any, Literal, NotRequired, TypedDict
+
+#: A number, or for an infinite one "Infinity" or "-Infinity", which `float` reads. `Any` stands for those
+#: two, so that arithmetic on a figure needs no check.
+Figure = float | Any
+QueueKind = Literal[
+    "mg1",
+    "mgc",
+    "mm1",
+    "mmc",
+    "md1",
+    "mdc",
+    "mm1k",
+    "mmck",
+    "mg1k",
+    "mminf",
+    "mginf",
+    "gm1",
+    "gmc",
+    "gg1",
+    "ggc",
+    "erlang-a",
+    "finite-source",
+]
+NetworkKind = Literal[
+    "tandem",
+    "priority",
+    "network",
+]
+ChainKind = Literal[
+    "birth-death",
+    "ctmc",
+    "dtmc",
+]
+SystemKind = QueueKind | NetworkKind
+Kind = SystemKind | ChainKind
+Lever = Literal[
+    "service_rate",
+    "arrival_rate",
+    "servers",
+    "capacity",
+    "replicas",
+    "servers_and_capacity",
+    "population",
+]
+Quantity = Literal[
+    "number_in_system",
+    "number_in_queue",
+    "waiting_time",
+    "response_time",
+    "workload",
+    "residual_service",
+    "busy_period",
+    "served_per_busy_period",
+    "idle_period",
+    "interdeparture_time",
+]
+Verdict = Literal[
+    "pass",
+    "fail",
+    "inconclusive",
+]
+
+
+class Objective(TypedDict):
+    #: A metric path such as "response_time.p99", or with within, a quantity.
+    metric: str
+    #: For a service level: min is the share that is at most this.
+    within: NotRequired[float | str | None]
+    #: Whose share a service level is: of those served (the default), or of all who arrive.
+    of: NotRequired[Literal["served", "arrivals"] | None]
+    #: The least that passes.
+    min: NotRequired[float | str | None]
+    #: The most that passes.
+    max: NotRequired[float | str | None]
+
+
+class MetricsOptions(TypedDict, total=False):
+    #: auto picks the best method; simulation is for cross-checks.
+    method: Literal["auto", "simulation"] | None
+    #: Used only if something is simulated.
+    simulation: Mapping[str, Any] | None
+    #: The percentiles wanted. An empty list asks for means alone, which is fastest.
+    percentiles: Collection[float] | None
+
+
+class DistributionOptions(TypedDict, total=False):
+    #: auto picks the best method; simulation is for cross-checks.
+    method: Literal["auto", "simulation"] | None
+    #: Used only if something is simulated.
+    simulation: Mapping[str, Any] | None
+    #: The percentiles wanted. An empty list asks for means alone, which is fastest.
+    percentiles: Collection[float] | None
+    #: The quantity whose distribution is wanted.
+    quantity: Quantity | None
+    #: The name or index of the class whose quantity is wanted.
+    class_: int | str | None
+    #: The name or index of the station, likewise.
+    station: int | str | None
+    #: The times or counts wanted. By default, a grid that plots well.
+    at: Collection[float | str] | None
+    #: The size of the default grid of times.
+    points: int | None
+    #: For counts: over time, or as arrivals or departures see them.
+    seen_by: Literal["time", "arrivals", "departures"] | None
+    #: The count at this time, instead of in steady state.
+    time: float | str | None
+    #: The count left by this departure, instead of in steady state.
+    departures: int | None
+    #: With time or departures: the number in system at the start.
+    initial_number: int | None
+
+
+class CheckOptions(TypedDict, total=False):
+    #: auto picks the best method; simulation is for cross-checks.
+    method: Literal["auto", "simulation"] | None
+    #: Used only if something is simulated.
+    simulation: Mapping[str, Any] | None
+
+
+class SizeOptions(TypedDict, total=False):
+    #: auto picks the best method; simulation is for cross-checks.
+    method: Literal["auto", "simulation"] | None
+    #: Used only if something is simulated.
+    simulation: Mapping[str, Any] | None
+    #: The percentiles wanted. An empty list asks for means alone, which is fastest.
+    percentiles: Collection[float] | None
+    #: The share of paid time lost. The answer adds scheduled, the staff to put on the rota.
+    shrinkage: float | None
+
+
+class SweepOptions(TypedDict, total=False):
+    #: auto picks the best method; simulation is for cross-checks.
+    method: Literal["auto", "simulation"] | None
+    #: Used only if something is simulated.
+    simulation: Mapping[str, Any] | None
+
+
+class MeasurementsOptions(TypedDict, total=False):
+    #: What to make of the file; durations by default.
+    as_: Literal["durations", "arrivals", "intervals", "service_times", "network"] | None
+    #: A column's name or position, a dotted JSON field, a metric, or start..end.
+    column: str | None
+    #: The unit of bare numbers.
+    unit: Literal["ns", "us", "ms", "s", "min", "h", "d"] | None
+    #: name=value keeps the rows with that value; name!=value drops them.
+    where: Collection[str] | None
+    #: The width of an interval, such as 15min.
+    interval: str | None
+    #: For service_times: how many requests were worked on at once.
+    servers: int | None
+    #: For service_times: in order (the default) or shared.
+    discipline: Literal["fcfs", "ps"] | None
+    #: Whether a request is stamped when it starts or ends.
+    timestamps: Literal["start", "end"] | None
+    #: For service_times: the column that tells replicas apart.
+    replica: str | None
+
+
+class Notice(TypedDict):
+    #: Stable, for programs; for example shape_assumed.
+    code: str
+    message: str
+
+
+class Accuracy(TypedDict):
+    level: Literal["exact", "numerical", "simulated"]
+    method: str
+    #: The absolute error of every figure that is not exact: an upper estimate if numerical, the 95%
+    #: confidence half-width if simulated.
+    errors: dict[str, Figure]
+    #: With confidence: the low and high end of each figure, by metric path. Each end holds with that
+    #: confidence.
+    intervals: NotRequired[dict[str, list[Figure]]]
+
+
+class Answer(TypedDict):
+    kind: str
+    time_unit: Literal["ns", "us", "ms", "s", "min", "h", "d"]
+    accuracy: Accuracy
+    warnings: list[Notice]
+
+
+class Moments(TypedDict):
+    mean: Figure
+    variance: Figure | None
+
+
+class Summary(Moments):
+    #: By keys such as p50 and p99.9.
+    percentiles: dict[str, Figure]
+
+
+class QueueFigures(TypedDict):
+    #: In erlangs.
+    offered_load: Figure | None
+    #: The busy share of one server.
+    utilization: Figure | None
+    throughput: Figure | None
+    probability_empty: Figure | None
+    probability_of_waiting: Figure | None
+    probability_of_blocking: Figure | None
+    probability_of_abandoning: Figure | None
+    number_in_system: Summary
+    number_in_queue: Summary
+    waiting_time: Summary
+    response_time: Summary
+    workload: Moments | None
+    residual_service: Moments | None
+    busy_period: Moments | None
+    served_per_busy_period: Moments | None
+    idle_period: Moments | None
+    interdeparture_time: Moments | None
+
+
+class StationFigures(QueueFigures):
+    name: str
+
+
+class MetricsAnswer(QueueFigures, Answer):
+    #: In a tandem, each station's own figures.
+    stations: NotRequired[list[StationFigures]]
+    #: In a tandem, the name of the busiest station.
+    bottleneck: NotRequired[str | None]
+
+
+class RequestFigures(TypedDict):
+    #: Of requests that succeed.
+    throughput: Figure
+    probability_of_failing: Figure
+    number_in_system: Summary
+    #: Of requests that succeed.
+    response_time: Summary
+
+
+class ClassFigures(RequestFigures):
+    name: str
+
+
+class PriorityClassFigures(ClassFigures):
+    waiting_time: Summary
+
+
+class PriorityMetricsAnswer(QueueFigures, Answer):
+    probability_of_failing: Figure
+    classes: list[PriorityClassFigures]
+
+
+class NetworkMetricsAnswer(RequestFigures, Answer):
+    classes: list[ClassFigures]
+    #: Times are of one visit; counts, of all replicas.
+    stations: list[StationFigures]
+    #: The name of the busiest station that has a bound on servers.
+    bottleneck: str | None
+
+
+class DistributionAnswer(Summary, Answer):
+    quantity: Quantity
+    x: list[float]
+    #: P(X <= x).
+    cdf: list[float]
+    #: P(X > x), accurate in its own right far into the tail.
+    sf: list[float]
+    #: For counts: P(X = x).
+    pmf: NotRequired[list[float]]
+    #: For times: the density, null where there is none.
+    pdf: NotRequired[list[Figure | None] | None]
+    #: The probability beyond the last x.
+    tail_mass: float
+
+
+class JudgedObjective(TypedDict):
+    metric: str
+    #: As given.
+    within: NotRequired[float | str]
+    #: As given.
+    of: NotRequired[Literal["served", "arrivals"]]
+    #: As given.
+    min: NotRequired[float | str]
+    #: As given.
+    max: NotRequired[float | str]
+    value: Figure | None
+    error: Figure | None
+    #: How far inside its limit the value lies.
+    margin: Figure | None
+    verdict: Verdict
+    #: With confidence: the low and high end of the value.
+    interval: NotRequired[list[Figure] | None]
+    #: If inconclusive: about how many would settle it.
+    observations_needed: NotRequired[int | None]
+
+
+class CheckAnswer(Answer):
+    #: inconclusive when a limit lies within a figure's error.
+    verdict: Verdict
+    stable: bool
+    objectives: list[JudgedObjective]
+
+
+class Sizing(Answer):
+    solve_for: str
+    objectives: list[JudgedObjective]
+    #: With shrinkage: the value over 1 - shrinkage, rounded up.
+    scheduled: NotRequired[int]
+
+
+class SizeAnswer(Sizing):
+    value: int | float
+    metrics: MetricsAnswer
+
+
+class PrioritySizeAnswer(Sizing):
+    value: int | float
+    metrics: PriorityMetricsAnswer
+
+
+class NetworkSizeAnswer(Sizing):
+    #: For stations, the size of each by name.
+    value: int | float | dict[str, int]
+    #: For stations: the total.
+    cost: NotRequired[float]
+    metrics: NetworkMetricsAnswer
+
+
+class SweepAnswer(Answer):
+    #: The varied fields, stable, and the metrics. The last field varies fastest.
+    rows: list[dict[str, Any]]
+
+
+class TimelineAnswer(Answer):
+    #: For each interval: start, label, duration, its fields and the metrics; verdict and objectives if any
+    #: were given; scheduled with shrinkage.
+    rows: list[dict[str, Any]]
+    #: The metrics and any objectives, over the whole timeline.
+    overall: dict[str, Any]
+    #: The servers, summed over time; null if they have no bound.
+    server_time: Figure | None
+    #: With objectives: pass only if every interval does.
+    verdict: NotRequired[Verdict]
+    #: As given.
+    solve_for: NotRequired[str]
+
+
+class CommunicatingClass(TypedDict):
+    states: list[str | int]
+    recurrent: bool
+    period: int | None
+    stationary: list[float] | None
+
+
+class ChainMetricsAnswer(Answer):
+    states: list[str | int]
+    #: Null unless it is unique.
+    stationary: list[float] | None
+    irreducible: bool
+    ergodic: bool
+    classes: list[CommunicatingClass]
+    #: Into any recurrent class, from each state.
+    mean_time_to_absorption: list[Figure]
+    #: State by recurrent class.
+    absorption_probabilities: list[list[float]] | None
+    mean_sojourn_times: list[Figure] | None
+    jump_matrix: list[list[float]] | None
+    #: After time or steps, if given.
+    transition_probabilities: list[list[float]] | None
+
+
+class ChainDistributionAnswer(Answer):
+    quantity: Literal["state"]
+    x: list[str | int]
+    pmf: list[float]
+
+
+class BatchResult(TypedDict):
+    status: int
+    #: The answer or the problem that its own route would give.
+    body: dict[str, Any]
+
+
+class BatchAnswer(TypedDict):
+    results: list[BatchResult]
+
+
+class MeasuredInterval(TypedDict):
+    label: str
+    duration: float
+    arrival_rate: float
+    #: If the file has it.
+    mean_service_time: NotRequired[float]
+
+
+class Comparison(TypedDict):
+    measured: Figure
+    #: By this queue, with independent service times.
+    predicted: Figure | None
+
+
+class MeasurementsAnswer(TypedDict):
+    format: str
+    #: The column that was read.
+    column: str | None
+    #: The unit that its numbers were taken in.
+    unit: str | None
+    #: The names that where could narrow, each with its commonest values and their counts.
+    groups: dict[str, dict[str, int | float]]
+    count: int | float | None
+    #: Not for intervals or a network. Null where the file has none.
+    mean: NotRequired[float | None]
+    #: Likewise.
+    cv: NotRequired[Figure | None]
+    #: Likewise.
+    percentiles: NotRequired[dict[str, float] | None]
+    #: Likewise. Ready for a model whose time_unit is s.
+    distribution: NotRequired[dict[str, Any] | None]
+    #: For arrivals and service times.
+    arrival_rate: NotRequired[float]
+    #: With the warning rate_varies.
+    peak_arrival_rate: NotRequired[float]
+    #: The gaps or service times in order, as a distribution.
+    trace: NotRequired[dict[str, Any] | None]
+    #: For intervals: ready for a timeline.
+    intervals: NotRequired[list[MeasuredInterval]]
+    #: For service times: as given or inferred, for each replica.
+    servers: NotRequired[int]
+    #: For service times.
+    utilization: NotRequired[float]
+    #: For service times: of the response time's mean and so on.
+    backtest: NotRequired[dict[str, Comparison]]
+    #: For a network: the fields of the model.
+    network: NotRequired[dict[str, Any]]
+    warnings: list[Notice]
+
+
+class ModelDescription(TypedDict):
+    kind: Kind
+    #: Kendall's.
+    notation: str
+    title: str
+    summary: str
+    quantities: list[str]
+    operations: list[str]
+    #: A body that metrics accepts.
+    example: dict[str, Any]
+
+
+class ModelList(TypedDict):
+    models: list[ModelDescription]
+
+
+class ProbeAnswer(TypedDict):
+    status: Literal["ok"]
+
+
+class FieldProblem(TypedDict):
+    #: A JSON Pointer into the body as sent.
+    pointer: str
+    detail: str
+
+
+class Problem(TypedDict):
+    #: urn:sojourn:problem: and the code.
+    type: str
+    title: str
+    status: int
+    #: Stable, for programs.
+    code: str
+    #: What to change.
+    detail: str
+    #: The bad fields.
+    errors: NotRequired[list[FieldProblem]]
+    #: With unstable.
+    utilization: NotRequired[float]
+    #: With unstable: the fewest servers that would be stable.
+    min_servers: NotRequired[int | float]
+    #: With unstable: any lower rate would be stable.
+    max_arrival_rate: NotRequired[float]
+    #: With unstable: the fewest replicas that would be stable.
+    min_replicas: NotRequired[int]
+    #: With unstable: the station's name in a network, or its index in a tandem.
+    station: NotRequired[str | int]
+    #: From /measurements: the query parameter that would settle the question.
+    option: NotRequired[str]
+    #: From /measurements: the values that option could take.
+    choices: NotRequired[list[str]]
+    #: With overloaded: the seconds in the Retry-After header.
+    retry_after: NotRequired[int]
