@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run test lint test-image bench openapi
+.PHONY: run test lint test-image bench generated openapi
 
 run: $(VENV)/with-service
 	$(BIN)/sojourn serve $(ARGS)
@@ -31,8 +31,9 @@ bench: $(VENV)/with-test $(VENV)-peers/with-peers
 	$(BIN)/python -m tests.benchmarks.end_to_end
 	$(BIN)/python -m tests.benchmarks.measurement_files
 
-openapi: $(VENV)/with-service
+generated openapi: $(VENV)/with-service $(VENV)/with-lint
 	$(BIN)/python -m sojourn.api.openapi openapi/openapi.json
+	$(BIN)/python -m sojourn.api.openapi.python_types
 
 $(VENV)/with-service: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
