@@ -13,12 +13,12 @@ from sojourn.distributions.exponential import Exponential
 from sojourn.distributions.law import Law
 from sojourn.errors import LimitExceeded
 from sojourn.numerics.arrays import Array
-from sojourn.solvers.residual_service import ResidualService
 from sojourn.systems.queue import Queue
 from sojourn.systems.solution import LosslessSolution, SeenBy, Solution
 from sojourn.variables.count_table import CountTable
 from sojourn.variables.deferred import Deferred
 from sojourn.variables.figure import Figure, Level
+from sojourn.variables.residual_service import ResidualService
 from sojourn.variables.variable import Moments, NoMethod, RandomVariable
 
 #: In mean service times: the longest scale of waiting that a law's quadrature can reach.

@@ -2,10 +2,10 @@
 
 from sojourn.solvers.birth_death.erlang_count import ErlangCount, ErlangQueue
 from sojourn.solvers.birth_death.scope import is_markovian
-from sojourn.solvers.exponential_wait import ExponentialResponse, ExponentialWait
 from sojourn.systems.effort import Effort
 from sojourn.systems.queue import Queue
 from sojourn.systems.solution import LosslessSolution, SeenBy, Solution
+from sojourn.variables.exponential_wait import ExponentialResponse, ExponentialWait
 from sojourn.variables.figure import Figure
 from sojourn.variables.variable import RandomVariable
 

@@ -12,10 +12,10 @@ from sojourn.solvers.birth_death.delayed_wait import DelayedResponse, DelayedWai
 from sojourn.solvers.birth_death.erlang_count import ErlangCount, ErlangQueue
 from sojourn.solvers.birth_death.scope import is_plain_poisson
 from sojourn.solvers.birth_death.wait_density import open_wait_density
-from sojourn.solvers.exponential_wait import NO_WAIT, ExponentialResponse, ExponentialWait
 from sojourn.systems.effort import Effort
 from sojourn.systems.queue import Queue
 from sojourn.systems.solution import SeenBy, Solution
+from sojourn.variables.exponential_wait import NO_WAIT, ExponentialResponse, ExponentialWait
 from sojourn.variables.figure import Figure
 from sojourn.variables.variable import LawVariable, Moments, RandomVariable
 

@@ -11,12 +11,12 @@ from sojourn.errors import Unsupported
 from sojourn.solvers.birth_death.erlang_count import ErlangQueue, poisson_count
 from sojourn.solvers.birth_death.rates import binomial_table, poisson_table
 from sojourn.solvers.birth_death.scope import is_plain_poisson
-from sojourn.solvers.exponential_wait import NO_WAIT
 from sojourn.systems.effort import Effort
 from sojourn.systems.queue import Queue
 from sojourn.systems.solution import LosslessSolution, SeenBy, Solution
 from sojourn.variables.count_sum import table_sum
 from sojourn.variables.count_table import CountTable
+from sojourn.variables.exponential_wait import NO_WAIT
 from sojourn.variables.figure import ZERO, Figure
 from sojourn.variables.variable import LawVariable, RandomVariable
 

@@ -8,10 +8,10 @@ import numpy as np
 from sojourn.numerics.arrays import Array
 from sojourn.solvers.birth_death.delayed_wait import DelayedResponse, DelayedWait
 from sojourn.solvers.birth_death.rates import Rates
-from sojourn.solvers.exponential_wait import NO_WAIT
 from sojourn.systems.queue import Queue
 from sojourn.systems.solution import SeenBy, Solution
 from sojourn.variables.count_table import CountTable
+from sojourn.variables.exponential_wait import NO_WAIT
 from sojourn.variables.figure import Figure
 from sojourn.variables.variable import LawVariable, RandomVariable
 

@@ -8,19 +8,19 @@ import numpy as np
 
 from sojourn import work
 from sojourn.numerics.arrays import Array, sums_from
-from sojourn.solvers.exponential_wait import NO_WAIT
 from sojourn.solvers.gg1.counts import Count, Queued
 from sojourn.solvers.gg1.factorisation import Factorisation, Samples, Trusted
 from sojourn.solvers.gg1.tails import MARGIN, CheckedTable, Table, Tail, cubic, relative_floor
 from sojourn.solvers.gg1.times import TailVariable
 from sojourn.solvers.gg1.walk import Grain, Walk
 from sojourn.solvers.renewal import RenewalSolution
-from sojourn.solvers.residual_service import ResidualService
 from sojourn.systems.queue import Queue
 from sojourn.systems.solution import SeenBy
 from sojourn.variables.count_table import CountTable
 from sojourn.variables.deferred import Deferred
+from sojourn.variables.exponential_wait import NO_WAIT
 from sojourn.variables.figure import ZERO, Figure, Level
+from sojourn.variables.residual_service import ResidualService
 from sojourn.variables.variable import LawVariable, RandomVariable
 
 # With no more service times than this, the response time is summed over them one by one.

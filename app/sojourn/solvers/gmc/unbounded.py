@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from sojourn.numerics.arrays import Array
-from sojourn.solvers.exponential_wait import NO_WAIT, ExponentialResponse, ExponentialWait
 from sojourn.solvers.gmc.chain import descend, time_averages
 from sojourn.solvers.gmc.takacs import Servers
 from sojourn.solvers.renewal import RenewalSolution
@@ -14,6 +13,7 @@ from sojourn.systems.queue import Queue
 from sojourn.systems.solution import SeenBy
 from sojourn.variables.count_table import CountTable
 from sojourn.variables.deferred import Deferred
+from sojourn.variables.exponential_wait import NO_WAIT, ExponentialResponse, ExponentialWait
 from sojourn.variables.figure import Figure
 from sojourn.variables.variable import Moments, RandomVariable
 

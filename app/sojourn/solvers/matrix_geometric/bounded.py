@@ -5,12 +5,12 @@ from functools import cached_property
 import numpy as np
 
 from sojourn.numerics.arrays import Array
-from sojourn.solvers.exponential_wait import NO_WAIT
 from sojourn.solvers.matrix_geometric.blocks import Blocks, occupation, with_outflow
 from sojourn.solvers.renewal import BoundedSolution
 from sojourn.systems.queue import Queue
 from sojourn.variables.count_table import CountTable
 from sojourn.variables.deferred import Deferred
+from sojourn.variables.exponential_wait import NO_WAIT
 from sojourn.variables.figure import Figure
 from sojourn.variables.staged_time import StagedTime
 from sojourn.variables.variable import LawVariable, NoMethod, RandomVariable

@@ -14,7 +14,6 @@ import numpy as np
 
 from sojourn.distributions.empirical import Deterministic
 from sojourn.distributions.exponential import Exponential
-from sojourn.solvers.exponential_wait import ExponentialWait
 from sojourn.solvers.mg1.batches.processor_sharing import delay_per_companion
 from sojourn.solvers.mg1.batches.solution import InBatches
 from sojourn.solvers.mg1.batches.waiting_time import count_moments
@@ -24,6 +23,7 @@ from sojourn.systems.effort import Effort
 from sojourn.systems.queue import Queue
 from sojourn.systems.solution import LosslessSolution, SeenBy, Solution
 from sojourn.variables.deferred import Deferred
+from sojourn.variables.exponential_wait import ExponentialWait
 from sojourn.variables.figure import Figure
 from sojourn.variables.geometric_count import Geometric
 from sojourn.variables.variable import Moments, NoMethod, RandomVariable
@@ -78,7 +78,7 @@ class LastCome(_Reordered):
         moments = formulas.delay_cycle(residual.mean().value + mean, residual.variance().value + variance)
         if self.queue.batch_size:
             return Moments(*map(Figure, moments))
-        return Deferred(lambda: last_come_wait(self.in_order.traffic), *map(Figure, moments))
+        return Deferred(lambda: last_come_wait(self.in_order.wait_transform), *map(Figure, moments))
 
     def response_time(self) -> RandomVariable:
         wait, service = self.waiting_time(), self.queue.service

@@ -3,21 +3,21 @@
 from functools import cached_property
 
 from sojourn.distributions.exponential import Exponential
-from sojourn.solvers.exponential_wait import ExponentialWait
 from sojourn.solvers.mg1.busy_period.length import busy_period
 from sojourn.solvers.mg1.busy_period.number_served import NumberServed
-from sojourn.solvers.mg1.counts.level_crossing import Backlog
-from sojourn.solvers.mg1.counts.number_in_system import Count, FarQueue
+from sojourn.solvers.mg1.counts.level_crossing import LevelCrossing
+from sojourn.solvers.mg1.counts.number_in_system import LargeCounts, NumberInSystem
 from sojourn.solvers.mg1.times.interdeparture_time import interdeparture_time
-from sojourn.solvers.mg1.times.pollaczek_khinchine import Traffic
-from sojourn.solvers.mg1.times.waiting_time import Wait, WaitPlus
-from sojourn.solvers.residual_service import ResidualService
+from sojourn.solvers.mg1.times.pollaczek_khinchine import WaitTransform
+from sojourn.solvers.mg1.times.waiting_time import WaitingTime, WaitPlus
 from sojourn.systems.effort import Effort
 from sojourn.systems.queue import Queue
 from sojourn.systems.solution import LosslessSolution, SeenBy, Solution
 from sojourn.variables.deferred import Deferred
+from sojourn.variables.exponential_wait import ExponentialWait
 from sojourn.variables.figure import Figure
 from sojourn.variables.geometric_count import Geometric
+from sojourn.variables.residual_service import ResidualService
 from sojourn.variables.variable import LawVariable, RandomVariable
 
 
@@ -41,16 +41,16 @@ class PollaczekKhinchine(LosslessSolution):
         self.idle = 1 - self.load
 
     @cached_property
-    def traffic(self) -> Traffic:
-        return Traffic(self.rate, self.service, self.tolerance)
+    def wait_transform(self) -> WaitTransform:
+        return WaitTransform(self.rate, self.service, self.tolerance)
 
     @cached_property
-    def backlog(self) -> Backlog:
-        return Backlog(self.rate, self.service)
+    def crossing(self) -> LevelCrossing:
+        return LevelCrossing(self.rate, self.service)
 
     @cached_property
-    def _far(self) -> FarQueue:
-        return FarQueue(self.traffic)
+    def _far(self) -> LargeCounts:
+        return LargeCounts(self.wait_transform)
 
     @cached_property
     def _wait_moments(self) -> tuple[float, float]:
@@ -65,7 +65,7 @@ class PollaczekKhinchine(LosslessSolution):
         """The arrivals during a time with these moments."""
         mean = self.rate * mean_time
         return Deferred(
-            lambda: Count(self.backlog, served, self.traffic, self._far),
+            lambda: NumberInSystem(self.crossing, served, self.wait_transform, self._far),
             Figure(mean),
             Figure(mean + self.rate * (self.rate * variance)),
         )
@@ -79,7 +79,7 @@ class PollaczekKhinchine(LosslessSolution):
 
     def workload(self) -> RandomVariable:
         mean, variance = self._wait_moments
-        return Deferred(lambda: Wait(self.traffic), Figure(mean), Figure(variance))
+        return Deferred(lambda: WaitingTime(self.wait_transform), Figure(mean), Figure(variance))
 
     def waiting_time(self) -> RandomVariable:
         return self.workload()
@@ -87,7 +87,7 @@ class PollaczekKhinchine(LosslessSolution):
     def response_time(self) -> RandomVariable:
         (mean, variance), service = self._wait_moments, self.service
         return Deferred(
-            lambda: WaitPlus(self.traffic, service),
+            lambda: WaitPlus(self.wait_transform, service),
             Figure(mean + service.mean),
             Figure(variance + service.variance),
         )
@@ -98,11 +98,11 @@ class PollaczekKhinchine(LosslessSolution):
     def busy_period(self) -> RandomVariable:
         mean = self.service.mean
         variance = (self.service.variance + self.load * mean * mean) / self.idle**3
-        return Deferred(lambda: busy_period(self.traffic), Figure(mean / self.idle), Figure(variance))
+        return Deferred(lambda: busy_period(self.wait_transform), Figure(mean / self.idle), Figure(variance))
 
     def served_per_busy_period(self) -> RandomVariable:
         variance = (self.load + self.rate * (self.rate * self.service.variance)) / self.idle**3
-        return Deferred(lambda: NumberServed(self.backlog), Figure(1 / self.idle), Figure(variance))
+        return Deferred(lambda: NumberServed(self.crossing), Figure(1 / self.idle), Figure(variance))
 
     def idle_period(self) -> RandomVariable:
         return LawVariable(Exponential(1 / self.rate))

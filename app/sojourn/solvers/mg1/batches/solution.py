@@ -9,18 +9,18 @@ from sojourn.distributions.exponential import Exponential
 from sojourn.numerics.arrays import Array
 from sojourn.solvers.mg1.batches.waiting_time import (
     Batches,
-    BatchTraffic,
+    BatchWaitTransform,
     count_moments,
     sum_law,
     sum_moments,
 )
 from sojourn.solvers.mg1.busy_period.length import busy_period
 from sojourn.solvers.mg1.busy_period.number_served import NumberServed
-from sojourn.solvers.mg1.counts.level_crossing import Backlog
-from sojourn.solvers.mg1.counts.number_in_system import Count
+from sojourn.solvers.mg1.counts.level_crossing import LevelCrossing
+from sojourn.solvers.mg1.counts.number_in_system import NumberInSystem
 from sojourn.solvers.mg1.times.interdeparture_time import interdeparture_time
-from sojourn.solvers.mg1.times.pollaczek_khinchine import Traffic
-from sojourn.solvers.mg1.times.waiting_time import Wait, WaitPlus
+from sojourn.solvers.mg1.times.pollaczek_khinchine import WaitTransform
+from sojourn.solvers.mg1.times.waiting_time import WaitingTime, WaitPlus
 from sojourn.solvers.mg1.unbounded import PollaczekKhinchine
 from sojourn.systems.effort import Effort
 from sojourn.systems.queue import Queue
@@ -51,17 +51,17 @@ class InBatches(PollaczekKhinchine):
         self.first_in_turn = float(np.polyval(self.batches.ahead[::-1], self.zero))
 
     @cached_property
-    def backlog(self) -> Backlog:
-        return Backlog(self.batch_rate, self.service, self.batches.sizes)
+    def crossing(self) -> LevelCrossing:
+        return LevelCrossing(self.batch_rate, self.service, self.batches.sizes)
 
     @cached_property
-    def _whole_batches(self) -> Traffic | None:
+    def _whole_batches(self) -> WaitTransform | None:
         """Each batch as one customer, where the law of its work can be written down."""
         law = sum_law(self.batches.sizes, self.service)
-        return Traffic(self.batch_rate, law, self.tolerance) if law else None
+        return WaitTransform(self.batch_rate, law, self.tolerance) if law else None
 
-    def _traffic(self, in_turn: bool) -> Traffic:
-        return BatchTraffic(self.rate, self.service, self.tolerance, self.batches, in_turn)
+    def _wait_transform(self, in_turn: bool) -> WaitTransform:
+        return BatchWaitTransform(self.rate, self.service, self.tolerance, self.batches, in_turn)
 
     @cached_property
     def _work_moments(self) -> tuple[float, float]:
@@ -105,7 +105,7 @@ class InBatches(PollaczekKhinchine):
                 Figure(queued),
                 Figure(total[1].value - (1 - busy) * (2 * queued + busy) if mean < math.inf else mean),
             )
-        return Deferred(lambda: Count(self.backlog, served, None, None, extra), *total)
+        return Deferred(lambda: NumberInSystem(self.crossing, served, None, None, extra), *total)
 
     def number_in_system(self, seen_by: SeenBy) -> RandomVariable:
         return self.number(0, seen_by)
@@ -116,7 +116,7 @@ class InBatches(PollaczekKhinchine):
     def workload(self) -> RandomVariable:
         def build() -> RandomVariable:
             atomic = not self.service.panel_edges.size
-            return Wait((self._whole_batches if atomic else None) or self._traffic(False))
+            return WaitingTime((self._whole_batches if atomic else None) or self._wait_transform(False))
 
         return Deferred(build, *map(Figure, self._work_moments))
 
@@ -128,7 +128,11 @@ class InBatches(PollaczekKhinchine):
                 return WaitPlus(self._whole_batches, added)
         if self.zero or self.service.atoms.weights.max(initial=0) > 1e-3:
             raise NoMethod
-        return WaitPlus(self._traffic(True), self.service) if own else Wait(self._traffic(True))
+        return (
+            WaitPlus(self._wait_transform(True), self.service)
+            if own
+            else WaitingTime(self._wait_transform(True))
+        )
 
     def waiting_time(self) -> RandomVariable:
         return Deferred(lambda: self._in_turn(0), *map(Figure, self._wait_moments))
@@ -161,7 +165,7 @@ class InBatches(PollaczekKhinchine):
         offspring += self.rate * (self.rate * self.service.variance)
         variance = (batches.variance + batches.mean * offspring / self.idle) / self.idle**2
         return Deferred(
-            lambda: NumberServed(self.backlog), Figure(batches.mean / self.idle), Figure(variance)
+            lambda: NumberServed(self.crossing), Figure(batches.mean / self.idle), Figure(variance)
         )
 
     def idle_period(self) -> RandomVariable:

@@ -17,7 +17,7 @@ from sojourn.numerics.arrays import Array, sums_after, sums_from
 from sojourn.numerics.laplace import Contour
 from sojourn.numerics.series import Complex, polynomial_values
 from sojourn.solvers.mg1.times.lattice_error import added_atoms
-from sojourn.solvers.mg1.times.pollaczek_khinchine import Cut, Traffic
+from sojourn.solvers.mg1.times.pollaczek_khinchine import TruncatedWait, WaitTransform
 from sojourn.variables.windows import Aim
 
 _SUMS_OF_ATOMS = 1_000_000
@@ -69,7 +69,7 @@ def sum_law(pmf: Array, law: Law) -> Law | None:
     return Empirical(points, np.concatenate([pmf[count] * sums[count].weights for count in counts]))
 
 
-class BatchTraffic(Traffic):
+class BatchWaitTransform(WaitTransform):
     """For the workload; or, `in_turn`, for the wait of a customer whose service law has no atom at 0."""
 
     def __init__(self, rate: float, service: Law, tolerance: float, batches: Batches, in_turn: bool) -> None:
@@ -80,32 +80,36 @@ class BatchTraffic(Traffic):
             self.prompt = self.idle * float(self.ahead[0])
             self.delayed = self.load + self.idle * float(self.ahead[1:].sum())
 
-    def cuts(self, aim: Aim) -> Iterator[Cut]:
-        yield _BatchCut(self, aim)
+    def truncated_waits(self, aim: Aim) -> Iterator[TruncatedWait]:
+        yield _TruncatedBatchWait(self, aim)
 
 
-class _BatchCut(Cut):
+class _TruncatedBatchWait(TruncatedWait):
     """With H the generating function of J at S*, the workload has the transform (1 - ρ) / (1 - r H)."""
 
-    def __init__(self, traffic: BatchTraffic, aim: Aim) -> None:
-        self.traffic = traffic
-        super().__init__(traffic, traffic.frame(aim.end, aim.cells), aim)
+    def __init__(self, wait_transform: BatchWaitTransform, aim: Aim) -> None:
+        self.wait_transform = wait_transform
+        super().__init__(wait_transform, wait_transform.truncation(aim.end, aim.cells), aim)
 
-    def _masses(self, traffic: Traffic) -> tuple[float, float]:
+    def _masses(self, wait_transform: WaitTransform) -> tuple[float, float]:
         lost = self.lost_load / self.idle
-        return traffic.delayed - lost - self.prompt * self.load, lost - self.prompt * self.lost_load
+        return wait_transform.delayed - lost - self.prompt * self.load, lost - self.prompt * self.lost_load
 
     def terms(self, contour: Contour) -> tuple[Complex, Complex]:
-        traffic, (mass, tail, excess) = self.traffic, contour.transforms(self.lattice)
-        r, first = self.rate * tail, float(traffic.ahead[0])
-        ahead_tail = tail * polynomial_values(sums_after(traffic.ahead), mass)
+        wait_transform, (mass, tail, excess) = self.wait_transform, contour.transforms(self.lattice)
+        r, first = self.rate * tail, float(wait_transform.ahead[0])
+        ahead_tail = tail * polynomial_values(sums_after(wait_transform.ahead), mass)
         e = self.rate * excess + r * ahead_tail
         gap = self.gap(contour, e)
         if self.aim.upper:
             second = self.prompt * self.rate * excess
-            whole = (e / self.idle + ahead_tail if traffic.in_turn else e / self.idle) * traffic.idle / gap
+            whole = (
+                (e / self.idle + ahead_tail if wait_transform.in_turn else e / self.idle)
+                * wait_transform.idle
+                / gap
+            )
             return second, whole - second
-        others = mass * polynomial_values(traffic.ahead[1:], mass)
+        others = mass * polynomial_values(wait_transform.ahead[1:], mass)
         step = r * (first + others)
-        whole = (first * step + others if traffic.in_turn else step) * traffic.idle / gap
+        whole = (first * step + others if wait_transform.in_turn else step) * wait_transform.idle / gap
         return self.prompt * r, whole - self.prompt * r

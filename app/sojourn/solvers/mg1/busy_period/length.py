@@ -21,9 +21,9 @@ from sojourn.numerics.laplace import MARGIN, Contour, Line, saddle_point
 from sojourn.numerics.poisson import poisson
 from sojourn.numerics.series import Complex
 from sojourn.solvers.mg1.busy_period.number_served import LatticeLength, decisive_service
-from sojourn.solvers.mg1.times.lattice_error import Ripple, added_atoms, lattice_span
-from sojourn.solvers.mg1.times.pollaczek_khinchine import Traffic
-from sojourn.solvers.mg1.times.truncation import Frame
+from sojourn.solvers.mg1.times.lattice_error import LatticeError, added_atoms, lattice_span
+from sojourn.solvers.mg1.times.pollaczek_khinchine import WaitTransform
+from sojourn.solvers.mg1.times.truncation import Truncation
 from sojourn.variables.figure import Figure, Level
 from sojourn.variables.variable import Curve, NoMethod, RandomVariable
 from sojourn.variables.window_percentiles import Estimate, Window
@@ -36,14 +36,14 @@ _CHEAP_SPREAD = 2000
 _SUMS_OF_ATOMS = 100_000
 
 
-class _OnLattice(RandomVariable):
-    def __init__(self, traffic: Traffic, span: float) -> None:
-        self.steps = LatticeLength(traffic.rate, traffic.service, span)
+class _LatticeBusyPeriod(RandomVariable):
+    def __init__(self, wait_transform: WaitTransform, span: float) -> None:
+        self.steps = LatticeLength(wait_transform.rate, wait_transform.service, span)
         self.span = span
         # From here on a step is too small to matter, and sums over a circle grow costly.
-        spread = traffic.rate * traffic.service.moment(2) / span
+        spread = wait_transform.rate * wait_transform.service.moment(2) / span
         self.last_step = int(max(_STEPS_THAT_COUNT, _CHEAP_SPREAD**2 / spread))
-        self.smoothed = _Inverted(traffic, span, traffic.tolerance)
+        self.smoothed = _BusyPeriod(wait_transform, span, wait_transform.tolerance)
 
     def mean(self) -> Figure:
         """Moments come from formulas, which a `Deferred` around this variable holds."""
@@ -72,15 +72,15 @@ class _OnLattice(RandomVariable):
         return Curve(cdf, sf, None, error, Level.NUMERICAL)
 
 
-class _Inverted(WindowedTime):
+class _BusyPeriod(WindowedTime):
     most_cells = 2**16
     useful_share = 1 / 8
     #: Whether a residual service time opens the period, and not a whole one.
     residual = False
 
-    def __init__(self, traffic: Traffic, span: float, tolerance: float) -> None:
-        self.traffic = traffic
-        rate, service = traffic.rate, traffic.service
+    def __init__(self, wait_transform: WaitTransform, span: float, tolerance: float) -> None:
+        self.wait_transform = wait_transform
+        rate, service = wait_transform.rate, wait_transform.service
         lowest = np.array([service.lowest])
         self._zero = float(service.cdf(np.zeros(1))[0])
         # Services of no length bring no work, and so no offspring.
@@ -90,19 +90,19 @@ class _Inverted(WindowedTime):
         super().__init__(start, service.mean, tolerance)
         self.has_density = bool(service.panel_edges.size)
         self._span = span
-        self.conditioning = 2 * traffic.conditioning
+        self.conditioning = 2 * wait_transform.conditioning
 
     def guess(self, percentile: Percentile) -> float:
-        return self.scale * (1 + percentile.depth) / math.sqrt(self.traffic.idle)
+        return self.scale * (1 + percentile.depth) / math.sqrt(self.wait_transform.idle)
 
     def _heavy_atoms(self, end: float) -> Masses:
         """The busy periods up to `end` that hold only atoms, with as many customers as can be listed."""
-        points, weights = self.traffic.service.atoms
+        points, weights = self.wait_transform.service.atoms
         held = (points > 0) & (points <= end)
         if not held.any():
             return Masses(NO_POINTS, NO_POINTS)
         busy = 1 - self._zero
-        rate, points, weights = self.traffic.rate * busy, points[held], weights[held] / busy
+        rate, points, weights = self.wait_transform.rate * busy, points[held], weights[held] / busy
         sums, shares, found, listed = points, weights, [], 0
         work.charge(3e-3 + 1e-7 * len(points), "the atoms of the busy period")
         for count in range(1, 400):
@@ -123,12 +123,16 @@ class _Inverted(WindowedTime):
 
     def _alone(self, x: Array) -> Estimate:
         """The cdf at times so short that a second service could hardly fit."""
-        traffic, arrivals = self.traffic, self.traffic.rate * x
+        wait_transform, arrivals = self.wait_transform, self.wait_transform.rate * x
         if self.residual:
-            return Estimate(traffic.idle + arrivals / 2, traffic.rate * traffic.service.sf(x), arrivals / 2)
-        service, cdf = traffic.service, traffic.service.cdf(x)
+            return Estimate(
+                wait_transform.idle + arrivals / 2,
+                wait_transform.rate * wait_transform.service.sf(x),
+                arrivals / 2,
+            )
+        service, cdf = wait_transform.service, wait_transform.service.cdf(x)
         points, weights = service.quadrature(x, upto=float(x.max()))
-        joined = np.append(0.0, np.cumsum(weights * -np.expm1(-traffic.rate * points)))
+        joined = np.append(0.0, np.cumsum(weights * -np.expm1(-wait_transform.rate * points)))
         return Estimate(
             cdf - np.minimum(joined[points.searchsorted(x, side="right")], arrivals * cdf),
             service.pdf(np.maximum(x, 1e-290)) * np.exp(-arrivals),
@@ -149,18 +153,25 @@ class _Inverted(WindowedTime):
         )
 
     def _inverted(self, aim: Aim) -> Window:
-        traffic, service = self.traffic, self.traffic.service
-        reach = decisive_service(traffic.rate, service, aim.end)
-        # A frame that ends early has no room for the atoms, but by then they are light.
-        frame = Frame(aim.end if reach > aim.end / 2 else reach, aim.cells)
-        atoms = self._heavy_atoms(frame.horizon if reach > aim.end / 2 else 0.0)
-        width, masses, longer = frame.width, frame.masses(service), frame.at_horizon(service.sf)
-        plain = frame.spread(masses, longer)
-        short = plain if aim.upper else frame.spread(masses)
-        biased = frame.spread(
+        wait_transform, service = self.wait_transform, self.wait_transform.service
+        reach = decisive_service(wait_transform.rate, service, aim.end)
+        # An early horizon leaves no room for the atoms, but by then they are light.
+        truncation = Truncation(aim.end if reach > aim.end / 2 else reach, aim.cells)
+        atoms = self._heavy_atoms(truncation.horizon if reach > aim.end / 2 else 0.0)
+        width, masses, longer = (
+            truncation.width,
+            truncation.masses(service),
+            truncation.at_horizon(service.sf),
+        )
+        plain = truncation.spread(masses, longer)
+        short = plain if aim.upper else truncation.spread(masses)
+        biased = truncation.spread(
             Masses(masses.points, masses.weights * masses.points / width), longer * aim.cells
         )
-        rate, idle = traffic.rate * width, traffic.idle + traffic.rate * frame.at_horizon(service.excess)
+        rate, idle = (
+            wait_transform.rate * width,
+            wait_transform.idle + wait_transform.rate * truncation.at_horizon(service.excess),
+        )
 
         def opening(contour: Contour) -> Complex:
             """The transform of the tail, or of the cdf, of the work that opens the period."""
@@ -191,16 +202,20 @@ class _Inverted(WindowedTime):
         roundings = 10 + 8 * rate * plain.fine.far_mass / abs(s[0])
         rise = line.transforms(biased).mass
         if self.residual:
-            rise = traffic.rate * line.transforms(plain).tail * (1 - rate * rise)
-        jumps = line.transforms(frame.spread(atoms)) if atoms.points.size else None
+            rise = wait_transform.rate * line.transforms(plain).tail * (1 - rate * rise)
+        jumps = line.transforms(truncation.spread(atoms)) if atoms.points.size else None
         passed = (
             np.append(sums_from(atoms.weights), 0.0)
             if aim.upper
             else np.append(0.0, np.cumsum(atoms.weights))
         )
         if self.residual:
-            passed += traffic.rate * frame.at_horizon(service.excess) if aim.upper else traffic.idle
-        ripple = Ripple(service, aim.end)
+            passed += (
+                wait_transform.rate * truncation.at_horizon(service.excess)
+                if aim.upper
+                else wait_transform.idle
+            )
+        lattice_error = LatticeError(service, aim.end)
 
         def at(time: float) -> tuple[float, float, float]:
             position = np.array([min(time / width, aim.cells - MARGIN)])
@@ -214,39 +229,41 @@ class _Inverted(WindowedTime):
                 cumulative, roundings + 8 * rate * plain.fine.far_mass * time / width
             )(position)
             height = max(float(line.invert(density)(position)[0][0]), 0.0)
-            blur = self._span + ripple.blur(traffic.rate * time, width, fixed=False)
+            blur = self._span + lattice_error.blur(wait_transform.rate * time, width, fixed=False)
             return float(tail[0]), height, float(error[0]) + blur * height
 
         def evaluate(x: Array) -> Estimate:
             work.charge(len(x) * (1.5e-4 + 5e-7 * aim.cells), "the busy period")
             tail, density, error = np.array([at(time) for time in x.tolist()]).T
             tail += passed[atoms.points.searchsorted(x * (1 + TIE / 3), side="right")]
-            return Estimate(tail, density, error + 1e-14 * np.abs(tail) + aim.upper * frame.unseen(x))
+            return Estimate(tail, density, error + 1e-14 * np.abs(tail) + aim.upper * truncation.unseen(x))
 
         return evaluate
 
 
-class _LastComeWait(_Inverted):
+class _LastComeWait(_BusyPeriod):
     """0 if the server is idle; otherwise the busy period that the rest of the service in progress opens."""
 
     residual = True
 
-    def __init__(self, traffic: Traffic) -> None:
-        super().__init__(traffic, 0.0, traffic.tolerance)
-        self.start, self.has_density = Start(0.0, traffic.idle, traffic.load), True
+    def __init__(self, wait_transform: WaitTransform) -> None:
+        super().__init__(wait_transform, 0.0, wait_transform.tolerance)
+        self.start, self.has_density = Start(0.0, wait_transform.idle, wait_transform.load), True
 
     def _heavy_atoms(self, end: float) -> Masses:
         return Masses(NO_POINTS, NO_POINTS)
 
 
-def last_come_wait(traffic: Traffic) -> RandomVariable:
+def last_come_wait(wait_transform: WaitTransform) -> RandomVariable:
     """The distribution of the wait under last-come-first-served without preemption."""
-    return _LastComeWait(traffic)
+    return _LastComeWait(wait_transform)
 
 
-def busy_period(traffic: Traffic) -> RandomVariable:
+def busy_period(wait_transform: WaitTransform) -> RandomVariable:
     """The distribution alone, without moments."""
-    span = lattice_span(traffic.service)
-    if span * _FINEST_LATTICE >= traffic.service.mean:
-        return _OnLattice(traffic, span)
-    return _Inverted(traffic, span, max(traffic.tolerance, 3 * span / traffic.service.mean))
+    span = lattice_span(wait_transform.service)
+    if span * _FINEST_LATTICE >= wait_transform.service.mean:
+        return _LatticeBusyPeriod(wait_transform, span)
+    return _BusyPeriod(
+        wait_transform, span, max(wait_transform.tolerance, 3 * span / wait_transform.service.mean)
+    )

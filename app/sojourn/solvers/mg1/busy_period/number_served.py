@@ -24,7 +24,7 @@ from sojourn.numerics.interpolation import interpolate_falling
 from sojourn.numerics.laplace import ALIASING_DEPTH
 from sojourn.numerics.roots import find_positive_root
 from sojourn.numerics.series import Complex
-from sojourn.solvers.mg1.counts.level_crossing import Backlog
+from sojourn.solvers.mg1.counts.level_crossing import LevelCrossing
 from sojourn.variables.figure import Figure, Level
 from sojourn.variables.variable import Curve, NoMethod, RandomVariable
 
@@ -188,22 +188,22 @@ class NumberServed(Progeny):
 
     smooth = True
 
-    def __init__(self, backlog: Backlog) -> None:
+    def __init__(self, crossing: LevelCrossing) -> None:
         super().__init__(0.0)
-        self.backlog = backlog
-        self._first = np.array([0.0, 1.0]) if backlog.sizes is None else backlog.sizes
-        self._arrivals = backlog.arrivals(64)
+        self.crossing = crossing
+        self._first = np.array([0.0, 1.0]) if crossing.sizes is None else crossing.sizes
+        self._arrivals = crossing.arrivals(64)
 
     def _ancestors(self) -> int:
         return len(self._first) - 1
 
     def _steps(self, count: int) -> Array:
-        backlog, size = self.backlog, count + 1
-        if backlog.sizes is None:
-            decisive = backlog.rate * decisive_service(backlog.rate, backlog.service, size / backlog.rate)
+        crossing, size = self.crossing, count + 1
+        if crossing.sizes is None:
+            decisive = crossing.rate * decisive_service(crossing.rate, crossing.service, size / crossing.rate)
             size = min(size, int(decisive + 9 * math.sqrt(size)) + 1)
         while len(self._arrivals.tail) < size and self._arrivals.tail[-1] > 0:
-            self._arrivals = backlog.arrivals(min(4 * len(self._arrivals.tail), 2 * size))
+            self._arrivals = crossing.arrivals(min(4 * len(self._arrivals.tail), 2 * size))
         size = min(size, int(np.count_nonzero(self._arrivals.tail)))
         return np.append(self._arrivals.pmf[:size], self._arrivals.tail[size - 1])
 

@@ -29,17 +29,17 @@ def is_level(values: Array) -> bool:
     return bool(np.ptp(end) < (1e-12 + 2e-15 * len(values)) * end[-1])
 
 
-class Rungs:
+class CountsUpTo:
     """P(N = n) for n up to `size`, and P(N > size)."""
 
-    def __init__(self, backlog: "Backlog", size: int) -> None:
-        self.backlog, self.size = backlog, size
-        self.arrivals = _, tail, excess = backlog.arrivals(size + 1)
-        idle = backlog.idle
+    def __init__(self, crossing: "LevelCrossing", size: int) -> None:
+        self.crossing, self.size = crossing, size
+        self.arrivals = _, tail, excess = crossing.arrivals(size + 1)
+        idle = crossing.idle
         # This is P(A = 0), in the form that gives the walk its true drift however near ρ is to 1.
         none = idle + float(excess[1])
         visits = renewal_sequence(tail[: max(np.count_nonzero(tail), 1)] / none, size + 1) / none
-        self.beyond = float((idle * excess[:-1] + backlog.load * excess[1:]) @ visits[::-1])
+        self.beyond = float((idle * excess[:-1] + crossing.load * excess[1:]) @ visits[::-1])
         self.pmf = idle * np.append([1.0, tail[0] / none], visits[1:-1])
 
     @cached_property
@@ -47,7 +47,7 @@ class Rungs:
         """1 - P(N = n + 1) / P(N = n), if that is constant from the end of the table on."""
         if self.beyond < 1e-290:
             return 1.0
-        excess, idle = self.arrivals.excess[1:], self.backlog.idle
+        excess, idle = self.arrivals.excess[1:], self.crossing.idle
         logs = np.log(excess[excess > 0])
         counts = np.arange(len(logs))
 
@@ -58,20 +58,20 @@ class Rungs:
         growth = find_positive_root(lambda growth: float(terms(growth).sum()) - 1, idle)
         if len(logs) == len(excess) and terms(growth)[-1] * len(logs) > 1e-15:
             return None
-        if self.backlog.has_long_services(growth, self.size):
+        if self.crossing.has_long_services(growth, self.size):
             return None
         with np.errstate(divide="ignore"):
             level = np.log(self.pmf) + np.arange(len(self.pmf)) * math.log1p(growth)
         return growth / (1 + growth) if is_level(np.exp(level - level.max())) else None
 
 
-class Backlog:
+class LevelCrossing:
     def __init__(self, rate: float, service: Law, sizes: Array | None = None) -> None:
         """`sizes[k]` is the probability of a batch of k, and `rate` then counts batches."""
         self.rate, self.service, self.sizes = rate, service, sizes
         self.load = rate * (1.0 if sizes is None else float(sizes @ np.arange(len(sizes)))) * service.mean
         self.idle = 1 - self.load
-        self._rungs: Rungs | None = None
+        self._tabulated: CountsUpTo | None = None
 
     def arrivals(self, size: int) -> Arrivals:
         arrivals = arrivals_during(self.service, self.rate, size)
@@ -87,13 +87,13 @@ class Backlog:
         tails = self.service.sf(times)
         return bool((np.log(tails[tails > 0]) + rate * times[tails > 0]).max(initial=-50) > -30)
 
-    def rungs(self, size: int, most: int) -> Rungs:
+    def tabulated(self, size: int, most: int) -> CountsUpTo:
         """A table up to `size`, unless it is geometric before that, or `size` is above `most`."""
-        rungs = self._rungs
-        if rungs is None:
+        tabulated = self._tabulated
+        if tabulated is None:
             heavy = self.service.tail_rate == 0 and size <= 4 * FIRST_SIZE
-            rungs = self._rungs = Rungs(self, max(size if heavy else min(size, FIRST_SIZE), 16))
-        while rungs.size < min(size, most) and rungs.tail_gap is None:
-            wanted = min(size, most) if size < 8 * rungs.size else min(4 * rungs.size, most)
-            rungs = self._rungs = Rungs(self, max(wanted, min(2 * rungs.size, most)))
-        return rungs
+            tabulated = self._tabulated = CountsUpTo(self, max(size if heavy else min(size, FIRST_SIZE), 16))
+        while tabulated.size < min(size, most) and tabulated.tail_gap is None:
+            wanted = min(size, most) if size < 8 * tabulated.size else min(4 * tabulated.size, most)
+            tabulated = self._tabulated = CountsUpTo(self, max(wanted, min(2 * tabulated.size, most)))
+        return tabulated

@@ -13,9 +13,9 @@ from sojourn import work
 from sojourn.distributions.law import Percentile
 from sojourn.numerics.arrays import Array
 from sojourn.numerics.series import multiply
-from sojourn.solvers.mg1.counts.level_crossing import Backlog, Rungs
-from sojourn.solvers.mg1.times.pollaczek_khinchine import Traffic
-from sojourn.solvers.mg1.times.waiting_time import Wait
+from sojourn.solvers.mg1.counts.level_crossing import CountsUpTo, LevelCrossing
+from sojourn.solvers.mg1.times.pollaczek_khinchine import WaitTransform
+from sojourn.solvers.mg1.times.waiting_time import WaitingTime
 from sojourn.variables.count_table import CountTable
 from sojourn.variables.figure import Figure, Level
 from sojourn.variables.variable import Curve, NoMethod, RandomVariable
@@ -29,13 +29,15 @@ _SCORES = np.arange(-12.0, 9.1, 0.25)
 _LOG_SERIES = -1 / np.arange(24.0, 1.0, -1)
 
 
-class FarQueue:
+class LargeCounts:
     """The number in queue, for counts of some thousands and more."""
 
-    def __init__(self, traffic: Traffic) -> None:
-        self.rate = traffic.rate
-        self._rough = Wait(traffic)
-        self.wait = Wait(Traffic(traffic.rate, traffic.service, min(traffic.tolerance, 1e-7)))
+    def __init__(self, wait_transform: WaitTransform) -> None:
+        self.rate = wait_transform.rate
+        self._rough = WaitingTime(wait_transform)
+        self.wait = WaitingTime(
+            WaitTransform(wait_transform.rate, wait_transform.service, min(wait_transform.tolerance, 1e-7))
+        )
         self._quantiles: dict[Percentile, Figure] = {}
 
     def curve(self, counts: Array) -> Curve:
@@ -82,18 +84,24 @@ class FarQueue:
         ]
 
 
-class Count(RandomVariable):
+class NumberInSystem(RandomVariable):
     """(N + J - served)+, where `served` is 0 or 1, and J is independent with the probabilities `extra`."""
 
     def __init__(
         self,
-        backlog: Backlog,
+        crossing: LevelCrossing,
         served: int,
-        traffic: Traffic | None,
-        far: FarQueue | None,
+        wait_transform: WaitTransform | None,
+        far: LargeCounts | None,
         extra: Array | None = None,
     ) -> None:
-        self.backlog, self.served, self.traffic, self.far, self.extra = backlog, served, traffic, far, extra
+        self.crossing, self.served, self.wait_transform, self.far, self.extra = (
+            crossing,
+            served,
+            wait_transform,
+            far,
+            extra,
+        )
 
     def mean(self) -> Figure:
         """Moments come from formulas, which a `Deferred` around this variable holds."""
@@ -102,10 +110,10 @@ class Count(RandomVariable):
     def variance(self) -> Figure:
         raise NoMethod
 
-    def _table(self, rungs: Rungs, endless: bool) -> CountTable:
+    def _table(self, tabulated: CountsUpTo, endless: bool) -> CountTable:
         """With a geometric tail if `endless`; otherwise the last entry holds all that lies beyond."""
-        gap = rungs.tail_gap if endless else None
-        pmf = rungs.pmf if gap else np.append(rungs.pmf, rungs.beyond)
+        gap = tabulated.tail_gap if endless else None
+        pmf = tabulated.pmf if gap else np.append(tabulated.pmf, tabulated.beyond)
         if self.extra is not None:
             more = len(self.extra) - 1
             pmf = np.append(pmf, pmf[-1] * (1 - (gap or 1)) ** np.arange(1, more + 1))
@@ -114,23 +122,23 @@ class Count(RandomVariable):
 
     def quantiles(self, percentiles: Sequence[Percentile]) -> list[Figure]:
         most, size = _BATCH_TABLE, 64
-        if self.traffic:
+        if self.wait_transform:
             highest = min(percentiles, key=lambda percentile: percentile.above)
             most, size = (
                 _PERCENTILE_TABLE,
-                int(self.traffic.rate * self.traffic.guess(highest) + highest.depth),
+                int(self.wait_transform.rate * self.wait_transform.guess(highest) + highest.depth),
             )
         while True:
-            rungs = self.backlog.rungs(size, most)
-            figures = self._table(rungs, False).quantiles(percentiles)
-            beyond = [figure.value + self.served > rungs.size for figure in figures]
+            tabulated = self.crossing.tabulated(size, most)
+            figures = self._table(tabulated, False).quantiles(percentiles)
+            beyond = [figure.value + self.served > tabulated.size for figure in figures]
             if not any(beyond):
                 return figures
-            if rungs.tail_gap:
-                return self._table(rungs, True).quantiles(percentiles)
-            if rungs.size >= most:
+            if tabulated.tail_gap:
+                return self._table(tabulated, True).quantiles(percentiles)
+            if tabulated.size >= most:
                 break
-            size = 3 * rungs.size
+            size = 3 * tabulated.size
         if self.far is None:
             raise NoMethod
         far = iter(self.far.quantiles([p for p, out in zip(percentiles, beyond, strict=True) if out]))
@@ -144,13 +152,13 @@ class Count(RandomVariable):
         size = int(counts[counts <= most].max(initial=0))
         if counts.max(initial=0) > most:
             size = max(size, _PERCENTILE_TABLE if self.far else most)
-        rungs = self.backlog.rungs(size, most)
-        beyond = counts > rungs.size
-        if not beyond.any() or rungs.tail_gap:
-            return self._table(rungs, bool(beyond.any())).curve(x)
+        tabulated = self.crossing.tabulated(size, most)
+        beyond = counts > tabulated.size
+        if not beyond.any() or tabulated.tail_gap:
+            return self._table(tabulated, bool(beyond.any())).curve(x)
         if self.far is None:
             raise NoMethod
-        near, far = self._table(rungs, False).curve(x), self.far.curve(counts[beyond] - 1)
+        near, far = self._table(tabulated, False).curve(x), self.far.curve(counts[beyond] - 1)
         assert near.density is not None
         error = np.zeros(len(x))
         near.cdf[beyond], near.sf[beyond], near.density[beyond], error[beyond] = far[:4]

@@ -16,7 +16,7 @@ from sojourn.numerics.arrays import Array, sums_from
 from sojourn.numerics.roots import find_positive_root
 from sojourn.numerics.series import renewal_sequence
 from sojourn.solvers.mg1.counts.arrivals_in_service import Arrivals, arrivals_during
-from sojourn.solvers.mg1.counts.level_crossing import FIRST_SIZE, Backlog, is_level
+from sojourn.solvers.mg1.counts.level_crossing import FIRST_SIZE, LevelCrossing, is_level
 
 # The powers of e that a float spans below 1.
 _DEPTH = 710.0
@@ -41,18 +41,18 @@ class Departures(NamedTuple):
         return min(float(self.pmf[0 if self.first else 1 :].sum()), 1.0)
 
 
-def _underloaded(backlog: Backlog, capacity: int) -> Departures:
-    rungs = backlog.rungs(capacity - 1, capacity - 1)
-    pmf, beyond = rungs.pmf[:capacity], rungs.beyond + float(rungs.pmf[capacity:].sum())
+def _underloaded(crossing: LevelCrossing, capacity: int) -> Departures:
+    tabulated = crossing.tabulated(capacity - 1, capacity - 1)
+    pmf, beyond = tabulated.pmf[:capacity], tabulated.beyond + float(tabulated.pmf[capacity:].sum())
     if missing := capacity - len(pmf):
-        gap = rungs.tail_gap or 1.0
+        gap = tabulated.tail_gap or 1.0
         decay = -math.log1p(-gap) if gap < 1 else _DEPTH
         length = min(missing, int(_DEPTH / decay))
         work.charge(4e-8 * length, "the table of counts")
         pmf = np.append(pmf, pmf[-1] * np.exp(-decay * np.arange(1, length + 1)))
         beyond *= math.exp(-decay * missing)
     total = float(pmf.sum())
-    return Departures(pmf / total, 0, backlog.idle * beyond / total, rungs.arrivals)
+    return Departures(pmf / total, 0, crossing.idle * beyond / total, tabulated.arrivals)
 
 
 def _level_visits(arrivals: Arrivals, load: float) -> tuple[float, float, Array, bool]:
@@ -95,7 +95,7 @@ def _overloaded(rate: float, service: Law, capacity: int) -> Departures:
 
 def departures(rate: float, service: Law, capacity: int) -> Departures:
     if rate * service.mean < 1:
-        return _underloaded(Backlog(rate, service), capacity)
+        return _underloaded(LevelCrossing(rate, service), capacity)
     return _overloaded(rate, service, capacity)
 
 

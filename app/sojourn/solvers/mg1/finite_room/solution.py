@@ -7,20 +7,20 @@ import numpy as np
 
 from sojourn.distributions.empirical import Deterministic
 from sojourn.distributions.exponential import Exponential
-from sojourn.solvers.exponential_wait import NO_WAIT
 from sojourn.solvers.mg1.finite_room.counts import Departures, departures, wait_variance
-from sojourn.solvers.mg1.finite_room.waiting_time import BoundedTraffic, ConstantServiceWait
+from sojourn.solvers.mg1.finite_room.waiting_time import BoundedWaitTransform, ConstantServiceWait
 from sojourn.solvers.mg1.times.interdeparture_time import interdeparture_time
-from sojourn.solvers.mg1.times.waiting_time import Wait, WaitPlus
+from sojourn.solvers.mg1.times.waiting_time import WaitingTime, WaitPlus
 from sojourn.solvers.mg1.unbounded import is_single_poisson
 from sojourn.solvers.renewal import is_plain_fcfs
-from sojourn.solvers.residual_service import ResidualService
 from sojourn.systems.effort import Effort
 from sojourn.systems.queue import Queue
 from sojourn.systems.solution import SeenBy, Solution
 from sojourn.variables.count_table import CountTable
 from sojourn.variables.deferred import Deferred, Shifted
+from sojourn.variables.exponential_wait import NO_WAIT
 from sojourn.variables.figure import Figure
+from sojourn.variables.residual_service import ResidualService
 from sojourn.variables.variable import LawVariable, Moments, RandomVariable
 
 
@@ -84,15 +84,15 @@ class FiniteRoom(Solution):
         return mean + self.service.mean, variance + self.service.variance
 
     @cached_property
-    def _traffic(self) -> BoundedTraffic:
-        return BoundedTraffic(
+    def _wait_transform(self) -> BoundedWaitTransform:
+        return BoundedWaitTransform(
             self.rate, self.service, self.tolerance, self.capacity, self._left, self._response_moments
         )
 
     def _wait(self) -> RandomVariable:
         if isinstance(self.service, Deterministic):
             return ConstantServiceWait(self.rate, self.service, self.capacity, self._left)
-        return Wait(self._traffic)
+        return WaitingTime(self._wait_transform)
 
     def waiting_time(self) -> RandomVariable:
         return NO_WAIT if self.capacity == 1 else Deferred(self._wait, *map(Figure, self._wait_moments))
@@ -102,7 +102,9 @@ class FiniteRoom(Solution):
             return LawVariable(self.service)
         if isinstance(self.service, Deterministic):
             return Shifted(self.waiting_time(), self.service.mean)
-        return Deferred(lambda: WaitPlus(self._traffic, self.service), *map(Figure, self._response_moments))
+        return Deferred(
+            lambda: WaitPlus(self._wait_transform, self.service), *map(Figure, self._response_moments)
+        )
 
     def workload(self) -> RandomVariable:
         """Each customer holds S while waiting, and S/2 on average while served."""

@@ -24,9 +24,9 @@ from sojourn.numerics.poisson import lower_gamma, poisson, upper_gamma
 from sojourn.numerics.series import Complex, polynomial_values
 from sojourn.solvers.mg1.finite_room.counts import Departures, service_starts
 from sojourn.solvers.mg1.times.interdeparture_time import DirectTime
-from sojourn.solvers.mg1.times.lattice_error import Ripple
-from sojourn.solvers.mg1.times.pollaczek_khinchine import Cut, Traffic
-from sojourn.solvers.mg1.times.truncation import Frame
+from sojourn.solvers.mg1.times.lattice_error import LatticeError
+from sojourn.solvers.mg1.times.pollaczek_khinchine import TruncatedWait, WaitTransform
+from sojourn.solvers.mg1.times.truncation import Truncation
 from sojourn.variables.figure import Level
 from sojourn.variables.window_percentiles import Estimate, Window
 from sojourn.variables.windows import Aim, Start
@@ -36,8 +36,8 @@ _SHORT_SERIES = 32
 _LADDER = 2.0 ** np.arange(0, 100, 0.25)
 
 
-class BoundedTraffic(Traffic):
-    has_one_cut = False
+class BoundedWaitTransform(WaitTransform):
+    has_one_truncation = False
     conditioning = 1e-14
 
     def __init__(
@@ -62,32 +62,32 @@ class BoundedTraffic(Traffic):
             return mean * (2 + percentile.depth)
         return mean + (1 + percentile.depth) * math.sqrt(variance)
 
-    def _unseen_share(self, frame: Frame, end: float) -> float:
+    def _unseen_share(self, truncation: Truncation, end: float) -> float:
         """A bound on the relative error of the cdf up to `end`, if the bound on the room is left out."""
         if self.left.lost == 0 or self.prompt == 0:
             return math.inf if self.left.lost else 0.0
-        transform = RealAxis(_CHERNOFF_RATES).transforms(frame.lattice(self.service)).mass.real
-        fitting = _CHERNOFF_RATES * (end / frame.width) + self.most_ahead * np.log(
+        transform = RealAxis(_CHERNOFF_RATES).transforms(truncation.lattice(self.service)).mass.real
+        fitting = _CHERNOFF_RATES * (end / truncation.width) + self.most_ahead * np.log(
             np.maximum(transform, 1e-290)
         )
         return 2 * math.exp(min(min(fitting.min(), 0) + math.log(self.left.lost) - math.log(self.prompt), 50))
 
-    def cuts(self, aim: Aim) -> Iterator[Cut]:
-        frame = self.frame(aim.end, aim.cells)
-        unseen = self._unseen_share(frame, aim.end)
+    def truncated_waits(self, aim: Aim) -> Iterator[TruncatedWait]:
+        truncation = self.truncation(aim.end, aim.cells)
+        unseen = self._unseen_share(truncation, aim.end)
         if unseen < 1e-7 and self.rate * aim.end * -math.expm1(-self.left.growth) < 500:
             stable = self.left.lost < 1e-3 * self.idle
-            yield _AsIfUnbounded(self, frame, aim._replace(upper=aim.upper and stable), unseen)
+            yield _AsIfUnbounded(self, truncation, aim._replace(upper=aim.upper and stable), unseen)
         if self.rate * aim.end <= 3:
-            yield _Bounded(self, frame, aim, causal=True)
+            yield _Bounded(self, truncation, aim, causal=True)
         mean, variance = self._moments
-        # An overloaded room is always nearly full, so the frame need not start at 0.
+        # An overloaded room is always nearly full, so the window need not start at 0.
         shift = min(mean, aim.focus) - 14 * math.sqrt(variance) - 2 * self.service.mean
         if shift > aim.end / 2 and self.prompt == 0:
             yield from self._looking_ahead(aim._replace(end=aim.end - shift, focus=aim.focus - shift), shift)
         yield from self._looking_ahead(aim, 0.0)
 
-    def _looking_ahead(self, aim: Aim, shift: float) -> Iterator[Cut]:
+    def _looking_ahead(self, aim: Aim, shift: float) -> Iterator[TruncatedWait]:
         filled = shift + aim.end + (self.capacity + 7 * math.sqrt(self.capacity) + 20) / self.rate
         ends = np.append(aim.end * _LADDER[aim.end * _LADDER < filled], filled)
         # Ending early changes the law of the arrivals, so it no longer quite fits the π_j.
@@ -96,32 +96,34 @@ class BoundedTraffic(Traffic):
         misfits[-1] = 0.0
         limits = (1e-14, 1e-30, 1e-80, 1e-260) if aim.deep and aim.upper else (1e-12,)
         for index in sorted({int((misfits > limit).sum()) for limit in limits}):
-            frame = self.frame(float(ends[index]), aim.cells)
-            yield _Bounded(self, frame, aim, shift=shift, misfit=float(misfits[index]))
+            truncation = self.truncation(float(ends[index]), aim.cells)
+            yield _Bounded(self, truncation, aim, shift=shift, misfit=float(misfits[index]))
 
     @cached_property
-    def ripple(self) -> Ripple:
-        return Ripple(self.service, self.capacity * self.service.mean)
+    def lattice_error(self) -> LatticeError:
+        return LatticeError(self.service, self.capacity * self.service.mean)
 
 
-class _AsIfUnbounded(Cut):
-    def __init__(self, traffic: BoundedTraffic, frame: Frame, aim: Aim, unseen: float) -> None:
-        super().__init__(traffic, frame, aim)
-        self.abscissa = self.rate * -math.expm1(-traffic.left.growth)
+class _AsIfUnbounded(TruncatedWait):
+    def __init__(
+        self, wait_transform: BoundedWaitTransform, truncation: Truncation, aim: Aim, unseen: float
+    ) -> None:
+        super().__init__(wait_transform, truncation, aim)
+        self.abscissa = self.rate * -math.expm1(-wait_transform.left.growth)
         self._unseen = unseen
         if aim.upper:
-            surplus = traffic.left.lost / traffic.idle
+            surplus = wait_transform.left.lost / wait_transform.idle
             self.beyond, self._unseen = self.beyond - surplus, unseen + 1e-12 * surplus
 
     def doubt(self, x: Array, estimate: Estimate) -> Array | float:
         return self._unseen if self.aim.upper else self._unseen * np.abs(estimate.tail)
 
 
-class _Bounded(Cut):
+class _Bounded(TruncatedWait):
     def __init__(
         self,
-        traffic: BoundedTraffic,
-        frame: Frame,
+        wait_transform: BoundedWaitTransform,
+        truncation: Truncation,
         aim: Aim,
         *,
         causal: bool = False,
@@ -129,12 +131,12 @@ class _Bounded(Cut):
         misfit: float = 0.0,
     ) -> None:
         """A causal cut is inverted right of s = λ, where nothing looks ahead but much is magnified."""
-        super().__init__(traffic, frame, aim)
-        self.traffic, self._causal, self._doubt = traffic, causal, misfit
-        self.shift, self.roundings = shift, 50 + 4 * traffic.capacity
+        super().__init__(wait_transform, truncation, aim)
+        self.wait_transform, self._causal, self._doubt = wait_transform, causal, misfit
+        self.shift, self.roundings = shift, 50 + 4 * wait_transform.capacity
 
-    def _masses(self, traffic: Traffic) -> tuple[float, float]:
-        return traffic.delayed - self.prompt * self.load, -self.prompt * self.lost_load
+    def _masses(self, wait_transform: WaitTransform) -> tuple[float, float]:
+        return wait_transform.delayed - self.prompt * self.load, -self.prompt * self.lost_load
 
     def _long_series(self, contour: Contour, y: Complex) -> tuple[Complex, Complex]:
         """The logarithm of S*^(K-1), and 1 + q + ... + q^(K-2), with no error that grows as K."""
@@ -145,7 +147,7 @@ class _Bounded(Cut):
         if isinstance(contour, Line):
             # Raised to a high power, the slightest excess at a high frequency would swamp all else.
             log_mass.real = np.minimum(log_mass.real, log_mass[0].real)
-        ahead = self.traffic.capacity - 1
+        ahead = self.wait_transform.capacity - 1
         if not self.prompt:
             return ahead * log_mass, np.zeros_like(y)
         log_q = log_mass - special.log1p(-contour.s / self.rate)
@@ -154,20 +156,20 @@ class _Bounded(Cut):
         )
 
     def _density(self, contour: Contour) -> Complex:
-        traffic, left, s = self.traffic, self.traffic.left, contour.s
+        wait_transform, left, s = self.wait_transform, self.wait_transform.left, contour.s
         mass, tail, _ = contour.transforms(self.lattice)
         y = 1 - s / self.rate
         if not isinstance(contour, Line):
             y[y.real < 0.05] = np.nan
         found, back = left.pmf[: None if left.first else 0 : -1], 1 / y
-        skipped = traffic.capacity - (left.first + len(left.pmf)) + 1
-        if traffic.capacity <= _SHORT_SERIES and not self.shift:
-            series = polynomial_values(np.ones(traffic.capacity - 1), mass * back)
-            density = mass ** (traffic.capacity - 1) * back**skipped * polynomial_values(found, back)
+        skipped = wait_transform.capacity - (left.first + len(left.pmf)) + 1
+        if wait_transform.capacity <= _SHORT_SERIES and not self.shift:
+            series = polynomial_values(np.ones(wait_transform.capacity - 1), mass * back)
+            density = mass ** (wait_transform.capacity - 1) * back**skipped * polynomial_values(found, back)
         else:
             powers, series = self._long_series(contour, y)
             kept = ~(powers.real < powers[0].real - 60) if isinstance(contour, Line) else slice(None)
-            powers += s * (self.shift / self.frame.width)
+            powers += s * (self.shift / self.truncation.width)
             density = np.zeros_like(y)
             density[kept] = (
                 np.exp(powers[kept]) * back[kept] ** skipped * polynomial_values(found, back[kept])
@@ -178,21 +180,21 @@ class _Bounded(Cut):
         work.charge(3e-7 * len(contour.s), "the wait in a finite room")
         _, tail, excess = contour.transforms(self.lattice)
         key = self.lattice, contour, self.shift
-        if key != self.traffic.last_density[0]:
+        if key != self.wait_transform.last_density[0]:
             with np.errstate(all="ignore"):
-                self.traffic.last_density = key, self._density(contour)
-        density = self.traffic.last_density[1]
+                self.wait_transform.last_density = key, self._density(contour)
+        density = self.wait_transform.last_density[1]
         if isinstance(contour, Line) and not (np.abs(density) < 1e200).all():
             density, self._doubt = np.zeros_like(density), 1.0
         if self.aim.upper:
             second = self.prompt * self.rate * excess
-            return second, (self.traffic.delayed - density) * contour.inverse - second
+            return second, (self.wait_transform.delayed - density) * contour.inverse - second
         second = self.prompt * self.rate * tail
         return second, density - second
 
     def line(self, rest: Callable[[Contour], Complex]) -> Line:
         if self._causal:
-            return Line(self.frame.cells, 2 * self.rate)
+            return Line(self.truncation.cells, 2 * self.rate)
 
         def size(contour: Contour) -> Complex:
             """Here the rest may be of either sign, so the second term keeps the bound above 0."""
@@ -201,17 +203,19 @@ class _Bounded(Cut):
                 return np.abs(rest(contour)) + 0j
             return np.abs(rest(contour)) + self.prompt * self.rate * second.excess
 
-        return self.frame.line(self.aim, size)
+        return self.truncation.line(self.aim, size)
 
     def doubt(self, x: Array, estimate: Estimate) -> Array | float:
-        traffic, service = self.traffic, self.traffic.service
+        wait_transform, service = self.wait_transform, self.wait_transform.service
         # Only K - 1 whole services ripple, and the rest of one more smooths them a little.
-        spread = math.sqrt(traffic.most_ahead * service.variance)
-        earliest = (traffic.most_ahead - 8) * service.mean - 8 * spread
-        blur = traffic.ripple.blur(traffic.most_ahead, self.frame.width, fixed=True, smoothing=traffic.rate)
+        spread = math.sqrt(wait_transform.most_ahead * service.variance)
+        earliest = (wait_transform.most_ahead - 8) * service.mean - 8 * spread
+        blur = wait_transform.lattice_error.blur(
+            wait_transform.most_ahead, self.truncation.width, fixed=True, smoothing=wait_transform.rate
+        )
         density = np.abs(estimate.density)
         if spread > 2 * service.highest:
-            density = np.minimum(density, traffic.left.pmf[-1] / spread)
+            density = np.minimum(density, wait_transform.left.pmf[-1] / spread)
         return self._doubt + blur * density * (x > earliest) + 1e-10 * np.abs(estimate.tail)
 
 

@@ -14,7 +14,7 @@ from scipy import fft
 from sojourn.distributions.law import Law, Masses
 from sojourn.numerics.arrays import Array
 from sojourn.numerics.quadrature import gauss_legendre
-from sojourn.solvers.mg1.times.truncation import Frame
+from sojourn.solvers.mg1.times.truncation import Truncation
 
 _CELLS = 4096
 _PADDING = 8
@@ -47,7 +47,7 @@ def added_atoms(one: Masses, other: Masses) -> Masses:
     return Masses(points, np.bincount(ranks, np.outer(one.weights, other.weights).ravel()).astype(float))
 
 
-class Ripple:
+class LatticeError:
     def __init__(self, law: Law, end: float) -> None:
         """For sums of about `end`."""
         self.law, self.end = law, end
@@ -66,18 +66,18 @@ class Ripple:
         law, cuts = self.law, self.end * 2.0 ** np.arange(-60, 1)
         # The services that bring nearly all the variance, as far as they fit in the sum.
         squares = np.cumsum(cuts * cuts * law.sf(cuts))
-        frame = Frame(min(self.end, 8 * float(cuts[(squares < 0.9 * squares[-1]).sum()])), _CELLS)
-        points, weights = frame.masses(law)
-        steps = np.rint(points / frame.width)
+        truncation = Truncation(min(self.end, 8 * float(cuts[(squares < 0.9 * squares[-1]).sum()])), _CELLS)
+        points, weights = truncation.masses(law)
+        steps = np.rint(points / truncation.width)
         spectrum = fft.rfft(np.bincount(steps.astype(np.intp), weights), _PADDING * _CELLS)
         angles = 2 * math.pi / (_PADDING * _CELLS) * np.arange(1, _PADDING * _CELLS // 16)
         spectrum = spectrum[1 : len(angles) + 1]
         # A peak may fall between two frequencies, and rounding to cells lowers it.
-        slack = (angles[0] ** 2 * float(weights @ steps**2) + angles**2) / 8 + frame.at_horizon(law.sf)
+        slack = (angles[0] ** 2 * float(weights @ steps**2) + angles**2) / 8 + truncation.at_horizon(law.sf)
         modulus, real = (np.maximum(1 - part - slack, 0.0) for part in (np.abs(spectrum), spectrum.real))
         # Where a law is nearly constant, the modulus never falls, and only the phase shows the peaks.
         revived = (np.maximum.accumulate(real) > 2 * real) | (np.maximum.accumulate(modulus) > 2 * modulus)
-        return angles[revived] / frame.width, modulus[revived], real[revived]
+        return angles[revived] / truncation.width, modulus[revived], real[revived]
 
     def blur(self, terms: float, width: float, *, fixed: bool, smoothing: float = math.inf) -> float:
         """How far in time the ripple may move the cdf of a sum of a fixed, or a Poisson, number of terms.

@@ -16,7 +16,7 @@ from sojourn.numerics.series import Complex
 from sojourn.variables.windows import Aim
 
 
-class Frame:
+class Truncation:
     def __init__(self, end: float, cells: int) -> None:
         self.cells = cells
         self.width = end / (cells - MARGIN)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from sojourn.distributions.law import Percentile
-from sojourn.solvers.exponential_wait import NO_WAIT, ExponentialResponse, ExponentialWait
+from sojourn.variables.exponential_wait import NO_WAIT, ExponentialResponse, ExponentialWait
 
 PERCENTILES = [Percentile(below, 1 - below) for below in (1e-12, 0.005, 0.02, 0.3, 0.5, 0.99)]
 PERCENTILES.append(Percentile.of_tail(1e-30))
