@@ -5,31 +5,16 @@ from functools import cache
 from importlib import import_module
 
 from sojourn.errors import InvalidRequest
-from sojourn.solvers import no_traffic
+from sojourn.solvers import QUEUE_SOLVERS, no_traffic
 from sojourn.systems.effort import Effort
 from sojourn.systems.network import Network
 from sojourn.systems.solution import Solution
 from sojourn.systems.system import System
 
-#: Best first. Each declines a queue that is beyond it, and is imported only when one gets that far.
-_SOLVERS = (
-    "birth_death.infinite_servers",
-    "mg1.disciplines",
-    "mg1.unbounded",
-    "birth_death.delay",
-    "birth_death.finite",
-    "birth_death.abandonment",
-    "birth_death.finite_source",
-    "mg1.finite_room.solution",
-    "gmc",
-    "mdc",
-    "matrix_geometric",
-    "gg1",
-)
-
 
 @cache
 def _solver(name: str) -> Callable[..., Solution | None]:
+    """Imported only when a queue gets that far."""
     solve: Callable[..., Solution | None] = import_module(f"sojourn.solvers.{name}").solve
     return solve
 
@@ -51,7 +36,7 @@ def solve(system: System, effort: Effort) -> Solution:
     if system.replays:
         return simulate(system, effort)
     if line and len(line) == 1:
-        for name in _SOLVERS:
+        for name in QUEUE_SOLVERS:
             if solution := _solver(name)(line[0], effort):
                 return solution
     elif solution := _solver("networks")(Network.of(system), effort, lambda queue: solve(queue, effort)):
