@@ -2,14 +2,23 @@
 
 from collections.abc import Sized
 from functools import cached_property
+from typing import Annotated
+
+from pydantic import Field
 
 from sojourn.distributions.law import Law
-from sojourn.models.fields import Schema, in_range
+from sojourn.models.fields import Schema, counting, in_range
 from sojourn.models.validation import FieldError, Step
 from sojourn.variables.figure import Notice
 
 
 class DistributionSchema(Schema):
+    observations: Annotated[int, counting("observations", 10**15)] | None = Field(
+        None,
+        description="How many measurements this rests on, for confidence. By default, the number of samples, "
+        "the sum of whole weights, or a histogram's total; otherwise the distribution is taken as certain.",
+    )
+
     def _build(self) -> Law:
         """Checks the fields against each other, raising FieldError."""
         raise NotImplementedError
