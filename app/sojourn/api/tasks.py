@@ -20,13 +20,16 @@ TABULAR = ("sweep", "timeline")
 
 _NEVER_LIGHT_BYTES = 400_000
 
+#: The keywords of `measurements.read`.
+Options = tuple[tuple[str, Any], ...]
+
 
 class Task(NamedTuple):
     kind: str  # empty for a batch and for measurements
     operation: str
     body: bytes
     as_csv: bool = False
-    options: tuple[tuple[str, Any], ...] = ()  # of measurements
+    options: Options = ()
 
     def digest(self) -> str:
         """A hash of the task as it was spelled."""

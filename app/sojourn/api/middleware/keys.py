@@ -5,9 +5,9 @@ import hmac
 from collections.abc import Iterable
 
 from starlette._utils import get_route_path  # the router's own, so that the two never disagree on a path
-from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from sojourn.api.routes.headers import header
 from sojourn.api.routes.refusals import Refusal
 from sojourn.errors import Unauthorized
 
@@ -31,7 +31,7 @@ class ApiKeys:
         path = get_route_path(scope)
         if path in _OPEN_PATHS or path.startswith(_STATIC):
             return True
-        scheme, _, key = Headers(scope=scope).get("authorization", "").partition(" ")
+        scheme, _, key = header(scope, b"authorization").partition(" ")
         # Digests have one length, and every one is compared: the time tells nothing about any key.
         digest = hashlib.sha256(key.strip(" \t").encode()).digest()
         matches = sum(hmac.compare_digest(digest, known) for known in self._digests)

@@ -5,10 +5,10 @@ import os
 import re
 from time import perf_counter
 
-from starlette.datastructures import Headers
 from starlette.routing import Match
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from sojourn.api.routes.headers import header
 from sojourn.api.routes.refusals import Refusal
 from sojourn.api.telemetry import logs, metrics
 from sojourn.errors import SojournError
@@ -28,7 +28,7 @@ class Observer:
         if scope["type"] != "http":
             return await self.app(scope, receive, send)
         started, path, status = perf_counter(), scope["path"], 0
-        given = Headers(scope=scope).get("x-request-id")
+        given = header(scope, b"x-request-id")
         request_id = given if given and _is_request_id(given) else os.urandom(12).hex()
 
         async def send_with_id(message: Message) -> None:
@@ -58,7 +58,7 @@ class Observer:
             "cache": scope.get("sojourn.source"),
         }
         if logs.output.is_open:  # `logging` would cost as much as a cached answer does
-            return logs.write("info", "request", **fields)
+            return logs.write("info", "request", fields)
         return log.info("request %s", fields, extra=fields)
 
 

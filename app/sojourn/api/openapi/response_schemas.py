@@ -46,6 +46,7 @@ class Accuracy(Shape):
 class Answer(Shape):
     kind: str
     time_unit: TimeUnit
+    confidence: float = _sometimes("As given.")
     accuracy: Accuracy
     warnings: list[Notice]
 
@@ -121,6 +122,8 @@ class DistributionAnswer(Summary, Answer):
     x: list[float]
     cdf: list[float] = Field(description="P(X <= x).")
     sf: list[float] = Field(description="P(X > x), accurate in its own right far into the tail.")
+    sf_low: list[float] = _sometimes("With confidence: the low end of each sf.")
+    sf_high: list[float] = _sometimes("With confidence: the high end of each sf.")
     pmf: list[float] = _sometimes("For counts: P(X = x).")
     pdf: list[Figure | None] | None = _sometimes("For times: the density, null where there is none.")
     tail_mass: float = Field(description="The probability beyond the last x.")
@@ -137,12 +140,13 @@ class JudgedObjective(Shape):
     margin: Figure | None = Field(description="How far inside its limit the value lies.")
     verdict: Verdict
     interval: Interval | None = _sometimes("With confidence: the low and high end of the value.")
-    observations_needed: int | None = _sometimes("If inconclusive: about how many would settle it.")
+    observations_needed: int | None = _sometimes("If inconclusive: about how many would settle it, if any.")
 
 
 class CheckAnswer(Answer):
     verdict: Verdict = Field(description="inconclusive when a limit lies within a figure's error.")
     stable: bool
+    observations_needed: int | None = _sometimes("If inconclusive: the most that an objective needs.")
     objectives: list[JudgedObjective]
 
 
@@ -170,7 +174,8 @@ class NetworkSizeAnswer(Sizing):
 
 class SweepAnswer(Answer):
     rows: list[dict[str, Any]] = Field(
-        description="The varied fields, stable, and the metrics. The last field varies fastest."
+        description="The varied fields, stable, and the metrics, with confidence also as PATH.low and "
+        "PATH.high. The last field varies fastest."
     )
 
 

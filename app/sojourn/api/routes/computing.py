@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable
-from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from starlette.datastructures import QueryParams
@@ -11,9 +10,9 @@ from starlette.requests import ClientDisconnect
 from sojourn import limits, operations
 from sojourn.api.answers import Answers
 from sojourn.api.pool.pool import shutting_down
-from sojourn.api.routes.negotiation import prefers_csv
+from sojourn.api.routes.headers import header, prefers_csv
 from sojourn.api.routes.uploads import Uploads
-from sojourn.api.tasks import BATCH, MEASUREMENTS, OPERATIONS, TABULAR, Task
+from sojourn.api.tasks import BATCH, MEASUREMENTS, OPERATIONS, TABULAR, Options, Task
 from sojourn.api.telemetry import metrics
 from sojourn.errors import InvalidRequest, json_pointer
 from sojourn.measurements.options import OPTIONS
@@ -32,8 +31,8 @@ def add_routes(app: FastAPI, answers: Answers) -> None:
             kind = request.path_params["kind"]
             if kind not in offered_by:
                 operations.request_schema(kind, operation)  # raises: no such kind, or not with this operation
-            as_csv = operation in TABULAR and prefers_csv(request.headers.getlist("accept"))
-            return await respond(request, Task(kind, operation, b"", as_csv), limits.JSON_BYTES)
+            as_csv = operation in TABULAR and prefers_csv(header(request.scope, b"accept"))
+            return await respond(request, kind, operation, as_csv)
 
         return compute
 
@@ -42,12 +41,11 @@ def add_routes(app: FastAPI, answers: Answers) -> None:
 
     @app.post("/batch")
     async def batch(request: Request) -> Response:
-        return await respond(request, Task("", BATCH, b""), limits.JSON_BYTES)
+        return await respond(request, "", BATCH)
 
     @app.post("/measurements")
     async def measurements(request: Request) -> Response:
-        task = Task("", MEASUREMENTS, b"", options=_measurement_options(request))
-        return await respond(request, task, limits.FILE_BYTES)
+        return await respond(request, "", MEASUREMENTS, options=_measurement_options(request))
 
 
 class _Responder:
@@ -55,17 +53,19 @@ class _Responder:
         self._answers = answers
         self._uploads = Uploads()
 
-    async def respond(self, request: Request, task: Task, limit: int) -> Response:
-        """Answers `task`, with the request's body of at most `limit` bytes put into it."""
-
+    async def respond(
+        self, request: Request, kind: str, operation: str, as_csv: bool = False, options: Options = ()
+    ) -> Response:
         async def departure() -> None:
             while (await request.receive())["type"] != "http.disconnect":
                 pass
 
         body = b""
         try:
-            body = await self._uploads.read(request, limit)
-            answer = await self._answers.to(task._replace(body=body), departure)
+            body = await self._uploads.read(
+                request, limits.FILE_BYTES if operation == MEASUREMENTS else limits.JSON_BYTES
+            )
+            answer = await self._answers.to(Task(kind, operation, body, as_csv, options), departure)
         except ClientDisconnect:
             answer = None
         except asyncio.CancelledError:
@@ -83,12 +83,12 @@ class _Responder:
         request.scope["sojourn.source"] = source
         metrics.LOOKUPS[source].inc()
         headers = {"X-Cache": "miss" if source == "miss" else "hit"}
-        if task.operation in TABULAR:
+        if operation in TABULAR:
             headers["Vary"] = "Accept"
         return Response(reply.body, headers=headers, media_type=reply.media_type)
 
 
-def _measurement_options(request: Request) -> tuple[tuple[str, Any], ...]:
+def _measurement_options(request: Request) -> Options:
     # `request.query_params` would read text that is not percent-encoded as Latin-1.
     query = QueryParams(request.scope["query_string"].decode(errors="replace"))
     options = {}

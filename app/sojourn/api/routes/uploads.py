@@ -4,10 +4,11 @@ import asyncio
 import io
 
 from fastapi import Request
-from starlette.datastructures import Headers
-from starlette.types import Scope
+from starlette.requests import ClientDisconnect
+from starlette.types import Message, Scope
 
 from sojourn import limits
+from sojourn.api.routes.headers import header
 from sojourn.api.settings import MEBIBYTE
 from sojourn.errors import MalformedBody, Overloaded, TooLarge
 
@@ -22,21 +23,36 @@ class Uploads:
 
     async def read(self, request: Request, limit: int) -> bytes:
         """The body. Give it to `release` when done with it. Raises ClientDisconnect if the client leaves."""
-        length = int(request.headers.get("content-length", 0))
-        if length > limit:
+        if int(header(request.scope, b"content-length") or 0) > limit:
             raise _too_large(limit)
+        message = await request.receive()
+        body: bytes = message.get("body", b"")
+        if message["type"] != "http.request" or message.get("more_body") or len(body) > _SMALL_BYTES:
+            return await self._read_in_parts(request, message, limit)
+        # Most bodies come whole, and need no timer or buffer.
+        request.scope[_IS_READ] = True
+        self._held += len(body)
+        return body
+
+    def release(self, body: bytes) -> None:
+        self._held -= len(body)
+
+    async def _read_in_parts(self, request: Request, message: Message, limit: int) -> bytes:
         buffer = io.BytesIO()  # it hands over its bytes without a copy
         try:
             async with asyncio.timeout(limits.UPLOAD_SECONDS):
-                async for part in request.stream():
-                    self._held += buffer.write(part)
-                    request.scope[_IS_READ] = not part or buffer.tell() == length
+                while message["type"] == "http.request":
+                    self._held += buffer.write(message.get("body", b""))
+                    is_read = request.scope[_IS_READ] = not message.get("more_body")
                     if buffer.tell() > limit:
                         raise _too_large(limit)
                     if buffer.tell() > _SMALL_BYTES and self._held > limits.HELD_BODY_BYTES:
                         raise Overloaded("too many large bodies are in hand; try again in 5 s", retry_after=5)
-            self._held += buffer.tell()
-            return buffer.getvalue()
+                    if is_read:
+                        self._held += buffer.tell()
+                        return buffer.getvalue()
+                    message = await request.receive()
+            raise ClientDisconnect
         except TimeoutError:
             raise MalformedBody(
                 f"the body was still incomplete after {limits.UPLOAD_SECONDS} s; send it again"
@@ -45,15 +61,11 @@ class Uploads:
             self._held -= buffer.tell()
             buffer.close()
 
-    def release(self, body: bytes) -> None:
-        self._held -= len(body)
-
 
 def is_unread(scope: Scope) -> bool:
     """Whether the request has a body of which some may still be on its way."""
-    headers = Headers(scope=scope)
-    has_body = headers.get("content-length", "0") != "0" or "transfer-encoding" in headers
-    return has_body and not scope.get(_IS_READ)
+    has_body = header(scope, b"content-length") not in ("", "0") or header(scope, b"transfer-encoding")
+    return bool(has_body) and not scope.get(_IS_READ)
 
 
 def _too_large(limit: int) -> TooLarge:

@@ -68,7 +68,7 @@ class _Output:
 output = _Output()
 
 
-def write(level: str, message: str, **fields: Any) -> None:
+def write(level: str, message: str, fields: dict[str, Any]) -> None:
     line = {"time": datetime.now(UTC), "level": level, "message": message, **fields}
     output.add(orjson.dumps(line, option=_FORMAT))
 
@@ -87,7 +87,7 @@ class JsonHandler(logging.Handler):
             fields["request_id"] = request_id
         if record.exc_info:
             fields["exception"] = _encodable(logging.Formatter().formatException(record.exc_info))
-        write(record.levelname.lower(), _encodable(record.getMessage()), **fields)
+        write(record.levelname.lower(), _encodable(record.getMessage()), fields)
 
 
 def _encodable(text: str) -> str:
