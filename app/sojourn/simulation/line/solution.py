@@ -13,11 +13,11 @@ from sojourn.distributions.empirical import Trace
 from sojourn.simulation.line.experiment import Experiment
 from sojourn.simulation.statistics import precision, tails
 from sojourn.simulation.statistics.variable import SimulatedVariable
-from sojourn.solvers.exponential_wait import NO_WAIT
 from sojourn.systems.effort import Effort, Need
 from sojourn.systems.queue import Queue
 from sojourn.systems.solution import SeenBy, Solution
 from sojourn.variables.count_table import CountTable
+from sojourn.variables.exponential_wait import NO_WAIT
 from sojourn.variables.figure import ZERO, Figure, Notice
 from sojourn.variables.variable import LawVariable, RandomVariable
 
