@@ -1,0 +1,135 @@
+"""A log of requests, and the service times in it.
+
+First come, first served on c servers, the i-th request to arrive starts when it arrives or at the (i - c)-th
+departure, whichever is later. Under sharing, each of n present is served at the rate min(1, c / n).
+"""
+
+import math
+from functools import cached_property
+from typing import Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sojourn.numerics.arrays import Array
+
+Discipline = Literal["fcfs", "ps"]
+Whole = NDArray[np.intp]
+
+_STRETCH = 60_000
+
+
+class Log:
+    """Requests in order of arrival. Times are whole numbers of some unit, so that ties stay ties."""
+
+    def __init__(self, arrivals: Array, departures: Array, rows: Whole, tick: float) -> None:
+        self.arrivals = arrivals
+        self.departures = departures
+        #: Where each stood as it was given.
+        self.rows = rows
+        #: The step of the clock.
+        self.tick = tick
+        self.durations = departures - arrivals
+        self.size = arrivals.size
+
+    @classmethod
+    def of(cls, arrivals: Array, durations: Array, tick: float, replicas: Whole | None = None) -> Self:
+        """From requests in any order. Replicas are laid end to end in time, where they cannot meet."""
+        arrivals = arrivals - arrivals.min()
+        if replicas is not None:
+            arrivals = arrivals + replicas * (arrivals.max() + durations.max() + 2 * tick)
+        # Of those that arrive in one tick, the first to leave is taken to have come first.
+        by_departure = np.argsort(arrivals + durations, kind="stable")
+        order = by_departure[np.argsort(arrivals[by_departure], kind="stable")]
+        return cls(arrivals[order], (arrivals + durations)[order], order, tick)
+
+    def busiest(self) -> Self:
+        """The stretch of a long log in which requests took longest: it says the most about the servers."""
+        if self.size <= _STRETCH:
+            return self
+        sums = np.cumsum(self.durations)
+        first = int(np.argmax(sums[_STRETCH:] - sums[:-_STRETCH]))
+        stretch = slice(first, first + _STRETCH)
+        return type(self)(self.arrivals[stretch], self.departures[stretch], self.rows[stretch], self.tick)
+
+    def shifted(self, durations: int) -> Self:
+        """Each request moved forward (1) or back (-1) by its duration, as if stamped at its other end."""
+        return self.of(self.arrivals + durations * self.durations, self.durations, self.tick)
+
+    @cached_property
+    def _leaving(self) -> tuple[Array, Whole]:
+        """The departures in their own order, and each request's place in it."""
+        order = np.argsort(self.departures, kind="stable")
+        places = np.empty_like(order)
+        places[order] = np.arange(self.size)
+        return self.departures[order], places
+
+    @cached_property
+    def found_present(self) -> Whole:
+        """How many each request found. Those of its own tick are left out: their order is not known."""
+        came = np.searchsorted(self.arrivals, self.arrivals, "left")
+        found: Whole = np.maximum(came - np.searchsorted(self._leaving[0], self.arrivals, "right"), 0)
+        return found
+
+    @cached_property
+    def most_present(self) -> int:
+        gone = np.searchsorted(self._leaving[0], self.arrivals, "right")
+        return max(1, int(np.max(np.arange(1, self.size + 1) - gone)))
+
+    @cached_property
+    def shortest(self) -> float:
+        """The shortest duration, but for a few strays."""
+        return float(np.quantile(self.durations, 0.002))
+
+    def turns(self, servers: int) -> Array:
+        """When a server fell free for each request."""
+        departures, places = self._leaving
+        ahead = np.arange(self.size) - servers
+        # No request makes room for itself, though it may seem to if `servers` is too few.
+        return np.where(ahead < 0, -math.inf, departures[np.maximum(ahead + (places <= ahead), 0)])
+
+    @cached_property
+    def _steps(self) -> tuple[Array, Array, Whole]:
+        """The time up to each arrival or departure from the last, the number then present, and its place."""
+        instants = np.concatenate([self.arrivals, self.departures])
+        order = np.argsort(instants, kind="stable")
+        present = np.cumsum(np.where(order < self.size, 1.0, -1.0))
+        places = np.empty_like(order)
+        places[order] = np.arange(order.size)
+        return np.diff(instants[order], prepend=instants[0]), np.maximum(np.roll(present, 1), 1), places
+
+    def final_rates(self, servers: int) -> Array:
+        """Under sharing, the rate at which each request was being served when it left."""
+        _, present, places = self._steps
+        return np.minimum(1, servers / present[places[self.size :]])
+
+    def service_times(self, servers: int, discipline: Discipline, overhead: float = 0) -> Array:
+        """Negative where a request left before its turn.
+
+        `overhead` is a time in every duration that holds no server. It delays the departure that gives a
+        request its turn as much as the request's own, so it shows only in those that did not wait.
+        """
+        if discipline == "fcfs":
+            return np.minimum(self.durations - overhead, self.departures - self.turns(servers))
+        lengths, present, places = self._steps
+        # Summing what is lost to others, and not what is served, leaves a lone request's time exact.
+        lost = np.cumsum(lengths * np.maximum(0, 1 - servers / present))
+        served: Array = self.durations - (lost[places[self.size :]] - lost[places[: self.size]])
+        return served
+
+    def share_out_of_turn(self, servers: int) -> float:
+        """Of requests that left before a server was free for them, by more than the clock can explain."""
+        return float(np.mean(self.departures - self.turns(servers) < -self.tick))
+
+    def slowdown(self, service_times: Array) -> float:
+        """The mean service time of the third that found most present, over the third that found fewest.
+
+        In a true queue, what a request finds says nothing of its own work. 1 if chance explains the gap.
+        """
+        found = self.found_present
+        few, many = np.quantile(found, [1 / 3, 2 / 3], method="lower")
+        quiet, crowded = service_times[found <= few], service_times[found >= max(many, few + 1)]
+        if min(quiet.size, crowded.size) < 30 or not quiet.any():
+            return 1.0
+        error = math.sqrt(quiet.var() / quiet.size + crowded.var() / crowded.size)
+        return float(crowded.mean() / quiet.mean()) if abs(crowded.mean() - quiet.mean()) > 4 * error else 1.0

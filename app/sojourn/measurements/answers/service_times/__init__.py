@@ -1,0 +1,135 @@
+"""`as=service_times`: a log that was written under load, with its queueing taken out.
+
+recording.py  a file's requests as the log of a pool: arrivals, replicas and the clock
+pool.py       the servers that wrote the log, and the service times; the mathematics is in evidence/
+backtest.py   the model that follows, and its response times beside the log's own
+causes.py     why a log is not that of such a queue
+"""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from sojourn.errors import InvalidRequest, SojournError
+from sojourn.evidence.service_times.balancer import infer_balancer
+from sojourn.measurements.answers.arrivals import describe_instants
+from sojourn.measurements.answers.backtests import side_by_side
+from sojourn.measurements.answers.requests import Requests
+from sojourn.measurements.answers.samples import describe_samples
+from sojourn.measurements.answers.service_times import causes
+from sojourn.measurements.answers.service_times.backtest import Backtest
+from sojourn.measurements.answers.service_times.recording import Recording, requests_in
+from sojourn.measurements.formats.format import Source
+from sojourn.measurements.reading import Reading, counted
+from sojourn.measurements.tables.table import Table
+from sojourn.units import format_time
+
+# Rounding adds tick²/6 to the variance of the service times: at this ratio, 2% of the mean squared.
+_COARSE_TICK = 1 / 3
+_TRAFFIC = ("arrival_rate", "peak_arrival_rate", "trace")
+
+
+def describe_service_times(source: Source, reading: Reading) -> dict[str, Any]:
+    asked = requests_in(source, reading)
+    recording = _sharing_the_servers(asked, source, reading)
+    pool, replicas = recording.pool, recording.replicas
+    mean = float(pool.service_times.mean()) / 1e9
+    recording.require_a_finer_clock(mean, "service time")
+    _warn_of_inference(recording, mean, reading)
+
+    is_narrowed = asked.instants.size < pool.log.size
+    traffic = _traffic(recording, slice(None), reading.unfiltered() if is_narrowed else reading)
+    found = {"count": pool.log.size, **describe_samples(pool.service_times / 1e9), "servers": pool.servers}
+    if not reading.servers:
+        found["servers_range"] = [pool.inference.fewest, pool.inference.most or "Infinity"]
+    if replicas is not None:
+        since_first = (recording.arrivals - recording.arrivals.min()).astype(float)
+        found["replicas"] = int(replicas.max()) + 1
+        found["balancer"] = infer_balancer(since_first, recording.durations, replicas)
+    found |= {
+        "discipline": pool.discipline,
+        "timestamps": recording.stamps,
+        "overhead": pool.overhead / 1e9,
+        "utilization": traffic["arrival_rate"] * mean / (pool.servers * found.get("replicas", 1)),
+        **traffic,
+    }
+    backtest = Backtest(found, recording.requests.durations, recording.tick)
+    if cause := causes.of_service_times(recording, reading) or causes.of_backtest(backtest, recording):
+        reading.warn("poor_fit", cause)
+    if is_narrowed:
+        found.pop("peak_arrival_rate", None)
+        found |= _narrowed(recording, asked, reading)
+    return found | {"backtest": side_by_side(backtest.figures)}
+
+
+def _sharing_the_servers(asked: Requests, source: Source, reading: Reading) -> Recording:
+    """The rows that `where` leaves out held servers too, unless the log fits a queue only without them."""
+    if not isinstance(source, Table) or not (reading.where or reading.where_not):
+        return Recording(asked, reading)
+    try:
+        whole = Recording(requests_in(source, reading.unfiltered()), reading)
+    except SojournError:
+        return Recording(asked, reading)
+    if whole.pool.is_consistent:
+        return whole
+    with suppress(SojournError):
+        alone = Recording(asked, reading)
+        if alone.pool.is_consistent and alone.pool.inference.most:
+            return alone
+    return whole
+
+
+def _traffic(recording: Recording, rows: Any, reading: Reading) -> dict[str, Any]:
+    arrivals = describe_instants(recording.arrivals[rows] + recording.requests.offset, reading)
+    return {name: arrivals[name] for name in _TRAFFIC if name in arrivals}
+
+
+def _narrowed(recording: Recording, asked: Requests, reading: Reading) -> dict[str, Any]:
+    kept, pool = np.isin(recording.requests.places, asked.places), recording.pool
+    times = pool.service_times[kept[pool.log.rows]]
+    if not times.any():
+        raise InvalidRequest("every service time in the rows that `where` keeps is 0; they hold no server")
+    reading.warn(
+        "servers_shared",
+        f"The rows that `where` keeps are {times.sum() / pool.service_times.sum():.0%} of the servers' work. "
+        "The queueing was taken out among all rows, and `utilization` and `backtest` are those of all; a "
+        "model of these rows alone has too little load.",
+    )
+    return {"count": times.size, **describe_samples(times / 1e9), **_traffic(recording, kept, reading)}
+
+
+def _warn_of_inference(recording: Recording, mean: float, reading: Reading) -> None:
+    pool = recording.pool
+    if not recording.requests.stamps:
+        reading.warn(
+            "timestamps_inferred",
+            "The file does not say what its timestamps mark. They were taken for each request's "
+            f"{recording.stamps}, since only then is the log that of a queue; `timestamps` settles it.",
+        )
+    if recording.tick > _COARSE_TICK * mean:
+        reading.warn(
+            "coarse_durations",
+            f"The clock's step of {format_time(recording.tick, 's')} is near the mean service time of "
+            f"{format_time(mean, 's')}, so the servers and the shape are rough; record finer times.",
+        )
+    if pool.is_lower_bound:
+        reading.warn(
+            "servers_lower_bound",
+            f"No request is seen to wait, so the log shows only that there are at least "
+            f"{counted(pool.servers, 'server')}, and the durations were kept as they are. Set `servers` "
+            "before predicting a heavier load.",
+        )
+    elif not reading.servers and pool.is_consistent and pool.inference.fewest != pool.inference.most:
+        reading.warn(
+            "servers_uncertain",
+            f"From {pool.inference.fewest:,} to {pool.inference.most:,} servers fit the log about as well as "
+            f"{pool.servers:,}. Set `servers` if you know them.",
+        )
+    if pool.overhead:
+        reading.warn(
+            "overhead_removed",
+            f"About {format_time(pool.overhead, 'ns')} of each duration holds no server, as time in a proxy "
+            "or on the network does. It is not in the service times: add `overhead` to a response time "
+            "predicted from them.",
+        )

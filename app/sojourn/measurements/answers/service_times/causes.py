@@ -1,0 +1,103 @@
+"""Why a log is not that of the queue that it was taken for."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from sojourn.evidence.service_times.log import Discipline
+from sojourn.measurements.answers.backtests import miss_text
+from sojourn.measurements.answers.bursts import find_bursts
+from sojourn.measurements.answers.service_times.backtest import Backtest
+from sojourn.measurements.answers.service_times.pool import Pool
+from sojourn.measurements.answers.service_times.recording import Recording
+from sojourn.measurements.reading import Reading, counted, quoted
+
+_REPLICA = re.compile(r"upstream|replica|instance|backend|target|server|worker|host|node|pod|s-ip|computer")
+# Servers within this share of each other are the same for every purpose.
+_NEAR = 0.04
+# Past this slowdown, what passes for service is likely to be a wait that was not recognised.
+_UNQUEUED = 0.3
+_SATURATED = 0.98
+_MOSTLY_LUCK = 0.5
+
+
+def of_service_times(recording: Recording, reading: Reading) -> str | None:
+    """The cause, if the service times themselves cannot be trusted."""
+    pool = recording.pool
+    log = pool.log.busiest()
+    inferred = Pool(log, pool.discipline) if pool.given_servers else pool
+    is_other_count = abs(inferred.servers - pool.servers) > _NEAR * pool.servers
+    if is_other_count and inferred.is_better_than(pool):
+        return (
+            f"The log is that of {'at least ' * inferred.is_lower_bound}"
+            f"{counted(inferred.servers, 'server')}, not {pool.servers:,}; correct `servers`."
+        )
+    if pool.is_consistent:
+        return None
+    symptom = _symptom(pool)
+    other_end, shift = ("end", -1) if recording.stamps == "start" else ("start", 1)
+    if Pool(log.shifted(shift), pool.discipline).is_better_than(inferred):
+        return f"{symptom} The timestamps seem to mark each request's {other_end}; set `timestamps` to that."
+    return f"{symptom} Likely cause: {'; or '.join(_suspicions(pool, inferred, reading))}."
+
+
+def _suspicions(pool: Pool, inferred: Pool, reading: Reading) -> Iterator[str]:
+    columns = [] if reading.replica else [name for name in reading.groups if _REPLICA.search(name.lower())]
+    replicas = "replicas with queues of their own were taken for one pool"
+    if columns:
+        yield f"{replicas} (set `replica` to {' or '.join(map(quoted, columns[:3]))})"
+    other: Discipline = "ps" if pool.discipline == "fcfs" else "fcfs"
+    if (rival := Pool(pool.log.busiest(), other)).is_better_than(inferred):
+        manner = "share" if other == "ps" else "take turns at"
+        yield f"the requests {manner} {counted(rival.servers, 'server')} (set `discipline` to {other!r})"
+    elif pool.slowdown < 0 and not pool.out_of_turn:
+        yield "under load, work is batched or cut short by a timeout, or servers are added"
+        return
+    else:
+        if pool.slowdown > 0:
+            yield "service slows under load, as on a shared CPU or database"
+        if pool.out_of_turn or pool.slowdown > _UNQUEUED:
+            yield "some requests skip the queue, as static files do (leave them out with `where`)"
+    if not (columns or reading.replica) and (pool.out_of_turn or pool.slowdown > _UNQUEUED):
+        yield f"{replicas} (log which one served, and name it in `replica`)"
+
+
+def _symptom(pool: Pool) -> str:
+    if pool.out_of_turn:
+        servers = counted(pool.servers, "server")
+        return f"With {servers}, {pool.out_of_turn:.1%} of the requests would have left before their turn."
+    return (
+        f"Requests that found many others present took {abs(pool.slowdown):.0%} "
+        f"{'longer' if pool.slowdown > 0 else 'less time'} to serve than those that found few."
+    )
+
+
+def of_backtest(backtest: Backtest, recording: Recording) -> str | None:
+    """The cause, if the service times hold and yet the model does not give the log's response times."""
+    if not backtest.miss:
+        return None
+    replicas = recording.replicas
+    if backtest.found["utilization"] > _SATURATED:
+        cause = (
+            "The servers were hardly ever idle, as in an overload or a test with a fixed number of users, "
+            "so the log shows no steady queue. The service times hold."
+        )
+    elif backtest.luck > _MOSTLY_LUCK:
+        cause = "At this load the log is too short to show a steady queue. The service times hold."
+    elif backtest.arrivals_explain:
+        is_bursty = backtest.figures["replayed"]["mean"] > backtest.figures["predicted"]["mean"]
+        manner = "come in bursts or peaks" if is_bursty else "are more even than Poisson's, as in a load test"
+        cause = (
+            f"The arrivals {manner}: with its own `trace`, the model fits the log. The service times hold."
+        )
+    elif replicas is not None and (counts := np.bincount(replicas)).max() > 1.1 * counts.mean():
+        cause = (
+            f"The replicas are not loaded alike: one took {counts.max() / counts.mean():.2g} times its "
+            "share. Read each by itself, with `where`."
+        )
+    elif find_bursts(recording.pool.service_times):
+        cause = "Slow requests come in spells, as with pauses, a cold cache or a slow dependency."
+    else:
+        cause = "The system may have a fixed number of users, a bounded queue, timeouts or priorities."
+    return f"{miss_text(backtest.figures, backtest.miss)} {cause}"

@@ -1,0 +1,73 @@
+"""The servers that wrote a log, as given or as inferred, and the time that each request held one."""
+
+from functools import cached_property
+
+import numpy as np
+
+from sojourn.evidence.service_times.log import Discipline, Log
+from sojourn.evidence.service_times.servers import DECISIVE, Inference, Likelihood
+from sojourn.numerics.arrays import Array
+
+# Real pools on a busy host stay within half of each of these.
+_OUT_OF_TURN = 0.005
+_FASTER, _SLOWER = 0.85, 1.1
+
+
+class Pool:
+    """Times are in nanoseconds. With replicas, it is each of them."""
+
+    def __init__(self, log: Log, discipline: Discipline, servers: int | None = None) -> None:
+        self.log = log
+        self.discipline = discipline
+        self.given_servers = servers
+        self.likelihood = Likelihood(log, discipline)
+
+    @cached_property
+    def inference(self) -> Inference:
+        return self.likelihood.infer()
+
+    @property
+    def is_lower_bound(self) -> bool:
+        return self.given_servers is None and self.inference.most is None
+
+    @property
+    def servers(self) -> int:
+        return self.given_servers or self.inference.servers
+
+    @property
+    def log_likelihood(self) -> float:
+        return self.likelihood(self.given_servers) if self.given_servers else self.inference.log_likelihood
+
+    @cached_property
+    def overhead(self) -> float:
+        if self.is_lower_bound or self.out_of_turn:
+            return 0.0
+        overhead = self.likelihood.overhead(self.servers)
+        # Rounding alone can make a small part of a tick seem likely.
+        return float(f"{overhead:.2g}") if overhead > self.log.tick / 4 else 0.0
+
+    @cached_property
+    def service_times(self) -> Array:
+        if self.is_lower_bound:
+            return self.log.durations
+        return np.maximum(self.log.service_times(self.servers, self.discipline, self.overhead), 0).round()
+
+    @cached_property
+    def out_of_turn(self) -> float:
+        """The share of requests that left before their turn, if it is too large for strays; else 0."""
+        share = self.log.share_out_of_turn(self.servers) if self.discipline == "fcfs" else 0
+        return share if share > _OUT_OF_TURN else 0
+
+    @cached_property
+    def slowdown(self) -> float:
+        """By what share service is slower in a crowd, if that matters; else 0."""
+        ratio = self.log.slowdown(self.service_times)
+        return 0 if _FASTER < ratio < _SLOWER else ratio - 1
+
+    @property
+    def is_consistent(self) -> bool:
+        return not (self.out_of_turn or self.slowdown)
+
+    def is_better_than(self, other: "Pool") -> bool:
+        """Both must come from the same requests."""
+        return self.log_likelihood > other.log_likelihood + DECISIVE and self.is_consistent
