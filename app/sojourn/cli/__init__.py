@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 from sojourn.cli import serve
 from sojourn.cli.console import BadInput, Exit, complain
+from sojourn.cli.supervision import supervised
 from sojourn.version import __version__
 
 _FIELDS = (
@@ -22,12 +23,21 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     arguments = _parse(argv)
+    # A caller that passes its own arguments keeps its process to itself.
+    if argv is None and arguments.run is not serve.run:
+        return supervised(lambda: _run(arguments))
+    return _run(arguments)
+
+
+def _run(arguments: argparse.Namespace) -> int:
     try:
         return int(arguments.run(arguments))
     except BadInput as error:
         complain(str(error))
     except KeyboardInterrupt:
         return Exit.INTERRUPTED
+    except MemoryError:
+        complain("sojourn: out of memory; no verdict was reached")
     except Exception:
         # Python's own exit code for a crash is 1, which a pipeline would read as a failed objective.
         traceback.print_exc()
