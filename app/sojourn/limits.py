@@ -53,6 +53,7 @@ HISTOGRAM_SAMPLES = 500_000
 JSON_FILE_VALUES = 9_000_000
 SPANS = 300_000
 FILE_INTERVALS = 100_000
+REPORT_BYTES = 10_000_000
 WORK_SECONDS = 30.0
 
 # Within this range, fourth moments neither overflow nor underflow.
