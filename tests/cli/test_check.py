@@ -12,8 +12,8 @@ import pytest
 
 from sojourn import work
 from sojourn.cli.console import progress
-from tests.measurements.samples import JMETER
 from tests.measurements.formats.test_prometheus import histogram
+from tests.measurements.samples import JMETER
 from tests.support import free_port
 
 
@@ -110,6 +110,16 @@ def test_a_crash_is_no_failure(sojourn, monkeypatch):
     assert "internal error" in result.err
 
 
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="without fork, the command runs in one process")
+@pytest.mark.parametrize("death", ["os._exit(1)", "os.kill(os.getpid(), 9)", "bytearray(2**62)"])
+def test_running_out_of_memory_is_no_failure(death):
+    """The first is how OpenBLAS goes, and the second how the kernel ends a process."""
+    command = f"sys.modules['sojourn.cli.check'] = types.SimpleNamespace(run=lambda _: {death})"
+    script = f"import os, sys, types; from sojourn.cli import main; {command}; sys.exit(main())"
+    done = subprocess.run([sys.executable, "-c", script, "check", "sla.yaml"], capture_output=True)
+    assert (done.returncode, b"out of memory" in done.stderr) == (2, True)
+
+
 def test_json(sojourn):
     (check,) = sojourn("check sla.yaml --format json", sla("250ms")).json()["checks"]
     assert (check["name"], check["file"], check["verdict"], check["stable"]) == (
@@ -168,12 +178,26 @@ def test_yaml_as_people_write_it(sojourn, form):
 
 
 @pytest.mark.parametrize(
+    ("content", "line"),
+    [
+        (sla(name="Café München").encode() + b"# 5\xb5s\n", 7),
+        (sla(name="Café München").encode("utf-8-sig") + b"# 5\xb5s\n", 7),
+        (sla(name="Café München").encode("cp1252"), 2),
+    ],
+)
+def test_bytes_that_are_not_utf_8_garble_no_name_and_are_pointed_out(sojourn, content, line):
+    result = sojourn("check sla.yaml", content)
+    assert result.out.startswith("PASS  Café München\n")
+    assert f"warning (not_utf8): sla.yaml:{line}: " in result.out
+
+
+@pytest.mark.parametrize(
     ("text", "message"),
     [
         ("", "sla.yaml: the file is empty"),
         ("- 1\n", "sla.yaml:1: an SLA file starts with `checks:`"),
         ("checks: []\n", "sla.yaml:1: checks: give a list"),
-        ("version: 2\n" + sla(), "sla.yaml:1: version: this release reads version 1"),
+        ("version: 3\n" + sla(), "sla.yaml:1: version: this release reads versions 1 and 2"),
         (sla().replace("checks", "cheks"), "sla.yaml:1: cheks: unknown key; did you mean checks?"),
         (sla() + "    servers: 2\n", "sla.yaml:7: checks[0].servers: unknown key"),
         (sla() + "    kind: mm1\n", "sla.yaml:7: `kind` is given twice, first on line 3"),
@@ -247,6 +271,8 @@ def test_a_histogram_inside_a_mixture_in_another_unit(sojourn):
         ("{file: run.jtl, where: {label: x}}", "service_time.where: give a list of name=value"),
         ("{file: run.jtl, colum: x}", "service_time.colum: unknown key; did you mean column?"),
         ("{file: run.jtl, replay: true}", "service_time.replay: only timestamps"),
+        ("{file: run.jtl, as: network}", "service_time.as: here a file is read as durations or"),
+        ("{file: run.jtl, as: service_times, servers: 0}", "service_time.servers: run.jtl: `servers` is a"),
         ("{file: run.jtl, replay: no}", "service_time.replay: give true or false"),
     ],
 )

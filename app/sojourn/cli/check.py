@@ -3,15 +3,22 @@
 import argparse
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from sojourn.cli import reports
+from sojourn.cli.advice import advice_for
 from sojourn.cli.console import BadInput, complain, emit, one_line
 from sojourn.cli.engine import Engine, engine_for
 from sojourn.cli.outcome import EXIT_CODES, Outcome, overall
 from sojourn.cli.references import Files
 from sojourn.cli.sla import Check, read_checks
-from sojourn.errors import LimitExceeded, NoService, SojournError, Unauthorized, Unreachable
+from sojourn.errors import NoService, SojournError, Unauthorized
+
+_MEASURED = {"samples", "buckets", "values", "observations"}
+_NO_CONFIDENCE = {
+    "code": "sampling_error_ignored",
+    "message": "A check with `intervals` takes measured distributions as certain, so leave some margin. "
+    "`confidence: null` says that you know.",
+}
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -49,43 +56,25 @@ def _outcomes(arguments: argparse.Namespace, engine: Engine) -> Iterator[Outcome
 
 
 def _outcome(check: Check, files: Files, engine: Engine, *, advise: bool) -> Outcome:
-    model, warnings = files.resolve(check.model, check.path.parent)
-    body = model | {"objectives": check.objectives}
-    answer = engine(check.kind, "check", body, check.name)
-    outcome = Outcome(check.name, str(check.path), answer | {"warnings": warnings + answer["warnings"]})
-    if advise and outcome.verdict == "fail":
-        outcome.advice = list(_advice(check, body, engine))
+    body, warnings = files.resolve(check.fields, check.path.parent, strict=check.version > 1)
+    body["objectives"] = check.objectives
+    confidence = body.pop("confidence", None)
+    if not check.states_confidence and not _is_measured(body):
+        confidence = None
+    if confidence is not None and "intervals" in body:
+        warnings.append(_NO_CONFIDENCE)
+    elif confidence is not None:
+        body["confidence"] = confidence
+    answer = engine(check.kind, "timeline" if "intervals" in body else "check", body, check.name)
+    warnings = [*check.warnings, *warnings, *answer["warnings"]]
+    outcome = Outcome(check.name, str(check.path), answer | {"warnings": warnings})
+    if advise and (outcome.verdict == "fail" or answer.get("observations_needed")):
+        outcome.advice = list(advice_for(check.kind, body, engine, check.name))
     return outcome
 
 
-def _advice(check: Check, body: dict[str, Any], engine: Engine) -> Iterator[dict[str, Any]]:
-    """What would pass, changing one field at a time."""
-    for field, question in _questions(body):
-        try:
-            answer = engine(check.kind, "size", question | {"solve_for": field}, f"{check.name}, {field}")
-        except (Unreachable, LimitExceeded) as error:
-            yield {"field": field, "reason": error.detail}
-        except SojournError:
-            # The kind has no such field, or the service has gone; the verdict stands without advice.
-            continue
-        else:
-            yield {"field": field, "value": answer["value"]}
-
-
-def _questions(body: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Each field that `size` may be able to find, with the body that leaves it out."""
-
-    def without(fields: dict[str, Any], *names: str) -> dict[str, Any]:
-        return {name: value for name, value in fields.items() if name not in names}
-
-    has_no_queue = "servers" in body and body["servers"] == body.get("capacity")
-    if has_no_queue:
-        yield "servers_and_capacity", without(body, "servers", "capacity")
-    for field in ("capacity", "population") if has_no_queue else ("servers", "capacity", "population"):
-        if field in body:
-            yield field, without(body, field)
-    for index, station in enumerate(stations := body.get("stations", [])):
-        others = [*stations[:index], without(station, "servers"), *stations[index + 1 :]]
-        yield f"stations[{index}].servers", body | {"stations": others}
-    yield "service_rate", without(body, "service_rate", "mean_service_time")
-    yield "arrival_rate", without(body, "arrival_rate")
+def _is_measured(value: object) -> bool:
+    """Whether a distribution in it is a sample, or stands for one."""
+    if isinstance(value, list):
+        return any(_is_measured(item) for item in value if isinstance(item, list | dict))
+    return isinstance(value, dict) and (bool(_MEASURED & value.keys()) or _is_measured(list(value.values())))

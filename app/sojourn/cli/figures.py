@@ -9,7 +9,8 @@ from sojourn.cli.console import one_line
 from sojourn.models.metric_paths import parse_metric
 from sojourn.units import NANOSECONDS, format_time
 
-OBJECTIVE_COLUMNS = ("objective", "value", "error", "margin", "verdict")
+# An error below this share of its figure does not show in the digits that are printed.
+_UNSEEN = 1e-4
 
 
 def _is_time(metric: str) -> bool:
@@ -43,14 +44,49 @@ def rate(value: float, time_unit: str, rounding: str | None = None) -> str:
     return f"{_number(float(rounded), 4)}/{unit}"
 
 
-def solution(field: str, value: float, time_unit: str) -> str:
-    """What `size` found, rounded towards the side that passes."""
-    if field == "arrival_rate":
-        return f"arrival_rate: {rate(value, time_unit, ROUND_FLOOR)}"
+def with_error(value: float | str | None, error: float | str | None, metric: str, time_unit: str) -> str:
+    text = figure(value, metric, time_unit, 3)
+    if value is None or not error or float(error) <= _UNSEEN * max(float(value), _UNSEEN):
+        return text
+    return f"{text} ± {figure(error, metric, time_unit, 2)}"
+
+
+def interval(ends: Sequence[float | str] | None, metric: str, time_unit: str) -> str:
+    return " to ".join(dict.fromkeys(figure(end, metric, time_unit, 3) for end in ends or ()))
+
+
+def setting(field: str, value: float | str, time_unit: str) -> str:
+    """A field of a model."""
+    if isinstance(value, str):
+        return value
+    if field.endswith("_rate"):
+        return rate(value, time_unit)
+    return format_time(value, time_unit) if field.endswith("_time") else _number(value, 4)
+
+
+def interval_name(row: dict[str, Any], time_unit: str) -> str:
+    """That of a timeline's row: its label, or the time since the start as a clock shows it."""
+    if row["label"]:
+        return one_line(row["label"])
+    minutes, seconds = divmod(round(row["start"] * NANOSECONDS[time_unit] / NANOSECONDS["s"], 6), 60)
+    return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{'0' * (seconds < 10)}{seconds:g}"
+
+
+def solution(field: str, value: Any, time_unit: str) -> str:
+    """What `size` or a plan found, rounded towards the side that passes."""
+    if isinstance(value, dict):
+        return one_line(f"{field}: " + ", ".join(f"{name} {size}" for name, size in value.items()))
+    if isinstance(value, list):
+        return f"{field}, interval by interval: {', '.join(map(str, value))}"
+    if field.endswith("arrival_rate"):
+        return one_line(f"{field}: {rate(value, time_unit, ROUND_FLOOR)}")
     if field.endswith("service_rate"):
         mean = format_time(1 / value, time_unit)
         return f"{field}: {rate(value, time_unit, ROUND_CEILING)} (a mean service time of about {mean})"
-    return ", ".join(f"{name}: {value:.0f}" for name in field.split("_and_"))
+    if field == "traffic":
+        return f"traffic: {float(Context(4, ROUND_FLOOR).create_decimal(f'{value:.12g}')):g}"
+    names = ("servers", "capacity") if field == "servers_and_capacity" else (one_line(field),)
+    return ", ".join(f"{name}: {value:.0f}" for name in names)
 
 
 def objective_text(objective: dict[str, Any], time_unit: str) -> str:
@@ -62,6 +98,8 @@ def objective_text(objective: dict[str, Any], time_unit: str) -> str:
 
     if objective.get("within") is not None:
         text += f" within {as_given(objective['within'], True)}"
+    if objective.get("of") == "arrivals":
+        text += " of arrivals"
     is_time = _is_time(metric)
     signs = [(key, sign) for key, sign in (("min", ">="), ("max", "<=")) if objective.get(key) is not None]
     return one_line(
@@ -69,16 +107,27 @@ def objective_text(objective: dict[str, Any], time_unit: str) -> str:
     )
 
 
-def objective_row(objective: dict[str, Any], time_unit: str) -> list[str]:
+def objective_cells(objective: dict[str, Any], time_unit: str) -> dict[str, str]:
     metric, margin = objective["metric"], objective["margin"]
     sign = "+" if isinstance(margin, int | float) and margin > 0 else ""
-    return [
-        objective_text(objective, time_unit),
-        figure(objective["value"], metric, time_unit),
-        "exact" if objective["error"] == 0 else figure(objective["error"], metric, time_unit, 2),
-        sign + figure(margin, metric, time_unit, 3),
-        objective["verdict"],
-    ]
+    return {
+        "objective": objective_text(objective, time_unit),
+        "value": figure(objective["value"], metric, time_unit),
+        "error": "exact" if objective["error"] == 0 else figure(objective["error"], metric, time_unit, 2),
+        "interval": interval(objective.get("interval"), metric, time_unit),
+        "margin": sign + figure(margin, metric, time_unit, 3),
+        "verdict": objective["verdict"],
+    }
+
+
+def objective_table(objectives: Sequence[dict[str, Any]], time_unit: str) -> list[list[str]]:
+    return table_of([objective_cells(objective, time_unit) for objective in objectives])
+
+
+def table_of(rows: Sequence[dict[str, str]]) -> list[list[str]]:
+    """With a header, and without the columns that are empty."""
+    names = [name for name in rows[0] if any(row[name] for row in rows)]
+    return [names, *([row[name] for name in names] for row in rows)]
 
 
 def aligned(rows: Sequence[Sequence[str]], indent: str = "") -> list[str]:

@@ -31,11 +31,17 @@ def _suite(outcome: Outcome) -> Element:
         SubElement(case, "error", message=outcome.error.partition("\n")[0]).text = outcome.error
         return suite
     notes = "\n".join(reports.note_lines(outcome))
-    for objective, value, error, margin, verdict in reports.rows(outcome):
-        case = SubElement(suite, "testcase", classname=name, name=objective, file=file)
-        figures = f"value {value}, error {error}, margin {margin}"
+    for cells in reports.cases(outcome):
+        when, objective, verdict = cells.pop("when"), cells.pop("objective"), cells.pop("verdict")
+        title = f"{when}: {objective}" if when else objective
+        case = SubElement(suite, "testcase", classname=name, name=title, file=file)
+        figures = ", ".join(f"{column} {text}" for column, text in cells.items() if text)
+        # A timeline's notes are about all of its intervals, which may be thousands.
+        own_notes = "" if when else notes
         # An inconclusive objective stops the pipeline, so the report must not show it green.
         if verdict != "pass":
-            SubElement(case, "failure", type=verdict, message=f"{verdict}: {figures}").text = notes
-        SubElement(case, "system-out").text = f"{figures}\n{notes}".strip()
+            SubElement(case, "failure", type=verdict, message=f"{verdict}: {figures}").text = own_notes
+        SubElement(case, "system-out").text = f"{figures}\n{own_notes}".strip()
+    if "rows" in outcome.answer:
+        SubElement(suite, "system-out").text = notes
     return suite

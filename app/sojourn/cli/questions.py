@@ -1,121 +1,107 @@
-"""`sojourn metrics` and `sojourn size`: one question, with its model on the command line."""
+"""`sojourn metrics`, `size`, `timeline` and `plan`: one question, with its model on the command line."""
 
 import argparse
 import json
-import re
-from collections.abc import Callable, Iterable, Iterator
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable, Iterable
 
-from sojourn.cli import figures, yaml_text
+from sojourn.cli import figures, tables
 from sojourn.cli.console import BadInput, Exit, complain, emit, one_line
 from sojourn.cli.engine import engine_for
 from sojourn.cli.faults import faults_of, path_of
-from sojourn.cli.references import Files
+from sojourn.cli.fields import Fields, model_in, objective_in, reference_in
+from sojourn.cli.outcome import EXIT_CODES
+from sojourn.cli.references import Caveats, Files
 from sojourn.errors import SojournError, Unreachable, Unstable
 
-_OBJECTIVE = re.compile(r"\s*([^\s<>=]+)(?:\s+within\s+([^<>=]+?))?\s*([<>]=)([^<>=]+)")
-_NOT_FIGURES = ("kind", "time_unit", "accuracy", "warnings", "stations", "name")
+_FLAGS = ("confidence", "solve_for", "shrinkage")
+_SERVICE = {"mean_service_time", "service_rate", "service_time", "stations"}
+#: Each kind that `plan` picks by itself, and the fields that call for it.
+_PLANNED_KINDS = {
+    "network": {"stations"},
+    "mgc": {"service_time", "patience", "replicas"},
+    "erlang-a": {"mean_patience"},
+    "mmck": {"capacity"},
+}
 
-Answer = dict[str, Any]
+
+def _refusing(command: Callable[[argparse.Namespace], int]) -> Callable[[argparse.Namespace], int]:
+    def run(arguments: argparse.Namespace) -> int:
+        try:
+            return command(arguments)
+        except SojournError as error:
+            for steps, detail in faults_of(error):
+                complain(one_line(f"sojourn: {path_of(steps) + ': ' if steps else ''}{detail}"))
+            return Exit.FAIL if isinstance(error, Unstable | Unreachable) else Exit.ERROR
+
+    return run
 
 
+@_refusing
 def run_metrics(arguments: argparse.Namespace) -> int:
-    return _ask(arguments, "metrics", {}, _metrics_lines)
+    return _ask(arguments, "metrics", *_resolved(arguments), tables.metrics_lines)
 
 
+@_refusing
 def run_size(arguments: argparse.Namespace) -> int:
-    options = {"solve_for": arguments.solve_for, "objectives": list(map(_objective, arguments.objective))}
-    return _ask(arguments, "size", options, _size_lines)
+    return _ask(arguments, "size", *_resolved(arguments), tables.size_lines)
+
+
+@_refusing
+def run_timeline(arguments: argparse.Namespace) -> int:
+    return _ask(arguments, "timeline", *_resolved(arguments), tables.timeline_lines)
+
+
+@_refusing
+def run_plan(arguments: argparse.Namespace) -> int:
+    fields, folder = model_in(arguments)
+    if "intervals" in fields:
+        raise BadInput("sojourn: the intervals of a plan come from its file; `sojourn timeline` takes a list")
+    model, warnings = Files().resolve(fields | {"intervals": reference_in(arguments, folder)}, folder)
+    if _SERVICE & model.keys():
+        for interval in model["intervals"]:
+            interval.pop("mean_service_time", None)
+    elif not any("mean_service_time" in interval for interval in model["intervals"]):
+        cause = f"sojourn: {arguments.file} does not say how long a request takes"
+        raise BadInput(one_line(f"{cause}; add that, as mean_service_time=3min"))
+    arguments.kind = arguments.kind or next(
+        (kind for kind, names in _PLANNED_KINDS.items() if names & model.keys()), "mmc"
+    )
+    if arguments.kind == "mgc" and "service_time" not in model:
+        # Only its shape counts: the mean is given beside it.
+        model["service_time"] = {"type": "exponential", "mean": 1}
+    arguments.solve_for = arguments.solve_for or model.pop("solve_for", "servers")
+    body = {"metrics": ["utilization", "waiting_time.mean"]} if "stations" not in model else {}
+    return _ask(arguments, "timeline", body | model, warnings, tables.timeline_lines)
+
+
+def _resolved(arguments: argparse.Namespace) -> tuple[Fields, Caveats]:
+    return Files().resolve(*model_in(arguments))
 
 
 def _ask(
-    arguments: argparse.Namespace, operation: str, options: Answer, lines: Callable[[Answer], Iterable[str]]
+    arguments: argparse.Namespace,
+    operation: str,
+    model: Fields,
+    warnings: Caveats,
+    lines: Callable[[Fields], Iterable[str]],
 ) -> int:
-    fields = _fields(arguments.items)
-    if twice := fields.keys() & options.keys():
+    options = {name: value for name in _FLAGS if (value := getattr(arguments, name, None)) is not None}
+    if getattr(arguments, "objective", None):
+        options["objectives"] = list(map(objective_in, arguments.objective))
+    if twice := model.keys() & options.keys():
         raise BadInput(f"sojourn: {min(twice)} is set by a flag, not as a field")
-    try:
-        model, warnings = Files().resolve(fields, Path())
-        with engine_for(arguments) as engine:
-            answer = engine(arguments.kind, operation, model | options, arguments.kind)
-    except SojournError as error:
-        for steps, detail in faults_of(error):
-            complain(one_line(f"sojourn: {path_of(steps) + ': ' if steps else ''}{detail}"))
-        return Exit.FAIL if isinstance(error, Unstable | Unreachable) else Exit.ERROR
+    with engine_for(arguments) as engine:
+        answer = engine(arguments.kind, operation, model | options, arguments.kind)
     answer["warnings"] = warnings + answer.get("warnings", [])
+    warning_lines = list(map(figures.warning_text, answer["warnings"]))
     if arguments.format == "json":
         emit(json.dumps(answer, indent=2))
+    elif arguments.format == "csv":
+        from sojourn.planning.sweep import rows_as_csv
+
+        emit(rows_as_csv(answer["rows"]).replace("\r\n", "\n").removesuffix("\n"))
+        for line in warning_lines:
+            complain(line)
     else:
-        emit("\n".join([*lines(answer), *map(figures.warning_text, answer["warnings"])]))
-    return Exit.PASS
-
-
-def _value(text: str, name: str) -> Any:
-    try:
-        return yaml_text.load(text).data
-    except yaml_text.YamlError as error:
-        raise BadInput(one_line(f"sojourn: {name}: {error.detail}")) from None
-
-
-def _fields(items: list[str]) -> Answer:
-    model: Answer = {}
-    for item in items:
-        name, equals, text = item.partition("=")
-        if not (name and equals):
-            raise BadInput(one_line(f"sojourn: write a field as NAME=VALUE, such as servers=8, not {item!r}"))
-        # The point in a name such as p99.9 divides nothing.
-        *above, last = re.split(r"\.(?![0-9])", name)
-        holder: Any = model
-        for step in above:
-            holder = holder.setdefault(step, {}) if isinstance(holder, dict) else None
-        if not isinstance(holder, dict) or last in holder:
-            raise BadInput(one_line(f"sojourn: {name} is given twice"))
-        holder[last] = text if last == "file" else _value(text, name)
-    return model
-
-
-def _objective(text: str) -> Answer:
-    match = _OBJECTIVE.fullmatch(text)
-    if not match:
-        raise BadInput(
-            f"sojourn: {text!r} is not an objective; write, in quotes, 'response_time.p99 <= 250ms' "
-            "or 'waiting_time within 20s >= 0.8'"
-        )
-    metric, within, sign, limit = match.groups()
-    objective = {"metric": metric, "max" if sign == "<=" else "min": _value(limit, "--objective")}
-    return objective | ({"within": _value(within, "--objective")} if within else {})
-
-
-def _size_lines(answer: Answer) -> list[str]:
-    unit = answer["time_unit"]
-    rows = [figures.objective_row(objective, unit) for objective in answer["objectives"]]
-    table = figures.aligned([figures.OBJECTIVE_COLUMNS, *rows], "  ")
-    return [figures.solution(answer["solve_for"], answer["value"], unit), *table]
-
-
-def _metrics_lines(answer: Answer) -> list[str]:
-    if "stationary" in answer:
-        shown = {name: value for name, value in answer.items() if name not in _NOT_FIGURES}
-        return figures.aligned([(name, json.dumps(value)) for name, value in shown.items()])
-    accuracy, unit = answer["accuracy"], answer["time_unit"]
-    rows = [("metric", "value", "error")]
-    for metric, value in _figures(answer, ""):
-        error = accuracy["errors"].get(metric)
-        error_text = figures.figure(error, metric, unit, 2) if error else "exact"
-        rows.append((metric, figures.figure(value, metric, unit), error_text))
-    return [*figures.aligned(rows), one_line(f"{accuracy['level']}: {accuracy['method']}")]
-
-
-def _figures(answer: Answer, prefix: str) -> Iterator[tuple[str, Any]]:
-    """Each figure by its metric path; of the lesser quantities, and of variances, JSON has more."""
-    for name, value in answer.items():
-        if name in _NOT_FIGURES or value is None:
-            continue
-        if not isinstance(value, dict):
-            yield prefix + name, value
-        elif "percentiles" in value:
-            shown = {"mean": value["mean"], **(value["percentiles"] or {})}
-            yield from ((f"{prefix}{name}.{part}", figure) for part, figure in shown.items())
-    for index, station in enumerate(answer.get("stations") or ()):
-        yield from _figures(station, f"stations[{index}].")
+        emit("\n".join([*lines(answer), *warning_lines]))
+    return EXIT_CODES[answer.get("verdict", "pass")]

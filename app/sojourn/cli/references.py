@@ -1,4 +1,4 @@
-"""`{file: ...}` in a model: a file of measurements, read here and sent on as a distribution."""
+"""`{file: ...}` in a model: a file of measurements, read here and sent on as what it holds."""
 
 import math
 import unicodedata
@@ -11,88 +11,127 @@ from sojourn.cli.console import progress
 from sojourn.cli.faults import bad_field, require_known_keys
 from sojourn.cli.yaml_text import Steps
 from sojourn.errors import SojournError
+from sojourn.measurements.options import OPTIONS
 from sojourn.units import NANOSECONDS, unit_named
 
-_KEYS = ("file", "as", "column", "unit", "where", "replay")
+_KEYS = ("file", *OPTIONS, "replay")
 _ARRIVALS = "interarrival_time"
+#: What a file is read as, where it stands for a field that is no distribution.
+_NO_DISTRIBUTION = {"intervals": "intervals", "classes": "network"}
+_TIMES = ("samples", "mean", "max", "le", "values", "duration", "mean_service_time")
 
 Caveats = list[dict[str, str]]
+Fields = dict[str, Any]
 
 
 class Files:
     """Reads each file once for each set of options, however many checks name it."""
 
     def __init__(self) -> None:
-        self._answers: dict[tuple[object, ...], dict[str, Any]] = {}
+        self._answers: dict[tuple[object, ...], Fields] = {}
 
-    def resolve(self, model: dict[str, Any], folder: Path) -> tuple[dict[str, Any], Caveats]:
-        """The model with its files read, and the warnings about them."""
+    def read(self, reference: Fields, folder: Path, steps: Steps = ()) -> Fields:
+        """The answer of /measurements."""
+        require_known_keys(reference, _KEYS, steps)
+        name = _text(reference, "file", steps)
+        if not name:
+            raise bad_field((*steps, "file"), "give the path of a file of measurements")
+        options: Any = {
+            option.keyword: (_conditions if option.type == "array" else _text)(reference, key, steps)
+            for key, option in OPTIONS.items()
+        }
+        key = (folder / name, *options.values())
+        if key not in self._answers:
+            content = _content(folder, name, (*steps, "file"))
+            try:
+                with progress(name) as on_charge, work.Meter(math.inf, on_charge=on_charge):
+                    self._answers[key] = measurements.read(content, **options)
+            except SojournError as error:
+                option = error.members.get("option", "file")
+                raise bad_field((*steps, option), f"{name}: {error.detail}") from None
+        return self._answers[key]
+
+    def resolve(self, model: Fields, folder: Path, *, strict: bool = False) -> tuple[Fields, Caveats]:
+        """The model with its files read, and the warnings about them.
+
+        With `strict`, gaps whose rate varies are refused where their average rate would be used.
+        """
         warnings: Caveats = []
         per_second = 1.0
         # A time unit that is none is left for the model's own validation to name.
         with suppress(ValueError):
             per_second = NANOSECONDS["s"] / NANOSECONDS[unit_named(str(model.get("time_unit", "s")))]
 
-        def resolved(value: Any, steps: Steps) -> Any:
+        def resolved(value: Any, steps: Steps, holder: Fields) -> Any:
             if len(steps) > limits.NESTING:
                 raise bad_field(steps[:1], f"the limit on nesting is {limits.NESTING}")
             if isinstance(value, list):
-                return [resolved(item, (*steps, index)) for index, item in enumerate(value)]
+                return [resolved(item, (*steps, index), holder) for index, item in enumerate(value)]
             if not isinstance(value, dict):
                 return value
             if "file" not in value or not steps:
-                return {name: resolved(item, (*steps, name)) for name, item in value.items()}
-            distribution, found = self._distribution(value, steps, folder)
+                return {name: resolved(item, (*steps, name), value) for name, item in value.items()}
+            part, found = self._part(value, steps, folder, strict and "arrival_rate" not in holder)
             warnings.extend(caveat for caveat in found if caveat not in warnings)
-            return distribution if per_second == 1 else _scaled(distribution, per_second)
+            return part if per_second == 1 else _scaled(part, per_second)
 
-        return resolved(model, ()), warnings
+        return resolved(model, (), model), warnings
 
-    def _distribution(self, reference: dict[str, Any], steps: Steps, folder: Path) -> tuple[Any, Caveats]:
-        require_known_keys(reference, _KEYS, steps)
-        name = _text(reference, "file", steps)
-        if not name:
-            raise bad_field((*steps, "file"), "give the path of a file of measurements")
-        as_ = _text(reference, "as", steps) or ("arrivals" if steps[0] == _ARRIVALS else "durations")
-        replay = reference.get("replay", False)
+    def _part(self, reference: Fields, steps: Steps, folder: Path, needs_a_rate: bool) -> tuple[Any, Caveats]:
+        """What the reference stands for."""
+        as_, replay = _read_as(reference, steps), reference.get("replay", False)
         if not isinstance(replay, bool):
             raise bad_field((*steps, "replay"), "give true or false")
-        if replay and as_.lower() != "arrivals":
+        if replay and as_ != "arrivals":
             raise bad_field((*steps, "replay"), "only timestamps of arrivals can be replayed")
-        column, unit = _text(reference, "column", steps), _text(reference, "unit", steps)
-        where = _conditions(reference.get("where", []), (*steps, "where"))
-        key = (folder / name, as_, column, unit, where)
-        if key not in self._answers:
-            content = _content(folder, name, (*steps, "file"))
-            try:
-                with progress(name) as on_charge, work.Meter(math.inf, on_charge=on_charge):
-                    answer = measurements.read(content, as_=as_, column=column, unit=unit, where=where)
-            except SojournError as error:
-                option = error.members.get("option", "file")
-                raise bad_field((*steps, option), f"{name}: {error.detail}") from None
-            self._answers[key] = answer
-        answer = self._answers[key]
+        answer, name = self.read(reference | {"as": as_}, folder, steps), reference["file"]
+        said = {caveat["code"]: caveat["message"] for caveat in answer["warnings"]}
+        if as_ == "network":
+            part = answer["network"]["classes"]
+        else:
+            part = answer["intervals" if as_ == "intervals" else "trace" if replay else "distribution"]
+        if part is None:
+            cause = said.get("averages_only") or said.get("counts_per_interval", "")
+            raise bad_field((*steps, "file"), f"{name} has no single requests, so no distribution. {cause}")
+        if needs_a_rate and as_ == "arrivals" and "rate_varies" in said and not replay:
+            fix = "Add `replay: true`, state an `arrival_rate`, or check its `intervals`."
+            raise bad_field((*steps, "file"), f"{name}: {said['rate_varies']} {fix}")
         warnings = []
         for caveat in answer["warnings"]:
-            is_bursty = caveat["code"] == "bursty_arrivals"
-            # The model's own answer says that a shape was assumed, and a replay keeps the bursts.
-            if caveat["code"] != "shape_assumed" and not (is_bursty and replay):
-                fix = " Here, add `replay: true`." if is_bursty else ""
+            is_uneven = caveat["code"] in ("bursty_arrivals", "rate_varies")
+            # A replay keeps the bursts and the peaks.
+            if not (is_uneven and replay):
+                fix = " Here, add `replay: true`." if is_uneven and as_ == "arrivals" else ""
                 warnings.append(caveat | {"message": f"{name}: {caveat['message']}{fix}"})
-        return answer["trace" if replay else "distribution"], warnings
+        return part, warnings
 
 
-def _text(reference: dict[str, Any], key: str, steps: Steps) -> str | None:
+def _read_as(reference: Fields, steps: Steps) -> str:
+    field = str(steps[0]) if len(steps) == 1 else ""
+    if field in _NO_DISTRIBUTION:
+        fitting = [_NO_DISTRIBUTION[field]]
+    elif _ARRIVALS in steps:
+        fitting = ["arrivals", "durations"]
+    else:
+        fitting = ["durations", "service_times", "arrivals"]
+    as_ = (_text(reference, "as", steps) or fitting[0]).strip().lower()
+    if as_ not in fitting:
+        raise bad_field((*steps, "as"), f"here a file is read as {' or '.join(fitting)}")
+    return as_
+
+
+def _text(reference: Fields, key: str, steps: Steps) -> str | None:
     value = reference.get(key)
     if isinstance(value, bool | list | dict):
         raise bad_field((*steps, key), "give a text")
     return None if value is None else str(value)
 
 
-def _conditions(where: object, steps: Steps) -> tuple[str, ...]:
+def _conditions(reference: Fields, key: str, steps: Steps) -> tuple[str, ...]:
+    where = reference.get(key, [])
     conditions = [where] if isinstance(where, str) else where
     if not isinstance(conditions, list) or not all(isinstance(item, str) for item in conditions):
-        raise bad_field(steps, "give a list of name=value, such as [label=checkout]")
+        raise bad_field((*steps, key), "give a list of name=value, such as [label=checkout]")
     return tuple(conditions)
 
 
@@ -107,19 +146,13 @@ def _content(folder: Path, name: str, steps: Steps) -> bytes:
         raise bad_field(steps, f"cannot read {folder / name}: {getattr(error, 'strerror', error)}") from None
 
 
-def _scaled(distribution: dict[str, Any], factor: float) -> dict[str, Any]:
+def _scaled(value: Any, factor: float, key: str = "") -> Any:
     """From seconds to the model's own unit, in which it takes every bare number."""
-
-    def scale(time: float) -> float:
-        # Fifteen digits drop the product's rounding: 0.007 s is 7 ms, not 7.000000000000001.
-        return float(f"{time * factor:.15g}")
-
-    scaled = distribution | {
-        name: scale(distribution[name]) for name in ("mean", "max") if name in distribution
-    }
-    if "samples" in distribution:
-        scaled["samples"] = list(map(scale, distribution["samples"]))
-    if "buckets" in distribution:
-        *finite, last = distribution["buckets"]
-        scaled["buckets"] = [*(bucket | {"le": scale(bucket["le"])} for bucket in finite), last]
-    return scaled
+    if isinstance(value, list):
+        return [_scaled(item, factor, key) for item in value]
+    if isinstance(value, dict):
+        return {name: _scaled(item, factor, key if key == "values" else name) for name, item in value.items()}
+    if key == "arrival_rate":
+        return value / factor
+    # Fifteen digits drop the product's rounding: 0.007 s is 7 ms, not 7.000000000000001.
+    return float(f"{value * factor:.15g}") if key in _TIMES and isinstance(value, int | float) else value

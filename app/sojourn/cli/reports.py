@@ -1,28 +1,69 @@
 """The report of `sojourn check` as a table, as JSON and as Markdown."""
 
 import json
+import math
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 from sojourn.cli import figures
 from sojourn.cli.console import one_line
 from sojourn.cli.outcome import EXIT_CODES, Outcome, overall
 
 _INCONCLUSIVE = "A limit lies within its figure's error. Move the limit, or lower `simulation.precision`."
+_MOST_INTERVALS = 12
 _MARKUP = re.compile(r"[\\`*\[\]|~$]|(?<![^\W_])_|_(?![^\W_])")
 
 
-def rows(outcome: Outcome) -> list[list[str]]:
-    answer = outcome.answer
-    return [figures.objective_row(objective, answer["time_unit"]) for objective in answer["objectives"]]
+def cases(outcome: Outcome) -> list[dict[str, str]]:
+    """The cells of each objective; in a timeline, of each objective in each interval."""
+    return [_cells(outcome, row, objective) for row in _rows(outcome) for objective in row["objectives"]]
+
+
+def _rows(outcome: Outcome) -> list[dict[str, Any]]:
+    return list(outcome.answer.get("rows") or [outcome.answer])
+
+
+def _cells(outcome: Outcome, row: dict[str, Any], objective: dict[str, Any]) -> dict[str, str]:
+    unit = outcome.answer["time_unit"]
+    when = figures.interval_name(row, unit) if "start" in row else ""
+    return {"when": when} | figures.objective_cells(objective, unit)
+
+
+def _table(outcome: Outcome) -> list[list[str]]:
+    """Of a timeline, the worst intervals that do not pass an objective, or the one that comes closest."""
+    rows = _rows(outcome)
+    shown: list[dict[str, str]] = []
+    for objectives in zip(*(row["objectives"] for row in rows), strict=True):
+        ranks = [(each["verdict"] == "pass", _margin(each), index) for index, each in enumerate(objectives)]
+        ranks.sort()
+        worst = [index for passes, _, index in ranks[:_MOST_INTERVALS] if not passes] or [ranks[0][2]]
+        shown += (_cells(outcome, rows[index], objectives[index]) for index in sorted(worst))
+    return figures.table_of(shown)
+
+
+def _margin(objective: dict[str, Any]) -> float:
+    return math.inf if objective["margin"] is None else float(objective["margin"])
+
+
+def _doubt(answer: dict[str, Any]) -> str:
+    if "observations_needed" not in answer:
+        return _INCONCLUSIVE
+    cause = f"At a confidence of {100 * answer['confidence']:g}%, the sample does not settle it."
+    if answer["observations_needed"] is None:
+        return f"{cause} Nor would more observations; move the limit, or lower `simulation.precision`."
+    return f"{cause} About {answer['observations_needed']:,} observations would."
 
 
 def notes(outcome: Outcome) -> list[tuple[str, list[str]]]:
     """What follows a check's table: sentences, each with the list that it introduces, if any."""
     found: list[tuple[str, list[str]]] = []
+    if rows := outcome.answer.get("rows"):
+        counts = _tally(row["verdict"] for row in rows)
+        found.append((f"Intervals: {counts}. The table has the worst for each objective.", []))
     if outcome.verdict == "inconclusive":
-        found.append((_INCONCLUSIVE, []))
+        found.append((_doubt(outcome.answer), []))
     remedies = [
         figures.solution(advice["field"], advice["value"], outcome.answer["time_unit"])
         for advice in outcome.advice
@@ -47,8 +88,8 @@ def _title(outcome: Outcome, outcomes: Sequence[Outcome]) -> str:
     return one_line(f"{outcome.file}: {outcome.name}" if several_files else outcome.name)
 
 
-def _tally(outcomes: Sequence[Outcome]) -> str:
-    counts = Counter(outcome.verdict for outcome in outcomes)
+def _tally(verdicts: Iterable[str]) -> str:
+    counts = Counter(verdicts)
     return ", ".join(f"{counts[verdict]} {verdict}" for verdict in reversed(EXIT_CODES) if counts[verdict])
 
 
@@ -59,10 +100,10 @@ def as_table(outcomes: Sequence[Outcome]) -> str:
     for outcome in outcomes:
         lines.append(f"{outcome.verdict.upper()}  {_title(outcome, outcomes)}")
         if not outcome.error:
-            lines += figures.aligned([figures.OBJECTIVE_COLUMNS, *rows(outcome)], "  ")
+            lines += figures.aligned(_table(outcome), "  ")
             lines += (f"  {line}" for line in note_lines(outcome))
         lines.append("")
-    return "\n".join([*lines, f"{overall(outcomes).upper()}: {_tally(outcomes)}"])
+    return "\n".join([*lines, f"{overall(outcomes).upper()}: {_tally(each.verdict for each in outcomes)}"])
 
 
 def _escaped(text: str) -> str:
@@ -70,13 +111,14 @@ def _escaped(text: str) -> str:
 
 
 def as_markdown(outcomes: Sequence[Outcome]) -> str:
-    blocks = [f"## Sojourn: {overall(outcomes)}", _tally(outcomes)]
+    blocks = [f"## Sojourn: {overall(outcomes)}", _tally(each.verdict for each in outcomes)]
     for outcome in outcomes:
         blocks.append(f"### {_escaped(_title(outcome, outcomes))}: {outcome.verdict}")
         if outcome.error:
             blocks += (f"Error: {_escaped(line)}" for line in outcome.error.split("\n"))
             continue
-        table = [figures.OBJECTIVE_COLUMNS, ["---"] * len(figures.OBJECTIVE_COLUMNS), *rows(outcome)]
+        header, *rows = _table(outcome)
+        table = [header, ["---"] * len(header), *rows]
         blocks.append("\n".join(f"| {' | '.join(map(_escaped, row))} |" for row in table))
         for sentence, items in notes(outcome):
             blocks.append("\n".join([_escaped(sentence), *(f"- {_escaped(item)}" for item in items)]))

@@ -7,32 +7,44 @@ from typing import Any
 from sojourn.cli import yaml_text
 from sojourn.cli.console import BadInput, one_line
 from sojourn.cli.faults import bad_field, faults_of, path_of, require_known_keys
-from sojourn.cli.yaml_text import Document, Steps, YamlError
+from sojourn.cli.yaml_text import Document, Steps
 from sojourn.errors import SojournError, UnknownModel
-from sojourn.measurements.tables.text import Text
 
-_VERSION = 1
+#: The confidence of each version, where the file states none.
+_CONFIDENCE = {"1": None, "2": 0.95}
+#: Fields of the request that may stand beside `model`.
+_BESIDE_THE_MODEL = ("confidence", "intervals", "start", "initial_number", "autoscaler")
 
 
 @dataclass(frozen=True)
 class Check:
     name: str
     kind: str
-    model: dict[str, Any]
     objectives: Any
+    #: Those of the model, and those beside it.
+    fields: dict[str, Any]
+    version: int
+    #: False if `confidence` is only the default of the file or of its version.
+    states_confidence: bool
+    #: About the file itself.
+    warnings: list[dict[str, str]]
     path: Path
     document: Document
     index: int
 
     def explain(self, error: SojournError) -> str:
         """The refusal of this check's request, with the file, line and field of each fault."""
-        lines = []
+        lines, own = [], ("checks", self.index)
         for steps, detail in faults_of(error):
             if isinstance(error, UnknownModel):
-                steps = ("kind",)
-            elif steps[:1] != ("objectives",) and error.errors:
-                steps = ("model", *steps)
-            lines.append(_located(self.path, self.document, ("checks", self.index, *steps), detail))
+                steps = (*own, "kind")
+            elif not steps:
+                steps = own
+            else:
+                holders = ((*own, "model"), own, *([()] if steps == ("confidence",) else []))
+                written = (holder for holder in holders if (*holder, steps[0]) in self.document.lines)
+                steps = (*next(written, own if steps[0] == "objectives" else holders[0]), *steps)
+            lines.append(_located(self.path, self.document, steps, detail))
         return "\n".join(lines)
 
 
@@ -41,55 +53,65 @@ def _located(path: Path, document: Document, steps: Steps, detail: str) -> str:
 
 
 def read_checks(path: Path) -> list[Check]:
+    document, remark = yaml_text.read(path)
     try:
-        document = yaml_text.load(Text(path.read_bytes()).whole())
-    except OSError as error:
-        raise BadInput(one_line(f"{path}: {error.strerror}")) from None
-    except SojournError as error:
-        raise BadInput(one_line(f"{path}: {error.detail}")) from None
-    except YamlError as error:
-        raise BadInput(one_line(f"{path}:{error.line}: {error.detail}")) from None
-    try:
-        return _checks(path, document)
+        return _checks(path, document, [{"code": "not_utf8", "message": remark}] if remark else [])
     except SojournError as error:
         raise BadInput(_located(path, document, *faults_of(error)[0])) from None
 
 
-def _checks(path: Path, document: Document) -> list[Check]:
+def _checks(path: Path, document: Document, warnings: list[dict[str, str]]) -> list[Check]:
     top = document.data
     if not isinstance(top, dict):
         raise bad_field((), "an SLA file starts with `checks:`, and a list of checks under it")
-    version = top.get("version", _VERSION)
-    if isinstance(version, bool) or version not in (_VERSION, str(_VERSION)):
-        raise bad_field(("version",), f"this release reads version {_VERSION} only")
-    require_known_keys(top, ("version", "checks"), ())
+    if _version(top) not in _CONFIDENCE:
+        raise bad_field(("version",), f"this release reads versions {' and '.join(_CONFIDENCE)}")
+    require_known_keys(top, ("version", "confidence", "checks"), ())
     if not isinstance(top.get("checks"), list) or not top["checks"]:
         raise bad_field(("checks",), "give a list of at least one check")
     checks: dict[str, Check] = {}
     for index, entry in enumerate(top["checks"]):
-        check = _check(entry, path, document, index)
+        check = _check(entry, path, document, index, warnings)
         if checks.setdefault(check.name, check) is not check:
             raise bad_field(("checks", index, "name"), "another check has this name")
     return list(checks.values())
 
 
-def _check(entry: object, path: Path, document: Document, index: int) -> Check:
-    steps = ("checks", index)
+def _version(top: dict[str, Any]) -> str:
+    return str(top.get("version", 1)).removesuffix(".0")
+
+
+def _check(
+    entry: object, path: Path, document: Document, index: int, warnings: list[dict[str, str]]
+) -> Check:
+    steps, top = ("checks", index), document.data
     if not isinstance(entry, dict):
         raise bad_field(steps, "a check has `name`, `kind`, `model` and `objectives`")
-    require_known_keys(
-        entry, ("name", "kind", "model", "objectives"), steps, " (a model's fields go under `model`)"
-    )
+    known = ("name", "kind", "model", "objectives", *_BESIDE_THE_MODEL)
+    require_known_keys(entry, known, steps, " (a model's fields go under `model`)")
     for key, kinds, wanted in (
         ("kind", str, "the kind of model, such as mmc or mgc"),
         ("model", dict, "the model's fields, such as `arrival_rate: 300/s`"),
         ("objectives", list, "a list, such as `- {metric: response_time.p99, max: 250ms}`"),
     ):
-        if not isinstance(entry.get(key), kinds) or not entry[key]:
+        is_needless = key == "model" and "intervals" in entry and not entry.get(key)
+        if not (is_needless or (isinstance(entry.get(key), kinds) and entry[key])):
             raise bad_field((*steps, key), f"give {wanted}")
-    if "objectives" in entry["model"]:
-        raise bad_field((*steps, "model", "objectives"), "`objectives` stands beside `model`, not under it")
+    model, beside = entry.get("model") or {}, {key: entry[key] for key in _BESIDE_THE_MODEL if key in entry}
+    if twice := model.keys() & {"objectives", *beside}:
+        raise bad_field((*steps, "model", min(twice)), f"`{min(twice)}` stands beside `model`, not under it")
     name = entry.get("name", f"check {index + 1}")
     if not isinstance(name, str | int | float) or not str(name).strip():
         raise bad_field((*steps, "name"), "give a short text")
-    return Check(str(name).strip(), entry["kind"], entry["model"], entry["objectives"], path, document, index)
+    return Check(
+        str(name).strip(),
+        entry["kind"],
+        entry["objectives"],
+        {"confidence": top.get("confidence", _CONFIDENCE[_version(top)])} | model | beside,
+        int(_version(top)),
+        any("confidence" in fields for fields in (model, beside)),
+        warnings,
+        path,
+        document,
+        index,
+    )

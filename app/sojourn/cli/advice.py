@@ -1,0 +1,53 @@
+"""What would make a check pass, changing one field at a time."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from sojourn.cli.engine import Engine
+from sojourn.errors import LimitExceeded, SojournError, Unreachable
+
+Fields = dict[str, Any]
+
+
+def advice_for(kind: str, body: Fields, engine: Engine, label: str) -> Iterator[Fields]:
+    operation, questions = ("timeline", _plans) if "intervals" in body else ("size", _sizes)
+    for field, question in questions(body):
+        try:
+            answer = engine(kind, operation, question | {"solve_for": field}, f"{label}, {field}")
+        except (Unreachable, LimitExceeded) as error:
+            yield {"field": field, "reason": error.detail}
+        except SojournError:
+            # The kind has no such field, or the service has gone; the verdict stands without advice.
+            continue
+        else:
+            rows = answer.get("rows")
+            yield {"field": field, "value": [row[field] for row in rows] if rows else answer["value"]}
+
+
+def _without(fields: Fields, *names: str) -> Fields:
+    return {name: value for name, value in fields.items() if name not in names}
+
+
+def _plans(body: Fields) -> Iterator[tuple[str, Fields]]:
+    intervals = body["intervals"]
+    field = "replicas" if any("replicas" in fields for fields in (body, *intervals)) else "servers"
+    if "autoscaler" not in body and "stations" not in body:
+        yield field, _without(body, field) | {"intervals": [_without(each, field) for each in intervals]}
+
+
+def _sizes(body: Fields) -> Iterator[tuple[str, Fields]]:
+    """Each field that `size` may be able to find, with the body that leaves it out."""
+    if "classes" in body:
+        yield from ((field, body) for field in ("stations" if "stations" in body else "servers", "traffic"))
+        return
+    has_no_queue = "servers" in body and body["servers"] == body.get("capacity")
+    if has_no_queue:
+        yield "servers_and_capacity", _without(body, "servers", "capacity")
+    for field in ("servers", "replicas", "capacity", "population")[has_no_queue:]:
+        if field in body:
+            yield field, _without(body, field)
+    for index, station in enumerate(stations := body.get("stations", [])):
+        others = [*stations[:index], _without(station, "servers"), *stations[index + 1 :]]
+        yield f"stations[{index}].servers", body | {"stations": others}
+    yield "service_rate", _without(body, "service_rate", "mean_service_time")
+    yield "arrival_rate", _without(body, "arrival_rate")

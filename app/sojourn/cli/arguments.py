@@ -1,0 +1,91 @@
+"""The subcommands and their flags. `run` names the function that carries each out."""
+
+import argparse
+
+from sojourn.cli import serve
+from sojourn.measurements.options import OPTIONS
+from sojourn.version import __version__
+
+_FIELDS = (
+    "the model's fields, as arrival_rate=40/s; a value is YAML, and a dotted name reaches inside, as "
+    "service_time.file=baseline.jtl or stations[db].servers=8"
+)
+_OBJECTIVE = "as 'response_time.p99 <= 250ms' or 'waiting_time within 20s >= 0.8'; may be repeated"
+_EXIT_CODES = "Exit codes: 0 pass, 1 fail, 2 bad input or no service, 3 inconclusive."
+_OF_ANY_FILE = ("column", "unit", "where", "timestamps")
+_OF_A_POOL = ("servers", "discipline", "replica")
+
+
+def _add_file(command: argparse.ArgumentParser, what: str, *options: str) -> None:
+    """With options of /measurements as flags, whose names are kept in `reading`."""
+    command.add_argument("file", metavar="FILE", help=what)
+    command.set_defaults(reading=options)
+    for name, description, choices, kind in map(OPTIONS.__getitem__, options):
+        action = "append" if kind == "array" else "store"
+        command.add_argument(f"--{name}", action=action, choices=choices or None, help=description)
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="sojourn", description="Queue performance evaluation.", allow_abbrev=False
+    )
+    parser.add_argument("--version", action="version", version=f"sojourn {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, run: str, summary: str, *formats: str) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        added.set_defaults(run=run)
+        if formats:
+            added.add_argument("--format", choices=("table", *formats), default="table")
+        return added
+
+    calibrate = command("calibrate", "calibrate:run", "turn a log into a model and an SLA file", "json")
+    _add_file(calibrate, "a log with a time and a duration for each request", *_OF_ANY_FILE, *_OF_A_POOL)
+    calibrate.add_argument(
+        "--as", dest="as_", choices=("service_times", "network"), help="network reads traces as a call graph"
+    )
+    calibrate.add_argument("--traffic", type=float, metavar="N", help="also check N times the traffic")
+    calibrate.add_argument("--output", "-o", default="sla.yaml", metavar="FILE", help="default: sla.yaml")
+    calibrate.add_argument("--force", action="store_true", help="overwrite that file")
+
+    check = command("check", "check:run", "check the objectives in SLA files", "json", "markdown")
+    check.epilog = _EXIT_CODES
+    check.add_argument("items", nargs="+", metavar="FILE", help="an SLA file, in YAML")
+    check.add_argument("--junit", metavar="FILE", help="also write a JUnit XML report")
+    check.add_argument("--no-advice", action="store_true", help="do not work out what would pass")
+
+    metrics = command("metrics", "questions:run_metrics", "print a model's figures", "json")
+    size = command("size", "questions:run_size", "find what it takes to meet objectives", "json")
+    timeline = command("timeline", "questions:run_timeline", "follow traffic that changes", "json", "csv")
+    plan = command("plan", "questions:run_plan", "find the servers for each interval", "json", "csv")
+    _add_file(plan, "volumes for each interval, or a log of timestamps", *_OF_ANY_FILE, "interval")
+    plan.add_argument("--kind", help="the kind of model (default: the simplest that has the fields given)")
+
+    for question in (metrics, size, timeline):
+        question.add_argument("kind", help="the kind of model, such as mmc, mgc or network")
+    for question in (metrics, size, timeline, plan):
+        question.add_argument("items", nargs="*", metavar="FIELD=VALUE", help=_FIELDS)
+        question.add_argument(
+            "--model", metavar="FILE", help="fields in YAML or JSON, which FIELD=VALUE changes"
+        )
+    for question in (metrics, size):
+        question.add_argument("--confidence", type=float, help="as 0.95: allow for the luck of the sample")
+    for question in (size, timeline, plan):
+        question.add_argument(
+            "--solve-for",
+            required=question is size,
+            metavar="FIELD",
+            help="servers, replicas"
+            + ", stations, capacity, arrival_rate, traffic, ..." * (question is size),
+        )
+        question.add_argument("--shrinkage", type=float, help="the share of paid time that is lost, as 0.3")
+    for question in (size, timeline, plan, calibrate):
+        question.add_argument(
+            "--objective", required=question in (size, plan), action="append", help=_OBJECTIVE
+        )
+    for asking in (check, metrics, size, timeline, plan):
+        asking.add_argument("--url", help="ask the service at this address, and not this process")
+        asking.add_argument("--api-key", metavar="KEY", help="its key (default: $SOJOURN_API_KEY)")
+
+    serve.add_arguments(command("serve", "serve:run", "run the HTTP service"))
+    return parser

@@ -1,0 +1,89 @@
+"""A model and its objectives, as they are written on the command line."""
+
+import argparse
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from sojourn.cli import yaml_text
+from sojourn.cli.console import BadInput, complain, one_line
+from sojourn.planning.substitution import by_index, path_of
+
+Fields = dict[str, Any]
+
+_OF = r"(?:\s+of\s+(arrivals|served))?"
+_OBJECTIVE = re.compile(
+    rf"\s*((?:\[[^\]]*\]|[^\s<>=\[])+)(?:\s+within\s+([^<>=]+?))?{_OF}\s*([<>]=)([^<>=]+?){_OF}\s*"
+)
+_PERCENTAGE = re.compile(r"\s*([0-9]+(?:\.[0-9]+)?)\s*%")
+
+
+def model_in(arguments: argparse.Namespace) -> tuple[Fields, Path]:
+    """The fields, and the folder in which their files are."""
+    model, folder = {}, Path()
+    if arguments.model is not None:
+        document, remark = yaml_text.read(path := Path(arguments.model))
+        if not isinstance(document.data, dict):
+            raise BadInput(one_line(f"{path}: give the model's fields, such as `arrival_rate: 300/s`"))
+        if remark:
+            complain(one_line(remark))
+        model, folder = document.data, path.parent
+    given: list[tuple[str | int, ...]] = []
+    for item in arguments.items:
+        name, equals, text = item.partition("=")
+        steps = by_index(model, path_of(name))
+        if not (steps and equals):
+            raise BadInput(one_line(f"sojourn: write a field as NAME=VALUE, such as servers=8, not {item!r}"))
+        # A field may go into one that was given whole, but may not replace what was given.
+        if any(other[: len(steps)] == steps for other in given):
+            raise BadInput(one_line(f"sojourn: {name} is given twice"))
+        given.append(steps)
+        model = _with(model, steps, _path(text, folder) if steps[-1] == "file" else _value(text, name), name)
+    return model, folder
+
+
+def _with(node: Any, steps: tuple[str | int, ...], value: object, name: str) -> Any:
+    """A copy, since an alias in YAML may have put the node in several places."""
+    if not steps:
+        return value
+    step, rest = steps[0], steps[1:]
+    if isinstance(node, dict):
+        return node | {str(step): _with(node.get(str(step), {}), rest, value, name)}
+    if not isinstance(node, list):
+        raise BadInput(one_line(f"sojourn: {name} is given twice"))
+    if not (isinstance(step, int) and step < len(node)):
+        raise BadInput(one_line(f"sojourn: {name}: the list has no item {step!r}"))
+    return [*node[:step], _with(node[step], rest, value, name), *node[step + 1 :]]
+
+
+def _path(text: str, folder: Path) -> str:
+    """One that was typed in the current folder, as it is found from `folder`."""
+    return text if folder == Path() or not text else os.path.abspath(text)
+
+
+def reference_in(arguments: argparse.Namespace, folder: Path) -> Fields:
+    """The command's file and its flags, as a {file: ...}."""
+    options = {name: value for name in arguments.reading if (value := getattr(arguments, name)) is not None}
+    return {"file": _path(arguments.file, folder), **options}
+
+
+def _value(text: str, name: str) -> Any:
+    try:
+        return yaml_text.load(text).data
+    except yaml_text.YamlError as error:
+        raise BadInput(one_line(f"sojourn: {name}: {error.detail}")) from None
+
+
+def objective_in(text: str) -> Fields:
+    match = _OBJECTIVE.fullmatch(text)
+    if not match:
+        raise BadInput(
+            f"sojourn: {text!r} is not an objective; write, in quotes, 'response_time.p99 <= 250ms' "
+            "or 'waiting_time within 20s >= 0.8'"
+        )
+    metric, within, of, sign, limit, of_at_the_end = match.groups()
+    if percentage := _PERCENTAGE.fullmatch(limit):
+        limit = f"{percentage[1]}e-2"
+    parts = {"within": within, "of": of or of_at_the_end, "max" if sign == "<=" else "min": limit}
+    return {"metric": metric} | {name: _value(part, "--objective") for name, part in parts.items() if part}
