@@ -2,17 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
-from typing import TYPE_CHECKING, Generic, Literal, NamedTuple, TypeVar
+from typing import Generic, Literal, NamedTuple, Protocol, TypeVar
 
 from sojourn.numerics.arrays import Array
-from sojourn.simulation.statistics.binned import Binned, Traits
+from sojourn.simulation.statistics.binned import Binned, Bins, Traits
 from sojourn.simulation.statistics.estimator import Estimator
 from sojourn.simulation.statistics.tails import Cause, RareShares
 from sojourn.simulation.streams import Clock
 from sojourn.systems.effort import Effort
-
-if TYPE_CHECKING:
-    from sojourn.simulation.statistics.tally import Tally
 
 #: Where a quantity is watched, in the engine's own terms. A *subject* is a place and a quantity's name, which
 #: is that of a `Solution` method or of a share; a count's name ends in who sees it, as in ".time".
@@ -37,10 +34,22 @@ class Grid(NamedTuple):
     atoms: Array | None = None
 
 
+class Sums(Protocol):
+    """What is read of a `Tally`."""
+
+    @property
+    def sums(self) -> Array: ...
+
+    @property
+    def origin(self) -> float: ...
+
+    def bins(self, batches: int) -> Bins: ...
+
+
 class Record(NamedTuple):
     """What a run has gathered of one subject so far."""
 
-    tally: "Tally"
+    tally: Sums
     #: The complete batches, and the arrivals in them.
     batches: int
     events: int

@@ -37,18 +37,19 @@ def _add_moments(values: Array, weights: Array, origin: float, sums: Array) -> N
         sums[column] += term
 
 
-@compiled("void(f8[::1], i8[::1], f8[::1], f8[::1], i8, i4[::1], f8[::1], f8[:, ::1])")
+@compiled("void(f8[::1], i8[::1], f8[::1], f8[::1], f8[::1], i8, i4[::1], f8[:, ::1], f8[:, ::1])")
 def _add_to_bins(
     values: Array,
     bits: NDArray[np.int64],
     weights: Array,
+    rows: Array,
     edges: Array,
     first_key: int,
     table: NDArray[np.int32],
     masses: Array,
     extremes: Array,
 ) -> None:
-    weighted = len(weights) > 0
+    weighted, scattered = len(weights) > 0, len(rows) > 0
     for n in range(len(values)):
         value, weight = values[n], weights[n] if weighted else 1.0
         if weight == 0:
@@ -62,7 +63,7 @@ def _add_to_bins(
                 low = middle + 1
             else:
                 high = middle
-        masses[low] += weight
+        masses[int(rows[n]) if scattered else 0, low] += weight
         extremes[low, 0], extremes[low, 1] = min(extremes[low, 0], value), max(extremes[low, 1], value)
 
 
@@ -78,7 +79,7 @@ class Tally:
         self.sums: Array = np.zeros((batches, 4))
         self.origin = math.nan
         self.grid = grid
-        self._histogram: _Histogram | None = None
+        self._histogram: Histogram | None = None
 
     def add(self, batch: int, sample: Sample) -> None:
         values, weights = sample
@@ -88,7 +89,7 @@ class Tally:
             self.origin = float(values[len(values) // 2] if values[0] == values[-1] else values.mean())
         _add_moments(values, weights, self.origin, self.sums[batch])
         if self.grid:
-            self._histogram = self._histogram or _Histogram(len(self.sums), self.grid, values)
+            self._histogram = self._histogram or Histogram(len(self.sums), self.grid, values)
             self._histogram.add(batch, sample)
 
     def merge_pairs(self) -> None:
@@ -103,7 +104,7 @@ class Tally:
         return Bins(self._histogram.masses[:batches].take(used, axis=1), low, high)
 
 
-class _Histogram:
+class Histogram:
     """Bin i holds edges[i - 1] <= value < edges[i]. The edges are fitted to the first values seen."""
 
     def __init__(self, batches: int, grid: Grid, pilot: Array) -> None:
@@ -119,10 +120,14 @@ class _Histogram:
         self.extremes = np.tile([np.inf, -np.inf], (len(self.edges) + 1, 1))
 
     def add(self, batch: int, sample: Sample) -> None:
+        self.scatter(NO_POINTS, sample, batch)
+
+    def scatter(self, rows: Array, sample: Sample, first_row: int = 0) -> None:
+        """Adds each value to its own row of `masses`; to the first if `rows` is empty."""
         values, weights = sample
-        bits = values.view(np.int64)
+        bits, masses = values.view(np.int64), self.masses[first_row:]
         _add_to_bins(
-            values, bits, weights, self.edges, self.first_key, self.table, self.masses[batch], self.extremes
+            values, bits, weights, rows, self.edges, self.first_key, self.table, masses, self.extremes
         )
 
     @property
