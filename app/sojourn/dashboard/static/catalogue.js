@@ -3,7 +3,7 @@
 import { call } from "./api.js";
 
 /** Options that the page sets itself. It leaves `time_unit` at seconds, which /measurements answers in. */
-const OWN_OPTIONS = ["time_unit", "percentiles", "quantity"];
+const OWN_OPTIONS = ["time_unit", "percentiles", "quantity", "confidence"];
 
 /** Each entry of GET /models, with `isQueue`, and the `schema` of its form. */
 export const kinds = new Map();
@@ -18,7 +18,7 @@ export function resolve(schema) {
   return choices?.length === 1 ? resolve({ ...choices[0], ...rest }) : { ...rest, anyOf: choices };
 }
 
-function requestSchema(kind, operation) {
+export function requestSchema(kind, operation) {
   const { requestBody } = openapi.paths[`/models/${kind}/${operation}`].post;
   return resolve(requestBody.content["application/json"].schema);
 }

@@ -5,8 +5,7 @@ export const byId = (id) => document.getElementById(id);
 const isShown = (child) => Boolean(child) || child === 0;
 
 /** An `on...` attribute is a listener; attributes and children that are false or missing are left out. */
-export function element(tag, attributes = {}, ...children) {
-  const node = document.createElement(tag);
+function built(node, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {
     if (name.startsWith("on")) node.addEventListener(name.slice(2), value);
     else if (value !== false && value != null) node.setAttribute(name, value === true ? "" : value);
@@ -14,8 +13,14 @@ export function element(tag, attributes = {}, ...children) {
   return fill(node, ...children);
 }
 
+export const element = (tag, attributes = {}, ...children) =>
+  built(document.createElement(tag), attributes, children);
+
+export const svg = (tag, attributes = {}, ...children) =>
+  built(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+
 export function fill(node, ...children) {
-  node.replaceChildren(...children.flat(2).filter(isShown));
+  node.replaceChildren(...children.flat(Infinity).filter(isShown));
   return node;
 }
 

@@ -3,11 +3,15 @@
 import { Analysis } from "./analysis/analysis.js";
 import { kinds, loadCatalogue } from "./catalogue.js";
 import { button, byId, element, fill, option, refill } from "./dom.js";
+import { closeFolds } from "./form/controls.js";
+import { dayForm } from "./form/day.js";
+import { connectImport } from "./form/import.js";
 import { modelForm } from "./form/fields.js";
 import { metricOptions, objectivesForm } from "./form/objectives.js";
-import { cancelUploads } from "./form/upload.js";
+import { cancelUploads } from "./form/zone.js";
 import { drawResults, forgetDrawings } from "./results/panels.js";
 import { converted, exampleOf } from "./scenario/conversion.js";
+import { plannedIntervals } from "./scenario/day.js";
 import { fragmentOf, stateIn } from "./scenario/link.js";
 import { PRESETS } from "./scenario/presets.js";
 import { describe, withValue } from "./scenario/scenario.js";
@@ -48,14 +52,14 @@ function drawTitles() {
 }
 
 function drawForm() {
-  const { kind, plotted } = editor.scenario;
+  const { kind } = editor.scenario;
   const { title, notation, summary } = kinds.get(kind);
   byId("kind").value = kind;
   byId("kind").title = title;
   fill(byId("kind-summary"), element("span", { class: "notation" }, notation), " ", summary);
   refill(byId("fields"), modelForm(editor));
+  refill(byId("day-fields"), dayForm(editor));
   refill(byId("objectives"), objectivesForm(editor));
-  fill(byId("plotted"), metricOptions(kind, plotted));
 }
 
 const saveLink = () => history.replaceState(null, "", fragmentOf(editor.scenario, pinnedAnalysis?.scenario));
@@ -72,6 +76,7 @@ function solve(scenario, pause = 0) {
   const level = analysis?.value("metrics")?.accuracy.level;
   if (level) pace = level === "simulated" ? level : "solved";
   editor.scenario = scenario;
+  fill(byId("plotted"), metricOptions(scenario, scenario.plotted));
   analysis?.stop();
   analysis = new Analysis(scenario, draw);
   if (pinnedAnalysis && pinnedAnalysis.scenario.plotted !== scenario.plotted) pin(pinnedAnalysis.scenario);
@@ -86,6 +91,7 @@ function solve(scenario, pause = 0) {
 
 function load(scenario, notice) {
   cancelUploads();
+  closeFolds();
   announce(notice);
   solve(scenario);
   drawForm();
@@ -154,7 +160,12 @@ function connect() {
     load(pinnedAnalysis.scenario);
     setPinned(scenario);
   };
-  connectSharing(() => ({ scenario: editor.scenario, pinned: pinnedAnalysis?.scenario }));
+  connectImport(editor);
+  connectSharing(() => ({
+    scenario: editor.scenario,
+    pinned: pinnedAnalysis?.scenario,
+    plan: plannedIntervals(editor.scenario, analysis.value("timeline")),
+  }));
 
   addEventListener("hashchange", loadLink);
   matchMedia("(prefers-color-scheme: dark)").onchange = () => {

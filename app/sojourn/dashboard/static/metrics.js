@@ -1,9 +1,18 @@
 // The figures that can be an objective or be plotted, by their metric paths.
 
-import { formatNumber, formatShare, formatTime } from "./units.js";
+import { formatNumber, formatRate, formatShare, formatTime } from "./units.js";
 
-const FORMATS = { time: formatTime, share: formatShare, count: formatNumber };
+const FORMATS = {
+  time: formatTime,
+  share: formatShare,
+  level: formatShare,
+  count: formatNumber,
+  rate: (rate, digits) => formatRate(rate, undefined, digits),
+};
 const STATISTICS = ["mean", "p50", "p80", "p90", "p95", "p99", "p99.9"];
+/** What a network offers of its requests; the other figures are a station's. */
+const OF_REQUESTS = /^(response_time|number_in_system|probability_of_failing)/;
+const OF_A_PART = /^(classes|stations)\[(\d+)\]\.(.*)$/;
 
 const metric = (path, label, group, measure, needs) => [
   path,
@@ -16,33 +25,83 @@ const timesOf = (quantity, name, group) =>
   );
 
 /** `needs` names the fields of which a kind must have one to offer the figure. */
-export const METRICS = new Map([
+const METRICS = new Map([
   ...timesOf("response_time", "response time", "Response time: waiting and service"),
   ...timesOf("waiting_time", "waiting time", "Waiting time: before service starts"),
+  metric("waiting_time", "Answered in time", "Service levels", "level"),
+  metric("response_time", "Done in time", "Service levels", "level"),
   metric("utilization", "Utilization", "Shares", "share"),
   metric("probability_of_waiting", "Share who wait", "Shares", "share"),
   metric("probability_of_blocking", "Share turned away", "Shares", "share", ["capacity", "join_probability"]),
-  metric("probability_of_abandoning", "Share who give up", "Shares", "share", ["mean_patience"]),
+  metric("probability_of_abandoning", "Share who give up", "Shares", "share", ["mean_patience", "patience"]),
+  metric("probability_of_failing", "Share that fails", "Shares", "share", ["stations"]),
   metric("number_in_queue.p99", "p99 queue length", "Counts", "count"),
   metric("number_in_system.p99", "p99 number in the system", "Counts", "count"),
+  metric("throughput", "Throughput", "Rates", "rate", []),
 ]);
 
 export const DEFAULT_METRIC = "response_time.p99";
 
-export const isOffered = (path, kind) =>
-  METRICS.get(path).needs?.some((name) => name in kind.schema.properties) ?? true;
+export const classNames = (model) =>
+  (model.classes ?? []).map(({ name }, index) => name ?? `class ${index + 1}`);
 
-/** A figure of a `metrics` answer, with its error, which is undefined if it is exact. */
-export function figureOf(answer, path, station) {
-  const [, name, statistic] = /^([^.]+)\.?(.*)$/.exec(path);
-  const found = (station === undefined ? answer : answer.stations[station])[name];
+/** Undefined for a path that the page does not know. With the `model`, a class's figure bears its name. */
+export function metricOf(path, model = {}) {
+  const [, group, index, rest] = OF_A_PART.exec(path) ?? [];
+  const known = METRICS.get(rest ?? path);
+  if (group !== "classes" || !known) return known;
+  const name = classNames(model)[index] ?? `class ${Number(index) + 1}`;
+  return { ...known, path, label: `${name}: ${known.label}`, group: `Of ${name}` };
+}
+
+/** `kind` is an entry of the catalogue. */
+export function metricsOf(kind, model) {
+  const fields = kind.schema.properties;
+  const isNetwork = "classes" in fields && "stations" in fields;
+  const offered = [...METRICS.values()].filter(({ path, needs }) =>
+    isNetwork
+      ? OF_REQUESTS.test(path) || path === "utilization"
+      : path !== "probability_of_failing" && (needs?.some((name) => name in fields) ?? true),
+  );
+  const ofClasses = offered.filter(({ path }) => OF_REQUESTS.test(path) || path.startsWith("waiting_time"));
+  const classes = model.classes?.length > 1 ? [...model.classes.keys()] : [];
+  return [
+    ...offered,
+    ...classes.flatMap((index) => ofClasses.map(({ path }) => metricOf(`classes[${index}].${path}`, model))),
+  ];
+}
+
+export const isOffered = (path, kind, model) => metricsOf(kind, model).some((each) => each.path === path);
+
+/** Such as "Answered within 20s", for an objective or a judged one. */
+export function labelOfObjective({ metric: path, within }, model) {
+  const { label } = metricOf(path, model);
+  return within === undefined ? label : label.replace(/in time$/, `within ${within}`);
+}
+
+/** A figure of a `metrics` answer. Its error is undefined if it is exact, and its interval if nothing was sampled. */
+export function figureOf(answer, path) {
+  const [, group, index, rest = path] = OF_A_PART.exec(path) ?? [];
+  const [, name, statistic] = /^([^.]+)\.?(.*)$/.exec(rest);
+  const found = (group ? answer[group]?.[index] : answer)?.[name];
+  const value = statistic ? (found?.[statistic] ?? found?.percentiles[statistic]) : found;
   return {
-    value: statistic ? (found?.[statistic] ?? found?.percentiles[statistic]) : found,
-    error: answer.accuracy.errors[station === undefined ? path : `stations[${station}].${path}`],
+    value: typeof value === "object" ? undefined : value,
+    error: answer.accuracy.errors[path],
+    interval: answer.accuracy.intervals?.[path],
   };
 }
 
-export function errorText({ value, error }, format) {
+/** The figure of one of a `check` answer's objectives. */
+export const judgedFigure = ({ accuracy }, { metric: path, value, error, interval }) => ({
+  value,
+  error: path in accuracy.errors ? error : undefined,
+  interval,
+});
+
+export function errorText({ value, error, interval }, format) {
+  if (interval && interval[0] !== interval[1])
+    return `${format(interval[0])} to ${format(interval[1])}`.replaceAll(/(?<=\d) (?!to)/g, "\u00a0");
   if (error === undefined) return "exact";
   if (Number(error) === Infinity) return "error unknown";
   // In the figure's own unit, unless that takes a row of zeros.

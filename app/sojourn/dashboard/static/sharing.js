@@ -43,7 +43,7 @@ const summaryNote = ({ model }) =>
   filesIn(model).some(({ summaryOf }) => summaryOf) &&
   "It holds the link's summary of a file, not the file's samples.";
 
-/** `current` gives the scenario and the pinned one. */
+/** `current` gives the scenario, the pinned one, and the intervals of a plan with their servers. */
 export function connectSharing(current) {
   byId("export-close").onclick = () => byId("export").close();
 
@@ -63,7 +63,7 @@ export function connectSharing(current) {
   };
 
   byId("copy-sla").onclick = () => {
-    const { scenario } = current();
+    const { scenario, plan } = current();
     if (!objectivesOf(scenario).length) {
       const limit = byId("objectives").querySelector("input");
       limit.setCustomValidity("An SLA file needs an objective. Type a limit first.");
@@ -75,6 +75,6 @@ export function connectSharing(current) {
       hasMoreSamples(scenario, MOST_INLINE_SAMPLES) && "Keep the file of measurements beside it.",
       summaryNote(scenario),
     ];
-    offer("As an SLA file", asSlaFile(scenario), notes, "sla.yaml");
+    offer("As an SLA file", asSlaFile(scenario, plan), notes, "sla.yaml");
   };
 }

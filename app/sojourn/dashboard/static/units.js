@@ -6,25 +6,37 @@ const SPELLINGS = {
   µs: /^([uµμ]|micro)/,
   ms: /^(ms|milli)/,
   s: /^s/,
-  min: /^min/,
+  min: /^(min|m$)/,
   h: /^h/,
   d: /^d/,
 };
 
 const unitNamed = (name) => Object.keys(SPELLINGS).find((unit) => SPELLINGS[unit].test(name.toLowerCase()));
 
-/** The seconds in 0.25 or "250ms"; NaN if it is neither. */
+/** The seconds in 0.25, "250ms", "3m20s" or "00:03:00"; NaN if it is none of those. */
 export function secondsIn(time) {
   if (typeof time === "number") return time;
-  const [, amount, unit = ""] = /^(.*?)\s*(\p{L}+)$/u.exec(String(time).trim()) ?? [];
-  return Number(amount || 1) * SECONDS[unitNamed(unit)];
+  const text = String(time).trim();
+  if (/^\d+:\d\d:[\d.]+$/.test(text))
+    return text.split(":").reduce((sum, part) => 60 * sum + Number(part), 0);
+  const parts = [...text.matchAll(/([\d.,]*(?:e[-+]?\d+)?)\s*(\p{L}+)\s*/guy)];
+  const seconds = ([, amount, unit]) => Number(amount.replaceAll(",", "") || 1) * SECONDS[unitNamed(unit)];
+  return parts.length ? parts.reduce((sum, part) => sum + seconds(part), 0) : NaN;
 }
 
-/** The rate per second in 40 or "100/30min"; NaN if it is neither. */
+/** The count of a typed rate, and its unit: its name as typed, and its size per second. */
+function rateParts(rate) {
+  const [, count, name] = /^\s*([-\d.,]+(?:e[-+]?\d+)?)\s*(.*?)\s*$/.exec(String(rate ?? "")) ?? [];
+  const [, span] = /(?:\/|\bper\b)\s*(.+)$/.exec(name) ?? /^[a-z]p([smh])$/i.exec(name) ?? [];
+  const unit = { name: name?.startsWith("/") ? name : ` ${name}`, size: 1 / secondsIn(span ?? "") };
+  return { count: Number(count?.replaceAll(",", "")), unit };
+}
+
+/** The rate per second in 40, "100/30min" or "200 rps"; NaN if it is none of those. */
 export function perSecondIn(rate) {
   if (typeof rate === "number") return rate;
-  const [count, span] = String(rate).split("/");
-  return Number(count) / secondsIn(span ?? "");
+  const { count, unit } = rateParts(rate);
+  return count * unit.size;
 }
 
 const superscript = (text) =>
@@ -61,10 +73,9 @@ export function formatTime(seconds, digits = 3, like = seconds) {
 
 /** The unit that the rate was typed in, or else one in which it is at least 1. */
 export function rateUnitFor(perSecond, typed) {
-  const name =
-    unitNamed(/\p{L}*$/u.exec(String(typed ?? "").trim())[0]) ??
-    ["s", "min", "h", "d"].find((unit) => perSecond * SECONDS[unit] >= 1) ??
-    "s";
+  const { unit } = rateParts(typed);
+  if (unit.size > 0) return unit;
+  const name = ["s", "min", "h", "d"].find((each) => perSecond * SECONDS[each] >= 1) ?? "s";
   return { name: `/${name}`, size: 1 / SECONDS[name] };
 }
 

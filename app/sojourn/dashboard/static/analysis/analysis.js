@@ -1,9 +1,11 @@
 // Everything that the page asks about one scenario. An edit stops it and starts another; the page draws
 // only from the latest, so a late answer to an earlier question has nowhere to land.
 
-import { Problem, ask } from "../api.js";
+import { Problem, ask, call } from "../api.js";
 import { kinds, without } from "../catalogue.js";
-import { bodyOf, objectivesOf } from "../scenario/scenario.js";
+import { bodyOf, isMeasured, objectivesOf } from "../scenario/scenario.js";
+import { timelineOf } from "../scenario/day.js";
+import { isNetwork } from "../scenario/network.js";
 import { curvesOf } from "./curves.js";
 import { asksForRoom, headroom, roomNeeded, serversNeeded } from "./sizing.js";
 import { trafficOf } from "./traffic.js";
@@ -44,8 +46,26 @@ export class Analysis {
   }
 
   /** Asks about the scenario, or about a variant of it. */
-  ask = (operation, options = {}, { kind, model } = this.scenario) =>
-    ask(kind, operation, { ...bodyOf(model), ...options }, this.#controller.signal);
+  ask = (operation, options, variant) => {
+    const { kind, body } = this.#request(operation, options, variant);
+    return ask(kind, operation, body, this.#controller.signal);
+  };
+
+  /** Asks the same with each set of options, in one call. */
+  askEach = async (operation, optionSets, variant) => {
+    const body = JSON.stringify({
+      requests: optionSets.map((options) => this.#request(operation, options, variant)),
+    });
+    const { results } = await call("batch", { body, signal: this.#controller.signal });
+    const refused = results.find(({ status }) => status !== 200);
+    if (refused) throw new Problem(refused.body);
+    return results.map(({ body: answer }) => answer);
+  };
+
+  #request(operation, options = {}, { kind, model } = this.scenario) {
+    const confidence = isMeasured(model) && operation !== "timeline" ? this.scenario.confidence : undefined;
+    return { kind, operation, body: { ...bodyOf(model), confidence, ...options } };
+  }
 
   async #find(name, task) {
     if (this.#controller.signal.aborted) return;
@@ -70,6 +90,8 @@ export class Analysis {
   async #distribution(quantity) {
     const options = {
       quantity,
+      // The luck of the sample is drawn around the response time alone.
+      ...(quantity !== "response_time" && { confidence: undefined }),
       simulation: { max_customers: CUSTOMERS_A_PLOT, ...this.scenario.model.simulation },
     };
     const answer = await this.ask("distribution", options);
@@ -99,11 +121,13 @@ export class Analysis {
           async () => size(this, await traffic),
           () => undefined,
         ));
+    // A network's queues are its stations' own.
+    const quantities = isNetwork(this.scenario.model) ? DISTRIBUTIONS.slice(0, 1) : DISTRIBUTIONS;
     const distribution = (quantity) => [quantity, !problem && (() => this.#distribution(quantity))];
     await this.#findAll({
       check: check && (() => check),
       traffic: () => traffic,
-      ...Object.fromEntries(DISTRIBUTIONS.map(distribution)),
+      ...Object.fromEntries(quantities.map(distribution)),
       curves: async () => curvesOf(this, await traffic),
       servers: sized(serversNeeded),
       headroom: sized(headroom),
@@ -113,19 +137,30 @@ export class Analysis {
 
   async #runChain() {
     const { kind, model } = this.scenario;
-    const chain = { kind, model: without(model, "initial", "time", "steps") };
+    // With no start, the steps are for the matrix alone.
+    const started = "initial" in model ? model : without(model, "time", "steps");
     await this.#findAll({
-      states: () => this.ask("distribution"),
-      chain: () => this.ask("metrics", {}, chain),
+      states: () => this.ask("distribution", {}, { kind, model: started }),
+      chain: () => this.ask("metrics", {}, { kind, model: without(model, "initial") }),
     });
     const { problem } = this.parts.states ?? {};
     // A chain with no one steady state still has its classes to show.
-    if (problem?.code !== "unsupported") this.problem = problem;
+    this.problem =
+      problem?.code === "unsupported" ? this.parts.chain?.problem : (problem ?? this.parts.chain?.problem);
+  }
+
+  async #runDay() {
+    const { model, options } = timelineOf(this.scenario);
+    await this.#findAll({
+      timeline: () => this.ask("timeline", options, { kind: this.scenario.kind, model }),
+    });
+    this.problem = this.parts.timeline?.problem;
   }
 
   async run() {
     if (this.#controller.signal.aborted) return;
-    await (kinds.get(this.scenario.kind).isQueue ? this.#runQueue() : this.#runChain());
+    const { kind, day } = this.scenario;
+    await (day ? this.#runDay() : kinds.get(kind).isQueue ? this.#runQueue() : this.#runChain());
     this.isDone = true;
     this.#onChange();
   }

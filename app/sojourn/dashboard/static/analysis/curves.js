@@ -1,6 +1,7 @@
 // The plotted figure against traffic, for today's number of servers and its neighbours.
 
-import { hasNoQueue, withServers } from "../scenario/scenario.js";
+import { metricOf } from "../metrics.js";
+import { hasNoQueue, serviceLevelOf, withServers } from "../scenario/scenario.js";
 
 // A line on a screen needs less precision than a verdict, and a simulated point is dear.
 const ROUGH = { precision: 0.05, max_customers: 500_000 };
@@ -8,9 +9,9 @@ const FIRST_POINTS = 10;
 /** Where further points go between two of the first, by how those were found. */
 const BETWEEN = { exact: [1 / 3, 2 / 3], numerical: [1 / 2] };
 
-function neighbours(count, model) {
+function neighbours(count, model, path) {
   const step = Math.max(1, Math.round((count / 12).toPrecision(1)));
-  const most = hasNoQueue(model) ? Infinity : (model.capacity ?? Infinity);
+  const most = hasNoQueue(model) || path[0] !== "servers" ? Infinity : (model.capacity ?? Infinity);
   return [count - step, count + step].filter((servers) => servers >= 1 && servers <= most);
 }
 
@@ -33,12 +34,34 @@ function grid({ today, perServer, canOverload, servers }, count) {
   return { first, steepest, full };
 }
 
+/** A sweep, or for a service level, which is no metric path, a check at each value. */
+async function rowsAt({ scenario, ask, askEach }, field, values, variant) {
+  const { plotted } = scenario;
+  // The luck of the sample is drawn around today's curve alone.
+  const options = {
+    simulation: { ...scenario.model.simulation, ...ROUGH },
+    ...(variant !== scenario && { confidence: undefined }),
+  };
+  const level = serviceLevelOf(scenario, plotted);
+  if (!level) return ask("sweep", { vary: { [field]: values }, metrics: [plotted], ...options }, variant);
+  const objectives = [{ ...level, min: 0 }];
+  const checks = await askEach(
+    "check",
+    values.map((value) => ({ [field]: value, objectives, ...options })),
+    variant,
+  );
+  const rows = checks.map(({ objectives: [{ value, interval }] }, index) => ({
+    [field]: values[index],
+    [plotted]: value,
+    ...(interval && { [`${plotted}.low`]: interval[0], [`${plotted}.high`]: interval[1] }),
+  }));
+  return { rows, accuracy: checks[0].accuracy };
+}
+
 /** Sweeps a few points, and then more of them if they proved cheap. */
-async function curveOf({ scenario, ask }, traffic, count, variant) {
+async function curveOf(analysis, traffic, count, variant) {
   const { field } = traffic;
-  const simulation = { ...scenario.model.simulation, ...ROUGH };
-  const sweep = (values) =>
-    ask("sweep", { vary: { [field]: values }, metrics: [scenario.plotted], simulation }, variant);
+  const sweep = (values) => rowsAt(analysis, field, values, variant);
   const ordered = (values) =>
     [...new Set(field === "population" ? values.map(Math.ceil) : values)].sort((one, other) => one - other);
 
@@ -66,9 +89,14 @@ function unlessPastALimit(problem) {
 
 export async function curvesOf(analysis, traffic) {
   const { scenario, isPinned } = analysis;
+  if (
+    !traffic ||
+    (metricOf(scenario.plotted).measure === "level" && !serviceLevelOf(scenario, scenario.plotted))
+  )
+    return undefined;
   const { count: own = 1, variant, path } = traffic.servers ?? {};
   const curves = [{ count: own, isOwn: true, ...(await curveOf(analysis, traffic, own, scenario)) }];
-  for (const count of variant && !isPinned ? neighbours(own, scenario.model) : []) {
+  for (const count of variant && !isPinned ? neighbours(own, scenario.model, path) : []) {
     const neighbour = { kind: variant.kind, model: withServers(variant.model, path, count) };
     const curve = await curveOf(analysis, traffic, count, neighbour).catch(unlessPastALimit);
     if (curve) curves.push({ count, ...curve });

@@ -1,6 +1,7 @@
 // What it takes to meet the objectives. Each gives a `size` answer, or undefined where it has no meaning.
 
 import { without } from "../catalogue.js";
+import { isNetwork } from "../scenario/network.js";
 import { hasNoQueue, objectivesOf, withValue } from "../scenario/scenario.js";
 
 function size({ scenario, ask }, field, { kind, model }, more) {
@@ -12,7 +13,8 @@ function size({ scenario, ask }, field, { kind, model }, more) {
 }
 
 /** Where there can be only one server, it is its speed that is found. */
-export function serversNeeded(analysis, { servers }) {
+export function serversNeeded(analysis, { servers } = {}) {
+  if (isNetwork(analysis.scenario.model)) return size(analysis, "stations", analysis.scenario);
   if (!servers) return undefined;
   const { kind, model } = servers.variant ?? analysis.scenario;
   if (hasNoQueue(analysis.scenario.model))
@@ -32,7 +34,8 @@ export function roomNeeded(analysis) {
   return size(analysis, "capacity", { kind, model: without(model, "capacity") });
 }
 
-export function headroom(analysis, { field }) {
+export function headroom(analysis, { field } = {}) {
+  if (!field) return undefined;
   const { kind, model } = analysis.scenario;
   // The search takes a dozen runs near the knee. Shorter ones have wider errors, and so find less room.
   const simulation = { max_customers: 3_000_000, ...model.simulation };

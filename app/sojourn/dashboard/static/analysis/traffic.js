@@ -4,58 +4,76 @@ import { hasField, kinds } from "../catalogue.js";
 import { widened } from "../scenario/conversion.js";
 import { formatNumber, rateUnitFor } from "../units.js";
 
+/** What is added to a station or a queue to enlarge it: replicas if it has several, and otherwise servers. */
+function lever({ servers = 1, replicas = 1 }, path, load) {
+  const [name, count, each] = replicas > 1 ? ["replicas", replicas, servers] : ["servers", servers, 1];
+  const field = path.length ? `stations[${path[1]}].${name}` : name;
+  return { path: [...path, name], field, noun: name.slice(0, -1), count, load: load / each };
+}
+
 /**
  * The place with the most work for each server; `ceiling` is the traffic that fills the next such place.
  * `loads` are the erlangs that one unit of traffic brings.
  */
 function bottleneck(scenario, loads) {
-  const { stations, servers = 1 } = scenario.model;
-  if (!stations) {
-    // A single server has neighbours too, where a kind with several describes the same system.
-    return {
-      variant: widened(scenario, "servers"),
-      path: ["servers"],
-      field: "servers",
-      count: servers,
-      load: loads[0],
-    };
-  }
-  const places = stations.map(({ name, servers: count = 1 }, index) => ({
-    variant: scenario,
-    path: ["stations", index, "servers"],
-    field: `stations[${index}].servers`,
-    station: name ?? `station ${index + 1}`,
-    count,
-    load: loads[index],
-  }));
+  const { stations } = scenario.model;
+  // A single server has neighbours too, where a kind with several describes the same system.
+  if (!stations) return { variant: widened(scenario, "servers"), ...lever(scenario.model, [], loads[0]) };
+  const places = stations.flatMap((station, index) =>
+    station.servers === "Infinity" || !loads[index]
+      ? []
+      : {
+          variant: scenario,
+          station: station.name ?? `station ${index + 1}`,
+          ...lever(station, ["stations", index], loads[index]),
+        },
+  );
   const [worst, next] = places.sort((one, other) => one.count / one.load - other.count / other.load);
-  return { ...worst, ceiling: next && next.count / next.load };
+  return worst && { ...worst, ceiling: next && next.count / next.load };
 }
 
-/** The offered load costs no solving, and tells the rate that any law of arrivals comes to. */
-export async function trafficOf({ scenario, ask }) {
-  const { kind, model } = scenario;
-  const field = hasField(kind, "arrival_rate") ? "arrival_rate" : "population";
-  const metrics = model.stations?.map((_, index) => `stations[${index}].offered_load`) ?? ["offered_load"];
-  const rowAt = async (value) => (await ask("sweep", { vary: { [field]: [value] }, metrics })).rows[0];
-  const unitRow = await rowAt(1);
-  const loads = metrics.map((path) => unitRow[path]);
-  const { objectives } = await ask("check", { objectives: [{ metric: metrics[0], min: 0 }] });
-  const today = Number((objectives[0].value / loads[0]).toPrecision(12));
+const UNITS = { population: { name: " users", size: 1 }, traffic: { name: "×", size: 1 } };
 
-  const servers = bottleneck(scenario, loads);
-  const isEndless = kinds.get(kind).notation.includes("∞");
-  const perServer = 1 / (servers.load * (model.join_probability || 1));
-  const unit = field === "population" ? { name: " users", size: 1 } : rateUnitFor(today, model.arrival_rate);
+/** Undefined where there is no one traffic to raise. An offered load costs no solving, and tells the rate of any law. */
+export async function trafficOf({ scenario, ask, value }) {
+  const { kind, model } = scenario;
+  const field = ["arrival_rate", "traffic", "population"].find((name) => hasField(kind, name));
+  const isClosed = field === "traffic" && model.classes.every((each) => "population" in each);
+  if (isClosed) return undefined;
+  const metrics = model.stations?.map((_, index) => `stations[${index}].offered_load`) ?? ["offered_load"];
+  const rowsAt = async (...values) =>
+    (await ask("sweep", { vary: { [field]: values }, metrics, confidence: undefined })).rows;
+  const [once, twice] = await rowsAt(1, 2);
+  // A closed class brings a load that traffic does not raise. With no pause, one user keeps a server busy.
+  let loads = metrics.map((path) => (once[path] === "Infinity" ? 1 : twice[path] - once[path]));
+  let today = model[field] ?? 1;
+  if (field === "arrival_rate") {
+    const { objectives } = await ask("check", {
+      objectives: [{ metric: metrics[0], min: 0 }],
+      confidence: undefined,
+    });
+    today = Number((objectives[0].value / loads[0]).toPrecision(12));
+  } else if (field === "traffic" && value("metrics")?.stations) {
+    // A server that is held through its calls is busier than its own work makes it.
+    loads = value("metrics").stations.map(({ utilization }, index) => {
+      const { servers = 1, replicas = 1 } = model.stations[index];
+      return Math.max(loads[index], (utilization * servers * replicas) / today || 0);
+    });
+  }
+
+  const servers = kinds.get(kind).notation.includes("∞") ? undefined : bottleneck(scenario, loads);
+  const perServer = 1 / ((servers?.load ?? loads[0]) * (model.join_probability || 1));
+  const unit = UNITS[field] ?? rateUnitFor(today, model.arrival_rate);
   return {
     field,
     today,
     unit,
     format: (traffic) => formatNumber(traffic / unit.size) + unit.name,
-    servers: isEndless ? undefined : servers,
-    /** The traffic that keeps one server always busy. */
+    servers,
+    /** The traffic that keeps one server, or one replica, always busy. */
     perServer,
     /** Whether too much traffic leaves no steady state, as against being lost or held back. */
-    canOverload: field === "arrival_rate" && !(await rowAt(2 * perServer * servers.count)).stable,
+    canOverload:
+      field !== "population" && Boolean(servers) && !(await rowsAt(4 * perServer * servers.count))[0].stable,
   };
 }

@@ -1,13 +1,19 @@
 // The parts that every form is made of, and the errors that are shown at them.
 
-import { element } from "../dom.js";
+import { element, fill } from "../dom.js";
 import { formatShare } from "../units.js";
 import { isNumeric } from "./text.js";
-import { plainly, sentence } from "./words.js";
+import { located, plainly, sentence } from "./words.js";
 
 const bareUnit = (measure, value) =>
   ({ time: "seconds", rate: "per second", share: `= ${formatShare(value)}` })[measure] ?? "";
-const EXAMPLES = { time: "e.g. 250ms", rate: "e.g. 40/s", share: "e.g. 1%", count: "e.g. 10" };
+const EXAMPLES = {
+  time: "e.g. 250ms",
+  rate: "e.g. 40/s",
+  share: "e.g. 1%",
+  count: "e.g. 10",
+  level: "e.g. 80% within 20s",
+};
 
 export const fieldId = (path) => ["field", ...path].join("-");
 
@@ -38,23 +44,43 @@ export function textBox({ id, text, measure, placeholder, rows, label }, onText)
   return element("div", { class: "box" }, box, unit);
 }
 
+export function checkBox(id, text, isOn, onToggle) {
+  const onchange = ({ target }) => onToggle(target.checked);
+  return element(
+    "label",
+    { class: "check" },
+    element("input", { type: "checkbox", id, checked: Boolean(isOn), onchange }),
+    text,
+  );
+}
+
+/** The folds that are open, which outlast a rebuilding of the form. */
+const opened = new Set();
+
+export const openFold = (path) => opened.add(fieldId(path));
+
+export const closeFolds = () => opened.clear();
+
+/** A line that opens into fields. `describe` gives its title and facts, and `build` runs when it first opens. */
+export function fold(path, describe, build) {
+  const [id, summary, fields] = [fieldId(path), element("summary"), element("div", { class: "fields" })];
+  const details = element("details", { id: `${id}-fold`, open: opened.has(id) }, summary, fields);
+  function refresh() {
+    const [title, facts] = describe();
+    fill(summary, element("strong", {}, title), " ", facts.filter(Boolean).join(" · "));
+    opened[details.open ? "add" : "delete"](id);
+    if (details.open && !fields.childElementCount) fill(fields, build());
+  }
+  for (const type of ["toggle", "input", "change"]) details.addEventListener(type, refresh);
+  refresh();
+  return details;
+}
+
 export const hint = (id, text) => text && element("p", { class: "hint", id: `${id}-hint` }, plainly(text));
 
 /** Where the errors go for the value at a JSON Pointer, and for whatever lies below it with no place of its own. */
 export const errorPlace = (id, pointer) =>
   element("p", { class: "error", id: `${id}-error`, "data-pointer": pointer, hidden: true });
-
-/** Says where in a list or a matrix the fault lies, counting from 1. `below` is the rest of its pointer. */
-function located(below, detail) {
-  const steps = below.split("/").slice(1);
-  // The service's own row numbers count from 0.
-  if (/^row \d/.test(detail)) return detail.replace(/\d+/, (row) => Number(row) + 1);
-  const nouns = steps.length === 2 ? ["row", "column"] : ["entry"];
-  const where = steps.map((step, index) =>
-    /^\d+$/.test(step) ? `${nouns[index] ?? "entry"} ${Number(step) + 1}` : step,
-  );
-  return where.length ? `${where.join(", ")}: ${detail}` : detail;
-}
 
 /** Shows these errors and no others. Returns those that have no place under `root`. */
 export function showErrors(root, errors) {
@@ -65,7 +91,7 @@ export function showErrors(root, errors) {
       .filter(({ dataset }) => `${pointer}/`.startsWith(`${dataset.pointer}/`))
       .sort((one, other) => other.dataset.pointer.length - one.dataset.pointer.length);
     if (place && !details.has(place)) {
-      details.set(place, sentence(located(pointer.slice(place.dataset.pointer.length), detail)));
+      details.set(place, sentence(located(pointer.slice(place.dataset.pointer.length), detail, pointer)));
     }
     return !place;
   });

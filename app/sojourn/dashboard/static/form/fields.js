@@ -3,18 +3,24 @@
 // An `editor` has the `scenario`, `set(path, value)` for typing, and `replace(scenario)`, which also
 // builds the form anew.
 
-import { kinds, resolve, without } from "../catalogue.js";
+import { hasField, kinds, resolve, without } from "../catalogue.js";
 import { button, element, option } from "../dom.js";
+import { fieldsOfDay } from "../scenario/day.js";
+import { isNetwork } from "../scenario/network.js";
 import { isObject, valueAt, withValue } from "../scenario/scenario.js";
-import { errorPlace, fieldId, hint, pointerOf, textBox } from "./controls.js";
+import { networkForm } from "./network.js";
+import { checkBox, errorPlace, fieldId, hint, pointerOf, textBox } from "./controls.js";
 import { fileCard } from "./file-card.js";
 import { SHAPES, startingValue } from "./shapes.js";
-import { isMatrix, textOf, valueOf } from "./text.js";
-import { cancelUploads, dropZone, uploadBeside } from "./upload.js";
+import { isMatrix, isNested, textOf, valueOf } from "./text.js";
+import { dropZone, uploadBeside } from "./upload.js";
+import { cancelUploads } from "./zone.js";
 import { firstSentence, hintOf, labelOf } from "./words.js";
 
 /** What people try out first, even where it is optional. */
-const ALWAYS_SHOWN = ["arrival_rate", "servers", "name"];
+const ALWAYS_SHOWN = ["arrival_rate", "servers", "replicas", "balancer", "name"];
+/** These share a line. */
+const PAIRED = ["servers", "replicas"];
 
 const valueIn = (editor, path) => valueAt(editor.scenario.model, path);
 
@@ -25,6 +31,8 @@ function reshape(editor, path, value) {
 
 function plainField(editor, schema, path, label, help) {
   const [id, value] = [fieldId(path), valueIn(editor, path)];
+  if (schema.type === "boolean")
+    return checkBox(id, label, value, (isOn) => editor.set(path, isOn || undefined));
   let control;
   if (schema.enum) {
     const onchange = ({ target }) =>
@@ -32,12 +40,25 @@ function plainField(editor, schema, path, label, help) {
     const options = schema.enum.map((name) => option(name, labelOf(name), value ?? schema["x-default"]));
     control = element("select", { id, onchange, "aria-describedby": `${id}-hint ${id}-error` }, options);
   } else {
-    const rows = isMatrix(schema) ? 4 : undefined;
-    const placeholder = rows ? "One row a line" : schema["x-default"]?.toString();
-    const box = { id, text: textOf(value), measure: schema["x-unit"], placeholder, rows };
+    const rows = isMatrix(schema)
+      ? Math.min(Math.max(value?.length ?? 0, 4), 10)
+      : isNested(schema)
+        ? 4
+        : undefined;
+    const placeholder = isMatrix(schema)
+      ? "One row a line"
+      : (schema["x-default"]?.toString() ?? (path.at(-1) === "replicas" ? "1" : undefined));
+    const box = {
+      id,
+      text: isNested(schema) ? (JSON.stringify(value) ?? "") : textOf(value),
+      measure: schema["x-unit"],
+      placeholder,
+      rows,
+    };
     control = textBox(box, (text) => editor.set(path, valueOf(text, schema)));
   }
-  const isShort = path.length > 1 && !["array", "object"].includes(schema.type);
+  const isPaired = PAIRED.includes(path.at(-1)) && hasField(editor.scenario.kind, "replicas");
+  const isShort = isPaired || (path.length > 1 && !schema.enum && !["array", "object"].includes(schema.type));
   return element(
     "div",
     { class: isShort ? "field short" : "field" },
@@ -85,13 +106,13 @@ function distributionField(editor, schema, path, label, help, isRequired) {
         path,
         "Other parameters",
       ),
-    chosen && !path.includes("components") && dropZone(editor, path),
+    chosen && /^(service|interarrival)_time$/.test(path.at(-1)) && dropZone(editor, path),
   );
 }
 
 function listField(editor, schema, path, label) {
   const items = () => [valueIn(editor, path) ?? []].flat();
-  const noun = label.replace(/s$/, "");
+  const noun = label.replace(/(?<=ss)es$|s$/, "");
   const entries = items().map((_, index) => {
     const remove = () => reshape(editor, [...path, index], undefined);
     return group(
@@ -128,26 +149,56 @@ function field(editor, schema, path, { isRequired, isFolded }) {
   );
 }
 
-/** Without a `foldTitle`, nothing is folded. */
-function fieldsOf(editor, schema, path, foldTitle) {
+function foldedFields(editor, schema, path, shownNames, foldedNames, foldTitle) {
   const given = valueIn(editor, path);
-  const usual = [...ALWAYS_SHOWN, ...Object.keys(path.length ? {} : kinds.get(editor.scenario.kind).example)];
-  const [shown, folded] = [[], []];
-  const properties = Object.entries(schema.properties);
-  // A station is known by its name and its servers, so they lead.
-  const leads = ([name]) => Number(path.length > 0 && ALWAYS_SHOWN.includes(name));
-  for (const [name, property] of properties.sort((one, other) => leads(other) - leads(one))) {
-    const isRequired = schema.required?.includes(name);
-    const isFolded = !(isRequired || usual.includes(name) || (isObject(given) && name in given));
-    (isFolded && foldTitle ? folded : shown).push(
-      field(editor, resolve(property), [...path, name], { isRequired, isFolded }),
-    );
-    if (!path.length && !isFolded) shown.push(uploadBeside(editor, name));
-  }
-  if (!folded.length) return shown;
+  const isGiven = (name) => isObject(given) && name in given;
+  const make = (name, isFolded) =>
+    field(editor, resolve(schema.properties[name]), [...path, name], {
+      isRequired: schema.required?.includes(name),
+      isFolded,
+    });
+  const shown = [...shownNames, ...foldedNames.filter(isGiven)].map((name) => [
+    make(name, false),
+    !path.length && uploadBeside(editor, name),
+  ]);
+  const folded = foldedNames.filter((name) => !isGiven(name)).map((name) => make(name, true));
+  if (!folded.length || !foldTitle) return [...shown, ...folded];
   const summary = element("summary", {}, foldTitle);
   return [...shown, element("details", {}, summary, element("div", { class: "fields" }, folded))];
 }
 
-export const modelForm = (editor) =>
-  fieldsOf(editor, kinds.get(editor.scenario.kind).schema, [], "More options");
+/** Without a `foldTitle`, nothing is folded. */
+function fieldsOf(editor, schema, path, foldTitle) {
+  const given = valueIn(editor, path);
+  const usual = [...ALWAYS_SHOWN, ...Object.keys(path.length ? {} : kinds.get(editor.scenario.kind).example)];
+  // A station is known by its name and its servers, so they lead. Replicas and their balancer follow the servers.
+  const names = Object.keys(schema.properties);
+  const rank = (name) =>
+    ["replicas", "balancer"].includes(name)
+      ? names.indexOf("servers") + 0.5
+      : path.length && ALWAYS_SHOWN.includes(name)
+        ? -1
+        : names.indexOf(name);
+  const ordered = names.toSorted((one, other) => rank(one) - rank(other));
+  const isShown = (name) =>
+    schema.required?.includes(name) || usual.includes(name) || (isObject(given) && name in given);
+  return foldedFields(
+    editor,
+    schema,
+    path,
+    ordered.filter(isShown),
+    ordered.filter((name) => !isShown(name)),
+    foldTitle,
+  );
+}
+
+export function modelForm(editor) {
+  const { schema } = kinds.get(editor.scenario.kind);
+  if (isNetwork(editor.scenario.model)) {
+    const fields = (holder, path, shown, folded = [], title) =>
+      foldedFields(editor, holder, path, shown, folded, title);
+    return networkForm(editor, schema, { fields });
+  }
+  const properties = without(schema.properties, ...fieldsOfDay(editor.scenario));
+  return fieldsOf(editor, { ...schema, properties }, [], "More options");
+}

@@ -58,13 +58,13 @@ function shape(distribution) {
 
 export function fileCard(id, distribution, change, remove) {
   const { name, options, count, mean, cv, percentiles, warnings, summaryOf } = distribution.$file;
-  const isArrivals = options.as === "arrivals";
+  const isArrivals = options?.as === "arrivals";
   const isReplayed = distribution.type === "trace";
   const facts = {
-    Count: formatNumber(count),
-    ...(isArrivals ? { Rate: formatRate(1 / mean) } : { Mean: formatTime(mean) }),
-    cv: formatNumber(cv),
-    p99: formatTime(percentiles.p99),
+    ...(count != null && { Count: formatNumber(count) }),
+    ...(isArrivals ? { Rate: formatRate(1 / mean) } : mean != null && { Mean: formatTime(mean) }),
+    ...(cv != null && { cv: formatNumber(cv) }),
+    ...(percentiles?.p99 != null && { p99: formatTime(percentiles.p99) }),
   };
   const onchange = () => change({ ...distribution, type: isReplayed ? "empirical" : "trace" });
   const replay = element("input", { type: "checkbox", id: `${id}-replay`, checked: isReplayed, onchange });
@@ -87,7 +87,7 @@ export function fileCard(id, distribution, change, remove) {
       element("strong", { title: name }, `${summaryOf ? "Summary of " : ""}${name}`),
       button("Remove", remove, { class: "quiet", id, "aria-label": `Remove ${name}` }),
     ),
-    shape(distribution),
+    (distribution.samples ?? distribution.buckets) && shape(distribution),
     element(
       "dl",
       {},

@@ -1,16 +1,28 @@
-// The objectives: each a figure and the most that it may be.
+// The objectives: each a figure and the most that it may be, or a service level such as "80% within 20s".
 
 import { kinds } from "../catalogue.js";
 import { button, element, option } from "../dom.js";
-import { METRICS, isOffered } from "../metrics.js";
+import { isOffered, metricOf, metricsOf } from "../metrics.js";
+import { isMeasured } from "../scenario/scenario.js";
 import { tidy } from "../units.js";
-import { errorPlace, textBox } from "./controls.js";
-import { textOf, valueOf } from "./text.js";
+import { checkBox, errorPlace, textBox } from "./controls.js";
+import { isNumeric, textOf, valueOf } from "./text.js";
 
-export function metricOptions(kind, chosen) {
-  const offered = [...METRICS.values()].filter(
-    ({ path }) => path === chosen || isOffered(path, kinds.get(kind)),
+/** Also "80/20" and "80% in 20 s". */
+const SERVICE_LEVEL =
+  /^\s*([\d.]+)\s*(?:%?\s*(?:answered\s+|done\s+)?(?:within|in|under)\s+|%\s*\/|\/)\s*(\d.*?)\s*$/i;
+const USUAL = ["probability_of_abandoning", "response_time.p99", "utilization", "waiting_time.p99"];
+
+const percent = (share) => `${tidy(100 * share)}%`;
+
+/** A service level is offered only where an objective says within what time. */
+export function metricOptions({ kind, model, objectives }, chosen, { withAllLevels = false } = {}) {
+  const isDefined = (path) =>
+    objectives.some(({ metric, within }) => metric === path && within !== undefined);
+  const offered = metricsOf(kinds.get(kind), model).filter(
+    ({ path, measure }) => measure !== "level" || withAllLevels || isDefined(path),
   );
+  if (!offered.some(({ path }) => path === chosen)) offered.push(metricOf(chosen, model));
   return [...new Set(offered.map(({ group }) => group))].map((label) =>
     element(
       "optgroup",
@@ -22,55 +34,94 @@ export function metricOptions(kind, chosen) {
   );
 }
 
-function row(editor, { metric, max }, index) {
-  const id = `objective-${index}`;
-  const { measure } = METRICS.get(metric);
-  const objectives = () => editor.scenario.objectives;
+function serviceLevelIn(text) {
+  const [, share, time] = SERVICE_LEVEL.exec(text) ?? [];
+  if (!isNumeric(share ?? "")) return undefined;
+  const isFraction = share <= 1 && !text.includes("%");
+  return { within: isNumeric(time) ? `${time}s` : time, min: isFraction ? Number(share) : tidy(share / 100) };
+}
 
-  function choose({ target: { value } }) {
-    const kept = METRICS.get(value).measure === measure ? objectives()[index].max : undefined;
-    const plotted = editor.scenario.plotted === metric ? value : editor.scenario.plotted;
-    editor.replace({
-      ...editor.scenario,
-      objectives: objectives().with(index, { metric: value, max: kept }),
-      plotted,
-    });
+const canLose = ({ model }) =>
+  ["mean_patience", "patience", "capacity", "join_probability", "classes"].some((name) => name in model);
+
+function row(editor, objective, index) {
+  const id = `objective-${index}`;
+  const { metric } = objective;
+  const { measure } = metricOf(metric);
+  const current = () => editor.scenario.objectives[index];
+
+  function changed(replacement) {
+    const { scenario } = editor;
+    const follows = scenario.plotted === metric && replacement.metric !== metric;
+    const objectives = scenario.objectives.with(index, replacement);
+    return { ...scenario, objectives, plotted: follows ? replacement.metric : scenario.plotted };
   }
+  const choose = ({ target: { value } }) =>
+    editor.replace(
+      changed(metricOf(value).measure === measure ? { ...current(), metric: value } : { metric: value }),
+    );
   function limit(text) {
-    const value = valueOf(text, measure === "share" ? { type: "number" } : {});
-    editor.update({ ...editor.scenario, objectives: objectives().with(index, { metric, max: value }) });
+    const level = serviceLevelIn(text);
+    if (measure === "level") return editor.update(changed({ metric, of: current().of, ...level }));
+    if (!level || measure !== "time") {
+      const max = valueOf(text, measure === "share" ? { type: "number" } : {});
+      return editor.update(changed({ metric, max }));
+    }
+    editor.replace(changed({ metric: metric.replace(/(?<=_time)\..*/, ""), ...level }));
+    // The box is built anew while its time is still being typed.
+    const box = document.getElementById(id);
+    box.value = text;
   }
-  const remove = () => editor.replace({ ...editor.scenario, objectives: objectives().toSpliced(index, 1) });
-  const text = measure === "share" && typeof max === "number" ? `${tidy(100 * max)}%` : textOf(max);
+  const countLost = (isOn) => editor.update(changed({ ...current(), of: isOn ? "arrivals" : undefined }));
+  const remove = () =>
+    editor.replace({ ...editor.scenario, objectives: editor.scenario.objectives.toSpliced(index, 1) });
+
+  const { max, min, within, of } = objective;
+  const levelText = within === undefined ? "" : `${percent(min)} within ${within}`;
+  const text =
+    measure === "level"
+      ? levelText
+      : measure === "share" && typeof max === "number"
+        ? percent(max)
+        : textOf(max);
   return element(
     "div",
-    { class: "objective" },
+    { class: measure === "level" ? "objective level" : "objective" },
     element(
       "select",
       { id: `${id}-metric`, onchange: choose, "aria-label": `Figure of objective ${index + 1}` },
-      metricOptions(editor.scenario.kind, metric),
+      metricOptions(editor.scenario, metric, { withAllLevels: true }),
     ),
-    element("span", {}, "at most"),
+    element("span", {}, measure === "level" ? "at least" : "at most"),
     textBox({ id, text, measure, label: `Limit of objective ${index + 1}` }, limit),
-    objectives().length > 1 &&
+    editor.scenario.objectives.length > 1 &&
       button("×", remove, { class: "quiet", "aria-label": `Remove objective ${index + 1}` }),
+    measure === "level" &&
+      canLose(editor.scenario) &&
+      checkBox(`${id}-of`, "Count those who are lost as late", of === "arrivals", countLost),
     errorPlace(id, `/objectives/${index}`),
   );
 }
 
 export function objectivesForm(editor) {
   function add() {
-    const { kind, objectives } = editor.scenario;
+    const { kind, model, objectives } = editor.scenario;
     const isNew = (path) =>
-      isOffered(path, kinds.get(kind)) && objectives.every(({ metric }) => metric !== path);
-    const usual = ["probability_of_abandoning", "response_time.p99", "utilization", "waiting_time.p99"];
+      isOffered(path, kinds.get(kind), model) &&
+      (path !== USUAL[0] || "mean_patience" in model || "patience" in model) &&
+      objectives.every(({ metric }) => metric !== path);
     editor.replace({
       ...editor.scenario,
-      objectives: [...objectives, { metric: usual.find(isNew) ?? "response_time.mean" }],
+      objectives: [...objectives, { metric: USUAL.find(isNew) ?? "response_time.mean" }],
     });
   }
+  const allowForLuck = (isOn) => editor.update({ ...editor.scenario, confidence: isOn ? 0.95 : undefined });
+  const { objectives, model, day, confidence } = editor.scenario;
   return [
-    editor.scenario.objectives.map((objective, index) => row(editor, objective, index)),
+    objectives.map((objective, index) => row(editor, objective, index)),
     button("+ Add", add, { class: "quiet", id: "add-objective", "aria-label": "Add an objective" }),
+    isMeasured(model) &&
+      !day &&
+      checkBox("confidence", "Allow for the luck of the sample", confidence, allowForLuck),
   ];
 }

@@ -19,7 +19,7 @@ function scalarOf(text, schema) {
 
 function listOf(text, items) {
   // Labels may hold spaces. Amounts may be set apart by spaces alone, and "20 ms" is still one of them.
-  const holdsLabels = items.anyOf && !items["x-unit"];
+  const holdsLabels = items.anyOf?.some((choice) => choice.maxLength);
   const parts = text
     .replace(/^\s*\[|\]\s*$/g, "")
     .split(holdsLabels ? /[,\n]/ : /[,;\n]|(?<!\/\s*)\s+(?=[-+.\d])/);
@@ -35,6 +35,7 @@ export function valueOf(typed, schema) {
     return rows.filter((row) => row.trim()).map((row) => valueOf(row, resolve(schema.items)));
   }
   if (schema.type === "array") return listOf(text, resolve(schema.items));
+  if (isNested(schema)) return parsed(text);
   if (schema.type === "object") {
     const pairs = text.split(/[,;\n]/).filter((pair) => pair.trim());
     const entries = pairs.map((pair) => /^([^\s:=]*)[\s:=]*(.*)$/s.exec(pair.trim()));
@@ -43,6 +44,20 @@ export function valueOf(typed, schema) {
   }
   const list = schema.anyOf?.find((choice) => choice.type === "array");
   return list && text.includes(",") ? valueOf(text, list) : scalarOf(text, schema);
+}
+
+/** A table of tables, such as routing, is typed as JSON. */
+export function isNested({ type, additionalProperties: values }) {
+  const inner = type === "object" && values && resolve(values);
+  return Boolean(inner && (inner.type === "object" || inner.discriminator));
+}
+
+function parsed(text) {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return text;
+  }
 }
 
 export const isMatrix = (schema) => schema.type === "array" && resolve(schema.items).type === "array";

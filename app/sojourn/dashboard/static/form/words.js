@@ -13,6 +13,22 @@ const LABELS = new Map(
     generator: "Rates between states",
     discipline: "Order of service",
     initial: "Start",
+    replicas: "Replicas (pods)",
+    traffic: "Traffic, as a multiple",
+    random: "At random",
+    "round-robin": "Round robin",
+    "least-connections": "Least connections",
+    "power-of-two": "The emptier of two",
+    priority: "Priority",
+    "priority-preemptive": "Priority, interrupting",
+    preemptive: "Urgent work interrupts",
+    cancel: "Withdraw work that times out",
+    wait_for: "How many must succeed",
+    observations: "Measured from how many",
+    min: "Least",
+    max: "Most",
+    period: "Decides every",
+    scale_down_window: "Scale-down window",
     fcfs: "First come, first served",
     ps: "All at once (processor sharing)",
     lcfs: "Last come, first served",
@@ -20,7 +36,15 @@ const LABELS = new Map(
   }),
 );
 
-const HINTS = new Map([["cv", "0 is constant, 1 is purely random."]]);
+const HINTS = new Map([
+  ["cv", "0 is constant, 1 is purely random."],
+  [
+    "transition_matrix",
+    "Each row holds the chances of going from one state to each, such as 1/3, and sums to 1.",
+  ],
+  ["steps", "Also shows the matrix for this many steps."],
+  ["initial", "A state, or a chance for each. It goes with a number of steps or a time."],
+]);
 
 /** Names from the API that its descriptions and messages use, as the page calls them. */
 const TERMS = new Map(
@@ -32,6 +56,7 @@ const TERMS = new Map(
     time_unit: "seconds",
     probability_of_blocking: "the share turned away",
     probability_of_abandoning: "the share who give up",
+    probability_of_failing: "the share that fails",
   }),
 );
 
@@ -49,3 +74,31 @@ export const sentence = (text) =>
   plainly(text).replace(/^[a-z](?!\d)/, (letter) => letter.toUpperCase()) + (/[.?]$/.test(text) ? "" : ".");
 
 export const firstSentence = (text = "") => text.split(/(?<=[a-z\d]\.) (?=[A-Z`])/)[0];
+
+const NOUNS = { classes: "class", choice: "branch", parallel: "branch", calls: "call", intervals: "line" };
+
+/** Says where the fault lies, counting from 1. `below` is the part of its `pointer` that is still to be named. */
+export function located(below, detail, pointer = below) {
+  // The service's own row numbers count from 0.
+  if (/^row \d/.test(detail)) return detail.replace(/\d+/, (row) => Number(row) + 1);
+  const steps = pointer.split("/").slice(1);
+  const isIndex = (step) => /^\d+$/.test(step);
+  const isMatrix = (step) => /matrix|generator/.test(step);
+  const where = steps.map((step, place) => {
+    const before = steps[place - 1];
+    if (!isIndex(step))
+      return isIndex(steps[place + 1]) && !isMatrix(step) ? "" : labelOf(step).toLowerCase();
+    const inList = isIndex(before)
+      ? "step"
+      : (NOUNS[before] ?? before.replace(/s$/, "").replaceAll("_", " "));
+    return `${isMatrix(before) ? "row" : isMatrix(steps[place - 2]) ? "column" : inList} ${Number(step) + 1}`;
+  });
+  const named = where.slice(steps.length + 1 - below.split("/").length).filter(Boolean);
+  return named.length ? `${named.join(", ")}: ${detail}` : detail;
+}
+
+/** A refusal in sentences, with its places in words. */
+export const explained = ({ errors, message }) =>
+  errors?.length
+    ? errors.map(({ pointer, detail }) => sentence(located(pointer, detail))).join(" ")
+    : sentence(message);

@@ -2,6 +2,7 @@
 
 import { download, element } from "../dom.js";
 import { asCsv } from "../scenario/exports.js";
+import { timeUnitFor } from "../units.js";
 
 // Loaded beside the page and not before it, so that the figures do not wait for megabytes of script.
 const plotly = new Promise((resolve) => {
@@ -30,6 +31,28 @@ export const axis = (title, more) => ({
   automargin: true,
   ...more,
 });
+
+const UNITS = { share: { name: "%", size: 0.01 }, level: { name: "%", size: 0.01 }, count: { size: 1 } };
+
+/** For an axis of that measure, which runs to `top`. */
+export const unitFor = (measure, top) => UNITS[measure] ?? timeUnitFor(top / 2.5);
+
+export const dotted = (color, ends) => ({ type: "line", line: { color, width: 1.25, dash: "dot" }, ...ends });
+
+export const note = (text, color, place) => ({ text, font: { color }, showarrow: false, ...place });
+
+/** The sampling interval around a curve, as a list of one trace, or of none if there are no points. */
+export function band(x, low, high) {
+  const outline = { x: [...x, ...x.toReversed()], y: [...low, ...high.toReversed()] };
+  const style = {
+    mode: "none",
+    fill: "toself",
+    fillcolor: `${colour("accent")}26`,
+    hoverinfo: "skip",
+    legendrank: 2000,
+  };
+  return x.length ? [{ name: "Luck of the sample", ...outline, ...style }] : [];
+}
 
 function partsOf(card) {
   if (!card.querySelector(".plot")) {

@@ -1,7 +1,7 @@
 // The plots of whole distributions: the tails of the times, the queue's length, and a chain's states.
 
 import { formatNumber, formatShare, formatTime, timeUnitFor } from "../units.js";
-import { accuracyNote, axis, colour, drawChart, plain } from "./chart.js";
+import { accuracyNote, axis, band, colour, drawChart, plain } from "./chart.js";
 
 const TIMES = [
   { quantity: "response_time", name: "Response time", hue: "accent", labelAt: "top right" },
@@ -79,6 +79,9 @@ export function drawTails(card, analysis, pinned) {
     };
     return [line, marks];
   });
+  const { x, sf_low: low, sf_high: high } = analysis.value("response_time");
+  const visible = (shares) => shares.map((share) => Math.max(share, FLOOR / 100));
+  if (low) traces.unshift(...band(x.map((time) => time / unit.size), visible(low), visible(high)));
   const yaxis = {
     type: "log",
     range: [Math.log10(FLOOR), 0.25],
@@ -182,7 +185,16 @@ export function drawStates(card, analysis, pinned) {
     tickvals,
     ticktext: tickvals.map((index) => plain(labels[index])),
   });
-  const when = analysis.scenario.model.initial === undefined ? "In the long run" : "From the start given";
+  const period = analysis.value("chain")?.classes.find((each) => each.recurrent && each.period > 1)?.period;
+  const isStarted = analysis.scenario.model.initial !== undefined;
+  card.querySelector("h3").textContent = isStarted
+    ? "Probability of each state"
+    : "Share of the time in each state";
+  const when = isStarted
+    ? "From the start given"
+    : period
+      ? `The chain has period ${period}, so its probabilities keep cycling and never settle. These are averages over time`
+      : "In the long run";
   return drawChart(card, {
     traces,
     layout: { xaxis, yaxis: axis("Probability", { ticksuffix: "%" }), bargap: 0.35 },

@@ -1,10 +1,9 @@
 // The plotted figure against traffic: a curve for each number of servers, the objective and today's point.
 
-import { METRICS, figureOf } from "../metrics.js";
-import { counted, secondsIn, timeUnitFor } from "../units.js";
-import { accuracyNote, axis, colour, drawChart } from "./chart.js";
-
-const UNITS = { share: { name: "%", size: 0.01 }, count: { size: 1 } };
+import { figureOf, labelOfObjective, metricOf } from "../metrics.js";
+import { serviceLevelOf } from "../scenario/scenario.js";
+import { counted, secondsIn } from "../units.js";
+import { accuracyNote, axis, band, colour, dotted, drawChart, note, plain, unitFor } from "./chart.js";
 
 /** From the headline figures where they have it, so that the page gives one number for one thing. */
 function todayOf(analysis, path) {
@@ -27,21 +26,22 @@ function linesOf(analysis, path) {
     scenario: analysis.isPinned ? "pinned" : "current",
     count: servers && count,
     // A share has a bound, even in overload.
-    full: METRICS.get(path).measure === "share" ? undefined : full,
-    name: analysis.isPinned ? "Pinned" : servers ? counted(count, "server") : "Unlimited servers",
+    full: ["share", "level"].includes(metricOf(path).measure) ? undefined : full,
+    name: analysis.isPinned ? "Pinned" : servers ? counted(count, servers.noun) : "Unlimited servers",
     line: {
       color: colour(analysis.isPinned ? "pinned" : isOwn ? "accent" : count < own ? "fewer" : "more"),
       width: isOwn && !analysis.isPinned ? 3 : 1.75,
       dash: analysis.isPinned ? "dash" : "solid",
     },
     points: rows
-      .map((row) => ({ x: row[field], y: Number(row[path] ?? NaN) }))
+      .map((row) => ({ x: row[field], y: Number(row[path] ?? NaN), low: row[`${path}.low`], high: row[`${path}.high`] }))
       .filter(({ y }) => Number.isFinite(y)),
   }));
 }
 
 /** High enough for the objective and for today, and low enough that the knee does not flatten out. */
 function topOf(lines, marks, measure) {
+  if (measure === "level") return 1.04;
   const values = lines.flatMap(({ points }) => points.map(({ y }) => y));
   const highest = Math.max(...values, ...marks, 0);
   const wanted = 2.2 * Math.max(...marks, 1.5 * Math.min(...values), 0);
@@ -56,12 +56,8 @@ function rightOf(lines, todays, top) {
   return 1.08 * Math.max(...ends, ...todays.map(({ x }) => x));
 }
 
-const dotted = (color, ends) => ({ type: "line", line: { color, width: 1.25, dash: "dot" }, ...ends });
-
-const note = (text, color, place) => ({ text, font: { color }, showarrow: false, ...place });
-
 /** The objective's line, today's label, and the traffic at which a curve that stops short would overload. */
-function marksOf({ lines, limit, today, top, format, across, up }) {
+function marksOf({ lines, limit, today, top, right, isFalling, format, across, up }) {
   const short = lines.filter(({ full, points }) => full && points.at(-1)?.y < 0.75 * top);
   const shapes = short.map(({ full, points, line }) =>
     dotted(line.color, { x0: across(full), x1: across(full), y0: up(points.at(-1).y), y1: up(top) }),
@@ -75,24 +71,33 @@ function marksOf({ lines, limit, today, top, format, across, up }) {
   }
   const [x, color] = [across(today.x), colour("text")];
   if (Number.isFinite(today.y)) {
-    const below = { xanchor: "left", yanchor: "top", xshift: 6, yshift: -5 };
-    const above = { xanchor: "right", yanchor: "bottom", xshift: -4, yshift: 6 };
-    const place = { x, y: up(today.y), bgcolor: colour("surface"), ...(today.y > top / 8 ? below : above) };
+    // Clear of the curve where it can be, and always within the plot.
+    const isBelow = today.y > (isFalling ? 0.93 * top : top / 8);
+    const isRight = today.x < (isBelow === isFalling ? 0.3 : 0.7) * right;
+    const place = {
+      x,
+      y: up(today.y),
+      bgcolor: colour("surface"),
+      ...(isRight ? { xanchor: "left", xshift: 6 } : { xanchor: "right", xshift: -6 }),
+      ...(isBelow ? { yanchor: "top", yshift: -6 } : { yanchor: "bottom", yshift: 6 }),
+    };
     annotations.push(note(`Today: ${format(today.y)}`, color, place));
   } else {
     shapes.push(dotted(color, { x0: x, x1: x, y0: 0, y1: up(top) }));
-    annotations.push(note("Today", color, { x, y: 0, xanchor: "right", yanchor: "bottom" }));
+    annotations.push(
+      note("Today", color, { x, y: 0, xanchor: today.x < right / 3 ? "left" : "right", yanchor: "bottom" }),
+    );
   }
   return { shapes, annotations, hasOverloads: short.length > 0 };
 }
 
 function captionOf(analysis, hasOverloads) {
-  const { today, format, servers } = analysis.value("traffic");
+  const { field, today, format, servers } = analysis.value("traffic");
   const curves = analysis.value("curves");
   const isRough = curves.some(({ accuracy }) => accuracy.level === "simulated");
   const sentences = [
-    `Today's traffic is ${format(today)}.`,
-    servers?.station && `The servers are those of the busiest stage, ${servers.station}.`,
+    field !== "traffic" && `Today's traffic is ${format(today)}.`,
+    servers?.station && `The ${servers.noun}s are those of the busiest station, ${servers.station}.`,
     hasOverloads && "A dotted end marks overload.",
     isRough ? "Simulated curves are rough where they are steep." : accuracyNote(curves),
   ];
@@ -101,17 +106,20 @@ function captionOf(analysis, hasOverloads) {
 
 export function drawKnee(card, analysis, pinned) {
   const path = analysis.scenario.plotted;
-  const { label, measure, format } = METRICS.get(path);
+  const { measure, format } = metricOf(path);
+  const label = plain(
+    labelOfObjective(serviceLevelOf(analysis.scenario, path) ?? { metric: path }, analysis.scenario.model),
+  );
   const traffic = analysis.value("traffic");
   const isComparable = pinned?.value("curves") && pinned.value("traffic").field === traffic.field;
   const analyses = isComparable ? [analysis, pinned] : [analysis];
   const lines = analyses.flatMap((each) => linesOf(each, path));
   const todays = analyses.map((each) => todayOf(each, path));
   const objective = analysis.value("check")?.objectives.find(({ metric }) => metric === path);
-  const limit = objective && secondsIn(objective.max);
+  const limit = objective && secondsIn(objective.max ?? objective.min);
 
   const top = topOf(lines, [limit, ...todays.map(({ y }) => y)].filter(Number.isFinite), measure);
-  const unit = measure === "time" ? timeUnitFor(top / 2.5) : UNITS[measure];
+  const [right, unit] = [rightOf(lines, todays, top), unitFor(measure, top)];
   const [across, up] = [(x) => x / traffic.unit.size, (y) => y / unit.size];
   const trace = (name, points, style) => ({
     name,
@@ -130,23 +138,45 @@ export function drawKnee(card, analysis, pinned) {
     const style = { mode: "markers", marker, showlegend: false, cliponaxis: false };
     return Number.isFinite(today.y) ? trace(index ? "Pinned today" : "Today", [today], style) : [];
   };
-  const { hasOverloads, ...marks } = marksOf({ lines, limit, today: todays[0], top, format, across, up });
+  const isFalling = measure === "level";
+  const { hasOverloads, ...marks } = marksOf({
+    lines,
+    limit,
+    today: todays[0],
+    top,
+    right,
+    isFalling,
+    format,
+    across,
+    up,
+  });
 
-  const isUsers = traffic.field === "population";
-  const xTitle = isUsers ? "Users" : `Traffic (arrivals${traffic.unit.name})`;
+  const sampled = lines.flatMap(({ scenario, points }) =>
+    scenario === "current" ? points.filter(({ low }) => low != null && low !== "Infinity") : [],
+  );
+  const ends = (end) => sampled.map((point) => up(Math.min(Number(point[end]), 4 * top)));
+  const { name } = traffic.unit;
+  const xTitle =
+    { population: "Users", traffic: "Traffic, as a multiple" }[traffic.field] ??
+    `Traffic (${name.startsWith("/") ? `arrivals${plain(name)}` : plain(name.trim())})`;
   const columns = [
-    isUsers ? "population" : "arrivals_per_second",
+    traffic.field.replace("arrival_rate", "arrivals_per_second"),
     measure === "time" ? `${path}_seconds` : path,
   ];
   return drawChart(card, {
     traces: [
+      ...band(
+        sampled.map(({ x }) => across(x)),
+        ends("low"),
+        ends("high"),
+      ),
       ...lines.map(({ name, points, line }) => trace(name, points, { mode: "lines", line })),
       ...todays.flatMap(dot),
     ],
     layout: {
       ...marks,
       showlegend: true,
-      xaxis: axis(xTitle, { range: [0, across(rightOf(lines, todays, top))] }),
+      xaxis: axis(xTitle, { range: [0, across(right)] }),
       yaxis: axis(unit.name ? `${label} (${unit.name})` : label, { range: [0, up(top)] }),
     },
     rows: [

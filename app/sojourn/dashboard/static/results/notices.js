@@ -3,7 +3,7 @@
 import { hasField } from "../catalogue.js";
 import { button, byId, element, fill } from "../dom.js";
 import { fieldId, showErrors } from "../form/controls.js";
-import { plainly, sentence } from "../form/words.js";
+import { explained, plainly } from "../form/words.js";
 import { widened } from "../scenario/conversion.js";
 import { filesIn, objectivesOf, withValue } from "../scenario/scenario.js";
 import { counted, formatRate, formatShare, rateText, rateUnitFor, roundedDown } from "../units.js";
@@ -17,28 +17,29 @@ const banner = (title, text, ...actions) =>
     element("div", { class: "actions" }, actions),
   );
 
-function overload({ utilization, min_servers, max_arrival_rate, station }, editor) {
+function overload({ utilization, min_servers, min_replicas, max_arrival_rate, station, message }, editor) {
   const { scenario } = editor;
   const typed = scenario.model.arrival_rate;
   const { size } = rateUnitFor(max_arrival_rate, typed);
   const below = (share) => roundedDown((share * max_arrival_rate) / size) * size;
   const change = (base, path, value) => () => {
     editor.replace({ ...base, model: withValue(base.model, path, value) });
-    byId(fieldId(path)).focus({ preventScroll: true });
+    byId(fieldId(path))?.focus({ preventScroll: true });
   };
-  const isStage = station !== undefined;
+  const { stations = [] } = scenario.model;
+  const place = typeof station === "string" ? stations.findIndex(({ name }) => name === station) : station;
+  const isStage = place !== undefined;
   const several = isStage ? scenario : widened(scenario, "servers");
-  const where = isStage ? ` at ${scenario.model.stations[station].name ?? `station ${station + 1}`}` : "";
-  const servers = counted(min_servers, "server");
+  const where = isStage ? ` at ${stations[place].name ?? `station ${place + 1}`}` : "";
+  const [field, count] = min_replicas ? ["replicas", min_replicas] : ["servers", min_servers];
+  const servers = counted(count, field.slice(0, -1));
+  const held = message.includes("held") ? ", since its servers are held during calls" : "";
   return banner(
     "Overloaded: the queue grows without end",
-    `The work that arrives${where} is ${formatShare(utilization)} of what can be served. It would be stable ` +
-      `with at least ${servers}, or with traffic below ${formatRate(below(1), typed)}.`,
+    `The work that arrives${where} is ${formatShare(utilization)} of what can be served${held}. ` +
+      `${held ? "It needs" : "It would be stable with"} at least ${servers}, or with traffic below ${formatRate(below(1), typed)}.`,
     several &&
-      button(
-        `Use ${servers}`,
-        change(several, isStage ? ["stations", station, "servers"] : ["servers"], min_servers),
-      ),
+      button(`Use ${servers}`, change(several, isStage ? ["stations", place, field] : [field], count)),
     hasField(scenario.kind, "arrival_rate") &&
       button(
         `Try ${formatRate(below(0.8), typed)}`,
@@ -69,10 +70,7 @@ export function drawProblem(node, analysis, editor) {
     );
   }
   const isPassing = ["no_service", "overloaded"].includes(problem.code);
-  fill(
-    node,
-    banner("No answer", sentence(problem.message), isPassing && button("Try again", () => editor.retry())),
-  );
+  fill(node, banner("No answer", explained(problem), isPassing && button("Try again", () => editor.retry())));
 }
 
 function summaryWarning({ name, summaryOf }) {
@@ -87,7 +85,7 @@ export function drawWarnings(node, analysis, pinned) {
   const summaries = [analysis, pinned]
     .flatMap((each) => (each ? filesIn(each.scenario.model) : []))
     .filter(({ summaryOf }) => summaryOf);
-  const warnings = ["metrics", "check", "states", "chain"].flatMap(
+  const warnings = ["metrics", "check", "states", "chain", "timeline"].flatMap(
     (part) => analysis.value(part)?.warnings ?? [],
   );
   const byCode = new Map(
@@ -97,7 +95,7 @@ export function drawWarnings(node, analysis, pinned) {
   const messages = [
     ...summaries.map(summaryWarning),
     ...byCode.values(),
-    refusal && `The pinned scenario has no figures: ${refusal.message}.`,
+    refusal && `The pinned scenario has no figures. ${explained(refusal)}`,
   ];
   fill(
     node,

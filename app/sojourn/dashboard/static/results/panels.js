@@ -2,25 +2,39 @@
 
 import { kinds } from "../catalogue.js";
 import { byId, fill } from "../dom.js";
-import { sentence } from "../form/words.js";
-import { METRICS, figureOf } from "../metrics.js";
+import { explained } from "../form/words.js";
+import { figureOf, metricOf } from "../metrics.js";
 import { drawNothing } from "./chart.js";
 import { drawLengths, drawStates, drawTails } from "./distributions.js";
-import { drawFigures, statesTable, stationsTable } from "./figures.js";
+import { drawFigures } from "./figures.js";
+import { drawGraph } from "./graph.js";
+import { drawBacktest } from "./backtest.js";
+import { dayTable, drawDay, drawDayAnswers } from "./day.js";
+import { chainTables, partsTables } from "./tables.js";
+import { isNetwork } from "../scenario/network.js";
 import { drawKnee } from "./knee.js";
 import { drawProblem, drawWarnings } from "./notices.js";
 import { VERDICTS, drawHeadroom, drawRoom, drawServers, drawVerdict } from "./verdict.js";
 
 function drawBreakdown(card, analysis) {
   const [metrics, chain] = [analysis.value("metrics"), analysis.value("chain")];
+  const { model } = analysis.scenario;
   fill(
     card,
-    chain ? statesTable(chain, analysis.value("states")) : metrics?.stations && stationsTable(metrics),
+    chain
+      ? chainTables(chain, analysis.value("states"), model)
+      : metrics
+        ? partsTables(metrics)
+        : dayTable(analysis),
   );
 }
 
 function drawMethod(node, analysis) {
-  const { level, method } = (analysis.value("metrics") ?? analysis.value("chain")).accuracy;
+  const { level, method } = (
+    analysis.value("metrics") ??
+    analysis.value("chain") ??
+    analysis.value("timeline")
+  ).accuracy;
   const errors = {
     numerical: " ± is an upper estimate of the error.",
     simulated: " ± is a 95% confidence interval.",
@@ -32,7 +46,7 @@ function drawMethod(node, analysis) {
 function chart(parts, draw) {
   return (card, analysis, pinned) => {
     const refusal = parts.map((part) => analysis.parts[part]?.problem).find(Boolean);
-    return refusal ? drawNothing(card, sentence(refusal.message)) : draw(card, analysis, pinned);
+    return refusal ? drawNothing(card, explained(refusal)) : draw(card, analysis, pinned);
   };
 }
 
@@ -42,11 +56,30 @@ const TIMES = ["response_time", "waiting_time"];
 
 /** `parts` are what a panel is drawn from; it is hidden unless `isShown` holds for one of them. */
 const PANELS = [
-  { id: "verdict", parts: ["check"], isShown: () => true, draw: drawVerdict },
+  { id: "verdict", parts: ["check"], isShown: ({ scenario }) => !scenario.day, draw: drawVerdict },
+  { id: "day-answers", parts: ["timeline"], isShown: hasAnswer, draw: drawDayAnswers },
+  { id: "day", parts: ["timeline"], isShown: hasAnswer, draw: drawDay },
+  {
+    id: "backtest",
+    parts: ["metrics"],
+    isShown: ({ scenario }) => scenario.model.service_time?.$file?.backtest && !scenario.day,
+    draw: drawBacktest,
+  },
+  {
+    id: "graph",
+    parts: ["metrics"],
+    isShown: (analysis) => isNetwork(analysis.scenario.model) && analysis.parts.metrics,
+    draw: drawGraph,
+  },
   { id: "servers-needed", parts: ["servers"], isShown: hasOutcome, draw: drawServers },
   { id: "room-needed", parts: ["room"], isShown: hasOutcome, draw: drawRoom },
   { id: "headroom", parts: ["headroom"], isShown: hasOutcome, draw: drawHeadroom },
-  { id: "figures", parts: ["metrics"], isShown: hasAnswer, draw: drawFigures },
+  {
+    id: "figures",
+    parts: ["metrics", "check"],
+    isShown: (analysis) => hasAnswer(analysis, "metrics"),
+    draw: drawFigures,
+  },
   { id: "knee", parts: ["curves"], isShown: hasOutcome, draw: chart(["curves"], drawKnee) },
   { id: "tails", parts: TIMES, isShown: hasOutcome, draw: chart(TIMES, drawTails) },
   {
@@ -55,9 +88,14 @@ const PANELS = [
     isShown: hasOutcome,
     draw: chart(["number_in_queue"], drawLengths),
   },
-  { id: "states", parts: ["states"], isShown: hasOutcome, draw: chart(["states"], drawStates) },
-  { id: "breakdown", parts: ["metrics", "chain", "states"], isShown: hasAnswer, draw: drawBreakdown },
-  { id: "method", parts: ["metrics", "chain"], isShown: hasAnswer, draw: drawMethod },
+  { id: "states", parts: ["states", "chain"], isShown: hasOutcome, draw: chart(["states"], drawStates) },
+  {
+    id: "breakdown",
+    parts: ["metrics", "chain", "states", "timeline"],
+    isShown: hasAnswer,
+    draw: drawBreakdown,
+  },
+  { id: "method", parts: ["metrics", "chain", "timeline"], isShown: hasAnswer, draw: drawMethod },
 ];
 
 /** By panel: what it was last drawn from, and that drawing, which for a chart is a promise. */
@@ -76,11 +114,13 @@ function statusOf(analysis) {
   const { scenario, parts, problem } = analysis;
   if (problem) return "No answer: see the message above the results";
   if (parts.metrics?.problem) return "Overloaded";
+  const planned = VERDICTS[analysis.value("timeline")?.verdict];
+  if (planned) return `Objective through the day: ${planned.toLowerCase()}`;
   if (!parts.metrics) return analysis.isDone ? "Solved" : "Working…";
   if (analysis.isPending("check")) return "Working…";
   const figure =
     figureOf(parts.metrics.value, scenario.plotted).value == null ? "response_time.p99" : scenario.plotted;
-  const { label, format } = METRICS.get(figure);
+  const { label, format } = metricOf(figure, scenario.model);
   const verdict = VERDICTS[analysis.value("check")?.verdict];
   return `${label}: ${format(figureOf(parts.metrics.value, figure).value)}${verdict ? ` · Objective: ${verdict.toLowerCase()}` : ""}`;
 }
@@ -96,7 +136,7 @@ export async function drawResults(analysis, pinned, editor) {
   if (byId("status").textContent !== statusOf(analysis)) byId("status").textContent = statusOf(analysis);
 
   if (problem || analysis.isDone || (parts.metrics && !analysis.isPending("check"))) {
-    if (hasChanged("problem", [problem, parts.metrics, parts.check, parts.states]))
+    if (hasChanged("problem", [problem, parts.metrics, parts.check, parts.states, parts.timeline]))
       drawProblem(byId("problem"), analysis, editor);
     drawWarnings(byId("warnings"), analysis, pinned);
   }

@@ -59,16 +59,23 @@ export function exampleOf(kind) {
 /** The scenario as another kind. That kind's example fills in whatever the scenario does not say. */
 export function converted(from, kind) {
   const target = kinds.get(kind);
-  if (!target.isQueue || !kinds.get(from.kind).isQueue) return exampleOf(kind);
+  const isAlike = (each) => kinds.get(each).isQueue && !hasField(each, "classes");
+  if (!isAlike(kind) || !isAlike(from.kind)) return exampleOf(kind);
   const shared = Object.entries(from.model).filter(([name]) => hasField(kind, name));
   const model = { ...target.example, ...Object.fromEntries(shared) };
+  if (from.model.mean_patience && hasField(kind, "patience"))
+    model.patience = { type: "exponential", mean: from.model.mean_patience };
+  if (meanOf(from.model.patience) > 0 && hasField(kind, "mean_patience"))
+    model.mean_patience = timeText(meanOf(from.model.patience));
   if (hasField(kind, "servers") && lettersOf(from.kind)[2] === "1") model.servers = 1;
-  const objectives = from.objectives.filter(({ metric }) => isOffered(metric, target));
+  const objectives = from.objectives.filter(({ metric }) => isOffered(metric, target, model));
   return {
     kind,
     model: carryArrivals(from, carryService(from, model, kind), kind),
     objectives: objectives.length ? objectives : [{ metric: DEFAULT_METRIC }],
-    plotted: isOffered(from.plotted, target) ? from.plotted : DEFAULT_METRIC,
+    plotted: isOffered(from.plotted, target, model) ? from.plotted : DEFAULT_METRIC,
+    confidence: from.confidence,
+    day: target.operations.includes("timeline") ? from.day : undefined,
   };
 }
 
@@ -84,8 +91,10 @@ export function widened(scenario, field) {
       hasField(kind, field) &&
       [arrivals, "G"].includes(letters[0]) &&
       [service, "G"].includes(letters[1]) &&
-      letters[2] === (field === "servers" && servers === "1" ? "c" : servers) &&
-      Object.keys(scenario.model).every((name) => hasField(kind, name)) &&
+      letters[2] === (field === "servers" && servers === "1" ? "c" : servers?.replace("+M", "")) &&
+      Object.keys(scenario.model).every((name) =>
+        hasField(kind, name.replace("mean_patience", "patience")),
+      ) &&
       (schema.required ?? []).every(isSettled)
     );
   };

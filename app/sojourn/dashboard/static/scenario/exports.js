@@ -2,7 +2,8 @@
 
 import { routeOf, usesKey } from "../api.js";
 import { kinds } from "../catalogue.js";
-import { bodyOf, isObject, objectivesOf, withFiles } from "./scenario.js";
+import { timelineOf } from "./day.js";
+import { bodyOf, isMeasured, isObject, objectivesOf, withFiles } from "./scenario.js";
 
 // Beyond this, an SLA file names the file of measurements and does not hold its samples.
 export const MOST_INLINE_SAMPLES = 20_000;
@@ -18,13 +19,18 @@ const json = (value) =>
 
 const shellWord = (text) => `'${text.replaceAll("'", "'\\''")}'`;
 
-export function asCurl({ kind, model }) {
-  const url = new URL(routeOf(kind, kinds.get(kind).isQueue ? "metrics" : "distribution"), location.href);
+export function asCurl(scenario) {
+  const { kind, day, confidence } = scenario;
+  const { model, options } = day
+    ? timelineOf(scenario)
+    : { ...scenario, options: isMeasured(scenario.model) && { confidence } };
+  const operation = day ? "timeline" : kinds.get(kind).isQueue ? "metrics" : "distribution";
+  const url = new URL(routeOf(kind, operation), location.href);
   url.username = url.password = "";
   const key = usesKey() ? ['-H "Authorization: Bearer $SOJOURN_API_KEY"'] : [];
   const words = [`curl -sS ${shellWord(url.href)}`, "-H 'Content-Type: application/json'", ...key];
   // A shell expands nothing in a quoted here-document, and it has no limit on length as an argument has.
-  return `${words.join(" \\\n  ")} \\\n  --data-binary @- <<'JSON'\n${json(bodyOf(model))}\nJSON\n`;
+  return `${words.join(" \\\n  ")} \\\n  --data-binary @- <<'JSON'\n${json({ ...bodyOf(model), ...options })}\nJSON\n`;
 }
 
 /** YAML on one line. Only words and amounts that YAML cannot take for anything else go unquoted. */
@@ -42,18 +48,28 @@ const entriesOf = (object) =>
 
 function inlineOrNamed(distribution) {
   const { type, samples, $file } = distribution;
-  if (!(samples?.length > MOST_INLINE_SAMPLES)) return bodyOf(distribution);
+  if (!(samples?.length > MOST_INLINE_SAMPLES && $file.options)) return bodyOf(distribution);
   return { file: $file.name, ...$file.options, replay: type === "trace" || undefined };
 }
 
-export function asSlaFile(scenario) {
+export function asSlaFile(scenario, plan) {
+  const { confidence, day } = scenario;
+  // The gate checks servers that are known, so a plan's are those that it found.
+  const { model, options } = day
+    ? timelineOf({ ...scenario, day: { ...day, ...(plan && { staffing: "given", intervals: plan }) } })
+    : scenario;
   return [
-    "version: 1",
+    // Version 1 takes a sample for the truth, as the page does until it is told to allow for luck.
+    ...(confidence && !day ? ["version: 2", `confidence: ${flow(confidence)}`] : ["version: 1"]),
     "checks:",
     `  - name: ${flow(scenario.name ?? "capacity")}`,
     `    kind: ${flow(scenario.kind)}`,
     "    model:",
-    ...entriesOf(withFiles(scenario.model, inlineOrNamed)).map((entry) => `      ${entry}`),
+    ...entriesOf(withFiles(model, inlineOrNamed)).map((entry) => `      ${entry}`),
+    ...(day
+      ? entriesOf({ start: options.start, autoscaler: options.autoscaler }).map((entry) => `    ${entry}`)
+      : []),
+    ...(day ? ["    intervals:", ...options.intervals.map((interval) => `      - ${flow(interval)}`)] : []),
     "    objectives:",
     ...objectivesOf(scenario).map((objective) => `      - ${flow(objective)}`),
     "",

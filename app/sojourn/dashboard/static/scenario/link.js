@@ -1,7 +1,7 @@
 // The page's state in its URL, after "#s=", as base64url JSON. A fragment never reaches a server's log.
 
 import { hasField, kinds } from "../catalogue.js";
-import { METRICS } from "../metrics.js";
+import { metricOf } from "../metrics.js";
 import { recall, remember } from "../session.js";
 import { isObject, withFiles } from "./scenario.js";
 import { summarised } from "./summary.js";
@@ -36,19 +36,22 @@ export function fragmentOf(scenario, pinned) {
   return PREFIX + btoa(bytes.join("")).replaceAll("+", "-").replaceAll("/", "_").replaceAll("=", "");
 }
 
-function checked({ name, kind, model, objectives, plotted }) {
+function checked({ name, kind, model, objectives, plotted, confidence, day }) {
   const isSound =
     kinds.has(kind) &&
     isObject(model) &&
     Object.keys(model).every((field) => hasField(kind, field)) &&
-    [plotted, ...objectives.map(({ metric }) => metric)].every((path) => METRICS.has(path));
+    [plotted, ...objectives.map(({ metric }) => metric)].every((path) => metricOf(path)) &&
+    (!day || (day.intervals.every(isObject) && kinds.get(kind).operations.includes("timeline")));
   if (!isSound) throw new TypeError("not a scenario");
   return {
     name: typeof name === "string" ? name.slice(0, 80) : undefined,
     kind,
     model: withFiles(model, restored),
-    objectives: objectives.map(({ metric, max }) => ({ metric, max })),
+    objectives: objectives.map(({ metric, max, within, min, of }) => ({ metric, max, within, min, of })),
     plotted,
+    confidence,
+    day,
   };
 }
 

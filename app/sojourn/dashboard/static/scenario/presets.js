@@ -1,10 +1,24 @@
 // Worked examples. The page opens on the first.
 
+const lognormal = (mean, cv) => ({ type: "lognormal", mean, cv });
+
+const CALLS = [12, 30, 85, 150, 190, 205, 195, 170, 130, 110, 120, 150, 170, 165, 140, 105, 70, 45, 25, 10];
+const HALF_HOURS = CALLS.map((calls, index) => ({
+  label: `${String(8 + Math.floor(index / 2)).padStart(2, "0")}:${index % 2 ? "30" : "00"}`,
+  duration: "30min",
+  arrival_rate: `${calls}/30min`,
+}));
+const SPIKE = Array.from({ length: 20 }, (_, index) => ({
+  label: `${Math.floor(index / 2)}:${index % 2 ? "30" : "00"}`,
+  duration: "30s",
+  arrival_rate: index >= 3 && index < 10 ? "40/s" : "18/s",
+}));
+
 export const PRESETS = [
   {
     name: "Web workers",
     kind: "mgc",
-    model: { arrival_rate: "120/s", service_time: { type: "lognormal", mean: "50ms", cv: 1 }, servers: 8 },
+    model: { arrival_rate: "120/s", service_time: lognormal("50ms", 1), servers: 8 },
     objectives: [{ metric: "response_time.p99", max: "400ms" }],
     plotted: "response_time.p99",
   },
@@ -20,10 +34,10 @@ export const PRESETS = [
     kind: "erlang-a",
     model: { arrival_rate: "200/h", mean_service_time: "3min", servers: 13, mean_patience: "2min" },
     objectives: [
-      { metric: "waiting_time.p90", max: "30s" },
+      { metric: "waiting_time", within: "20s", min: 0.8, of: "arrivals" },
       { metric: "probability_of_abandoning", max: 0.05 },
     ],
-    plotted: "waiting_time.p90",
+    plotted: "waiting_time",
   },
   {
     name: "Packet buffer",
@@ -38,6 +52,98 @@ export const PRESETS = [
       { metric: "probability_of_blocking", max: 0.0001 },
       { metric: "response_time.p99", max: "250us" },
     ],
+    plotted: "response_time.p99",
+  },
+  {
+    name: "Web stack",
+    kind: "network",
+    model: {
+      stations: [
+        { name: "web", replicas: 3, servers: 4, balancer: "least-connections" },
+        { name: "cache", service_time: { type: "deterministic", value: "1ms" } },
+        { name: "database", servers: 4, service_time: lognormal("12ms", 1) },
+        { name: "payments", servers: 6, service_time: lognormal("60ms", 0.5) },
+      ],
+      classes: [
+        {
+          name: "browse",
+          arrival_rate: "180/s",
+          steps: [
+            {
+              station: "web",
+              service_time: lognormal("15ms", 0.5),
+              calls: [
+                { station: "cache" },
+                {
+                  choice: [
+                    { probability: 0.7, steps: [] },
+                    { probability: 0.3, steps: [{ station: "database" }] },
+                  ],
+                },
+              ],
+            },
+          ],
+        },
+        {
+          name: "checkout",
+          arrival_rate: "40/s",
+          steps: [
+            {
+              station: "web",
+              service_time: lognormal("20ms", 0.5),
+              calls: [{ station: "database", repeat: 2 }, { station: "payments" }],
+            },
+          ],
+        },
+      ],
+    },
+    objectives: [{ metric: "classes[1].response_time.p99", max: "300ms" }],
+    plotted: "classes[1].response_time.p99",
+  },
+  {
+    name: "A day of calls",
+    kind: "erlang-a",
+    model: { mean_service_time: "4min", servers: 30, mean_patience: "2min" },
+    objectives: [{ metric: "waiting_time", within: "20s", min: 0.8, of: "arrivals" }],
+    plotted: "waiting_time",
+    day: { intervals: HALF_HOURS, staffing: "plan", start: "empty", shrinkage: 0.3 },
+  },
+  {
+    name: "Autoscaled spike",
+    kind: "mgc",
+    model: { service_time: lognormal("500ms", 1), servers: 15 },
+    objectives: [{ metric: "response_time.p99", max: "5s" }],
+    plotted: "response_time.p99",
+    day: {
+      intervals: SPIKE,
+      staffing: "autoscaler",
+      start: "steady",
+      autoscaler: {
+        target_utilization: 0.6,
+        startup_time: "45s",
+        min: 15,
+        max: 60,
+        scale_down_window: "2min",
+      },
+    },
+  },
+  {
+    name: "Markov chain",
+    kind: "dtmc",
+    // A gambler stakes one coin at a time, and stops with none or with four.
+    model: {
+      transition_matrix: [
+        [1, 0, 0, 0, 0],
+        ["2/3", 0, "1/3", 0, 0],
+        [0, "2/3", 0, "1/3", 0],
+        [0, 0, "2/3", 0, "1/3"],
+        [0, 0, 0, 0, 1],
+      ],
+      states: ["ruin", "one", "two", "three", "win"],
+      initial: "two",
+      steps: 4,
+    },
+    objectives: [],
     plotted: "response_time.p99",
   },
 ];

@@ -1,8 +1,9 @@
-// A scenario is {name, kind, model, objectives, plotted}, and is never changed in place. Only an
-// untouched example has a name. A distribution read from a file holds what is known of it in `$file`.
+// A scenario is {name, kind, model, objectives, plotted, confidence, day}, and is never changed in place.
+// Only an untouched example has a name. A distribution read from a file holds what is known of it in `$file`.
 
 import { kinds, without } from "../catalogue.js";
 import { counted, formatRate, perSecondIn } from "../units.js";
+import { sizeOf } from "./network.js";
 
 export const isObject = (value) => typeof value === "object" && value !== null && !Array.isArray(value);
 
@@ -19,7 +20,8 @@ export function withValue(node, [step, ...rest], value) {
 /** A copy in which each distribution that came from a file has been put through `change`. */
 export function withFiles(node, change) {
   // A list of samples may be millions long, and holds no files.
-  if (Array.isArray(node)) return isObject(node[0]) ? node.map((item) => withFiles(item, change)) : node;
+  if (Array.isArray(node))
+    return typeof node[0] === "object" ? node.map((item) => withFiles(item, change)) : node;
   if (!isObject(node)) return node;
   if (node.$file) return change(node);
   return Object.fromEntries(Object.entries(node).map(([name, value]) => [name, withFiles(value, change)]));
@@ -31,27 +33,44 @@ export function filesIn(model) {
   return files;
 }
 
+/** Whether some distribution in it is known from a sample. */
+export function isMeasured(node) {
+  if (typeof node !== "object" || node === null || typeof node[0] === "number") return false;
+  return (
+    ["samples", "buckets", "observations"].some((name) => name in node) ||
+    Object.values(node).some(isMeasured)
+  );
+}
+
 /** The model as the service takes it. */
 export const bodyOf = (model) => withFiles(model, (distribution) => without(distribution, "$file"));
 
 /** The objectives that have been given a limit. */
 export const objectivesOf = (scenario) =>
-  kinds.get(scenario.kind).isQueue ? scenario.objectives.filter(({ max }) => max !== undefined) : [];
+  kinds.get(scenario.kind).isQueue
+    ? scenario.objectives.filter(({ max, min }) => (max ?? min) !== undefined)
+    : [];
+
+/** The objective that says within what time, if the path is that of a service level. */
+export const serviceLevelOf = ({ objectives }, path) =>
+  objectives.find(({ metric, within }) => metric === path && within !== undefined);
 
 /** Such as "M/G/c, 120/s, 8 servers". */
-export function describe({ name, kind, model }) {
+export function describe({ name, kind, model, day }) {
   const rate = perSecondIn(model.arrival_rate);
   const facts = [
     kinds.get(kind).notation,
-    rate >= 0 && formatRate(rate, model.arrival_rate),
+    day ? counted(day.intervals.length, "interval") : rate >= 0 && formatRate(rate, model.arrival_rate),
     Number.isFinite(model.population) && counted(model.population, "user"),
-    Number.isFinite(model.servers) && counted(model.servers, "server"),
+    model.stations && counted(model.stations.length, "station"),
+    Number.isFinite(model.servers) && (day?.staffing ?? "given") === "given" && sizeOf(model),
   ];
   return { name: name ?? "Your system", facts: facts.filter(Boolean).join(" · ") };
 }
 
 /** A pure loss system, such as Erlang B: a place for each server, and none to wait in. */
-export const hasNoQueue = ({ capacity, servers }) => capacity !== undefined && capacity === servers;
+export const hasNoQueue = ({ capacity, servers, replicas }) =>
+  capacity !== undefined && capacity === servers && !(replicas > 1);
 
 /** Where there is no queue, a server brings its own place. */
 export function withServers(model, path, count) {

@@ -1,0 +1,199 @@
+// A network as a graph: its classes with their percentiles, and its stations with their utilization.
+
+import { byId, element, fill, svg } from "../dom.js";
+import { fieldId } from "../form/controls.js";
+import { classNames, figureOf } from "../metrics.js";
+import { linksOf, sizeOf } from "../scenario/network.js";
+import { formatRate, formatShare, formatTime } from "../units.js";
+
+const NODE = { width: 148, height: 74 };
+const GAP = { along: 44, across: 14 };
+const BUSY = 0.9;
+
+/** Each node stands one rank beyond the last that leads to it. A link that closes a circle does not count. */
+function ranksOf(count, roots, links) {
+  const ranks = Array.from({ length: count }, (_, node) => Number(node >= roots));
+  const [seen, finished] = [new Set(), []];
+  (function visit(nodes) {
+    for (const node of nodes) {
+      if (seen.has(node)) continue;
+      seen.add(node);
+      visit(links.filter(({ from }) => from === node).map(({ to }) => to));
+      finished.unshift(node);
+    }
+  })(ranks.keys());
+  finished.forEach((node, place) => {
+    for (const { from, to } of links)
+      if (from === node && finished.indexOf(to) > place) ranks[to] = Math.max(ranks[to], ranks[node] + 1);
+  });
+  return ranks;
+}
+
+/** Where each node lies along the flow and across it, in nodes. Each lies near those that lead to it. */
+function placesOf(ranks, links) {
+  const layers = Array.from({ length: Math.max(...ranks) + 1 }, (_, rank) =>
+    [...ranks.keys()].filter((node) => ranks[node] === rank),
+  );
+  const breadth = Math.max(...layers.map(({ length }) => length));
+  const places = [];
+  layers.forEach((layer, along) => {
+    const pull = (node) => {
+      const before = links
+        .filter(({ from, to }) => to === node && places[from])
+        .map(({ from }) => places[from].across);
+      return before.length ? before.reduce((sum, across) => sum + across) / before.length : node;
+    };
+    layer
+      .toSorted((one, other) => pull(one) - pull(other))
+      .forEach((node, index) => (places[node] = { along, across: index + (breadth - layer.length) / 2 }));
+  });
+  return { places, length: layers.length, breadth };
+}
+
+function classNode(name, index, metrics) {
+  const figure = (path) => figureOf(metrics, `classes[${index}].${path}`).value;
+  const time = (key) => `${key} ${formatTime(figure(`response_time.${key}`))}`;
+  const failing = metrics && figure("probability_of_failing");
+  return [
+    element("strong", {}, name),
+    metrics &&
+      element(
+        "span",
+        { class: "hint" },
+        formatRate(figure("throughput")),
+        failing > 0 && `, ${formatShare(failing, 2)} fail`,
+      ),
+    metrics && element("span", { class: "times" }, `${time("p50")} · ${time("p99")}`),
+  ];
+}
+
+function stationNode(station, utilization, isBottleneck) {
+  const bar = element("span", { class: utilization > BUSY ? "over" : "" });
+  bar.style.width = `${100 * Math.min(utilization ?? 0, 1)}%`;
+  return [
+    element("strong", {}, station.name),
+    element("span", { class: "hint" }, sizeOf(station)),
+    utilization != null &&
+      element(
+        "span",
+        { class: "busy" },
+        element("span", { class: "gauge" }, bar),
+        formatShare(utilization, 2),
+      ),
+    isBottleneck && element("em", {}, utilization >= 1 ? "Overloaded" : "Bottleneck"),
+  ];
+}
+
+function edit(path) {
+  const line = byId(`${fieldId(path)}-fold`);
+  line.open = true;
+  line.querySelector("summary").focus();
+}
+
+export function drawGraph(card, analysis) {
+  const { model } = analysis.scenario;
+  const { value: metrics, problem } = analysis.parts.metrics;
+  const [names, links] = [classNames(model), linksOf(model)];
+  const ranks = ranksOf(names.length + model.stations.length, names.length, links);
+  const { places, length, breadth } = placesOf(ranks, links);
+
+  // The flow runs to the right if there is room, and otherwise down.
+  const room = card.clientWidth - 32;
+  const fit = (count, size, gap) => count * (size + gap) - gap;
+  const isDown = fit(length, NODE.width, GAP.along) > Math.max(room, fit(breadth, NODE.width, GAP.across));
+  const [deep, broad] = isDown ? [NODE.height, NODE.width] : [NODE.width, NODE.height];
+  const spare = isDown ? 0 : (room - fit(length, deep, GAP.along)) / Math.max(length - 1, 1);
+  const gap = GAP.along + Math.min(Math.max(spare, 0), 50);
+  // A link that skips a rank, or runs back, swings out to the side.
+  const isDirect = ({ from, to }) => ranks[to] === ranks[from] + 1;
+  const margin = links.every(isDirect) ? 10 : 34;
+  const point = (along, across) => (isDown ? [across, along] : [along, across]);
+  const corner = (node) => [
+    places[node].along * (deep + gap) + 10,
+    places[node].across * (broad + GAP.across) + 10,
+  ];
+
+  function curve(link) {
+    const [[fromAlong, fromAcross], [toAlong, toAcross]] = [corner(link.from), corner(link.to)];
+    const middle = fromAlong + deep + gap / 2;
+    const outside = Math.max(fromAcross, toAcross) + broad + 38;
+    const shift = toAlong > fromAlong ? 14 : -14;
+    const points = isDirect(link)
+      ? [
+          [fromAlong + deep, fromAcross + broad / 2],
+          [middle, fromAcross + broad / 2],
+          [middle, toAcross + broad / 2],
+          [toAlong - 2, toAcross + broad / 2],
+        ]
+      : [
+          [fromAlong + deep / 2 + shift, fromAcross + broad],
+          [fromAlong + deep / 2 + shift, outside],
+          [toAlong + deep / 2 - shift, outside],
+          [toAlong + deep / 2 - shift, toAcross + broad + 2],
+        ];
+    const [start, ...rest] = points.map((each) => point(...each));
+    return svg("path", {
+      d: `M${start} C${rest.join(" ")}`,
+      class: link.isCall ? "call" : "",
+      "marker-end": "url(#arrow)",
+    });
+  }
+
+  function node(index, path, style, content) {
+    const box = element(
+      "button",
+      { type: "button", class: `node ${style}`, title: "Edit", onclick: () => edit(path) },
+      content,
+    );
+    const [left, top] = point(...corner(index));
+    Object.assign(box.style, {
+      left: `${left}px`,
+      top: `${top}px`,
+      width: `${NODE.width}px`,
+      height: `${NODE.height}px`,
+    });
+    return box;
+  }
+  const stations = model.stations.map((station, index) => {
+    const isBottleneck = station.name === (metrics?.bottleneck ?? problem?.station);
+    const utilization = metrics
+      ? metrics.stations[index].utilization
+      : isBottleneck
+        ? problem.utilization
+        : null;
+    const style = isBottleneck ? "station bottleneck" : "station";
+    return node(
+      names.length + index,
+      ["stations", index],
+      style,
+      stationNode(station, utilization, isBottleneck),
+    );
+  });
+  const classes = names.map((name, index) =>
+    node(index, ["classes", index], "requests", classNode(name, index, metrics)),
+  );
+
+  const [width, height] = point(fit(length, deep, gap) + 20, fit(breadth, broad, GAP.across) + 10 + margin);
+  const arrow = svg(
+    "marker",
+    { id: "arrow", viewBox: "0 0 8 8", refX: 7, refY: 4, markerWidth: 6, markerHeight: 6, orient: "auto" },
+    svg("polygon", { points: "0,0 8,4 0,8" }),
+  );
+  const drawing = element(
+    "div",
+    { class: "graph" },
+    svg("svg", { width, height, "aria-hidden": true }, arrow, links.map(curve)),
+    classes,
+    stations,
+  );
+  drawing.style.width = `${width}px`;
+  const calls =
+    links.some(({ isCall }) => isCall) &&
+    "A dashed arrow is a call: the caller's server is held, and counts as busy. ";
+  fill(
+    card,
+    element("h3", {}, "Where requests go, and how busy each station is"),
+    element("div", { class: "scroll" }, drawing),
+    element("p", { class: "hint" }, calls, "Press a box to edit it."),
+  );
+}
