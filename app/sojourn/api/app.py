@@ -49,9 +49,9 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     # A request meets the last of these first.
     app.add_middleware(Compression)
     if settings.api_keys:
-        app.add_middleware(ApiKeys, settings.api_keys)
+        app.add_middleware(ApiKeys, keys=settings.api_keys)
     if settings.root_path:
-        app.add_middleware(PathPrefix, settings.root_path)
+        app.add_middleware(PathPrefix, prefix=settings.root_path)
     app.add_middleware(Observer, logs_requests=settings.log_level in ("debug", "info"))
     if settings.cors_origins:
         app.add_middleware(

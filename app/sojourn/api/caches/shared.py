@@ -34,6 +34,7 @@ class SharedCache:
             socket_connect_timeout=_TRIPS_TO_CONNECT * settings.redis_timeout_seconds,
             # One retry, at once: it replaces a connection that a restart of Redis has left dead.
             retry=Retry(NoBackoff(), 1, supported_errors=(exceptions.ConnectionError,)),
+            retry_on_error=[exceptions.ConnectionError],  # redis 5 needs both
         )
         self._expiry = settings.redis_expiry_seconds
         self._resting_until = 0.0
