@@ -385,7 +385,7 @@ except work.TooHeavy:
 
 
 def test_loops_compile_where_no_cache_can_be_written():
-    from sojourn.simulation.compiled import compiled
+    from sojourn.numerics.compiled import compiled
 
     # Numba finds no place to cache a function that has no file, just as on a read-only file system.
     scope = {}

@@ -23,7 +23,7 @@ import numpy as np
 
 from sojourn.distributions.law import Law
 from sojourn.numerics.arrays import Array
-from sojourn.simulation.compiled import compiled
+from sojourn.numerics.compiled import compiled
 from sojourn.simulation.line.columns import COLUMNS
 from sojourn.simulation.line.dynamics import Dynamics, variability
 from sojourn.simulation.line.ladder import Ladder

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.numerics.arrays import Array
-from sojourn.simulation.compiled import compiled, inlined
+from sojourn.numerics.compiled import compiled, inlined
 
 Leaves = NDArray[np.uint32]
 Fates = NDArray[np.int8]

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from sojourn.distributions.law import NO_POINTS
 from sojourn.numerics.arrays import Array
-from sojourn.simulation.compiled import compiled
+from sojourn.numerics.compiled import compiled
 from sojourn.simulation.line import loops
 from sojourn.simulation.line.path import Block
 from sojourn.simulation.line.stations import Visits

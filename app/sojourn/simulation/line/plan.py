@@ -38,8 +38,8 @@ def _customer_seconds(station: Dynamics) -> float:
     queue = station.queue
     seconds = (
         1.2e-8
-        + _draw_seconds(queue.service)
-        + (3e-8 if station.upstream else _draw_seconds(queue.interarrival))
+        + draw_seconds(queue.service)
+        + (3e-8 if station.upstream else draw_seconds(queue.interarrival))
     )
     if queue.discipline != "fcfs" or not queue.is_lossless or queue.batch_size:
         seconds += 1.5e-8
@@ -51,9 +51,9 @@ def _pool_seconds(size: float) -> float:
     return 1.5e-9 * math.log2(1 + size) * (1 + math.sqrt(size / 3e5))
 
 
-def _draw_seconds(law: Law | None) -> float:
+def draw_seconds(law: Law | None) -> float:
     if isinstance(law, Mixture):
-        return 1e-8 + sum(1e-9 + _draw_seconds(part) / len(law.laws) for part in law.laws)
+        return 1e-8 + sum(1e-9 + draw_seconds(part) / len(law.laws) for part in law.laws)
     if law is None or isinstance(law, Trace | Deterministic | Exponential):
         return 4e-9
     return 1e-8 if isinstance(law, Lognormal) else 2e-8

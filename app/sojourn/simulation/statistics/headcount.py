@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.numerics.arrays import Array
-from sojourn.simulation.compiled import compiled
+from sojourn.numerics.compiled import compiled
 from sojourn.simulation.statistics.tally import Sample
 
 Counts = NDArray[np.int64]

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from sojourn.distributions.law import NO_POINTS
 from sojourn.numerics.arrays import Array
-from sojourn.simulation.compiled import compiled
+from sojourn.numerics.compiled import compiled
 from sojourn.simulation.statistics.binned import ATOM_WIDTH, Bins
 from sojourn.simulation.statistics.source import Grid
 
