@@ -39,13 +39,18 @@ def _one_figure(path: str) -> str:
     return path
 
 
+MetricPaths = Annotated[
+    list[Annotated[str, AfterValidator(_one_figure)]],
+    at_most(limits.OBJECTIVES, "metrics"),
+    Field(min_length=1, description='The columns, as metric paths such as "response_time.p99".'),
+]
+
+
 class SweepRequest(SystemRequest):
     model_config = ConfigDict(json_schema_extra=require_only("vary", "metrics"))
 
     vary: Vary
-    metrics: Annotated[
-        list[Annotated[str, AfterValidator(_one_figure)]], at_most(limits.OBJECTIVES, "metrics")
-    ] = Field(min_length=1, description='The columns, as metric paths such as "response_time.p99".')
+    metrics: MetricPaths
 
     @classmethod
     def _validated_with(cls, schema: Any, body: Any, axes: Sequence[Axis], places: Sequence[int]) -> Any:
@@ -164,7 +169,18 @@ def _cell(value: object) -> object:
     )
 
 
+def _flat(row: dict[str, Any]) -> dict[str, Any]:
+    """A timeline's row, with a column for the figure of each objective."""
+    flat = {name: value for name, value in row.items() if name != "objectives"}
+    for objective in row.get("objectives", ()):
+        name = objective["metric"]
+        name += f" within {objective['within']}" if "within" in objective else ""
+        flat[name + " of arrivals" * (objective.get("of") == "arrivals")] = objective["value"]
+    return flat
+
+
 def rows_as_csv(rows: Sequence[dict[str, Any]]) -> str:
+    rows = list(map(_flat, rows)) if "objectives" in rows[0] else rows
     text = io.StringIO()
     csv.writer(text).writerows(map(_cell, row) for row in (rows[0], *(row.values() for row in rows)))
     return text.getvalue()
