@@ -41,7 +41,7 @@ OPTIONS = {
             ("durations", "arrivals", "intervals", "service_times", "network"),
         ),
         Option("column", "A column's name or position, a dotted JSON field, a metric, or start..end."),
-        Option("unit", "The unit of bare numbers: ns, us, ms, s, min, h or d."),
+        Option("unit", "The unit of bare numbers.", ("ns", "us", "ms", "s", "min", "h", "d")),
         Option("where", "name=value keeps the rows with that value; name!=value drops them.", type="array"),
         Option("interval", "The width of an interval, such as 15min."),
         Option("servers", "For service_times: how many requests were worked on at once.", type="integer"),

@@ -46,7 +46,7 @@ def test_label_sets_are_added_and_the_sum_fixes_the_mean():
         ],
         "mean": 0.35,
     }
-    assert list(warnings(answer)) == ["shape_assumed"]
+    assert list(warnings(answer)) == ["groups_pooled", "shape_assumed"]
 
 
 def test_where_picks_label_sets():
@@ -154,8 +154,8 @@ def test_a_range_of_counters_gives_their_increase_across_a_restart():
         (histogram([60, 90], bounds=BOUNDS[:2]), "+Inf"),
         (histogram([-1, 90, 100, 100]), "negative"),
         (READS + READS.replace("60", "61"), "twice"),
-        (READS + 'latency_seconds_bucket{le="0.1', "line 7"),
-        ('# TYPE gc summary\ngc{quantile="0.5"} 1\n', "percentiles"),
+        (READS + 'latency_seconds_bucket{le="0.1\n', "line 7"),
+        ('# TYPE gc summary\ngc{quantile="0.5"} 1\n', "time of a request"),
         ('{"status": "error", "errorType": "bad_data", "error": "parse error"}', "parse error"),
         (reply("vector", []), "no series"),
         (reply("vector", [{"metric": {}, "histogram": [1, {}]}]), "native"),

@@ -160,12 +160,9 @@ def test_what_the_file_leaves_open_is_asked(content, option, choices):
     assert question(content) == (option, choices)
 
 
-@pytest.mark.parametrize(
-    "name", ["requests_per_s", "req/s", "hour", "Soak test 600 seconds", "latency_min,latency_max"]
-)
+@pytest.mark.parametrize("name", ["requests_per_s", "req/s", "hour", "Soak test 600 seconds"])
 def test_words_that_only_look_like_units(name):
-    content = name + "\n" + ",".join(["5"] * len(name.split(",")))
-    assert question(content, column=name.split(",")[0])[0] == "unit"
+    assert question(name + "\n5", column=name)[0] == "unit"
 
 
 def test_commas_with_no_header():
@@ -190,7 +187,8 @@ def test_doubtful_numbers_are_refused_by_line(content, cause):
 
 
 def test_data_that_would_mislead():
-    assert "counts_ignored" in warnings(read("latency_ms,count\n10,900\n500,3\n"))
+    assert read("latency_ms,count\n10,900\n500,3\n")["count"] == 903
+    assert "extremes" in refusal("latency_min,latency_max\n5,7", column="latency_min").detail
     assert warnings(read("ms\n0\n0\n1\n2\n"))["coarse_durations"].startswith("50% of")
 
 

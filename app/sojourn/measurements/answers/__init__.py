@@ -1,7 +1,10 @@
 """What `as` asks for, made from whichever kind of source the file is.
 
-durations.py     from requests, or by way of summaries.py and histograms.py
+durations.py     from requests, or by way of summaries.py, histograms.py and buckets.py
 arrivals.py      the gaps and the rate; bursts.py and rates.py say whether one rate describes them
+intervals.py     a report's rows as the intervals of a timeline
+service_times/   a log's durations, with the queueing taken out
+network/         traces, as a model; backtests.py sets either beside its file
 requests.py      the rows of a table as aligned arrays, for all of these
 samples.py       the figures of a set of times
 groups.py        the kinds of request, and whether they may be pooled
@@ -10,23 +13,26 @@ groups.py        the kinds of request, and whether they may be pooled
 from collections.abc import Callable
 from typing import Any
 
-from sojourn.measurements.answers.arrivals import describe_arrivals
+from sojourn.measurements.answers.arrivals import describe_arrivals, describe_intervals
 from sojourn.measurements.answers.durations import describe_durations
+from sojourn.measurements.answers.network import describe_network
+from sojourn.measurements.answers.service_times import describe_service_times
 from sojourn.measurements.formats import source_in
 from sojourn.measurements.formats.format import Source
 from sojourn.measurements.options import Options
-from sojourn.measurements.reading import Reading, choose
+from sojourn.measurements.reading import Reading
 
 ANSWERS: dict[str, Callable[[Source, Reading], dict[str, Any]]] = {
     "durations": describe_durations,
     "arrivals": describe_arrivals,
+    "intervals": describe_intervals,
+    "service_times": describe_service_times,
+    "network": describe_network,
 }
 
 
 def answer(content: bytes, options: Options) -> dict[str, Any]:
     reading = Reading.of(options)
-    if reading.as_ not in ANSWERS:
-        raise choose("as", f"a file cannot be read as {reading.as_}", ANSWERS)
     source = source_in(content, reading)
     figures = ANSWERS[reading.as_](source, reading)
     read = {"column": reading.column_read, "unit": reading.unit_read, "groups": reading.groups}

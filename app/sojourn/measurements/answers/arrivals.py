@@ -1,4 +1,4 @@
-"""A column of timestamps, as the gaps between arrivals. Instants are whole nanoseconds, so gaps are exact."""
+"""Arrivals: as gaps and a rate, or interval by interval. In whole nanoseconds, gaps are exact."""
 
 import math
 from dataclasses import replace
@@ -9,12 +9,13 @@ import numpy as np
 from sojourn.errors import InvalidRequest
 from sojourn.measurements.answers import rates
 from sojourn.measurements.answers.bursts import find_bursts
+from sojourn.measurements.answers.intervals import Intervals, counted_intervals
 from sojourn.measurements.answers.requests import Requests, read_requests, stamps_of, table_in
-from sojourn.measurements.answers.samples import describe_samples
+from sojourn.measurements.answers.samples import describe_samples, plain_number, warn_of_queueing
 from sojourn.measurements.cells.column import Instants
 from sojourn.measurements.formats.format import Source
 from sojourn.measurements.reading import Reading, choose
-from sojourn.measurements.tables import columns, times
+from sojourn.measurements.tables import columns, times, volumes
 from sojourn.measurements.tables.columns import StartAndEnd
 from sojourn.measurements.tables.table import Table
 from sojourn.numerics.arrays import Array
@@ -25,7 +26,62 @@ _COARSEST_TICK = 0.2
 
 
 def describe_arrivals(source: Source, reading: Reading) -> dict[str, Any]:
-    return describe_instants(arrivals_in(table_in(source, reading), reading).instants, reading)
+    table = table_in(source, reading)
+    layout = volumes.layout_of(table, reading.column, reading)
+    if not layout:
+        return describe_instants(arrivals_in(table, reading).instants, reading)
+    windows = counted_intervals(table, layout, reading).windows
+    figures = _totals(windows, reading)
+    reading.warn(
+        "counts_per_interval",
+        f"Each row is an interval, with {'the rate of its' if layout.kind.is_rate else 'its number of'} "
+        f"arrivals in {table.title(layout.volume)}. The file does not show the gaps between single arrivals.",
+    )
+    nothing = dict.fromkeys(("cv", "percentiles", "distribution", "trace"))
+    return {"mean": 1 / figures["arrival_rate"], **nothing, **figures}
+
+
+def describe_intervals(source: Source, reading: Reading) -> dict[str, Any]:
+    table = table_in(source, reading)
+    layout = volumes.layout_of(table, reading.column, reading)
+    intervals = counted_intervals(table, layout, reading) if layout else _binned(table, reading)
+    # These intervals are the cure for a rate that varies, so it is no cause for a warning.
+    return {**_totals(intervals.windows, reading.unfiltered()), "intervals": intervals.listed()}
+
+
+def _totals(windows: rates.Windows, reading: Reading) -> dict[str, Any]:
+    count = math.fsum(windows.counts)
+    rate = count / (int(windows.widths.sum()) / 1e9)
+    return {
+        "count": plain_number(round(count, 9)),
+        "arrival_rate": rate,
+        **rates.peak_if_varying(windows, reading),
+    }
+
+
+def _binned(table: Table, reading: Reading) -> Intervals:
+    durations = columns.known_durations(table, reading)
+    requests = arrivals_in(table, reading, durations)
+    ordered = np.sort(requests.instants)
+    tick = times.tick_of(ordered - ordered[0])
+    width = reading.interval or rates.fitting_width(ordered, tick)
+    if width % tick and width < 10 * tick < ordered[-1] - ordered[0]:
+        cause = (
+            f"the timestamps are in steps of {format_time(tick, 'ns')}; make `interval` a multiple of that"
+        )
+        raise choose("interval", cause, [])
+    windows = rates.windows_of(ordered, width)
+    means = np.full(windows.starts.size, np.nan)
+    if durations is not None:
+        timed = ~np.isnan(requests.durations)
+        window_of = np.searchsorted(windows.starts, requests.instants[timed], "right") - 1
+        sums, counts = (
+            np.bincount(window_of, each, means.size) for each in (requests.durations[timed], None)
+        )
+        np.divide(sums, counts, out=means, where=counts > 0)
+        if table.tool:
+            warn_of_queueing(table.tool.name, reading)
+    return Intervals(windows, means, {})
 
 
 def arrivals_in(table: Table, reading: Reading, durations: int | StartAndEnd | None = None) -> Requests:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy import special
 
+from sojourn.measurements.answers.samples import plain_number
 from sojourn.measurements.cells.column import Labels
 from sojourn.measurements.reading import Reading, quoted
 from sojourn.measurements.tables.selection import OTHERS
@@ -36,7 +37,7 @@ def note(columns: Mapping[str, Labels], counts: Array | None, reading: Reading) 
         if np.count_nonzero(totals) > 1:
             commonest = [code for code in np.argsort(-totals, kind="stable")[:_COMMONEST] if totals[code]]
             reading.groups[name] = {
-                labels.values[code][:200]: int(total) if (total := float(totals[code])) % 1 == 0 else total
+                labels.values[code][:200]: plain_number(totals[code])
                 for code in commonest
                 if labels.values[code] != OTHERS
             }

@@ -1,75 +1,113 @@
-"""Prometheus histograms: the choice of one, the sum of its label sets, and its distribution."""
+"""Prometheus's series: the choice of a metric, and the sum of its label sets over time."""
 
 import math
+import re
 from itertools import compress, pairwise
 from typing import Any
 
 import numpy as np
 
-from sojourn import limits
-from sojourn.distributions.law import Percentile
-from sojourn.distributions.shapes import MeanOutOfRange, histogram_law
-from sojourn.errors import InvalidRequest, LimitExceeded
-from sojourn.measurements.answers.samples import PERCENTILES
+from sojourn.errors import InvalidRequest
+from sojourn.measurements.answers import groups
+from sojourn.measurements.answers.buckets import describe_buckets
+from sojourn.measurements.answers.summaries import describe_summaries
 from sojourn.measurements.cells import names
 from sojourn.measurements.cells.numbers import in_seconds, is_time
-from sojourn.measurements.formats.series import SUFFIX, Labels, Series, Snapshot, title_of
-from sojourn.measurements.reading import Reading, choose, choose_unit, quoted
+from sojourn.measurements.formats.series import SUFFIX, LabelSet, Series, Snapshot, title_of
+from sojourn.measurements.formats.summaries import Summaries, Summary, number_in
+from sojourn.measurements.reading import Reading, choose, choose_unit, counted, quoted
 from sojourn.measurements.tables.selection import conditions_of, indexes_named, matching
-from sojourn.numerics.arrays import Array
-from sojourn.units import NANOSECONDS, format_time
+from sojourn.units import NANOSECONDS
+
+#: The cumulative count at each upper bound, and perhaps "sum".
+Counts = dict[float | str, float]
 
 _ROUNDING = 1e-9
+# Times that every process reports, and that are no request's: pauses, lifetimes and start-up.
+_NO_REQUESTS = re.compile(
+    r"^(?:go|jvm|nodejs|process|python|dotnet)_|(?:^|_)(?:gc|cx|connect|connection|session|lifetime|uptime"
+    r"|age|init|initialization|startup|update)(?:_|$)"
+)
 
 
-def describe_histogram(series: Series, reading: Reading) -> dict[str, Any]:
+def describe_series(series: Series, reading: Reading) -> dict[str, Any]:
     metric = _chosen_metric(series, reading)
-    label_sets = _chosen_label_sets(series.metrics[metric], reading)
-    totals = _added(metric, label_sets, reading)
+    label_sets = series.metrics[metric]
+    if series.is_cut_short and series.last[0] == metric and len(label_sets) > 1:
+        reading.skip(
+            "of a series that is cut short", title_of(*series.last), len(label_sets.pop(series.last[1]))
+        )
+    if metric not in series.histograms:
+        return describe_summaries(_summaries(series.format, metric, label_sets, reading), reading)
+    kept = matching([dict(labels) for labels in label_sets], conditions_of(reading), "label set", reading)
+    parts = _observed(metric, dict(compress(label_sets.items(), kept)), reading)
+    totals = _added(list(parts.values()))
+    if any(part.keys() - totals.keys() - {"sum"} for part in parts.values()):
+        _warn_of_different_buckets(reading)
     total_time = totals.pop("sum", None)
-    count = totals.pop(math.inf)
-    if not count > 0:
-        raise InvalidRequest("the histogram is empty: nothing was observed in the series chosen")
-    edges = sorted(map(float, totals))
-    if not edges or edges[-1] == 0:
-        raise InvalidRequest('the histogram has no bucket above 0 but "+Inf", so it shows no distribution')
-    if len(edges) >= limits.BUCKETS:
-        raise LimitExceeded(f"the limit on buckets is {limits.BUCKETS:,}, and the histogram has more")
+    edges = sorted(map(float, totals.keys() - {math.inf}))
     reading.column_read, reading.unit_read = metric, _unit(metric, edges, reading)
-    scale = NANOSECONDS[reading.unit_read]
-    mean = None if total_time is None else float(in_seconds(np.array(total_time / count), scale))
-    cumulative = np.minimum(np.maximum.accumulate([totals[edge] for edge in edges]), count)
-    cumulative[cumulative > count * (1 - 1e-13)] = count
-    return _described(in_seconds(np.array(edges), scale), np.append(cumulative, count), mean, reading)
+
+    def seconds(time: Any) -> Any:
+        return in_seconds(np.array(time, float), NANOSECONDS[reading.unit_read or ""])
+
+    labels = groups.labels_of([dict(each) for each in parts])
+    counts = np.array([part[math.inf] for part in parts.values()])
+    groups.note(labels, counts, reading)
+    means = seconds([_rough_mean(part) for part in parts.values()])
+    # Rates have no number of observations, and are no small sample.
+    groups.warn_if_pooled(labels, means, reading, counts * (1e3 if np.any(counts % 1) else 1))
+    count = totals[math.inf]
+    mean = float(seconds(total_time / count)) if total_time is not None and count else None
+    buckets = dict(zip(seconds(edges).tolist(), map(totals.__getitem__, edges), strict=True))
+    return describe_buckets(buckets | {math.inf: count}, mean, reading)
+
+
+def _rough_mean(counts: Counts) -> float:
+    bounds = sorted(key for key in counts if not isinstance(key, str) and key < math.inf)
+    if not counts[math.inf] or not bounds:
+        return math.nan
+    tails = np.array([counts[math.inf] - counts[bound] for bound in bounds])
+    flat = np.trapezoid([counts[math.inf], *tails], [0, *bounds]) + tails[-1] * bounds[-1] / 2
+    return float(counts.get("sum", flat) / counts[math.inf])
 
 
 def _chosen_metric(series: Series, reading: Reading) -> str:
-    found = list(series.histograms)
+    found = [*series.histograms, *(name for name in series.summaries if name not in series.histograms)]
     if not found:
         raise InvalidRequest(
-            "the file holds no Prometheus histogram (no series has the label `le`); "
-            "for a summary, write its quantiles as a `percentiles` distribution"
+            "the file holds no Prometheus histogram or summary: no series has the label `le` or `quantile`"
         )
     if reading.column and found != [""]:
         for name in (reading.column, SUFFIX.sub("", reading.column)):
             if indexes := indexes_named(found, name, reading):
                 return found[indexes[0]]
         raise choose("column", f"the file has no histogram {quoted(reading.column)}", found)
-    likely = [name for name in found if _unit_in(name) or names.says_duration(name)] or found
-    if len(likely) > 1:
-        raise choose("column", "the file holds several histograms", likely)
-    return likely[0]
+    timed = [
+        name for name in found if _unit_in(name) or names.says_duration(name) or "time" in names.words(name)
+    ]
+    likely = [name for name in timed if not _NO_REQUESTS.search(name)]
+    likely = [name for name in likely if name in series.histograms] or likely
+    likely = likely or [name for name in series.histograms if name not in timed]
+    if len(likely) != 1 and found != [""]:
+        cause = (
+            "holds several histograms" if likely else "holds no metric that is named as the time of a request"
+        )
+        raise choose("column", f"the file {cause}", likely or timed or found)
+    return (likely or found)[0]
 
 
 def _unit_in(metric: str) -> str | None:
-    return names.unit_in(metric.split(":")[1] if ":" in metric else metric)
+    name = metric.split(":")[1] if ":" in metric else metric
+    # Envoy keeps all its timers in milliseconds, and does not say so.
+    return names.unit_in(name) or ("ms" if name.startswith("envoy_") and name.endswith("_time") else None)
 
 
-def _unit(metric: str, edges: list[float], reading: Reading) -> str:
+def _unit(metric: str, times: list[float], reading: Reading) -> str:
     if unit := reading.unit or _unit_in(metric):
         return unit
     # A query that adds series up drops their name, and the unit with it.
-    if metric or not (min(filter(None, edges)) < 1 and edges[-1] <= 600):
+    if metric or not (min(filter(None, times), default=0) < 1 and max(times, default=0) <= 600):
         raise choose_unit(f"{quoted(metric) if metric else 'the reply'} does not say what unit it is in")
     reading.warn(
         "unit_assumed",
@@ -79,113 +117,149 @@ def _unit(metric: str, edges: list[float], reading: Reading) -> str:
     return "s"
 
 
-def _chosen_label_sets(
-    label_sets: dict[Labels, dict[float, Snapshot]], reading: Reading
-) -> dict[Labels, dict[float, Snapshot]]:
-    kept = matching([dict(labels) for labels in label_sets], conditions_of(reading), "label set", reading)
-    return dict(compress(label_sets.items(), kept))
+def _summaries(
+    format: str, metric: str, label_sets: dict[LabelSet, dict[float, Snapshot]], reading: Reading
+) -> Summaries:
+    """The last scrape of each label set."""
+    last = {labels: snapshots[max(snapshots)] for labels, snapshots in label_sets.items()}
+    quantiles = [time for each in last.values() for time in each.quantiles.values() if is_time(time)]
+    unit = _unit(metric, quantiles or [1e9], reading)
+    per_second = NANOSECONDS[unit] / 1e9
+    rows = []
+    for labels, snapshot in last.items():
+        count, total = (number_in(snapshot.totals.get(name)) for name in ("count", "sum"))
+        shares = {
+            round(100 * number_in(share), 8): number_in(time) for share, time in snapshot.quantiles.items()
+        }
+        percentiles = {percent: time * per_second for percent, time in shares.items() if percent + time >= 0}
+        rows.append(Summary(dict(labels), count, total * per_second / count if count else None, percentiles))
+    if quantiles:
+        reading.warn(
+            "partial_data",
+            "A Prometheus summary's quantiles cover only its last few minutes, while its count and mean "
+            "cover the life of the process.",
+        )
+    return Summaries(format, metric, unit, rows)
 
 
-def _added(metric: str, label_sets: dict[Labels, dict[float, Snapshot]], reading: Reading) -> Snapshot:
-    """Counts are cumulative, so label sets add up rightly at the bounds that they all have."""
+def _observed(
+    metric: str, label_sets: dict[LabelSet, dict[float, Snapshot]], reading: Reading
+) -> dict[LabelSet, Counts]:
+    """What each label set observed: a scrape's counts, the increase of counters, or the sum of rates."""
     # A function such as rate() drops the name, and a recording rule puts colons in it.
-    is_range_of_counters = bool(metric) and ":" not in metric and max(map(len, label_sets.values())) > 1
-    parts = []
+    is_raw = bool(metric) and ":" not in metric
+    histories: dict[LabelSet, dict[float, Counts]] = {}
     for labels, snapshots in label_sets.items():
         title = title_of(metric, labels)
-        ordered = [_checked(snapshots[time], title) for time in sorted(snapshots)]
-        usable = [snapshot for snapshot in ordered if snapshot]
-        if len(usable) < len(ordered):
-            reading.skip("with no buckets, or with NaN in one", title, len(ordered) - len(usable))
-        parts += [_increase(*pair) for pair in pairwise(usable)] if is_range_of_counters else usable
-    if not parts:
+        checked = {time: _checked(snapshots[time], is_raw, title) for time in sorted(snapshots)}
+        if usable := {time: counts for time, counts in checked.items() if counts}:
+            histories[labels] = usable
+        if len(usable) < len(checked):
+            reading.skip("with no buckets, or with NaN in one", title, len(checked) - len(usable))
+    if not histories:
         raise InvalidRequest("the histogram has no usable buckets")
-    shared = set(parts[0]).intersection(*parts)
-    if any(part.keys() - shared - {"sum"} for part in parts):
-        reading.warn("buckets_differ", "The series have different buckets; only those they share were used.")
-    return {key: math.fsum(part[key] for part in parts) for key in shared}
+    is_range = max(map(len, histories.values())) > 1
+    if is_range and (is_raw or _are_counters([list(each.values()) for each in histories.values()])):
+        _warn_of_late_series(histories, reading)
+        steps = {
+            labels: [_increase(*pair, is_raw, reading) for pair in pairwise(history.values())]
+            for labels, history in histories.items()
+        }
+    else:
+        steps = {labels: list(history.values()) for labels, history in histories.items()}
+    observed = {labels: _added(parts) for labels, parts in steps.items() if parts}
+    if any(part.keys() - observed[labels].keys() - {"sum"} for labels in steps for part in steps[labels]):
+        _warn_of_different_buckets(reading)
+    return observed
 
 
-def _checked(snapshot: Snapshot, title: str) -> Snapshot:
+def _warn_of_different_buckets(reading: Reading) -> None:
+    reading.warn("buckets_differ", "The series have different buckets; only those they share were used.")
+
+
+def _added(parts: list[Counts]) -> Counts:
+    """Counts are cumulative, so they add up rightly at the bounds that they all have."""
+    return {key: math.fsum(part[key] for part in parts) for key in set(parts[0]).intersection(*parts)}
+
+
+def _are_counters(histories: list[list[Counts]]) -> bool:
+    """`sum by (le)` drops the name of raw counters too. They are whole, and fall only at a restart."""
+    if any(
+        count % 1 for history in histories for each in history for key, count in each.items() if key != "sum"
+    ):
+        return False
+    steps = np.concatenate([np.diff([each[math.inf] for each in history]) for history in histories])
+    return bool(np.sum(steps > 0) > 3 * np.sum(steps < 0))
+
+
+def _warn_of_late_series(histories: dict[LabelSet, dict[float, Counts]], reading: Reading) -> None:
+    start = min(map(min, histories.values()))
+    unseen = [history[min(history)][math.inf] for history in histories.values() if min(history) > start]
+    if any(unseen):
+        reading.warn(
+            "partial_data",
+            f"Left out the {sum(unseen):,.0f} observations with which {counted(len(unseen), 'label set')} "
+            "first appeared within the range: they may be older than it. An instant query counts them.",
+        )
+
+
+def _checked(snapshot: Snapshot, is_raw: bool, title: str) -> Counts:
     """The buckets, "+Inf" among them, and the sum if it is usable; nothing if the buckets are not."""
-    buckets = dict(sorted((key, value) for key, value in snapshot.items() if not isinstance(key, str)))
-    if not buckets or any(map(math.isnan, buckets.values())):
+    if not snapshot.buckets or any(map(math.isnan, snapshot.buckets.values())):
         return {}
-    if math.inf not in buckets:
-        if "count" not in snapshot:
+    spellings: dict[float, list[float]] = {}
+    for text, count in snapshot.buckets.items():
+        spellings.setdefault(_bound(text), []).append(count)
+    if math.inf not in spellings:
+        if "count" not in snapshot.totals:
             raise InvalidRequest(f'{title} has no bucket le="+Inf"; is the file cut short?')
-        buckets[math.inf] = snapshot["count"]
+        spellings[math.inf] = [snapshot.totals["count"]]
+    # le="1" and le="1.0" are two instances' shares of a sum, or one series on both sides of an upgrade.
+    buckets: dict[float, float] = {}
+    ceiling = math.inf
+    for bound, counts in sorted(spellings.items(), reverse=True):
+        is_split = not is_raw and sum(counts) <= ceiling * (1 + _ROUNDING)
+        buckets[bound] = ceiling = sum(counts) if is_split else max(counts)
     if not all(map(is_time, buckets.values())):
         raise InvalidRequest(f"{title} has a bucket whose count is negative or out of range")
-    for (low, below), (high, above) in pairwise(buckets.items()):
+    for (high, above), (low, below) in pairwise(buckets.items()):
         if above < below * (1 - _ROUNDING):
             raise InvalidRequest(
                 f"{title} counts {below:g} up to {low:g} but {above:g} up to {high:g}; buckets must be "
                 "cumulative, and a query must add up only series with the same bounds"
             )
-    checked: Snapshot = dict(buckets.items())
-    if is_time(snapshot.get("sum", math.nan)):
-        checked["sum"] = snapshot["sum"]
+    checked: Counts = dict(buckets.items())
+    # A nameless series beside the buckets is their sum, unless it is just their count.
+    nameless = snapshot.totals.get("", math.nan)
+    is_count = nameless > 0 and math.isclose(nameless, buckets[math.inf], rel_tol=_ROUNDING)
+    if is_time(total := snapshot.totals.get("sum", math.nan if is_count else nameless)):
+        checked["sum"] = total
     return checked
 
 
-def _increase(before: Snapshot, after: Snapshot) -> Snapshot:
+def _bound(text: str) -> float:
+    try:
+        bound = float(text)
+    except ValueError:
+        bound = math.nan
+    # Go's runtime closes the bucket of 0 with the float just below it.
+    if abs(bound) < 1e-300:
+        return 0.0
+    if not (bound == math.inf or is_time(bound)):
+        raise InvalidRequest(f"the bucket bound le={quoted(text)} is not a duration")
+    return bound
+
+
+def _increase(before: Counts, after: Counts, is_raw: bool, reading: Reading) -> Counts:
     """What was observed between two scrapes. A count that fell shows a restart, from 0."""
     shared = before.keys() & after.keys()
-    if any(after[key] < before[key] for key in shared):
+    if all(after[key] >= before[key] for key in shared):
+        return {key: after[key] - before[key] for key in shared}
+    if is_raw:
         return after
-    return {key: after[key] - before[key] for key in shared}
-
-
-def _described(bounds: Array, cumulative: Array, mean: float | None, reading: Reading) -> dict[str, Any]:
-    counts = np.diff(cumulative, prepend=0.0)
-    written = [int(count) if count.is_integer() and count < 2**53 else count for count in cumulative.tolist()]
-    buckets = [
-        {"le": le, "count": count} for le, count in zip([*bounds.tolist(), "+Inf"], written, strict=True)
-    ]
-    distribution: dict[str, Any] = {"type": "histogram", "buckets": buckets}
-    if counts[-1] > 0:
-        distribution["max"] = _assumed_maximum(bounds, counts, mean)
-        reading.warn(
-            "max_assumed",
-            f"{100 * counts[-1] / cumulative[-1]:.3g}% of the observations lie above the last bucket, "
-            f"{format_time(bounds[-1], 's')}. Their `max` was put at "
-            f"{format_time(distribution['max'], 's')}; correct it if you know it, or add buckets.",
-        )
-        bounds = np.append(bounds, distribution["max"])
-    else:
-        counts = counts[:-1]
-    if not counts[bounds > 0].any():
-        raise InvalidRequest("every duration in the histogram is 0")
-    try:
-        law = histogram_law(bounds, counts, mean)
-    except MeanOutOfRange:
-        reading.warn(
-            "sum_ignored",
-            f"`_sum` was not used: the buckets rule out its mean of {format_time(mean or 0, 's')}.",
-        )
-        law, mean = histogram_law(bounds, counts, None), None
-    if mean is not None:
-        distribution["mean"] = mean
     reading.warn(
-        "shape_assumed",
-        "A histogram does not fix the shape within its buckets, so `cv` and the percentiles are estimates"
-        + (", and with no `_sum` the mean is too." if mean is None else "; the mean comes from `_sum`."),
+        "partial_data",
+        "The counters were added up before a restart of one of them, so that step of the range was left out. "
+        "Put rate() or increase() inside the sum.",
     )
-    return {
-        "count": written[-1],
-        "mean": law.mean if mean is None else mean,
-        "cv": math.sqrt(law.variance) / law.mean,
-        "percentiles": {f"p{p}": law.quantile(Percentile(p / 100, (100 - p) / 100)) for p in PERCENTILES},
-        "distribution": distribution,
-    }
-
-
-def _assumed_maximum(bounds: Array, counts: Array, mean: float | None) -> float:
-    """Twice the last bound, or further if flat buckets need that to reach the mean."""
-    last = float(bounds[-1])
-    if mean is None:
-        return 2 * last
-    middles = bounds - np.diff(bounds, prepend=0.0) / 2
-    mean_above = float((mean * counts.sum() - counts[:-1] @ middles) / counts[-1])
-    return min(max(2 * last, float(f"{2 * mean_above - last:.3g}")), 1e6 * last)
+    return dict.fromkeys(shared, 0.0)

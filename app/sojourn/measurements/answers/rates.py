@@ -36,14 +36,18 @@ class Windows(NamedTuple):
         return self.counts / (self.widths / 1e9)
 
 
-def windows_of(ordered: Instants, width: int) -> Windows:
-    """Windows that start on the clock's multiples of `width`."""
-    first, last = int(ordered[0]), int(ordered[-1])
+def edges_over(first: int, last: int, width: int) -> Instants:
+    """The clock's multiples of `width`, from the one at or before `first` to the one after `last`."""
     if last // width - first // width >= limits.FILE_INTERVALS:
         raise LimitExceeded(
             f"the limit on a file's intervals is {limits.FILE_INTERVALS:,}; set a wider `interval`"
         )
-    edges = np.arange(first // width, last // width + 2) * width
+    return np.arange(first // width, last // width + 2) * width
+
+
+def windows_of(ordered: Instants, width: int) -> Windows:
+    first, last = int(ordered[0]), int(ordered[-1])
+    edges = edges_over(first, last, width)
     counts = np.diff(np.searchsorted(ordered, edges)).astype(float)
     # A log that begins or ends well within a window says nothing of the rest of it.
     longest, usual = int(np.diff(ordered).max()), (last - first) // (ordered.size - 1)

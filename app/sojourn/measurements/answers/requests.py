@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from sojourn.errors import InvalidRequest
 from sojourn.measurements.answers import groups
-from sojourn.measurements.cells import dates, names, numbers
+from sojourn.measurements.cells import names, numbers, statistics
 from sojourn.measurements.cells.column import Instants, Labels, Mask
 from sojourn.measurements.cells.dates import NEVER
 from sojourn.measurements.formats.format import Source
@@ -73,9 +73,8 @@ def timed_requests(source: Source, reading: Reading, label: str | None = None) -
         moments = columns.timestamps_column(table, reading.column if is_clock else None, reading)
     labels = named_column(table, label, "replica", reading) if label else None
     requests = read_requests(table, reading, durations=durations, moments=moments, label=labels)
-    if requests.counts is not None or (
-        isinstance(durations, int) and names.says_average(table.names[durations])
-    ):
+    statistic = statistics.statistic_in(table.names[durations]) if isinstance(durations, int) else None
+    if requests.counts is not None or (statistic and statistic.kind != "sum"):
         raise choose("as", "the rows of the file hold averages, not single requests", ["durations"])
     return requests
 
@@ -114,7 +113,7 @@ def read_requests(
         durations=np.empty(0) if seconds is None else seconds[usable],
         instants=np.empty(0, np.int64) if instants is None else instants[usable],
         stamps=stamps_of(table, moments, reading),
-        offset=dates.offset_of(times.joined(selection, moments).cells[0]) if moments else 0,
+        offset=times.offset_of(times.joined(selection, moments)) if moments else 0,
         places=next(iter(selection.columns.values())).places,
         labels=None if label is None else selection.labels[label],
         counts=None if weights is None or (tool and np.all(weights[usable] == 1)) else weights[usable],

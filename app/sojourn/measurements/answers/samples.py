@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sojourn.measurements.reading import Reading
 from sojourn.numerics.arrays import Array
 
 PERCENTILES = (50, 90, 95, 99)
@@ -28,3 +29,16 @@ def describe_samples(seconds: Array) -> dict[str, Any]:
         "percentiles": {name: float(ordered[rank - 1]) for name, rank in ranks.items()},
         "distribution": distribution,
     }
+
+
+def plain_number(count: float) -> float:
+    """A whole count is written as one."""
+    return int(count) if float(count).is_integer() and count < 2**53 else float(count)
+
+
+def warn_of_queueing(tool: str, reading: Reading) -> None:
+    reading.warn(
+        "includes_queueing",
+        f"These are whole response times ({tool}), which include any queueing. As service times they hold "
+        "only if the load was light; otherwise, `as=service_times` takes the queueing out of a log.",
+    )

@@ -8,7 +8,7 @@ from typing import Literal
 from sojourn.units import unit_named
 
 
-def _set_of(text: str) -> frozenset[str]:
+def set_of(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
@@ -19,27 +19,27 @@ _MORE_UNITS = {"nanos": "ns", "micros": "us", "usecs": "us", "millis": "ms", "ms
 # Alone, these more often name a place in the calendar, or a minimum, than a unit.
 _NOT_ALONE = frozenset(["d", "day", "h", "hr", "hour", "min", "minute"])
 
-_DURATION = _set_of(
+_DURATION = set_of(
     "acw aht asa delay dur duration durations elapsed gap gaps handle interarrival latencies latency "
     "responsetime rtt runtime servicetime took ttfb wait"
 )
-_SPAN = _set_of(
+_SPAN = set_of(
     "execution handling hold inter processing request response run service taken talk waiting wrap"
 )
-_INSTANT = _set_of(
+_INSTANT = set_of(
     "arrival arrivals arrived at begin created date datetime end ended epoch finish finished offset "
     "stamp start started starttime timestamp timestamps ts unix when"
 )
-_STARTS = _set_of(
+_STARTS = set_of(
     "answered arrival arrivals arrived began begin created enqueued opened queued received start started "
     "starttime submitted"
 )
-_ENDS = _set_of("closed completed completion departure done end ended endtime finish finished resolved stop")
-_KIND = _set_of("endpoint handler label method name operation path queue route service skill type uri url")
-_AVERAGE = _set_of("aht asa average avg durchschnitt mean mittelwert moyenne promedio")
+_ENDS = set_of("closed completed completion departure done end ended endtime finish finished resolved stop")
+_KIND = set_of("endpoint handler label method name operation path queue route service skill type uri url")
+_TOTAL = set_of("aggregated all gesamt grandtotal nonetotal overall summe suma total totale totals")
 _CLOCK = frozenset(["t", "time", "times"])
-_COUNT = _set_of("count counts freq frequency weight weights")
-_SUMMARY = _set_of(
+_COUNT = set_of("count counts freq frequency weight weights")
+_SUMMARY = set_of(
     "average avg count max maximum mean median min minimum stddev stdev sum total totals grandtotal "
     "gesamt summe mittelwert somme moyenne suma totale"
 )
@@ -93,8 +93,8 @@ def stamp_in(name: str) -> Literal["start", "end"] | None:
     return "end" if _ENDS.intersection(found) else "start" if _STARTS.intersection(found) else None
 
 
-def says_average(name: str) -> bool:
-    return bool(_AVERAGE.intersection(words(name)))
+def says_total(label: str) -> bool:
+    return key(label) in _TOTAL
 
 
 def says_kind(name: str) -> bool:

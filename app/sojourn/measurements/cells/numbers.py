@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from sojourn.measurements.cells.column import Column
 from sojourn.measurements.cells.names import unit_of_word
 from sojourn.measurements.reading import quoted
 from sojourn.numerics.arrays import Array
-from sojourn.units import NANOSECONDS
+from sojourn.units import NANOSECONDS, parse_time
 
 # A number in this range is, in any unit, a time that a model accepts.
 _SMALLEST, _LARGEST = 1e-25, 1e25
@@ -22,16 +23,18 @@ _LONGEST = 100
 _NO_NUMBER = "nan"
 _DIGITS = r"[-+]?(?:[0-9][0-9.,' ]*?|[.,][0-9]+)(?:[eE][-+]?[0-9]{1,3})?"
 _QUANTITY = re.compile(rf"({_DIGITS}) *([^\W\d_]*)")
-_CLOCK = re.compile(r"([0-9]{1,6}):([0-5][0-9]):([0-5][0-9](?:[.,][0-9]+)?)")
-_GO_DURATION = re.compile(r"(?=.*[hm].)(?:([0-9]+)h ?)?(?:([0-9]+)m ?)?([0-9]+(?:\.[0-9]+)?)s")
+_CLOCK = re.compile(r"([0-9]{1,6}):([0-5][0-9])(?::([0-5][0-9](?:[.,][0-9]+)?))?")
+_TWELVE_HOURS = re.compile(r"(0?[1-9]|1[0-2])((?::[0-5][0-9]){0,2}) ?([ap])\.?m\.?", re.IGNORECASE)
+_PARTS = re.compile(r"[0-9]+ ?(?:[dhm]|min|hr) ?[0-9].*|[0-9]+:[0-5][0-9]\.[0-9]+|PT[0-9].*")
 _WITH_MARK = {
     mark: re.compile(
         rf"[-+]?(?:[0-9]*|[1-9][0-9]{{0,2}}(?:[{group}' ][0-9]{{3}})+)(?:[{mark}][0-9]*)?(?:[eE][-+]?[0-9]+)?"
     )
     for mark, group in (".,", ",.")
 }
+_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}(?:,[0-9]{3})+")
 _TO_PLAIN = {".": str.maketrans("", "", ",' "), ",": str.maketrans(",", ".", ".' ")}
-_MISSING = frozenset(["", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", "nil"])
+_MISSING = frozenset(["", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", "nil", "undefined"])
 
 
 class Numbers(NamedTuple):
@@ -60,7 +63,7 @@ def is_missing(cell: str) -> bool:
 
 
 def is_clock(cell: str) -> bool:
-    return bool(_CLOCK.fullmatch(cell.strip()))
+    return bool(_CLOCK.fullmatch(cell.strip()) or _TWELVE_HOURS.fullmatch(cell.strip()))
 
 
 def split(cell: str) -> tuple[str, int] | None:
@@ -69,15 +72,18 @@ def split(cell: str) -> tuple[str, int] | None:
         return None
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("’", "'")
-    if match := _QUANTITY.fullmatch(cell):
-        if not match[2]:
-            return match[1], 0
-        unit = unit_of_word(match[2].lower())
-        return (match[1], NANOSECONDS[unit]) if unit else None
-    if match := _CLOCK.fullmatch(cell) or _GO_DURATION.fullmatch(cell):
-        seconds, _, fraction = match[3].replace(",", ".").partition(".")
-        whole = 3600 * int(match[1] or 0) + 60 * int(match[2] or 0) + int(seconds)
-        return f"{whole}{fraction[:9]:0<9}", 1
+    if (match := _QUANTITY.fullmatch(cell)) and not match[2]:
+        return match[1], 0
+    if match and (unit := unit_of_word(match[2].lower())):
+        return match[1], NANOSECONDS[unit]
+    if match := _TWELVE_HOURS.fullmatch(cell):
+        cell = f"{int(match[1]) % 12 + 12 * (match[3] in 'pP')}{match[2] or ':00'}"
+    # Two parts are taken for hours and minutes here; a column of durations looks again.
+    if match := _CLOCK.fullmatch(cell):
+        seconds, _, fraction = (match[3] or "0").replace(",", ".").partition(".")
+        return f"{3600 * int(match[1]) + 60 * int(match[2]) + int(seconds)}{fraction[:9]:0<9}", 1
+    with suppress(ValueError):
+        return (f"{parse_time(cell, 'ns'):.0f}", 1) if _PARTS.fullmatch(cell) else None
     return None
 
 
@@ -86,7 +92,8 @@ def marks_of(digits: str) -> list[str]:
     return [mark for mark, pattern in _WITH_MARK.items() if pattern.fullmatch(digits)]
 
 
-def parse(column: Column) -> Numbers:
+def parse(column: Column, *, whole: bool = False) -> Numbers:
+    """With `whole`, the cells are counts, so that "1,250" can mean only one thing."""
     cells = column.cells
     # Where commas are the custom, even "1.234" needs a second look.
     if not (column.comma_is_customary and any("." in cell for cell in cells)):
@@ -99,6 +106,8 @@ def parse(column: Column) -> Numbers:
     for row, cell in enumerate(cells):
         digits, scales[row] = split(cell) or (_NO_NUMBER, 0)
         written.append(digits)
+    if whole and not column.comma_is_customary:
+        written = [digits.replace(",", "") if _THOUSANDS.fullmatch(digits) else digits for digits in written]
     mark = _decimal_mark(column, written)
     # One pass over all the text is several times faster than one for each cell.
     joined = "\n".join(written).translate(_TO_PLAIN[mark])

@@ -1,39 +1,98 @@
-"""One reader a tool. To add one, subclass `Format` or `RequestRows`, list it here, and give the tests a file.
+"""One reader a tool. To add one, subclass `Format`, `RequestRows` or `Report`, list it here, and give
+tests/measurements/formats/files.py a file of it.
 
-format.py                    what a reader is
-jmeter.py, k6.py, hey.py     load tests, one row a request
-web_servers.py               access logs
-prometheus.py                histograms
-spans.py, tracing.py         traces
+format.py                                          what a reader is
+jmeter, k6, gatling, hey, ab, vegeta               load tests, one row a request
+web_servers, proxies                               access logs
+locust, k6_summary, fortio, grafana, reports       summaries
+prometheus, tracing                                histograms, and traces
+
+A reader gives a table, or one of these:
+
+summaries.py, summary_tables.py                    figures that stand for many requests
+series.py, spans.py                                Prometheus's samples, and spans
 """
 
+import re
+from collections.abc import Callable
+from dataclasses import replace
+
 from sojourn.errors import InvalidRequest
-from sojourn.measurements.formats import hey, jmeter, k6, prometheus, tracing, web_servers
+from sojourn.measurements.formats import (
+    ab,
+    fortio,
+    gatling,
+    grafana,
+    hey,
+    jmeter,
+    k6,
+    k6_summary,
+    locust,
+    prometheus,
+    proxies,
+    reports,
+    tracing,
+    vegeta,
+    web_servers,
+)
 from sojourn.measurements.formats.format import Format, Source
 from sojourn.measurements.reading import Reading
-from sojourn.measurements.tables import delimited, json_records, json_table
+from sojourn.measurements.tables import delimited, json_records, json_table, labelled_lines, workbook
 from sojourn.measurements.tables.text import Text
 
 #: The first that knows a file reads it.
 FORMATS: tuple[Format, ...] = (
-    prometheus.Reply(),
     tracing.Otlp(),
     tracing.Jaeger(),
     tracing.Zipkin(),
+    prometheus.Reply(),
     k6.K6Json(),
     k6.K6Csv(),
     jmeter.JMeter(),
+    jmeter.JMeterReport(),
+    gatling.Gatling(),
     hey.Hey(),
-    prometheus.Exposition(),
+    ab.Ab(),
+    vegeta.Vegeta(),
+    locust.Locust(),
+    fortio.Fortio(),
+    grafana.Grafana(),
+    proxies.W3c(),
+    proxies.HAProxy(),
+    proxies.Envoy(),
+    proxies.AwsLoadBalancer(),
+    proxies.Traefik(),
+    proxies.Caddy(),
     web_servers.Nginx(),
     web_servers.AccessLog(),
+    prometheus.Exposition(),
+    k6_summary.K6Summary(),
+    hey.HeyReport(),
+    ab.AbReport(),
+    vegeta.VegetaReport(),
+    reports.Wrk(),
+    reports.HdrHistogram(),
+    reports.FortioReport(),
+)
+
+# Files that are known by their first bytes, and not read.
+_REFUSALS = (
+    (rb"\xd0\xcf\x11\xe0", "an .xls spreadsheet, or one with a password; save it as .xlsx or CSV"),
+    (rb"\0\0\0\0.3\.[0-9]+\.", "Gatling's binary log; send the text log of version 3.11 or earlier"),
+    (rb".{1,20}\x06Result\x01", "vegeta's binary output; turn it into JSON with `vegeta encode`"),
+    (
+        rb"[^\n]{0,100}(?:\n[^\n]{0,200}){0,8}Interval_Compressed_Histogram",
+        "HdrHistogram's interval log; turn it into percentiles (.hgrm) with HistogramLogProcessor",
+    ),
 )
 
 
 def source_in(content: bytes, reading: Reading) -> Source:
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InvalidRequest("the file is a spreadsheet or a zip archive; save the data as CSV")
-    text = Text(content)
+    for start, cause in _REFUSALS:
+        if re.match(start, content[:2000], re.DOTALL):
+            raise InvalidRequest(f"the file is {cause}")
+    is_workbook = content.startswith(b"PK\x03\x04")
+    text = Text(workbook.csv_of(content, reading) if is_workbook else content)
     reading.legacy_text = text.is_legacy
     if text.head.lstrip().startswith(("<?xml", "<testResults")):
         raise InvalidRequest(
@@ -41,13 +100,19 @@ def source_in(content: bytes, reading: Reading) -> Source:
         )
     if text.head.lstrip().lower().startswith(("<!doctype", "<html")):
         raise InvalidRequest("the file is a web page, not measurements; was the download refused?")
-    if json_records.recognises(text):
+    if is_workbook:
+        table = replace(delimited.table(text, reading, ","), format="xlsx")
+    elif json_records.recognises(text):
         records = json_records.records(text, reading)
-        if source := next(filter(None, (each.from_records(records, reading) for each in FORMATS)), None):
+        if source := _first(lambda each: each.from_records(records, reading)):
             return source
         table = json_table.table(records)
-    elif source := next(filter(None, (each.from_text(text, reading) for each in FORMATS)), None):
+    elif source := _first(lambda each: each.from_text(text, reading)):
         return source
     else:
-        table = web_servers.LabelledLines().table(text, reading) or delimited.table(text, reading)
-    return next(filter(None, (each.from_table(table, reading) for each in FORMATS)), table)
+        table = labelled_lines.table(text, reading) or delimited.table(text, reading)
+    return _first(lambda each: each.from_table(table, reading)) or table
+
+
+def _first(attempt: Callable[[Format], Source | None]) -> Source | None:
+    return next(filter(None, map(attempt, FORMATS)), None)

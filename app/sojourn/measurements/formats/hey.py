@@ -1,6 +1,7 @@
-"""The CSV of `hey -o csv`."""
+"""hey: the CSV of `-o csv`, and the report that it prints otherwise."""
 
 from sojourn.measurements.formats.format import RequestRows, Source
+from sojourn.measurements.formats.reports import NUMBER, Report
 from sojourn.measurements.reading import Reading
 from sojourn.measurements.tables.table import Table
 
@@ -24,3 +25,16 @@ class Hey(RequestRows):
                 "slowest. Compare `count` with the number that you sent.",
             )
         return found
+
+
+class HeyReport(Report):
+    name = title = "hey"
+    opening = r"^[ \t]*+Summary:\s++Total:[ \t]"
+    unit = "s"
+    count = r"\[[0-9]{3}\][ \t]++([0-9]++) responses"
+    mean = rf"Average:[ \t]++({NUMBER}) secs"
+    longest = rf"Slowest:[ \t]++({NUMBER}) secs"
+    # With too few requests for a percentile, hey prints "0% in 0.0000 secs".
+    percentile = rf"^[ \t]*+([1-9][0-9]?)%++ in ({NUMBER}) secs"
+    failures = r"\[[45][0-9]{2}\][ \t]++([0-9]++) responses"
+    lost = r"^[ \t]*+\[([0-9]++)\][ \t]++[A-Za-z]"

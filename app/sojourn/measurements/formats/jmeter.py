@@ -1,16 +1,19 @@
-"""JMeter's CSV results (.jtl)."""
+"""JMeter's CSV results (.jtl), and its reports."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from sojourn.measurements.cells.column import Labels, Mask
-from sojourn.measurements.formats.format import RequestRows
+from sojourn.measurements.formats.format import Format, RequestRows, Source
+from sojourn.measurements.formats.summary_tables import summaries_in
 from sojourn.measurements.reading import Reading, counted, fold
-from sojourn.measurements.tables.table import Table
+from sojourn.measurements.tables.json_records import Records
+from sojourn.measurements.tables.json_table import cell
+from sojourn.measurements.tables.table import Table, table_of
 
 # The order of the columns is fixed, so a file saved without field names starts with these.
 _FIRST_FIELDS = [
@@ -23,6 +26,19 @@ _FIRST_FIELDS = [
     "dataType",
     "success",
 ]
+# The three percentiles are JMeter's defaults; the file does not name them.
+_STATISTICS = {
+    "transaction": "Label",
+    "sampleCount": "# Samples",
+    "errorCount": "errorCount",
+    "meanResTime": "Average",
+    "medianResTime": "Median",
+    "pct1ResTime": "90% Line",
+    "pct2ResTime": "95% Line",
+    "pct3ResTime": "99% Line",
+    "minResTime": "Min",
+    "maxResTime": "Max",
+}
 _TRANSACTION = re.compile(r"Number of samples in transaction : ([0-9]{1,9})", re.IGNORECASE)
 _SUB_RESULT = re.compile(r"(.*)-[0-9]+")
 
@@ -82,3 +98,32 @@ def _counted_once(reading: Reading, columns: Sequence[Labels]) -> Mask:
                 f"those instead, set `where` to label={labels.values[labels.codes[np.argmax(rows)]][:60]}.",
             )
     return ~(is_transaction | is_part)
+
+
+class JMeterReport(Format):
+    """The aggregate and summary reports, and the statistics.json of its HTML dashboard."""
+
+    name = "jmeter-report"
+
+    def from_table(self, table: Table, reading: Reading) -> Source | None:
+        is_known = table.find("Label", "sampler_label") is not None and table.find("Average") is not None
+        if not is_known or table.find("# Samples", "aggregate_report_count") is None:
+            return None
+        return summaries_in(replace(table, format=self.name), reading, "ms", JMeter.title)
+
+    def from_records(self, records: Records, reading: Reading) -> Source | None:
+        report = records.sample[0]
+        if (
+            not isinstance(report, dict)
+            or not isinstance(report.get("Total"), dict)
+            or "meanResTime" not in report["Total"]
+        ):
+            return None
+
+        def rows(_: Reading) -> Iterator[tuple[int, Sequence[str]]]:
+            for number, row in enumerate((each for each in report.values() if isinstance(each, dict)), 1):
+                yield number, [cell(row.get(field)) for field in _STATISTICS]
+
+        return self.from_table(
+            table_of(self.name, list(_STATISTICS.values()), rows, reading, "item"), reading
+        )

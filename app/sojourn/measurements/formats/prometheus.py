@@ -24,21 +24,21 @@ _SIGNS = re.compile(
     rf'|{_NAME}[ \t]*+\{{[ \t]*+{_NAME}[ \t]*+=[ \t]*+")',
     re.MULTILINE | re.IGNORECASE,
 )
-_PART_OF_A_HISTOGRAM = re.compile(r"_(?:bucket|sum|count)\b", re.IGNORECASE)
+_PART_OF_A_HISTOGRAM = re.compile(r"_(?:bucket|sum|count)\b|quantile", re.IGNORECASE)
 
 
 class Exposition(Format):
     name = "prometheus"
 
     def from_text(self, text: Text, reading: Reading) -> Series | None:
-        return from_exposition(text) if _SIGNS.search(text.head) else None
+        return _exposed(text, reading) if _SIGNS.search(text.head) else None
 
 
 class Reply(Format):
     name = "prometheus-api"
 
     def from_records(self, records: Records, reading: Reading) -> Series | None:
-        return from_reply(first) if is_reply(first := records.sample[0]) else None
+        return _replied(first, reading) if _is_reply(first := records.sample[0]) else None
 
 
 def _unquoted(text: str) -> str:
@@ -70,13 +70,17 @@ def _sample(line: str) -> tuple[str, dict[str, str], float] | None:
         return None
 
 
-def from_exposition(text: Text) -> Series:
+def _exposed(text: Text, reading: Reading) -> Series:
     series = Series("prometheus")
     for number, line in enumerate(text.lines(), 1):
         if line.lstrip().startswith("#") or not _PART_OF_A_HISTOGRAM.search(line):
             continue
         work.charge(1e-5 + 1e-7 * len(line), "reading the exposition")
         sample = _sample(line)
+        if not sample and number > text.line_count > 0:
+            reading.skip("cut short", f"line {number}")
+            series.is_cut_short = True
+            break
         if not sample:
             # Leaving out a bucket or a sum would change the histogram, so this is no row to skip.
             raise InvalidRequest(f"line {number} is not a Prometheus sample: {quoted(line.strip())}")
@@ -85,7 +89,7 @@ def from_exposition(text: Text) -> Series:
     return series
 
 
-def is_reply(record: object) -> TypeGuard[dict[str, Any]]:
+def _is_reply(record: object) -> TypeGuard[dict[str, Any]]:
     """The whole reply, or its `data` alone."""
     if not isinstance(record, dict):
         return False
@@ -93,13 +97,18 @@ def is_reply(record: object) -> TypeGuard[dict[str, Any]]:
     return (isinstance(data, dict) and "resultType" in data) or "errorType" in record
 
 
-def from_reply(reply: dict[str, Any]) -> Series:
+def _replied(reply: dict[str, Any], reading: Reading) -> Series:
     if "errorType" in reply:
         raise InvalidRequest(f"the file is a Prometheus error, not data: {quoted(cell(reply.get('error')))}")
     data = reply.get("data", reply)
     if data["resultType"] not in ("vector", "matrix") or not data.get("result"):
         raise InvalidRequest("the Prometheus reply holds no series; query a histogram's `_bucket` series")
     series = Series("prometheus-api")
+    if warnings := reply.get("warnings"):
+        first = cell(warnings[0] if isinstance(warnings, list) else warnings)
+        reading.warn("partial_data", f"Prometheus warns that its reply may be incomplete: {first[:200]!r}")
+    elif reply.get("isPartial") is True:
+        reading.warn("partial_data", "The reply says that it is partial.")
     try:
         for result in data["result"]:
             if "histogram" in result or "histograms" in result:

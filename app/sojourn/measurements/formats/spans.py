@@ -91,12 +91,14 @@ class Spans:
         names, roots = self._label_names(reading), set(map(id, self.roots(reading)))
         reading.where, reading.where_not = {}, {}
 
-        def rows() -> Iterator[tuple[int, Sequence[str]]]:
+        def rows(_: Reading) -> Iterator[tuple[int, Sequence[str]]]:
             for number, span in enumerate(self.spans, 1):
                 if id(span) in roots:
                     yield number, [str(span.start), str(span.end - span.start), *_labels(span, names)]
 
-        return _Requests().described(table_of(self.format, ["start", "duration", *names], rows, "span"))
+        return _Requests().described(
+            table_of(self.format, ["start", "duration", *names], rows, reading, "span")
+        )
 
     def _label_names(self, reading: Reading) -> list[str]:
         asked = [fold(name) for name in (*reading.where, *reading.where_not, reading.replica) if name]

@@ -1,23 +1,20 @@
 """Access logs of nginx, Apache and their like: the common log format with more fields, LTSV, and JSON."""
 
 import re
-from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from sojourn import limits
 from sojourn.measurements.cells import dates, names
-from sojourn.measurements.formats.format import Format, RequestRows, Source
+from sojourn.measurements.formats.format import RequestRows, Source
 from sojourn.measurements.reading import Reading, quoted
 from sojourn.measurements.tables import log_lines
 from sojourn.measurements.tables.columns import Content, contents
 from sojourn.measurements.tables.log_lines import Field
-from sojourn.measurements.tables.table import SAMPLE_ROWS, Table, batched
+from sojourn.measurements.tables.table import SAMPLE_ROWS, Table
 from sojourn.measurements.tables.text import Text
 
 _REQUEST = re.compile(r"[A-Z]{3,10} \S+(?: HTTP/[0-9.]+)?")
 _MILLISECONDS = re.compile(r"[0-9]{1,6}\.[0-9]{3}")
 _SECONDS_AND_MICROSECONDS = re.compile(r"\**[0-9]+/([0-9]+)\**")
-_LTSV = re.compile(r"[\w.-]+:[^\t]*(?:\t[\w.-]+:[^\t]*)+\t?")
 # What follows the user agent in the default log of ingress-nginx.
 _INGRESS = [
     "request_length",
@@ -177,40 +174,3 @@ class AccessLog(RequestRows):
                 "taken for the request's; set `column` to confirm or change that.",
             )
         return longest
-
-
-class LabelledLines(Format):
-    """LTSV, and logfmt's key=value. Their columns are then known by name, like those of CSV."""
-
-    name = "ltsv"
-
-    def table(self, text: Text, reading: Reading) -> Table | None:
-        lines = text.first_lines(SAMPLE_ROWS)
-        if 2 * sum(bool(_LTSV.fullmatch(line)) and not line[0].isdigit() for line in lines) > len(lines):
-            return self._ltsv(text, lines, reading)
-        usual = log_lines.usual_fields(lines) if 2 * sum("=" in line for line in lines) > len(lines) else []
-        keyed = sum(bool(field.key) for field in usual)
-        if keyed < 2 or 3 * keyed < len(usual):
-            return None
-        return log_lines.table_of_fields("logfmt", text, usual, 0, reading)
-
-    def _ltsv(self, text: Text, lines: list[str], reading: Reading) -> Table:
-        def record(line: str) -> dict[str, str]:
-            return dict([pair.split(":", 1) for pair in line.split("\t") if ":" in pair])
-
-        first = [record(line) for line in lines if _LTSV.fullmatch(line)]
-        labels = list(dict.fromkeys(label for each in first for label in each))[: limits.COLUMNS]
-        fewest = min(map(len, first[:-1] or first))
-
-        def rows(indexes: Sequence[int]) -> Iterator[tuple[int, Sequence[str]]]:
-            wanted = [labels[index] for index in indexes]
-            blanks = [""] * len(wanted)
-            for number, line in enumerate(text.bare_lines(), 1):
-                found = record(line)
-                if number > text.line_count and len(found) < fewest:
-                    reading.skip("cut short", f"line {number}")
-                elif line.strip():
-                    yield number, list(map(found.get, wanted, blanks))
-
-        sample = [[each.get(label, "") for label in labels] for each in first]
-        return Table(self.name, labels, sample, batched(rows))

@@ -78,6 +78,8 @@ def unit_of(table: Table, index: int) -> str | None:
     """The unit that the column's name gives."""
     name = table.names[index]
     unit = names.unit_in(name)
+    if names.key(name).endswith("mmss"):
+        return "s"
     if unit == "min" and any("max" in names.words(other) for other in table.names):
         unit = None
     return unit

@@ -34,8 +34,19 @@ class _Layout(NamedTuple):
     fit: float
 
 
-def table(text: Text, reading: Reading) -> Table:
-    layout = _layout(text, reading)
+def table(text: Text, reading: Reading, separator: str | None = None) -> Table:
+    """The separator is found from the text, unless it is known."""
+    layout = _layout_with(separator, _first_rows(text, separator)) if separator else None
+    return _table(text, layout or _layout(text, reading), reading)
+
+
+def table_without_header(text: Text, names: Sequence[str], reading: Reading) -> Table:
+    """CSV whose columns are known, though an older version may lack the last and a newer one add more."""
+    width = len(next(_rows(text, ",", 0, strict=False))[1])
+    return _table(text, _Layout(",", list(names), min(width, limits.COLUMNS), 0, [], 1), reading)
+
+
+def _table(text: Text, layout: _Layout, reading: Reading) -> Table:
     sample = [
         row + [""] * (layout.width - len(row)) if len(row) < layout.width else row[: layout.width]
         for line, row in islice(_rows(text, layout.separator, layout.header_line), SAMPLE_ROWS)
@@ -48,6 +59,7 @@ def table(text: Text, reading: Reading) -> Table:
         names=[header[index] or str(index + 1) for index in range(layout.width)],
         sample=sample,
         batches=batched(partial(_picked, text, layout, sample, reading)),
+        whole_batches=batched(partial(_picked, text, layout, [], reading)),
         has_header=layout.names is not None,
         comma_is_customary=layout.separator == ";",
     )
@@ -77,6 +89,7 @@ def _rows(text: Text, separator: str, after: int, strict: bool = True) -> Iterat
 def _picked(
     text: Text, layout: _Layout, sample: list[list[str]], reading: Reading, indexes: Sequence[int]
 ) -> Iterator[tuple[int, Sequence[str]]]:
+    """Rows of totals are told from those of `sample`; without one, they are kept."""
     pick = itemgetter(*indexes) if len(indexes) > 1 else itemgetter(slice(indexes[0], indexes[0] + 1))
     width = layout.width
     short_line = 0
@@ -95,7 +108,7 @@ def _picked(
             yield line, pick(row)
     if not text.ends_a_line and len(held) > 1 and short_line > text.line_count:
         reading.skip("cut short", f"line {held.pop()[0]}")
-    while len(held) > 1 and _is_summary(held[-1][1], [*sample, *(row for _, row in held)]):
+    while sample and len(held) > 1 and _is_summary(held[-1][1], [*sample, *(row for _, row in held)]):
         reading.skip("of totals", f"line {held.pop()[0]}")
     for line, row in held:
         yield line, pick(row)
@@ -125,7 +138,8 @@ def _first_rows(text: Text, separator: str) -> list[Row]:
             return []
         rows.append(Row.of(line, cells, line > previous + 1))
         previous = line
-    return rows
+    # A last line with no end may be cut short, and then shows no layout.
+    return rows[:-1] if len(rows) > 3 and previous > text.line_count else rows
 
 
 def _layout(text: Text, reading: Reading) -> _Layout:

@@ -6,7 +6,7 @@ from itertools import islice
 from typing import Any
 
 from sojourn import limits, work
-from sojourn.errors import InvalidRequest, LimitExceeded
+from sojourn.errors import LimitExceeded
 from sojourn.measurements.reading import choose, quoted
 from sojourn.measurements.tables.json_records import Records
 from sojourn.measurements.tables.table import SAMPLE_ROWS, Table, batched
@@ -71,10 +71,6 @@ def _unwrapped(wrapper: dict[str, Any]) -> Records | None:
 
 def table(source: Records) -> Table:
     if len(source.sample) == 1 and isinstance(wrapper := source.sample[0], dict):
-        if isinstance(wrapper.get("metrics"), dict):
-            raise InvalidRequest(
-                "the file is a summary, with no single measurements; from k6, use --out json or --out csv"
-            )
         source = _unwrapped(wrapper) or source
     paths: dict[tuple[str | int, ...], None] = {}
     for record in source.sample:

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, Self
 
 from sojourn.measurements.cells.column import Labels, Mask
 from sojourn.measurements.cells.names import key
-from sojourn.measurements.reading import quoted
+from sojourn.measurements.reading import Reading, quoted
 
 #: How many of the first rows are looked at to tell what the columns hold.
 SAMPLE_ROWS = 200
@@ -58,6 +58,11 @@ class Table:
     has_header: bool = True
     comma_is_customary: bool = False
     tool: Tool | None = None
+    #: The same as `batches`, with any rows of totals that those leave off the end.
+    whole_batches: Batches | None = None
+
+    def with_totals(self) -> Self:
+        return replace(self, batches=self.whole_batches or self.batches)
 
     def find(self, *names: str) -> int | None:
         """The column that a tool's documentation calls by the first of these names that the file has."""
@@ -88,7 +93,7 @@ class Table:
                 yield places, [found[index] for index in indexes]
 
         sample = [[*row, cell(*(row[source] for source in sources))] for row in self.sample]
-        return replace(self, names=[*self.names, name], sample=sample, batches=batches)
+        return replace(self, names=[*self.names, name], sample=sample, batches=batches, whole_batches=None)
 
 
 def batched(rows: Rows) -> Batches:
@@ -104,14 +109,16 @@ def batched(rows: Rows) -> Batches:
 def table_of(
     format: str,
     names: list[str],
-    rows: Callable[[], Iterable[tuple[int, Sequence[str]]]],
+    rows: Callable[[Reading], Iterable[tuple[int, Sequence[str]]]],
+    reading: Reading,
     place: str = "line",
 ) -> Table:
     """A table whose reader always gives whole rows."""
-    whole = batched(lambda _: iter(rows()))
+    whole = batched(lambda _: iter(rows(reading)))
 
     def batches(indexes: Sequence[int]) -> Iterator[Batch]:
         for places, columns in whole(()):
             yield places, [columns[index] for index in indexes]
 
-    return Table(format, names, [list(row) for _, row in islice(rows(), SAMPLE_ROWS)], batches, place)
+    sample = [list(row) for _, row in islice(rows(reading.unfiltered()), SAMPLE_ROWS)]
+    return Table(format, names, sample, batches, place)

@@ -2,14 +2,16 @@
 
 from dataclasses import replace
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sojourn import work
 from sojourn.measurements.cells import dates, names, numbers
-from sojourn.measurements.cells.column import Column, Instants
+from sojourn.measurements.cells.column import Column, Instants, Mask
 from sojourn.measurements.cells.dates import FURTHEST, NEVER
-from sojourn.measurements.reading import Reading, choose_unit
+from sojourn.measurements.reading import Reading, choose, choose_unit
 from sojourn.measurements.tables import columns
 from sojourn.measurements.tables.columns import Moments
 from sojourn.measurements.tables.selection import Selection
@@ -29,6 +31,8 @@ def durations_in(column: Column, unit: str | None) -> tuple[Array, str | None]:
     _, values, scales = numbers.parse(column)
     usable = numbers.is_time(values)
     values = np.where(usable, np.abs(values), np.nan)
+    if np.any(scales == 1):
+        values[_in_minutes_and_seconds(column, usable & (scales == 1), unit)] /= 60
     written = np.unique(scales[values > 0]).tolist()
     if 0 in written:
         if not unit:
@@ -40,6 +44,21 @@ def durations_in(column: Column, unit: str | None) -> tuple[Array, str | None]:
     else:
         unit = _UNIT_OF_SCALE[written[0]]
     return numbers.in_seconds(values, scales), unit
+
+
+def _in_minutes_and_seconds(column: Column, clocks: Mask, unit: str | None) -> Mask:
+    """Whether "03:20" is 200 seconds or 200 minutes, `unit` settles, or a longer "1:03:20" beside it."""
+    colons = np.where(np.strings.find(column.cells, ".") < 0, np.strings.count(column.cells, ":"), 0)
+    short = clocks & (colons == 1)
+    if short.any() and unit not in ("s", "min") and not np.any(clocks & (colons == 2)):
+        cause = f"{column.describe(column.cells[np.argmax(short)])} may end in seconds or in minutes"
+        raise choose("unit", cause, ["s", "min"])
+    return short & (unit != "min")
+
+
+def offset_of(column: Column) -> int:
+    """How many nanoseconds the clock of a column's first row is ahead of UTC."""
+    return dates.offset_of(column.cells[0]) if column.cells.size else 0
 
 
 def tick_of(nanoseconds: Instants) -> int:
@@ -58,11 +77,11 @@ def joined(selection: Selection, moments: Moments) -> Column:
 
 
 def instants_in(
-    column: Column, table: Table, index: int, unit: str | None, reading: Reading
+    column: Column, table: Table, index: int, unit: str | None, reading: Reading, usual: str | None = None
 ) -> tuple[Instants, str | None]:
     """NEVER where a cell holds no timestamp; and the unit of the numbers, if they are numbers.
 
-    `unit` is the one that the options give for this column.
+    `unit` is the one that the options give for this column, and `usual` one to fall back on.
     """
     spread = column.spread(SAMPLE_ROWS).cells
     if sum(map(dates.is_moment, spread)) > sum(numbers.split(cell) is not None for cell in spread) / 2:
@@ -74,18 +93,21 @@ def instants_in(
     # nginx's $msec is in seconds, with milliseconds after the point.
     is_msec = names.key(table.names[index]) == "msec" and np.any(values > columns.EPOCH_SECONDS[0])
     unit = unit or (None if is_msec else columns.unit_of(table, index))
+    usual = usual or columns.tool_unit(table, index)
     if bare.any():
         if not unit and table.format == "xlsx" and _are_serial_dates(values[bare]):
             # Spreadsheets keep time to the millisecond; the digits past it are rounding.
             milliseconds = np.rint((np.where(bare, values, 0) - _SERIAL_1970) * 864e5)
             dated = bare & (values > _SERIAL_DAYS[0]) & (values < _SERIAL_DAYS[1])
             return np.where(dated, np.where(dated, milliseconds, 0).astype(np.int64) * 10**6, NEVER), "d"
-        scales[bare] = _scales(column, values[bare], unit, table, index, reading)
+        scales[bare] = _scales(column, values[bare], unit, usual, table, reading)
     usable = finite & (scales > 0)
     usable[usable] = np.abs(values[usable] * scales[usable]) < FURTHEST
     scales = np.where(usable, scales, 0).astype(np.int64)
     if np.all((values[usable] < 2**53) & np.strings.isdigit(column.cells)[usable] & bare[usable]):
         instants = np.where(usable, values, 0).astype(np.int64) * scales
+    elif _are_whole_millionths(column.cells[usable], values[usable], scales[usable]):
+        instants = np.rint(np.where(usable, values, 0) * 1e6).astype(np.int64) * (scales // 10**6)
     else:
         # A float holds a Unix time only to a quarter of a microsecond; a decimal keeps every digit.
         exact = zip(texts, np.where(values != 0, scales, 0).tolist(), strict=True)
@@ -94,12 +116,20 @@ def instants_in(
     return np.where(usable, instants, NEVER), unit
 
 
+def _are_whole_millionths(cells: NDArray[Any], values: Array, scales: NDArray[Any]) -> bool:
+    """Whether floats hold them exactly enough, as they do Unix times with up to six decimals."""
+    point = np.strings.find(cells, ".")
+    is_short = (point > 0) & (np.strings.str_len(cells) - point <= 7) & (values < 2**31)
+    is_plain = np.strings.isdigit(np.strings.replace(cells, ".", "", 1))
+    return bool(np.all(is_short & is_plain & (scales >= 10**6)))
+
+
 def _are_serial_dates(values: Array) -> bool:
     return bool(np.mean((values > _SERIAL_DAYS[0]) & (values < _SERIAL_DAYS[1])) > 0.9)
 
 
 def _scales(
-    column: Column, values: Array, unit: str | None, table: Table, index: int, reading: Reading
+    column: Column, values: Array, unit: str | None, usual: str | None, table: Table, reading: Reading
 ) -> Array:
     """The nanoseconds in each value's unit; 0 for a stray among Unix times, such as a 0 for "unknown"."""
     low, high = columns.EPOCH_SECONDS
@@ -109,7 +139,7 @@ def _scales(
     is_epoch = np.mean(by_size > 0) >= 0.75
     if is_epoch and (not unit or np.median(by_size) == NANOSECONDS[unit]):
         return by_size
-    unit = unit or columns.tool_unit(table, index)
+    unit = unit or usual
     if not unit:
         raise choose_unit(
             f"{column.title} holds no Unix times, and does not say what unit its numbers are in"

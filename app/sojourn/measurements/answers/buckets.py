@@ -1,0 +1,88 @@
+"""Cumulative buckets, and the distribution that fills them in."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from sojourn import limits
+from sojourn.distributions.law import Percentile
+from sojourn.distributions.shapes import MeanOutOfRange, histogram_law
+from sojourn.errors import InvalidRequest, LimitExceeded
+from sojourn.measurements.answers.samples import PERCENTILES, plain_number
+from sojourn.measurements.reading import Reading
+from sojourn.numerics.arrays import Array
+from sojourn.units import format_time
+
+
+def describe_buckets(buckets: Mapping[float, float], mean: float | None, reading: Reading) -> dict[str, Any]:
+    """`buckets` has upper bounds in seconds, each with the number of times up to it."""
+    edges = sorted(buckets.keys() - {math.inf})
+    count = buckets[max(buckets)]
+    if not count > 0:
+        raise InvalidRequest("the histogram is empty: nothing was observed in the series chosen")
+    if not edges or edges[-1] == 0:
+        raise InvalidRequest('the histogram has no bucket above 0 but "+Inf", so it shows no distribution')
+    if len(edges) >= limits.BUCKETS:
+        raise LimitExceeded(f"the limit on buckets is {limits.BUCKETS:,}, and the histogram has more")
+    written = np.array([*(buckets[edge] for edge in edges), count], float)
+    cumulative = np.minimum(np.maximum.accumulate(written), count)
+    if not np.allclose(cumulative, written, rtol=0, atol=1e-6 * count):
+        raise InvalidRequest("the buckets' counts fall where they should rise; they must be cumulative")
+    cumulative[cumulative > count * (1 - 1e-13)] = count
+    return _described(np.array(edges), cumulative, mean, reading)
+
+
+def _described(bounds: Array, cumulative: Array, mean: float | None, reading: Reading) -> dict[str, Any]:
+    counts = np.diff(cumulative, prepend=0.0)
+    written = list(map(plain_number, cumulative.tolist()))
+    buckets = [
+        {"le": le, "count": count} for le, count in zip([*bounds.tolist(), "+Inf"], written, strict=True)
+    ]
+    distribution: dict[str, Any] = {"type": "histogram", "buckets": buckets}
+    if counts[-1] > 0:
+        distribution["max"] = _assumed_maximum(bounds, counts, mean)
+        reading.warn(
+            "max_assumed",
+            f"{100 * counts[-1] / cumulative[-1]:.3g}% of the observations lie above the last bucket, "
+            f"{format_time(bounds[-1], 's')}. Their `max` was put at "
+            f"{format_time(distribution['max'], 's')}; correct it if you know it, or add buckets.",
+        )
+        bounds = np.append(bounds, distribution["max"])
+    else:
+        counts = counts[:-1]
+    if not counts[bounds > 0].any():
+        raise InvalidRequest("every duration in the histogram is 0")
+    try:
+        law = histogram_law(bounds, counts, mean)
+    except MeanOutOfRange:
+        reading.warn(
+            "sum_ignored",
+            f"The file's sum was not used: the buckets rule out its mean of {format_time(mean or 0, 's')}.",
+        )
+        law, mean = histogram_law(bounds, counts, None), None
+    if mean is not None:
+        distribution["mean"] = mean
+    reading.warn(
+        "shape_assumed",
+        "A histogram does not fix the shape within its buckets, so `cv` and the percentiles are estimates"
+        + (", and with no sum the mean is too." if mean is None else "; the mean is the file's own."),
+    )
+    return {
+        "count": written[-1],
+        "mean": law.mean if mean is None else mean,
+        "cv": math.sqrt(law.variance) / law.mean,
+        "percentiles": {f"p{p}": law.quantile(Percentile(p / 100, (100 - p) / 100)) for p in PERCENTILES},
+        "distribution": distribution,
+    }
+
+
+def _assumed_maximum(bounds: Array, counts: Array, mean: float | None) -> float:
+    """Twice the last bound, or further if flat buckets need that to reach the mean."""
+    last = float(bounds[-1])
+    if mean is None:
+        return 2 * last
+    middles = bounds - np.diff(bounds, prepend=0.0) / 2
+    mean_above = float((mean * counts.sum() - counts[:-1] @ middles) / counts[-1])
+    return min(max(2 * last, float(f"{2 * mean_above - last:.3g}")), 1e6 * last)

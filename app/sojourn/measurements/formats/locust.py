@@ -1,0 +1,113 @@
+"""Locust's CSV files: `_stats.csv`, the two files of older versions, and `_stats_history.csv`."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+from sojourn.measurements.formats.format import Format, Source
+from sojourn.measurements.formats.summaries import Summaries, Summary, number_in, pooled_percentiles
+from sojourn.measurements.formats.summary_tables import summaries_in
+from sojourn.measurements.reading import Reading
+from sojourn.measurements.tables.selection import select
+from sojourn.measurements.tables.table import Table, table_of
+
+_ALL = "Aggregated"
+
+
+class Locust(Format):
+    name = "locust"
+
+    def from_table(self, table: Table, reading: Reading) -> Source | None:
+        has_figures = table.find("Average Content Size", "Total Average Content Size", "66%") is not None
+        if table.find("Name") is None or not has_figures:
+            return None
+        table = replace(table, format=self.name)
+        if table.find("Timestamp") is None:
+            return summaries_in(table, reading, "ms", "Locust")
+        if reading.wants_timestamps:
+            return self._counts(table, reading)
+        history = summaries_in(_renamed(table), reading, "ms", "Locust", with_totals_apart=False)
+        if not history:
+            return None
+        by_name: dict[tuple[str, ...], list[Summary]] = {}
+        for row in history.rows:
+            if row.count and row.count > 0:
+                by_name.setdefault((row.labels.get("Type", ""), row.labels.get("Name", "")), []).append(row)
+        ends = [_at_the_end(rows, reading) for rows in by_name.values()]
+        parts = [row for row in ends if row.labels.get("Name") != _ALL]
+        total = next((row for row in ends if row.labels.get("Name") == _ALL), None)
+        return Summaries(self.name, "Total Average Response Time", history.unit, parts, total, "Locust")
+
+    def _counts(self, table: Table, reading: Reading) -> Table | None:
+        """How many requests ended in each second."""
+        indexes = table.find_all("Timestamp", "Total Request Count", "# requests", "Request Count")[:2]
+        if not any(name.lower() == "name" for name in reading.where):
+            reading.where["Name"] = [_ALL]
+        selection = select(table, indexes, [], reading)
+        reading.where, reading.where_not = {}, {}
+        totals: dict[str, float] = {}
+        for time, count in zip(
+            *(selection.columns[index].cells for index in (indexes[0], indexes[-1])), strict=True
+        ):
+            totals[time] = totals.get(time, 0) + number_in(count)
+
+        def rows(_: Reading) -> Iterator[tuple[int, Sequence[str]]]:
+            for number, ((time, before), (_later, after)) in enumerate(pairwise(totals.items()), 1):
+                yield number, (time, str(max(after - before, 0)))
+
+        return (
+            table_of(self.name, ["timestamp", "requests"], rows, reading, "row") if len(totals) > 1 else None
+        )
+
+
+def _renamed(table: Table) -> Table:
+    """The median since the start gets a percent of its own, apart from the "50%" of the last seconds."""
+    names = [name.removeprefix("Total ") for name in table.names]
+    return replace(
+        table, names=["p49.999" if name.lower() == "median response time" else name for name in names]
+    )
+
+
+def _at_the_end(rows: list[Summary], reading: Reading) -> Summary:
+    """Counts and means run from the start of a test. Percentiles do too, or cover the last ten seconds."""
+    if any((later.count or 0) < (row.count or 0) for row, later in pairwise(rows)):
+        reading.warn(
+            "several_runs", "Locust's statistics were reset within the file; only the last part was read."
+        )
+        start = max(
+            i for i, (row, later) in enumerate(pairwise(rows), 1) if (later.count or 0) < (row.count or 0)
+        )
+        rows = rows[start:]
+    medians = [row.percentiles.pop(49.999, None) for row in rows]
+    last = rows[-1]
+    if all(
+        abs(row.percentiles.get(50, 0) - (median or 0)) <= 0.1 * (median or 0)
+        for row, median in zip(rows, medians, strict=True)
+    ) and _never_falls(rows):
+        return last
+    counts = [0, *(row.count or 0 for row in rows)]
+    windows = [
+        replace(
+            row,
+            count=after - before,
+            percentiles={p: time for p, time in row.percentiles.items() if 0 < p < 100},
+        )
+        for row, (before, after) in zip(rows, pairwise(counts), strict=True)
+        if after > before and row.percentiles.get(99)
+    ]
+    pooled = pooled_percentiles(windows) if windows else {}
+    median = medians[-1] or pooled.get(50, 0)
+    percentiles = {percent: max(time, median) for percent, time in pooled.items()} | {50.0: median}
+    return replace(
+        last, percentiles=percentiles | {p: time for p, time in last.percentiles.items() if p in (0, 100)}
+    )
+
+
+def _never_falls(rows: list[Summary]) -> bool:
+    """Since the start, the highest percentile stays near the longest time while there are few requests."""
+    highest = [(max((t for p, t in row.percentiles.items() if p < 100), default=0), row) for row in rows]
+    return all(
+        time >= 0.9 * row.percentiles.get(100, 0)
+        for time, row in highest
+        if (row.count or 0) < 10_000 and 99.99 in row.percentiles
+    )

@@ -1,0 +1,199 @@
+"""Logs of proxies and load balancers, each with a layout of its own, and W3C'."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import islice
+from typing import ClassVar
+
+from sojourn import limits
+from sojourn.measurements.formats.format import RequestRows, Source
+from sojourn.measurements.formats.web_servers import with_path
+from sojourn.measurements.reading import Reading
+from sojourn.measurements.tables import log_lines
+from sojourn.measurements.tables.table import SAMPLE_ROWS, Table, batched
+from sojourn.measurements.tables.text import Text
+
+_REQUEST = r'"(?P<method>[^ "]*+) ?(?P<path>[^ ?"]*+)[^"]*+"?'
+_QUOTED = r'"[^"]*+"'
+_W3C_FIELD = re.compile(r'"[^"]*+"|\S++')
+
+
+class _Lines(RequestRows):
+    """Known by a pattern for its lines, or as JSON or CSV by the same names."""
+
+    pattern: ClassVar[re.Pattern[str]]
+
+    def from_text(self, text: Text, reading: Reading) -> Source | None:
+        table = log_lines.table_of_groups(self.name, text, self.pattern, reading)
+        return table and self.described(table)
+
+    def from_table(self, table: Table, reading: Reading) -> Source | None:
+        return super().from_table(with_path(table), reading)
+
+
+class Envoy(_Lines):
+    """The default format, and Istio's, which has three more fields after the flags."""
+
+    name = "envoy"
+    title = "Envoy"
+    pattern = re.compile(
+        rf"[^\[]*+\[(?P<start_time>[0-9]{{4}}-[^\]]++)\] {_REQUEST} (?P<response_code>[0-9]++) "
+        rf"(?P<response_flags>[-A-Z][^ ]*+) (?:[^\"]*+{_QUOTED} (?=[0-9]))?[0-9]++ [0-9]++ "
+        r"(?P<duration>[0-9]++|-) "
+        rf'(?:(?P<upstream_service_time>[0-9]++|-) )?(?:(?:{_QUOTED} ){{3}}"(?P<authority>[^"]*+)" '
+        r'"(?P<upstream_host>[^"]*+)"|")'
+    )
+    signs = ("response_flags", "upstream_cluster", "upstream_service_time", "x-envoy-upstream-service-time")
+    durations = ("duration",)
+    other_times = ("upstream_service_time", "x-envoy-upstream-service-time")
+    unit = "ms"
+    timestamps = ("start_time",)
+    stamps = "start"
+    labels = ("path", "method", "authority", "upstream_host")
+    outcomes = ("response_code",)
+
+
+class HAProxy(_Lines):
+    """`option httplog` and `option tcplog`, under any syslog prefix. The last timer is the whole time."""
+
+    name = "haproxy"
+    title = "HAProxy"
+    pattern = re.compile(
+        r"(?:[^\[]*+\[){1,3}?(?P<accept_date>[0-9]{2}/[A-Za-z]{3}/[0-9:]++\.[0-9]++)\] (?P<frontend>[^ ]++) "
+        r"(?P<backend>[^ /]++)/(?P<server>[^ ]++) (?:(?P<TR>-?[0-9]++)/)?(?P<Tw>-?[0-9]++)/(?P<Tc>-?[0-9]++)/"
+        r"(?:(?P<Tr>-?[0-9]++)/)?\+?(?P<Ta>[0-9]++) "
+        rf'(?:(?P<status>-?[0-9]++) \+?[0-9]++ [^"]*+(?:{_REQUEST})?|\+?[0-9]++ )'
+    )
+    signs = ("Tw",)
+    durations = ("Ta", "Tt")
+    other_times = ("TR", "Tw", "Tc", "Tr")
+    unit = "ms"
+    timestamps = ("accept_date",)
+    stamps = "start"
+    labels = ("path", "method", "backend", "server")
+    outcomes = ("status",)
+
+    def described(self, table: Table, **known: object) -> Table:
+        # TR and Tr differ only in case.
+        timers = (
+            index for index, name in enumerate(table.names) if name in (*self.durations, *self.other_times)
+        )
+        return super().described(table, units=dict.fromkeys(timers, self.unit))
+
+
+class AwsLoadBalancer(_Lines):
+    """Application and classic ones. A time of -1 says that the target did not answer."""
+
+    name = "aws-elb"
+    title = "AWS load balancer"
+    pattern = re.compile(
+        r"(?:[a-z0-9]++ )?(?P<time>[0-9]{4}-[^ ]++) [^ ]++ [^ ]++ (?P<target>[^ ]++) "
+        r"(?P<request_processing_time>[-0-9.]++) (?P<target_processing_time>[-0-9.]++) "
+        r"(?P<response_processing_time>[-0-9.]++) (?P<elb_status_code>[-0-9]++) [-0-9]++ [0-9]++ [0-9]++ "
+        r'"(?P<method>[^ "]*+) (?:[a-z]++://[^/ ]*+)?(?P<path>[^ ?"]*+)[^"]*+"'
+        r'(?:.*?" [-0-9]++ (?P<request_creation_time>[0-9]{4}-[^ ]++))?'
+    )
+    signs = ("elb_status_code",)
+    durations = ("target_processing_time", "backend_processing_time")
+    other_times = ("request_processing_time", "response_processing_time")
+    unit = "s"
+    timestamps = ("request_creation_time", "time")
+    stamps = "start"
+    labels = ("path", "method", "target")
+    outcomes = ("elb_status_code",)
+
+    def described(self, table: Table, **known: object) -> Table:
+        created = table.find("request_creation_time")
+        if created is not None and any(table.first_cells(created)):
+            return super().described(table)
+        # A classic balancer's `time` is when the request came. An application balancer's may not be.
+        return super().described(table, timestamps=table.find("time", "timestamp"), stamps=None)
+
+
+class Traefik(RequestRows):
+    name = "traefik"
+    title = "Traefik"
+    signs = ("DownstreamStatus", "OriginDuration")
+    durations = ("Duration",)
+    other_times = ("OriginDuration", "Overhead")
+    unit = "ns"
+    timestamps = ("StartUTC", "StartLocal")
+    stamps = "start"
+    labels = ("RequestPath", "RequestMethod", "ServiceName", "ServiceAddr")
+    outcomes = ("DownstreamStatus",)
+
+
+class Caddy(RequestRows):
+    name = "caddy"
+    title = "Caddy"
+    signs = ("request.remote_ip", "request.remote_addr")
+    durations = ("duration",)
+    unit = "s"
+    timestamps = ("ts",)
+    stamps = "end"
+    labels = ("path", "request.method", "request.host")
+    outcomes = ("status",)
+
+    def from_table(self, table: Table, reading: Reading) -> Source | None:
+        return super().from_table(with_path(table), reading) if table.find("logger") is not None else None
+
+
+class W3c(RequestRows):
+    """IIS, CloudFront and Tomcat. A line `#Fields:` names the columns, and may change them within a file."""
+
+    name = "w3c"
+    title = "W3C"
+    durations = ("time-taken",)
+    unit = "ms"
+    timestamps = ("timestamp",)
+    stamps = "end"
+    labels = ("cs-uri-stem", "cs-method", "s-computername")
+    outcomes = ("sc-status",)
+
+    def from_text(self, text: Text, reading: Reading) -> Source | None:
+        if not any(line.lower().startswith("#fields:") for line in text.first_lines(20)):
+            return None
+        declared = (line[8:].split() for line in text.bare_lines() if line[:8].lower() == "#fields:")
+        names = list(dict.fromkeys(name for each in islice(declared, 1000) for name in each))[
+            : limits.COLUMNS
+        ]
+
+        def rows(indexes: Sequence[int], reading: Reading = reading) -> Iterator[tuple[int, Sequence[str]]]:
+            places, width = [-1] * len(indexes), 0
+            for number, line in enumerate(text.bare_lines(), 1):
+                if line.startswith("#"):
+                    if line[:8].lower() == "#fields:":
+                        fields = {name: place for place, name in enumerate(line[8:].split())}
+                        places, width = [fields.get(names[index], -1) for index in indexes], len(fields)
+                    continue
+                cells = line.split()
+                if len(cells) > width:
+                    cells = line.split("\t") if "\t" in line else _W3C_FIELD.findall(line)
+                if len(cells) == width > 0:
+                    cells.append("")
+                    yield number, [cells[place] for place in places]
+                elif cells:
+                    reading.skip(
+                        "cut short" if number > text.line_count else "unlike `#Fields`", f"line {number}"
+                    )
+
+        sample = [list(row) for _, row in islice(rows(range(len(names)), reading.unfiltered()), SAMPLE_ROWS)]
+        return self._with_times(Table(self.name, names, sample or [[""] * len(names)], batched(rows)))
+
+    def from_table(self, table: Table, reading: Reading) -> Source | None:
+        is_known = table.find("time-taken") is not None and table.find("sc-status", "cs-uri-stem") is not None
+        return self._with_times(table) if is_known else None
+
+    def _with_times(self, table: Table) -> Table:
+        if len(clock := table.find_all("date", "time")) == 2:
+            table = table.with_column("timestamp", "{} {}".format, *clock)
+        table = self.described(table)
+        # The standard has seconds, with a fraction. IIS writes whole milliseconds.
+        if (
+            table.tool
+            and (index := table.tool.durations) is not None
+            and "." in "".join(table.first_cells(index))
+        ):
+            return replace(table, tool=table.tool._replace(units={index: "s"}))
+        return table

@@ -1,0 +1,222 @@
+"""Tables of summaries, whoever wrote them: columns named as statistics, or a row for each percentile."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from sojourn import limits, work
+from sojourn.errors import InvalidRequest, LimitExceeded
+from sojourn.measurements.cells import names, numbers, statistics
+from sojourn.measurements.cells.statistics import SERVED, VAGUE, Statistic
+from sojourn.measurements.formats.summaries import Summaries, Summary, number_in
+from sojourn.measurements.reading import Reading, choose, quoted
+from sojourn.measurements.tables import columns, times
+from sojourn.measurements.tables.columns import Content
+from sojourn.measurements.tables.selection import named_column, select
+from sojourn.measurements.tables.table import Table
+
+_TIMES = (Content.NUMBER, Content.TIME, Content.CLOCK, Content.EPOCH)
+_SHARES = names.set_of("percent percentage percentageserved percentile percentiles pct quantile")
+
+
+def summaries_in(
+    table: Table,
+    reading: Reading,
+    unit: str | None = None,
+    tool: str | None = None,
+    *,
+    with_totals_apart: bool = True,
+) -> Summaries | None:
+    """A table whose columns are named as statistics, or whose rows are percentiles. `unit` is the tool's."""
+    held = columns.contents(table)
+    if not table.has_header:
+        return None
+    found = {
+        index: statistic
+        for index, name in enumerate(table.names)
+        if held[index] in _TIMES and (statistic := statistics.statistic_in(name))
+    }
+    chosen = _one_subject(table, held, found, reading)
+    if chosen:
+        summaries = rows_of(table, chosen, reading, unit, tool)
+        rows, total = _total_apart(summaries.rows) if with_totals_apart else (summaries.rows, None)
+        return summaries._replace(rows=rows, total=total)
+    return _down_the_rows(table, held, reading, unit, tool)
+
+
+def _one_subject(
+    table: Table, held: list[Content], found: dict[int, Statistic], reading: Reading
+) -> dict[int, Statistic]:
+    """The statistics of one thing, such as the talk time beside the wait; none if the rows are requests."""
+    # A total is a request's whole time, unless the rows have counts. Shares too are named "80%".
+    has_counts = counts_column(table, held) is not None
+    middle = {
+        i: s
+        for i, s in found.items()
+        if s.kind in ("mean", "percentile") or (s.kind == "sum" and s.subject and has_counts)
+    }
+    if len(middle) == 1 and not any(each.subject or each.kind == "mean" for each in middle.values()):
+        middle = {i: s for i, s in middle.items() if "%" not in table.names[i]}
+    subjects = {statistic.subject: index for index, statistic in reversed(middle.items())}
+    if reading.column:
+        asked = (
+            found.get(named_column(table, reading.column, "column", reading))
+            if ".." not in reading.column
+            else None
+        )
+        if asked and asked.subject not in subjects and asked.kind != "sum":
+            raise InvalidRequest(f"{quoted(reading.column)} holds extremes, which show no distribution")
+        if not asked or asked.subject not in subjects:
+            return {}
+        subject = asked.subject
+    else:
+        plain = [
+            i
+            for i, name in enumerate(table.names)
+            if i not in found and held[i] in _TIMES and names.says_duration(name)
+        ]
+        named = [each for each in reversed(subjects) if each]
+        if not subjects or (plain and not named):
+            return {}
+        if len(named) + len(plain) > 1:
+            choices = sorted([*plain, *(subjects[each] for each in named)])
+            raise choose(
+                "column", "the file does not say which times to read", (table.names[i] for i in choices)
+            )
+        subject = named[0] if named else ""
+    # "50%" beside "Average Response Time" speaks of the same thing.
+    is_alone = len(subjects.keys() - {""}) == 1
+    chosen = {
+        i: s for i, s in found.items() if s.subject == subject or (is_alone and s.subject in ("", *subjects))
+    }
+    return {i: s for i, s in chosen.items() if s.kind != "sum" or i in middle}
+
+
+def counts_column(table: Table, held: list[Content]) -> int | None:
+    """The column that says how many requests a row's figures stand for: those served, if it can."""
+    ranks = {
+        index: -1 if volume.rank == SERVED else volume.rank
+        for index, name in enumerate(table.names)
+        if held[index] is Content.NUMBER and (volume := statistics.volume_in(name)) and not volume.is_rate
+    }
+    ranks |= {index: VAGUE for index, name in enumerate(table.names) if name.strip().lower() == "n"}
+    return min(ranks, key=ranks.__getitem__, default=None)
+
+
+def rows_of(
+    table: Table, chosen: dict[int, Statistic], reading: Reading, unit: str | None, tool: str | None
+) -> Summaries:
+    """A summary for each row, from these columns."""
+    held = columns.contents(table)
+    counts = counts_column(table, held)
+    failures = table.find(
+        "Failure Count", "# failures", "# fails", "Total Failure Count", "errorCount", "FAIL"
+    )
+    asked = [named_column(table, name, "where", reading) for name in (*reading.where, *reading.where_not)]
+    kinds = list(dict.fromkeys([*(i for i, content in enumerate(held) if content is Content.TEXT), *asked]))[
+        -20:
+    ]
+    tallies = [index for index in (counts, failures) if index is not None]
+    selection = select(
+        table.with_totals(), [*chosen, *tallies], kinds, replace(reading, where={}, where_not={})
+    )
+    size = selection.columns[next(iter(chosen))].cells.size
+    if size > limits.FILE_INTERVALS:
+        raise LimitExceeded(
+            f"the limit on the rows of a summary is {limits.FILE_INTERVALS:,}; send part of it"
+        )
+    work.charge(size * (len(chosen) + len(kinds)) * 3e-6, "reading the summary")
+    rows = [Summary() for _ in range(size)]
+    for index in kinds:
+        labels = selection.labels[index]
+        for row, code in zip(rows, labels.codes.tolist(), strict=True):
+            row.labels[table.names[index]] = labels.values[code]
+    for index in tallies:
+        for row, value in zip(
+            rows, numbers.parse(selection.columns[index], whole=True).values.tolist(), strict=True
+        ):
+            setattr(row, "count" if index == counts else "failures", number_in(value))
+    shared = next(
+        filter(None, (columns.unit_of(table, i) for i, s in chosen.items() if s.kind != "min")), unit
+    )
+    # Locust's "50%" comes after its median, and stands with its other percentiles.
+    for index, statistic in chosen.items():
+        own = None if statistic.kind == "min" else columns.unit_of(table, index)
+        seconds, written = times.durations_in(selection.columns[index], reading.unit or own or shared)
+        unit = written or unit
+        for row, value in zip(rows, seconds.tolist(), strict=True):
+            row.put(statistic, value)
+    names_read = [table.names[i] for i, s in chosen.items() if s.kind in ("mean", "sum")][-1:]
+    name = reading.column or (names_read or [table.names[next(iter(chosen))]])[0]
+    return Summaries(table.format, name, unit, rows, None, tool)
+
+
+def _total_apart(rows: Sequence[Summary]) -> tuple[Sequence[Summary], Summary | None]:
+    """A row that adds up the others says so, or comes last with the sum of their counts."""
+    is_total = [any(map(names.says_total, row.labels.values())) for row in rows]
+    *counts, last = (row.count for row in rows)
+    if len(counts) > 2 and last == sum(filter(None, counts)):
+        is_total[-1] = True
+    parts = [row for row, is_one in zip(rows, is_total, strict=True) if not is_one]
+    return parts or rows, rows[is_total.index(True)] if parts and sum(is_total) == 1 else None
+
+
+def _down_the_rows(
+    table: Table, held: list[Content], reading: Reading, unit: str | None, tool: str | None
+) -> Summaries | None:
+    """Two columns: a percentile and its time, or a bucket's bound `le` and the count up to it."""
+    keys = list(map(names.key, table.names))
+    counts = counts_column(table, held)
+    shares = next((index for index, key in enumerate(keys) if key in _SHARES), None)
+    if shares is not None and len(table.names) <= 5:
+        timed = [i for i, content in enumerate(held) if content in _TIMES and i not in (shares, counts)]
+        timed = [named_column(table, reading.column, "column", reading)] if reading.column else timed
+        if len(timed) > 1:
+            raise choose(
+                "column", "the file has percentiles of several things", (table.names[i] for i in timed)
+            )
+        if not timed:
+            return None
+        first, second = timed[0], shares
+    elif "le" in keys and counts is not None:
+        first, second = keys.index("le"), counts
+    else:
+        return None
+    selection = select(table.with_totals(), [first, second], [], reading)
+    reading.where, reading.where_not = {}, {}
+    unit = reading.unit or columns.unit_of(table, first) or unit
+    seconds, unit = times.durations_in(selection.columns[first], unit)
+    cells = selection.columns[second].cells.tolist()
+    if len(cells) > 10 * limits.BUCKETS:
+        raise LimitExceeded(f"the limit on the rows of a table of percentiles is {10 * limits.BUCKETS:,}")
+    if second == shares:
+        summary = Summary(percentiles=_by_percent(cells, seconds.tolist()))
+    else:
+        bounds = [
+            math.inf if "inf" in cell.lower() else bound
+            for cell, bound in zip(selection.columns[first].cells, seconds.tolist(), strict=True)
+        ]
+        summary = Summary(buckets=_distinct(bounds, list(map(number_in, cells))))
+        summary.count = summary.buckets.get(math.inf)
+    return Summaries(table.format, table.names[first], unit, [summary], None, tool)
+
+
+def _by_percent(cells: list[str], seconds: list[float]) -> dict[float, float]:
+    """The cells are "99", "99%", "p99" or, if none is above 1, "0.99"."""
+    percents = [number_in(cell) for cell in cells]
+    if not any(percent > 1 for percent in percents):
+        percents = [round(100 * percent, 8) for percent in percents]
+    for row, cell in enumerate(cells):
+        if statistic := statistics.statistic_in(cell):
+            percents[row] = {"percentile": statistic.percent, "max": 100, "min": 0}.get(
+                statistic.kind, math.nan
+            )
+    return _distinct(percents, seconds)
+
+
+def _distinct(keys: list[float], values: list[float]) -> dict[float, float]:
+    found: dict[float, float] = {}
+    for key, value in zip(keys, values, strict=True):
+        if not math.isnan(key + value) and found.setdefault(key, value) != value:
+            raise choose("where", "the file holds several distributions, one after another; keep one", [])
+    return found
