@@ -135,7 +135,7 @@ def _described(own: dict[float, float], mean: float | None, reading: Reading) ->
         reading.warn(
             "sum_ignored",
             f"The file's percentiles rule out its mean of {format_time(mean or 0, 's')}, perhaps by "
-            f"rounding. `distribution` keeps the percentiles, and has a mean of {format_time(law.mean, 's')}.",
+            f"rounding. `distribution` keeps them, and has a mean of {format_time(law.mean, 's')}.",
         )
     reading.warn(
         "shape_assumed",

@@ -96,7 +96,5 @@ def pooled_percentiles(rows: Sequence[Summary]) -> dict[float, float]:
         above += (row.count or 0) * np.exp(logs)
     above /= math.fsum(row.count or 0 for row in rows)
     percents = sorted({percent for row in rows for percent in row.percentiles if 0 < percent < 100})
-    found = {
-        percent: float(times[min(np.sum(above > 1 - percent / 100), times.size - 1)]) for percent in percents
-    }
+    found = {percent: float(times[np.sum(above[:-1] > 1 - percent / 100)]) for percent in percents}
     return found | ({100: longest} if all(100 in row.percentiles for row in rows) else {})

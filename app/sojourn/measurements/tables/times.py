@@ -53,7 +53,7 @@ def _in_minutes_and_seconds(column: Column, clocks: Mask, unit: str | None) -> M
     if short.any() and unit not in ("s", "min") and not np.any(clocks & (colons == 2)):
         cause = f"{column.describe(column.cells[np.argmax(short)])} may end in seconds or in minutes"
         raise choose("unit", cause, ["s", "min"])
-    return short & (unit != "min")
+    return np.zeros_like(short) if unit == "min" else short
 
 
 def offset_of(column: Column) -> int:

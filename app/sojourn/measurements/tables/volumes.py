@@ -260,7 +260,8 @@ def on_their_days(starts: Instants, weekdays: Column | None, is_labelled: bool) 
         return starts
     if weekdays:
         order: dict[str, int] = {}
-        return starts + _DAY * np.array([order.setdefault(day.strip(), len(order)) for day in weekdays.cells])
+        days: Instants = np.array([order.setdefault(day.strip(), len(order)) for day in weekdays.cells])
+        return starts + _DAY * days
     is_back = np.diff(starts, prepend=starts[0]) < 0
     has_repeats = np.unique(starts).size < starts.size
     if (has_repeats and not is_labelled and 4 * is_back.sum() < starts.size) or (
