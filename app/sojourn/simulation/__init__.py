@@ -18,21 +18,30 @@ Numba is imported with `run`, and `run` only when a figure first needs it.
 
 import importlib
 
-from sojourn.errors import Unsupported
+from sojourn.simulation.events.solution import SimulatedNetwork
+from sojourn.simulation.events.timeline import SimulatedTimeline
 from sojourn.simulation.line.solution import SimulatedQueue, SimulatedTandem
 from sojourn.solvers.no_traffic import lone_customers
 from sojourn.systems.effort import Effort
+from sojourn.systems.network import Network
 from sojourn.systems.solution import Solution
 from sojourn.systems.system import System
+from sojourn.systems.timeline import Timeline, TimelineSolution
 
 
 def solve(system: System, effort: Effort) -> Solution:
     if line := system.as_line():
         queues = list(line) if system.joining_rate else lone_customers(line)
         return SimulatedTandem(queues, effort) if len(line) > 1 else SimulatedQueue.alone(queues[0], effort)
-    raise Unsupported("this network cannot be simulated")
+    return SimulatedNetwork(Network.of(system), effort)
+
+
+def solve_timeline(timeline: Timeline, effort: Effort, days: int) -> TimelineSolution:
+    """From so many runs of it. The effort's `needs` say which distributions will be asked for."""
+    return SimulatedTimeline(timeline, effort, days)
 
 
 def warm_up() -> None:
     """Compile every loop, or load it from the disk cache, so that no request pays for it."""
     importlib.import_module("sojourn.simulation.line.run")
+    importlib.import_module("sojourn.simulation.events.batches")

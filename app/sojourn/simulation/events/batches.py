@@ -1,0 +1,95 @@
+"""What an engine has measured, batch by batch. Histograms are kept sparse: a timeline has one a row."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sojourn.numerics.arrays import Array
+from sojourn.simulation.events.engine import Engine
+from sojourn.simulation.events.quantities import Watch
+from sojourn.simulation.statistics.binned import Bins
+
+
+class _Masses(NamedTuple):
+    #: Ascending: the row times the number of bins, plus the bin.
+    keys: NDArray[np.intp]
+    masses: Array
+
+    def plus(self, other: "_Masses") -> "_Masses":
+        keys, places = np.unique(np.append(self.keys, other.keys), return_inverse=True)
+        return _Masses(keys, np.bincount(places, np.append(self.masses, other.masses)).astype(float))
+
+
+_NONE = _Masses(np.empty(0, np.intp), np.empty(0))
+
+
+class Batches:
+    def __init__(self, engine: Engine, watch: Watch) -> None:
+        self.watch = watch
+        self._engine: Engine | None = engine
+        self._columns = {gauge: column for column, gauge in enumerate(watch)}
+        self._origins = engine.gauges["origin"]
+        self._histograms = engine.samples.histograms
+        self._cells: list[Array] = []
+        self._stacked: Array | None = None
+        self._masses: dict[int, list[_Masses]] = {gauge: [] for gauge in self._histograms}
+
+    def __len__(self) -> int:
+        return len(self._cells)
+
+    def close_one(self) -> None:
+        """Takes what the engine has measured since the last batch."""
+        assert self._engine
+        self._cells.append(self._engine.cells.copy())
+        self._engine.cells[:], self._stacked = 0.0, None
+        self._engine.samples.drain(wholly=True)
+        for gauge, histogram in self._histograms.items():
+            if histogram is None:
+                self._masses[gauge].append(_NONE)
+                continue
+            dense = histogram.masses.ravel()
+            keys = (dense != 0).nonzero()[0]
+            self._masses[gauge].append(_Masses(keys, dense[keys]))
+            dense[keys] = 0.0
+
+    def merge_pairs(self) -> None:
+        self._cells = list(map(np.add, self._cells[::2], self._cells[1::2]))
+        self._stacked = None
+        for batches in self._masses.values():
+            batches[:] = map(_Masses.plus, batches[::2], batches[1::2])
+
+    def finish(self) -> None:
+        """Lets go of those still present, who may be millions."""
+        self._engine = None
+
+    def origin(self, gauge: int) -> float:
+        return max(float(self._origins[gauge]), 0.0)
+
+    def sums(self, gauge: int, row: int | None) -> Array:
+        """As `Tally.sums`; of all rows together if `row` is None."""
+        if self._stacked is None:
+            self._stacked = np.array(self._cells)
+            self._cells = list(self._stacked)
+        cells = self._stacked[:, :, self._columns[gauge]]
+        return np.asarray(cells.sum(axis=1) if row is None else cells[:, row])
+
+    def total(self, gauge: int, row: int | None) -> Array:
+        """The sum of the values in each batch; of a count, its integral."""
+        sums = self.sums(gauge, row)
+        return np.asarray(sums[:, 2] + self.origin(gauge) * sums[:, 0])
+
+    def bins(self, gauge: int, row: int | None) -> Bins:
+        histogram = self._histograms[gauge]
+        assert histogram
+        width = histogram.masses.shape[1]
+        table = np.zeros((len(self), width))
+        for batch, (keys, masses) in zip(table, self._masses[gauge], strict=True):
+            if row is None:
+                batch[:] = np.bincount(keys % width, masses, width)
+            else:
+                first, last = keys.searchsorted((row * width, (row + 1) * width))
+                batch[keys[first:last] - row * width] = masses[first:last]
+        used = np.flatnonzero(table.any(axis=0))
+        low, high = histogram.extremes[used].T
+        return Bins(table.take(used, axis=1), low, high)

@@ -1,0 +1,79 @@
+"""The kernel's buffers, seen from Python: draws that are made beforehand, and samples to be binned."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sojourn.numerics.arrays import Array
+from sojourn.simulation.events.kernel import state
+from sojourn.simulation.events.kernel.meters import SLACK
+from sojourn.simulation.events.kernel.tables import layout
+from sojourn.simulation.events.quantities import Watch
+from sojourn.simulation.events.script import Script
+from sojourn.simulation.line.plan import draw_seconds
+from sojourn.simulation.statistics.tally import Histogram, Sample
+from sojourn.simulation.streams import Purpose, Stream, generator
+
+
+def _room(buffers: int) -> int:
+    """Enough that Python's share of the time is small, unless all together would take much memory."""
+    return min(max(2**20 // max(buffers, 1), 512), 8192)
+
+
+class Draws:
+    """Each stream is drawn in portions of one size, so its values do not depend on when it ran low."""
+
+    def __init__(self, script: Script, seed: int, sets: int) -> None:
+        self._laws, self._clock, self._seed = script.program.laws * sets, script.clock, seed
+        self._portion = _room(len(script.program.laws))
+        self._low = self._portion // 4
+        self._size = self._portion + self._low
+        self._sources: dict[int, Stream | np.random.Generator] = {}
+        self.values: Array = np.empty(len(self._laws) * self._size)
+        self.streams = np.zeros(len(self._laws), layout(state.Stream))
+        self._next, self._end = self.streams["next"], self.streams["end"]
+        #: The cost of one draw, on average over the streams.
+        self.seconds = float(np.mean([draw_seconds(law) for law in script.program.laws if law]))
+        self.refill()
+
+    def _draw(self, index: int) -> Array:
+        if index not in self._sources:
+            law, random = self._laws[index], generator(self._seed, Purpose.SERVICE, index)
+            self._sources[index] = Stream(law, self._clock, random) if law else random
+        source = self._sources[index]
+        return source.draw(self._portion) if isinstance(source, Stream) else source.random(self._portion)
+
+    def refill(self) -> None:
+        for index in np.flatnonzero(self._end - self._next <= self._low).tolist():
+            left, start = self.values[self._next[index] : self._end[index]], index * self._size
+            middle, end = start + len(left), start + len(left) + self._portion
+            self.values[start:middle] = left
+            self.values[middle:end] = self._draw(index)
+            self._next[index], self._end[index] = start, end
+
+
+class Samples:
+    def __init__(self, gauges: NDArray[Any], watch: Watch, rows: int) -> None:
+        self._grids = {gauge: grid for gauge, grid in watch.items() if grid}
+        self._rows, self._room = rows, _room(len(self._grids))
+        self._gauges = np.array(list(self._grids), np.intp)
+        self._starts = np.arange(len(self._gauges)) * self._room
+        self._next = gauges["next"]
+        gauges["end"][self._gauges] = self._starts + self._room
+        self.values, self.weights, self.rows = np.empty((3, len(self._gauges) * self._room))
+        self.restart()
+
+    def restart(self) -> None:
+        #: By gauge, with a row for each of the engine's. Their edges are fitted to the first samples.
+        self.histograms: dict[int, Histogram | None] = dict.fromkeys(self._grids)
+        self._next[self._gauges] = self._starts
+
+    def drain(self, *, wholly: bool = False) -> None:
+        filled = self._next[self._gauges] - self._starts
+        for index in np.flatnonzero(filled > (0 if wholly else self._room // 2 - SLACK)).tolist():
+            gauge, start = int(self._gauges[index]), index * self._room
+            part = slice(start, self._next[gauge])
+            histogram = self.histograms[gauge] or Histogram(self._rows, self._grids[gauge], self.values[part])
+            histogram.scatter(self.rows[part], Sample(self.values[part], self.weights[part]))
+            self.histograms[gauge], self._next[gauge] = histogram, start

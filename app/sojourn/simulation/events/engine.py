@@ -1,0 +1,222 @@
+"""One history under way: builds the kernel's tables, keeps its buffers going, and pays for its work."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sojourn import work
+from sojourn.errors import LimitExceeded
+from sojourn.numerics.arrays import Array
+from sojourn.simulation.events.buffers import Draws, Samples
+from sojourn.simulation.events.kernel import loop, state
+from sojourn.simulation.events.kernel.agenda import SPARE_FRAMES
+from sojourn.simulation.events.kernel.balancers import BALANCERS
+from sojourn.simulation.events.kernel.stations import DISCIPLINES
+from sojourn.simulation.events.kernel.tables import layout
+from sojourn.simulation.events.quantities import QUANTITIES, Watch
+from sojourn.simulation.events.script import COUNTLESS, Script
+from sojourn.systems.timeline import Autoscaler
+
+Table = NDArray[Any]
+
+#: The most frames that may be alive at once, for memory's sake. A request takes one for each level of calls.
+MOST_FRAMES = 2**21
+_NEVER = 2**62
+# Work is paid for in advance, for so many actions at a time.
+_INSTALMENT = 50_000
+
+
+class Crowded(LimitExceeded):
+    """More are present than memory holds."""
+
+
+class Engine:
+    """With `warm_up`, the first interval counts in no row, and has random streams of its own."""
+
+    def __init__(self, script: Script, seed: int, watch: Watch, *, warm_up: bool = False) -> None:
+        self.script = script
+        network, timeline, clock = script.network, script.timeline, script.clock
+        #: What has been charged for it.
+        self.seconds = 0.0
+        self._charge(
+            3e-4 + 6e-5 * len(script.program.laws) + 3e-6 * len(script.networks) * len(network.stations)
+        )
+        self._table = np.zeros(1, layout(state.World))
+        self.world = world = self._table[0]
+        self._kept: dict[str, Table] = {}
+        self.rows = len(timeline.intervals) - warm_up
+        places = len(network.stations) + len(network.classes) + 1
+        self._set(
+            source_count=len(network.classes),
+            station_count=len(network.stations),
+            interval_count=len(timeline.intervals),
+            columns=len(watch),
+            no_row=self.rows,
+            row=self.rows,
+            interval=-1,
+            initial_number=min(timeline.initial_number, network.classes[0].population or _NEVER),
+            cyclic=timeline.start == "cyclic",
+            one_visit=network.is_one_visit,
+            whole=clock.whole,
+            horizon=2.0**18 * script.shortest / clock.unit,
+            used=len(network.classes) + 4,
+        )
+        self._load_program()
+        self._load_stations()
+        self._load_sources()
+        self._load_scaler(timeline.autoscaler)
+
+        self._draws = Draws(script, seed, sets=1 + (warm_up or world["cyclic"]))
+        self._keep(streams=self._draws.streams, draws=self._draws.values)
+        self.intervals = self._new("intervals", state.Interval, len(timeline.intervals))
+        self.intervals["duration"] = [interval.duration / clock.unit for interval in timeline.intervals]
+        self.intervals["row"] = (np.arange(len(self.intervals)) - warm_up) % (self.rows + 1)
+        self.intervals["streams"][0] = warm_up * len(script.program.laws)
+
+        self.gauges = self._new("gauges", state.Gauge, places * QUANTITIES)
+        self.gauges["column"], self.gauges["origin"] = -1, -1.0
+        self.gauges["column"][list(watch)] = range(len(watch))
+        #: The sums of the batch under way, by row and column.
+        self.cells: Array = np.zeros((self.rows, len(watch), 4))
+        self.samples = Samples(self.gauges, watch, self.rows)
+        self._keep(cells=self.cells, values=self.samples.values, weights=self.samples.weights)
+        self._keep(rows=self.samples.rows)
+        self._action_seconds = 1.6e-8 + 8e-9 * bool(self.samples.histograms) + self._draws.seconds / 3
+
+    def _set(self, **fields: float) -> None:
+        for name, value in fields.items():
+            self.world[name] = value
+
+    def _keep(self, **tables: Table) -> None:
+        self._kept |= tables
+        self._set(**{name: table.ctypes.data for name, table in tables.items()})
+
+    def _new(self, name: str, record: type, rows: int | list[Any]) -> Table:
+        table = np.zeros(rows, layout(record)) if isinstance(rows, int) else np.array(rows, layout(record))
+        self._keep(**{name: table})
+        return table
+
+    def _load_program(self) -> None:
+        program, clock = self.script.program, self.script.clock
+        nodes = self._new("nodes", state.Node, list(map(tuple, program.nodes)))
+        nodes["timeout"] /= clock.unit
+        nodes["mean"] /= clock.unit
+        self._new("arms", state.Arm, program.arms)
+
+    def _load_stations(self) -> None:
+        script, scaler = self.script, self.script.timeline.autoscaler
+        given = script.network.stations
+        settings = self._new("settings", state.Setting, script.settings())
+        room = settings["replicas"].reshape(-1, len(given)).max(axis=0)
+        if scaler and scaler.scales == "replicas":
+            room[scaler.station] = max(room[scaler.station], scaler.most)
+        self._charge(3e-8 * room.sum())
+        self.stations = stations = self._new("stations", state.Station, len(given))
+        stations["place"], stations["room"], stations["scale"] = range(len(given)), room, 1.0
+        stations["first_replica"] = room.cumsum() - room
+        stations["discipline"] = [DISCIPLINES.index(each.discipline) for each in given]
+        stations["balancer"] = [BALANCERS.index(each.balancer) for each in given] * (room > 1)
+        stations["capacity"] = [COUNTLESS if each.capacity is None else each.capacity for each in given]
+        stations["patience"], stations["stream"] = script.patience_streams, script.balancer_streams
+        replicas = self._new("replicas", state.Replica, int(room.sum()))
+        replicas["number"] = np.arange(len(replicas)) - stations["first_replica"].repeat(room)
+        self._new("slots", state.Slot, len(replicas))
+
+    def _load_sources(self) -> None:
+        script, count = self.script, len(self.script.classes)
+        sources = self._new("sources", state.Source, count)
+        sources["entry"], sources["stream"] = script.program.entries, script.gap_streams
+        sources["place"] = len(self.stations) + np.arange(count)
+        sources["urgency"] = np.unique([each.priority for each in script.classes], return_inverse=True)[1]
+        sources["closed"] = sources["thinking"] = [each.population or 0 for each in script.classes]
+        sources["memoryless"] = [each.interarrival is None for each in script.classes]
+        sources["mean_gap"] = [law.mean / script.clock.unit for law in script.gaps]
+        self._keep(paces=np.ascontiguousarray(script.paces))
+        frames = self._new("frames", state.Frame, count + 4)
+        frames["index"], frames["source"] = np.arange(count + 4), np.arange(count + 4) - 1
+        frames["state"][1:] = [state.SOURCE] * count + [state.INTERVAL, state.DECISION, state.LAUNCH]
+        self._new("timers", state.Timer, [(-math.inf, 0, 0)])
+        self._make_room(1024)
+
+    def _load_scaler(self, scaler: Autoscaler | None) -> None:
+        table = self._new("scalers", state.Scaler, 1)
+        if scaler is None:
+            return
+        unit, station = self.script.clock.unit, self.script.network.stations[scaler.station]
+        window = max(math.ceil(scaler.scale_down_window / scaler.period * (1 - 1e-12)), 1)
+        kept = max(window, math.ceil(scaler.startup_time / scaler.period) + 2) + 1
+        work.charge(1e-7 * kept, "the autoscaler's window")
+        fields = {
+            "station": scaler.station,
+            "scales_replicas": scaler.scales == "replicas",
+            "target_utilization": scaler.target_utilization,
+            "tolerance": scaler.tolerance,
+            "least": scaler.least,
+            "most": scaler.most,
+            "period": scaler.period / unit,
+            "startup_time": scaler.startup_time / unit,
+            "window": window,
+            "kept": kept,
+            "initial": getattr(station, scaler.scales),
+        }
+        for name, value in fields.items():
+            table[name] = value
+        self._new("decisions", state.Decision, kept)
+        self._set(scaler_count=1)
+
+    def control(self, demands: Mapping[int, list[float]]) -> None:
+        """Gives these stations control variates. For each, the load that each class's gaps stand for."""
+        self._keep(
+            controlled=np.array(list(demands), float), demands=np.array(list(demands.values())).T.copy()
+        )
+        self._set(controlled_count=len(demands))
+
+    def _make_room(self, room: int) -> None:
+        if room > MOST_FRAMES:
+            raise Crowded(
+                f"a simulation holds up to {MOST_FRAMES:,} requests and calls at once, and this needs more; "
+                "lower the load or bound the queues"
+            )
+        self._charge(1e-7 * room)
+        for name in ("frames", "timers"):
+            old = self._kept[name]
+            table = np.zeros(room + 2, old.dtype)
+            table.view(np.uint8)[: old.nbytes] = old.view(np.uint8)
+            self._keep(**{name: table})
+        self._set(room=room)
+
+    def _charge(self, seconds: float) -> None:
+        work.charge(seconds, "the simulation")
+        self.seconds += seconds
+
+    @property
+    def action_seconds(self) -> float:
+        """The agenda deepens with the crowd, which then outgrows the processor's caches."""
+        depth, crowd = math.log2(2 + self.world["timer_count"]), self.world["used"]
+        return (self._action_seconds + 2.5e-9 * depth) * (1 + math.sqrt(crowd / 1e5))
+
+    def advance(self, *, arrivals: int = _NEVER, days: int = _NEVER) -> None:
+        """Until there have been so many since the start."""
+        world = self.world
+        world["last_arrival"], world["last_day"] = arrivals, days
+        while (status := loop.advance(self._table)) == loop.PAUSED:
+            if world["actions"] >= world["last_action"]:
+                self._charge((world["actions"] - world["last_action"] + _INSTALMENT) * self.action_seconds)
+                world["last_action"] = world["actions"] + _INSTALMENT
+            if world["needs_help"]:
+                if world["used"] + SPARE_FRAMES > world["room"]:
+                    self._make_room(2 * int(world["room"]))
+                self._draws.refill()
+                self.samples.drain()
+                world["needs_help"] = False
+        if status == loop.STUCK:
+            raise LimitExceeded("some requests are never served: they wait for servers that never come free")
+
+    def forget(self) -> None:
+        """Drops what has been measured so far."""
+        self.cells[:] = 0.0
+        self.gauges["origin"] = -1.0
+        self.samples.restart()

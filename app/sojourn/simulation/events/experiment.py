@@ -1,0 +1,247 @@
+"""One simulation of one script, as a source of statistics. It runs a pass when a figure needs one.
+
+The first pass watches what the effort says will be asked. Any other figure replays the same history.
+"""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+import numpy as np
+
+from sojourn import work
+from sojourn.numerics.arrays import Array
+from sojourn.simulation.events import quantities as q
+from sojourn.simulation.events.outlook import Outlook
+from sojourn.simulation.events.quantities import NAMED, QUANTITIES, Watch, gauge
+from sojourn.simulation.events.script import Script
+from sojourn.simulation.statistics.binned import Bins
+from sojourn.simulation.statistics.source import Grid, Record, Source
+from sojourn.simulation.statistics.tails import Tail
+from sojourn.simulation.streams import Clock
+from sojourn.systems.effort import Effort
+from sojourn.systems.system import Part
+
+if TYPE_CHECKING:
+    from sojourn.simulation.events.batches import Batches
+
+# More than light work may cost, so that a process that must stay responsive never loads Numba.
+_ENTRY_FEE = 1.05 * work.LIGHT_SECONDS
+# With more cells than this in a batch, a pass watches only the places that are asked about.
+_MOST_CELLS = 50_000
+_OF_STATIONS = (*range(q.FOUND), q.LEFT)
+_OF_REQUESTS = (q.PRESENT, q.WAIT, q.RESPONSE, q.FAILED, q.LEFT)
+_MAIN = (q.PRESENT, q.QUEUED, q.WAIT, q.RESPONSE)
+_BY_CUSTOMERS = (q.FOUND, q.FOUND_QUEUED, q.LEFT, q.LEFT_QUEUED)
+
+
+class Spot(NamedTuple):
+    place: int
+    #: An interval, or None for all the time.
+    row: int | None = None
+
+
+Subject = tuple[Spot, str]
+
+
+@dataclass(frozen=True, slots=True)
+class Gathered:
+    sums: Array
+    origin: float = 0.0
+    _bins: Callable[[], Bins] | None = None
+
+    def bins(self, batches: int) -> Bins:
+        assert self._bins
+        return self._bins()
+
+
+def _share(part: Array, whole: Array) -> Gathered:
+    part = np.minimum(part, whole)
+    return Gathered(np.column_stack([whole, part, part, part]))
+
+
+class Experiment(Source[Spot]):
+    def __init__(self, script: Script, outlook: Outlook, effort: Effort) -> None:
+        super().__init__(effort, min(law.tail_index for law in script.network.laws()))
+        self.script = script
+        self.outlook = outlook
+        self.network = script.network
+        self.passes: list[Batches] = []
+        self._records: dict[tuple[Subject, bool], Record] = {}
+        self._tails: dict[tuple[int, str], Tail] = {}
+
+    @property
+    def clock(self) -> Clock:
+        return self.script.clock
+
+    @property
+    def lumpy(self) -> bool:
+        return self.script.lumpy
+
+    @cached_property
+    def is_random(self) -> bool:
+        return any(law is None or law.variance for law in (*self.network.laws(), *self.script.gaps))
+
+    def place_of(self, part: Part | None) -> int:
+        """Parts that have the same figures share a place."""
+        stations, classes = len(self.network.stations), len(self.network.classes)
+        if part and part.group == "stations":
+            return part.place
+        if part and classes > 1:
+            return stations + part.place
+        return 0 if self.network.is_one_visit else stations + classes * (classes > 1)
+
+    def is_station(self, place: int) -> bool:
+        return place < len(self.network.stations)
+
+    @cached_property
+    def places(self) -> list[int]:
+        classes = (Part("classes", place) for place in range(len(self.network.classes)))
+        return sorted({*range(len(self.network.stations)), *map(self.place_of, (None, *classes))})
+
+    @property
+    def is_steady(self) -> bool:
+        return self.script.timeline.intervals[0].duration == math.inf
+
+    def never_waits(self, place: int) -> bool:
+        return self.outlook.never_waits(place) and (
+            self.is_steady or self.network.stations[place].servers is None
+        )
+
+    def tail(self, place: int, owners: Sequence[int], kind: Literal["count", "wait", "response"]) -> Tail:
+        """Of a quantity at a station, or of one of the classes `owners`."""
+        if (place, kind) not in self._tails:
+            self._tails[place, kind] = self._tail(place, owners, kind)
+        return self._tails[place, kind]
+
+    def _tail(self, place: int, owners: Sequence[int], kind: str) -> Tail:
+        outlook, counts = self.outlook, kind == "count"
+        if self.is_station(place):
+            return outlook.stay_tail(place) if kind == "response" else outlook.wait_tail(place, counts=counts)
+        return (
+            outlook.wait_tail(0, owners[0]) if kind == "wait" else outlook.request_tail(owners, counts=counts)
+        )
+
+    def observes(self, subject: Subject) -> bool:
+        """Whether enough batches have any of it to give an error."""
+        return bool(np.count_nonzero(self.record(subject).sums[:, 0]) >= 4)
+
+    def _grid(self, index: int) -> Grid:
+        place, quantity = divmod(index, QUANTITIES)
+        counts = quantity not in (q.WAIT, q.RESPONSE)
+        if counts or not self.lumpy:
+            return Grid(counts)
+        # Without a wait, a response is a bare service time. Atoms matter by their share of the tail.
+        laws = self.outlook.services[place][:8] if quantity == q.RESPONSE and self.is_station(place) else []
+        atoms = [np.empty(0)]
+        for law in laws:
+            points, weights = law.atoms
+            atoms.append(points[np.argsort(-weights / (law.sf(points) + weights), kind="stable")[:256]])
+        return Grid(False, self.clock.convert(np.concatenate(atoms)))
+
+    def _foreseen(self) -> list[int]:
+        """The gauges whose distributions are going to be asked for."""
+        if self.effort.needs:
+            named = [
+                (need, NAMED.get(need.name, NAMED.get(f"{need.name}.time"))) for need in self.effort.needs
+            ]
+            return [
+                gauge(self.place_of(need.part), quantity)
+                for need, quantity in named
+                if need.distribution and quantity is not None
+            ]
+        return self._main(self.places) if self.effort.percentiles and len(self.script.networks) == 1 else []
+
+    def _main(self, places: Iterable[int]) -> list[int]:
+        return [
+            gauge(place, quantity)
+            for place in places
+            for quantity in _MAIN
+            if quantity != q.QUEUED or self.is_station(place)
+        ]
+
+    def _watch(self, wanted: int, binned: bool) -> Watch:
+        place, quantity = divmod(wanted, QUANTITIES)
+        rows, places = len(self.script.networks), self.places
+        if rows * len(places) * len(_OF_STATIONS) > _MOST_CELLS:
+            places = [place]
+        watch: Watch = {
+            gauge(each, kind): None
+            for each in places
+            for kind in (_OF_STATIONS if self.is_station(each) else _OF_REQUESTS)
+        }
+        bins = [] if self.passes else [each for each in self._foreseen() if each in watch]
+        if quantity in _BY_CUSTOMERS:
+            bins += [gauge(place, each) for each in _BY_CUSTOMERS]
+        elif binned:
+            bins += self._main(places) if self.passes and rows == 1 else [wanted]
+        return watch | {each: self._grid(each) for each in bins}
+
+    @abstractmethod
+    def _run(self, watch: Watch) -> None:
+        """Adds a pass to `passes`."""
+
+    @abstractmethod
+    def _record(self, spot: Spot, tally: Gathered, batches: "Batches") -> Record: ...
+
+    def _find(self, wanted: int, binned: bool) -> "Batches | None":
+        watching = (
+            each for each in self.passes if wanted in each.watch and (each.watch[wanted] or not binned)
+        )
+        return next(watching, None)
+
+    def pass_with(self, wanted: int, binned: bool = False) -> "Batches":
+        while (found := self._find(wanted, binned)) is None:
+            first, doubtful = not self.passes, set(self.doubtful)
+            work.charge(_ENTRY_FEE * first, "the simulation")
+            try:
+                self._run(self._watch(wanted, binned))
+            except BaseException:
+                if first:
+                    self.passes.clear()
+                    self._records.clear()
+                raise
+            self.doubtful = doubtful
+        return found
+
+    def record(self, subject: Subject, binned: bool = False) -> Record:
+        if (subject, binned) not in self._records:
+            spot, name = subject
+            index = gauge(spot.place, NAMED.get(name, q.PRESENT))
+            batches = self.pass_with(index, binned)
+            if name in NAMED:
+                bins = partial(batches.bins, index, spot.row)
+                tally = Gathered(batches.sums(index, spot.row), batches.origin(index), bins)
+            else:
+                tally = self._derived(batches, spot, name)
+            self._records[subject, binned] = self._record(spot, tally, batches)
+        return self._records[subject, binned]
+
+    def outcomes(self, batches: "Batches", spot: Spot) -> dict[int, Array]:
+        """The sums of those who were served, and of each sort of those who were not."""
+        kinds = (q.WAIT, q.BLOCKED, q.ABANDONED) if self.is_station(spot.place) else (q.RESPONSE,)
+        return {kind: batches.sums(gauge(spot.place, kind), spot.row) for kind in (*kinds, q.FAILED)}
+
+    def _derived(self, batches: "Batches", spot: Spot, name: str) -> Gathered:
+        place, row = spot
+        if name == "busy_servers":
+            return _share(*(batches.total(gauge(place, each), row) for each in (q.BUSY, q.SERVERS)))
+        if name == "number_of_servers.time":
+            index = gauge(place, q.SERVERS)
+            return Gathered(batches.sums(index, row), batches.origin(index))
+        if name == "served_per.time":
+            time, served = (batches.sums(gauge(place, each), row)[:, 0] for each in (q.PRESENT, q.LEFT))
+            squares = served**2 / np.maximum(time, 1e-300)
+            return Gathered(np.column_stack([time, time * (served > 0), served, squares]))
+        sums = self.outcomes(batches, spot)
+        counts = [each[:, 0] for each in sums.values()]
+        arrived = np.sum(counts, axis=0)
+        if name == "delayed":
+            delayed = sums[q.WAIT][:, 1] + sums[q.ABANDONED][:, 0] + sums[q.FAILED][:, 1]
+            return _share(delayed, arrived - sums[q.BLOCKED][:, 0])
+        if name == "failed":
+            return _share(arrived - counts[0], arrived)
+        return _share(sums[q.BLOCKED if name == "blocked" else q.ABANDONED][:, 0], arrived)

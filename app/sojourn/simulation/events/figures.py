@@ -1,0 +1,172 @@
+"""The figures of a station, of a class or of all requests, over all the time or over one interval."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from sojourn.distributions.law import Percentile
+from sojourn.errors import Unsupported
+from sojourn.numerics.arrays import Array
+from sojourn.simulation.events.experiment import Experiment, Spot
+from sojourn.simulation.statistics import tails
+from sojourn.simulation.statistics.tails import Tail
+from sojourn.simulation.statistics.variable import SimulatedVariable
+from sojourn.systems.solution import SeenBy, Solution
+from sojourn.systems.system import Part
+from sojourn.variables.count_table import CountTable
+from sojourn.variables.exponential_wait import NO_WAIT
+from sojourn.variables.figure import ZERO, Figure, Level
+from sojourn.variables.variable import Curve, NoMethod, RandomVariable
+
+_UNKNOWN = Figure(0.0, math.inf, Level.SIMULATED)
+
+
+class _Observed(SimulatedVariable):
+    """Where the run saw too few to say anything, the errors say so, and the rest of the answer stands."""
+
+    source: Experiment
+
+    def mean(self) -> Figure:
+        return super().mean() if self.source.observes(self.subject) else _UNKNOWN
+
+    def variance(self) -> Figure:
+        return super().variance() if self.source.observes(self.subject) else _UNKNOWN
+
+    def probability_above_zero(self) -> Figure:
+        seen = self.source.observes(self.subject)
+        return super().probability_above_zero() if seen else _UNKNOWN._replace(error=1.0)
+
+    def quantiles(self, percentiles: Sequence[Percentile]) -> list[Figure]:
+        self.source.record(self.subject, True)
+        return (
+            super().quantiles(percentiles)
+            if self.source.observes(self.subject)
+            else [_UNKNOWN] * len(percentiles)
+        )
+
+    def curve(self, x: Array) -> Curve:
+        self.source.record(self.subject, True)
+        if self.source.observes(self.subject):
+            return super().curve(x)
+        return Curve(np.zeros(len(x)), np.ones(len(x)), None, 1.0, Level.SIMULATED)
+
+
+class Figures(Solution):
+    """`part` is None for the whole. Where each request is one visit, the whole is that station."""
+
+    method = "discrete-event simulation"
+
+    def __init__(self, experiment: Experiment, part: Part | None = None, row: int | None = None) -> None:
+        self.experiment = experiment
+        self.network, self.outlook = experiment.network, experiment.outlook
+        self.place, self.row = experiment.place_of(part), row
+        self.station = self.network.stations[self.place] if experiment.is_station(self.place) else None
+        #: The classes that it concerns.
+        self.owners = [part.place] if part and part.group == "classes" else range(len(self.network.classes))
+
+    def _part(self, part: Part) -> "Figures":
+        return Figures(self.experiment, part, self.row)
+
+    @cached_property
+    def _stations(self) -> list["Figures"]:
+        return [self._part(Part("stations", place)) for place in range(len(self.network.stations))]
+
+    @cached_property
+    def _classes(self) -> list["Figures"]:
+        return [self._part(Part("classes", place)) for place in range(len(self.network.classes))]
+
+    def stations(self) -> Sequence["Figures"]:
+        return self._stations
+
+    def classes(self) -> Sequence["Figures"]:
+        return self._classes
+
+    def variable(self, name: str, scale: float = 1.0, tail: Tail = tails.LIGHT) -> SimulatedVariable:
+        return _Observed(self.experiment, (Spot(self.place, self.row), name), scale, tail)
+
+    def _share(self, name: str) -> Figure:
+        return self.variable(name).probability_above_zero()
+
+    @property
+    def _never_waits(self) -> bool:
+        return self.experiment.never_waits(self.place if self.station else 0)
+
+    def utilization(self) -> Figure | None:
+        if self.station is None:
+            return max(filter(None, (each.utilization() for each in self.stations())), default=None)
+        if self.station.servers is None:
+            return None
+        ready = self.experiment.record((Spot(self.place, self.row), "busy_servers")).sums[:, 0]
+        return self._share("busy_servers") if ready.any() else None
+
+    def throughput(self) -> Figure:
+        record = self.experiment.record((Spot(self.place, self.row), "served_per.time"))
+        # Were none seen, it would be at most a few in all that time.
+        scale = record.events / record.sums[:, 0].sum()
+        return self.variable("served_per.time", scale).mean().times(1 / self.experiment.clock.unit)
+
+    def probability_empty(self) -> Figure:
+        return self._share("number_in_system.time").times(-1).plus(1.0)
+
+    def probability_of_waiting(self) -> Figure:
+        if not (self.station or self.network.is_one_visit):
+            raise NoMethod
+        return ZERO if self._never_waits else self._share("delayed" if self.station else "waiting_time")
+
+    def probability_of_blocking(self) -> Figure:
+        if self.station is None:
+            return self.probability_of_failing()
+        return ZERO if self.station.capacity is None else self._share("blocked")
+
+    def probability_of_abandoning(self) -> Figure | None:
+        return self._share("abandoned") if self.station and self.station.patience else None
+
+    @property
+    def _loses(self) -> bool:
+        if self.station:
+            return self.station.sheds_load or self.outlook.is_withdrawn(self.place)
+        return any(self.outlook.can_fail(owner) for owner in self.owners)
+
+    def probability_of_failing(self) -> Figure:
+        return self._share("failed") if self._loses else ZERO
+
+    def _count(self, name: str) -> SimulatedVariable:
+        dynamics = self.outlook.dynamics[self.place] if self.station else None
+        backlog = dynamics.typical_wait * dynamics.busy / dynamics.queue.service.mean if dynamics else 0.0
+        return self.variable(name, 1 + backlog, self.experiment.tail(self.place, self.owners, "count"))
+
+    def number_in_system(self, seen_by: SeenBy) -> RandomVariable:
+        if self.station is None and seen_by != "time":
+            raise Unsupported.at("/seen_by", "applies to a station; a class's count is an average over time")
+        count = self._count(f"number_in_system.{seen_by}")
+        if self.station is None:
+            count.highest = sum(self.network.classes[owner].population or math.inf for owner in self.owners)
+        elif self.station.capacity and self.experiment.is_steady:
+            count.highest = self.station.capacity * self.station.replicas
+        return count
+
+    def number_in_queue(self, seen_by: SeenBy) -> RandomVariable:
+        if self.station is None:
+            raise NoMethod
+        return CountTable(np.ones(1)) if self._never_waits else self._count(f"number_in_queue.{seen_by}")
+
+    def waiting_time(self) -> RandomVariable:
+        if not (self.station or self.network.is_one_visit):
+            raise NoMethod
+        if self._never_waits:
+            return NO_WAIT
+        scale = self.outlook.typical_wait(self.place if self.station else 0)
+        return self.variable("waiting_time", scale, self.experiment.tail(self.place, self.owners, "wait"))
+
+    @property
+    def mean_service(self) -> float:
+        """For the size of its times."""
+        if self.station:
+            return self.outlook.mean_service(self.place)
+        return max(flow.holding for owner in self.owners for flow in self.network.flows[owner])
+
+    def response_time(self) -> RandomVariable:
+        tail = self.experiment.tail(self.place, self.owners, "response")
+        return self.variable("response_time", self.mean_service, tail)

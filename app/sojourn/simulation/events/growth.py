@@ -1,0 +1,145 @@
+"""Tells a backlog that grows without end from one that is only long.
+
+Three things must agree. The backlog is at visits whose number nothing bounds. It rises at a pace that
+no random walk without drift would keep. And the work that comes is more than the servers can do, which is
+not so when one very long job holds them up.
+"""
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sojourn.numerics.arrays import Array
+from sojourn.simulation.events import quantities as q
+from sojourn.systems.steps import every_step
+from sojourn.systems.system import Saturated
+
+if TYPE_CHECKING:
+    from sojourn.simulation.events.engine import Engine
+
+_TOTALS = ("loose", "entered", "served", "offered", "held")
+LOOSE, ENTERED, SERVED, OFFERED, HELD, PRESENT, BUSY, SERVERS = range(8)
+
+_FEWEST_LOOKS = 16
+# In standard errors. With 16 looks, chance gets this far about twice in a million.
+_SURE = 7.0
+_LEAST_GROWTH = 500
+_FULL = 0.995
+
+
+def _pace(levels: Array, arrivals: Array) -> Array:
+    """By how many standard errors each column rises."""
+    steps, lengths = np.diff(levels, axis=0), np.diff(arrivals)[:, None]
+    drift = steps.sum(axis=0) / lengths.sum()
+    variance = ((steps - drift * lengths) ** 2 / lengths).sum(axis=0) / (len(steps) - 1)
+    return np.asarray(drift / np.sqrt((variance + 1e-6) / lengths.sum()))
+
+
+class History:
+    """Looks at every station from time to time. No verdict rests on fewer than `least` arrivals."""
+
+    def __init__(self, engine: "Engine", least: float = 0.0) -> None:
+        self._engine = engine
+        self._network = engine.script.network
+        self._least = least
+        self._arrivals: list[int] = []
+        self.looks: list[Array] = []
+        self.look()
+
+    def look(self) -> None:
+        engine = self._engine
+        if self._arrivals and engine.world["arrivals"] == self._arrivals[-1]:
+            del self._arrivals[-1], self.looks[-1]
+        gauges = engine.gauges.reshape(-1, q.QUANTITIES)[: len(engine.stations)]
+        totals = [engine.stations[name] for name in _TOTALS]
+        areas = gauges["area"][:, q.BUSY], gauges["area"][:, q.SERVERS]
+        self.looks.append(np.array([*totals, gauges["level"][:, q.PRESENT], *areas], float))
+        self._arrivals.append(int(engine.world["arrivals"]))
+
+    def _since(self, share: float) -> int:
+        """The last look before so much of the run had passed."""
+        return max(int(np.searchsorted(self._arrivals, share * self._arrivals[-1], side="right")) - 1, 0)
+
+    def require_stable(self) -> None:
+        if len(self.looks) <= _FEWEST_LOOKS or self.looks[-1][LOOSE].max() < _LEAST_GROWTH:
+            return
+        latest = len(self.looks) - 1 - _FEWEST_LOOKS
+        for first in {min(self._since(0.5), latest), latest}:
+            arrivals = np.array(self._arrivals[first:], float)
+            if arrivals[-1] - arrivals[0] >= self._least:
+                self._judge(np.array(self.looks[first:]), arrivals)
+
+    def _judge(self, looks: Array, arrivals: Array) -> None:
+        change = looks[-1] - looks[0]
+        holding = change[HELD] * change[ENTERED] / np.maximum(change[SERVED], 1.0)
+        loads = (change[OFFERED] + holding) / np.maximum(change[SERVERS], 1e-300)
+        growing = (_pace(looks[:, LOOSE], arrivals) > _SURE) & (change[LOOSE] > _LEAST_GROWTH) & (loads > 1)
+        # While a population or a cancelled backlog still builds up, it holds up the others only for now.
+        growing &= _pace(looks[:, PRESENT] - looks[:, LOOSE], arrivals) < _SURE / 2
+        if growing.any():
+            raise self._blame(int(np.argmax(growing * change[LOOSE])), change, loads)
+
+    def _blame(self, backlog: int, change: Array, loads: Array) -> Saturated:
+        """A caller's pool runs out because its callee's does, so the callee is the one to name."""
+        network, place = self._network, backlog
+        load, busy = float(loads[place]), change[BUSY] / np.maximum(change[SERVERS], 1e-300)
+        if network.stations[place].discipline == "ps":  # those who hold it take less than a server each
+            load = min(load, change[ENTERED, place] / max(change[SERVED, place], 1.0))
+        seen = {place}
+        while full := [each for each in network.callees[place] - seen if busy[each] > _FULL]:
+            seen.add(place := min(full))
+        pool = network.pools()[place]
+        pool = pool._replace(unavoidable_load=max(load, 1 + 1e-6) * pool.all_servers)
+        return Saturated(pool, f"by simulation: {self._cause(place, backlog, change)}")
+
+    def _cause(self, place: int, backlog: int, change: Array) -> str:
+        network = self._network
+        own = change[OFFERED, place] / change[SERVERS, place]
+        if place != backlog:
+            return f"its callers hold on, and pile up at {network.stations[backlog].name!r}"
+        if change[HELD, place] and own < 1:
+            return f"its servers are held during calls and their waits, though its own work is only {own:.3g}"
+        if any(step.retries for each in network.classes for step in every_step(each.steps)):
+            return "tries that fail are made again, which adds to the load"
+        open_only = replace(network, classes=tuple(each for each in network.classes if not each.population))
+        if open_only.pools()[place].utilization < 1 <= network.pools()[place].utilization:
+            return "a closed class takes the servers first, or leaves work behind faster than it is done"
+        return "more work gets through to it than it can do"
+
+    def climbing(self) -> bool:
+        """Whether some backlog is far above where it used to be, as at the start of a collapse."""
+        usual = np.array(self.looks[self._since(0.25) : self._since(0.75) + 1])[:, LOOSE].max(axis=0)
+        return bool((self.looks[-1][LOOSE] > 4 * usual + 50).any())
+
+    def has_levelled(self) -> bool:
+        """Whether each station has been as empty in the later half of the looks as it was at their middle."""
+        levels = np.array(self.looks[(len(self.looks) - 1) // 2 :])[:, PRESENT]
+        return bool((levels[min(1, len(levels) - 1) :].min(axis=0) <= 1.1 * levels[0] + 10).all())
+
+    def doubted(self) -> int | None:
+        """A station with an unbounded backlog whose servers were hardly ever idle in the last half."""
+        change = self.looks[-1] - self.looks[self._since(0.5)]
+        full = (change[BUSY] > _FULL * change[SERVERS]) & (self.looks[-1][LOOSE] > 0)
+        return int(np.argmax(full)) if full.any() else None
+
+
+def memory_in_batches(sums: Array, origin: float) -> float:
+    """How long a count remembers, from its `Tally.sums`.
+
+    The variance of a mean over b is that of the count itself times about 2 memory / (b + 2 memory). A slow
+    swing that is small beside a fast one shows only in the correlation of neighbouring batches.
+    """
+    time = sums[:, 0].sum()
+    mean = sums[:, 2].sum() / time if time else 0.0
+    variance = sums[:, 3].sum() / time - mean**2 if time else 0.0
+    if variance <= 1e-12 * (mean + origin) ** 2 or np.count_nonzero(sums[:, 1]) < len(sums) / 2:
+        return 0.0
+    swings = (sums[:, 2] - mean * sums[:, 0]) / (time / len(sums))
+    spread = float(swings @ swings)
+    share = min(spread / len(sums) / variance, 0.99)
+    # Less what chance would give at one station or another.
+    correlation = float(swings[1:] @ swings[:-1]) / spread if share > 1e-9 else 0.0
+    correlation = min(correlation, 0.99) * (correlation > 0.1 + 3 / math.sqrt(len(sums)))
+    return max(share / (2 * (1 - share)), correlation / (1 - correlation))

@@ -1,0 +1,15 @@
+"""The compiled loop. It keeps all its state in tables of records, so it can stop and go on at any event.
+
+    tables      how a class with annotations becomes a table, and how the loop is compiled
+    state       the records
+    agenda      frames, and the timers that they wait for
+    meters      random draws coming in, and measurements going out
+    lines       the order in which frames wait
+    balancers   the choice of a replica
+    stations    a visit, under each discipline
+    requests    arrivals, and the steps of a request
+    changes     intervals, days, the autoscaler, and the origin of time
+    loop        which of these comes next
+
+Times are in the unit of a `Clock`.
+"""

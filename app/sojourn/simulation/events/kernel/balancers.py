@@ -1,0 +1,75 @@
+"""The choice of a replica. For least connections they are kept in a ranking, the fullest first."""
+
+from sojourn.simulation.events.kernel.meters import draw
+from sojourn.simulation.events.kernel.state import Replica, Station, World, replica_at, slot_at
+from sojourn.simulation.events.kernel.tables import routine, snippet
+
+BALANCERS = ("random", "round-robin", "least-connections", "power-of-two")
+RANDOM, ROUND_ROBIN, LEAST_CONNECTIONS, POWER_OF_TWO = range(4)
+
+
+@snippet
+def _below(world: World, station: Station, count: int) -> int:
+    return min(int(draw(world, station.stream) * count), count - 1)
+
+
+@snippet
+def _first_with(world: World, station: Station, present: int) -> int:
+    """The first slot that holds no more than `present`, or the end of the ranking."""
+    low, count = station.first_replica, station.replicas
+    while count > 1:
+        half = count >> 1
+        low += half * (slot_at(world, low + half - 1).present > present)
+        count -= half
+    return low + (slot_at(world, low).present > present)
+
+
+@routine
+def choose(world: World, station: Station) -> int:
+    first, count = station.first_replica, station.replicas
+    if station.balancer == ROUND_ROBIN:
+        turn = station.turn if station.turn < count else 0
+        station.turn = turn + 1
+        return first + turn
+    if station.balancer == LEAST_CONNECTIONS:
+        emptiest = _first_with(world, station, slot_at(world, first + count - 1).present)
+        return slot_at(world, emptiest + _below(world, station, first + count - emptiest)).replica
+    one = first + _below(world, station, count)
+    if station.balancer == RANDOM or count == 1:
+        return one
+    other = first + _below(world, station, count - 1)
+    other += other >= one
+    return other if replica_at(world, other).present < replica_at(world, one).present else one
+
+
+@snippet
+def _seat(world: World, index: int, place: int) -> None:
+    slot, replica = slot_at(world, place), replica_at(world, index)
+    slot.replica, slot.present, replica.slot = index, replica.present, place
+
+
+@routine
+def rerank(world: World, station: Station, replica: Replica) -> None:
+    """After one has come or gone, the replica trades places with the one at that end of its equals."""
+    if replica.present > replica.shown_present:
+        place = _first_with(world, station, replica.shown_present)
+    else:
+        place = _first_with(world, station, replica.present) - 1
+    _seat(world, slot_at(world, place).replica, replica.slot)
+    _seat(world, station.first_replica + replica.number, place)
+
+
+@routine
+def resize_ranking(world: World, station: Station, replicas: int) -> None:
+    """Comes before `station.replicas` changes."""
+    first = end = station.first_replica
+    for place in range(first, first + station.replicas):
+        if slot_at(world, place).replica < first + replicas:
+            _seat(world, slot_at(world, place).replica, end)
+            end += 1
+    for index in range(first + station.replicas, first + replicas):
+        place = index
+        while place > first and slot_at(world, place - 1).present < replica_at(world, index).present:
+            _seat(world, slot_at(world, place - 1).replica, place)
+            place -= 1
+        _seat(world, index, place)

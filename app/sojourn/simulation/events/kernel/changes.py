@@ -1,0 +1,216 @@
+"""What happens to the world as a whole: intervals, days, the autoscaler, and the origin of time."""
+
+import math
+
+from sojourn.simulation.events.kernel.agenda import clear_timer, set_timer
+from sojourn.simulation.events.kernel.balancers import LEAST_CONNECTIONS, resize_ranking
+from sojourn.simulation.events.kernel.meters import bring_up, gauge_of, shift
+from sojourn.simulation.events.kernel.requests import new_gap, repace
+from sojourn.simulation.events.kernel.state import (
+    CHANGE,
+    COMPLETION,
+    SERVED,
+    SHARING,
+    WAITING,
+    Frame,
+    Scaler,
+    Station,
+    World,
+    decision_at,
+    frame_at,
+    interval_at,
+    node_at,
+    pace_at,
+    replica_at,
+    scaler_at,
+    setting_at,
+    source_at,
+    station_at,
+    timer_at,
+)
+from sojourn.simulation.events.kernel.stations import PS, catch_up, settle
+from sojourn.simulation.events.kernel.tables import routine, snippet
+from sojourn.simulation.events.quantities import BUSY, LEVELS, PRESENT, SERVERS
+
+# The world's own frames follow those of the sources.
+INTERVAL_FRAME, DECISION_FRAME, LAUNCH_FRAME = 1, 2, 3
+
+
+@snippet
+def _own(world: World, which: int) -> Frame:
+    return frame_at(world, world.source_count + which)
+
+
+@routine
+def bring_all_up(world: World, origin: float) -> None:
+    """Brings every count up to now, which is from here on to be called `origin`."""
+    for place in range(world.station_count + world.source_count + 1):
+        for quantity in range(LEVELS if place < world.station_count else PRESENT + 1):
+            gauge = gauge_of(world, place, quantity)
+            bring_up(world, gauge)
+            gauge.since = origin
+    world.actions += world.station_count
+
+
+@routine
+def rebase(world: World) -> None:
+    """Makes now the origin of time, so that a short service is not lost in the rounding of a long run."""
+    now = world.now
+    bring_all_up(world, 0.0)
+    for place in range(1, world.timer_count + 1):
+        timer_at(world, place).due -= now
+    for index in range(world.used if world.alive else 0):
+        frame = frame_at(world, index)
+        frame.born, frame.arrived, frame.since = frame.born - now, frame.arrived - now, frame.since - now
+        if frame.state == SHARING and replica_at(world, frame.replica).first == index:
+            replica_at(world, frame.replica).updated -= now
+    world.now, world.rebased_at = 0.0, world.actions
+
+
+@routine
+def _resize(world: World, station: Station, servers: int, replicas: int) -> None:
+    """Nobody is interrupted, and a replica that is taken away serves out its own line."""
+    old_servers, old_replicas = station.servers, station.replicas
+    if servers == old_servers and replicas == old_replicas:
+        return
+    if station.balancer == LEAST_CONNECTIONS and replicas != old_replicas:
+        resize_ranking(world, station, replicas)
+    shift(world, station.place, SERVERS, servers * replicas - old_servers * old_replicas)
+    station.replicas = replicas
+    for index in range(station.first_replica, station.first_replica + station.room):
+        replica = replica_at(world, index)
+        if replica.present:
+            station.servers = old_servers
+            if station.discipline == PS:
+                catch_up(world, station, replica)
+            station.servers = servers
+            settle(world, station, replica)
+    station.servers = servers
+    world.actions += station.room >> 4
+
+
+@routine
+def _rescale(world: World, station: Station, scale: float) -> None:
+    """Changes the speed of all work at the station, that under way too."""
+    factor, station.scale = scale / station.scale, scale
+    for index in range(world.used):
+        frame = frame_at(world, index)
+        if WAITING <= frame.state <= SHARING and node_at(world, frame.node).station == station.place:
+            frame.work *= factor
+            if frame.state == SERVED:
+                set_timer(world, frame, clear_timer(world, frame) * factor, COMPLETION)
+            elif frame.state == SHARING:
+                replica = replica_at(world, frame.replica)
+                catch_up(world, station, replica)
+                frame.key = replica.progress + (frame.key - replica.progress) * factor
+                if replica.first == index:
+                    settle(world, station, replica)
+    world.actions += world.used >> 2
+
+
+@routine
+def _set_ready(world: World, scaler: Scaler, ready: int) -> None:
+    station, scaler.ready = station_at(world, scaler.station), ready
+    if scaler.scales_replicas:
+        _resize(world, station, station.servers, ready)
+    else:
+        _resize(world, station, ready, station.replicas)
+
+
+@routine
+def decide(world: World) -> None:
+    scaler = scaler_at(world, 0)
+    busy, ready = gauge_of(world, scaler.station, BUSY), gauge_of(world, scaler.station, SERVERS)
+    bring_up(world, busy)
+    bring_up(world, ready)
+    offered = (ready.area - scaler.ready_area) * scaler.target_utilization
+    ratio = (busy.area - scaler.busy_area) / offered if offered > 0 else 1.0
+    scaler.busy_area, scaler.ready_area = busy.area, ready.area
+    # Rounding must not push a pool that is exactly as busy as it should be up by one.
+    wanted = (
+        scaler.ready if abs(ratio - 1) <= scaler.tolerance else math.ceil(scaler.ready * ratio * (1 - 1e-9))
+    )
+    wanted = most = min(max(wanted, scaler.least), scaler.most)
+    for past in range(max(scaler.decided + 2 - scaler.window, 0), scaler.decided + 1):
+        most = max(most, decision_at(world, past % scaler.kept).wanted)
+    target = max(wanted, min(decision_at(world, scaler.decided % scaler.kept).target, most))
+    scaler.decided += 1
+    decision = decision_at(world, scaler.decided % scaler.kept)
+    decision.wanted, decision.target = wanted, target
+    _set_ready(world, scaler, min(scaler.ready, target))
+    set_timer(world, _own(world, DECISION_FRAME), scaler.period, CHANGE)
+    if scaler.decided == scaler.launched + 1:
+        set_timer(world, _own(world, LAUNCH_FRAME), scaler.startup_time, CHANGE)
+    world.actions += scaler.kept >> 3
+
+
+@routine
+def launch(world: World) -> None:
+    """What a decision asked for is ready, but for what later ones have called off."""
+    scaler = scaler_at(world, 0)
+    scaler.launched += 1
+    size = scaler.most
+    for later in range(scaler.launched, scaler.decided + 1):
+        size = min(size, decision_at(world, later % scaler.kept).target)
+    _set_ready(world, scaler, max(scaler.ready, size))
+    if scaler.launched < scaler.decided:
+        set_timer(world, _own(world, LAUNCH_FRAME), scaler.period, CHANGE)
+
+
+@routine
+def _enter(world: World, index: int) -> None:
+    interval, fresh = interval_at(world, index), world.interval < 0
+    # A memoryless gap is drawn anew as the day begins, so that the day owes nothing to its warm-up.
+    redraws = index == 0 or interval.streams != world.stream_offset
+    world.interval, world.row, world.stream_offset = index, interval.row, interval.streams
+    for place in range(world.station_count):
+        station, setting = station_at(world, place), setting_at(world, index * world.station_count + place)
+        servers, replicas, scaler = setting.servers, setting.replicas, scaler_at(world, 0)
+        if world.scaler_count and scaler.station == place:
+            servers = servers if scaler.scales_replicas else scaler.ready
+            replicas = scaler.ready if scaler.scales_replicas else replicas
+        if setting.scale != station.scale:
+            _rescale(world, station, setting.scale)
+        _resize(world, station, servers, replicas)
+    for number in range(world.source_count):
+        source = source_at(world, number)
+        pace, source.pace = source.pace, pace_at(world, index * world.source_count + number).value
+        if fresh or (redraws and source.memoryless):
+            clear_timer(world, frame_at(world, number + 1))
+            new_gap(world, number)
+        elif pace != source.pace:
+            repace(world, number)
+    if interval.duration < math.inf:
+        set_timer(world, _own(world, INTERVAL_FRAME), interval.duration, CHANGE)
+
+
+@routine
+def begin_day(world: World) -> None:
+    rebase(world)
+    if world.scaler_count:
+        scaler, first = scaler_at(world, 0), decision_at(world, 0)
+        scaler.ready = first.wanted = first.target = scaler.initial
+        scaler.decided = scaler.launched = 0
+        scaler.busy_area = gauge_of(world, scaler.station, BUSY).area
+        scaler.ready_area = gauge_of(world, scaler.station, SERVERS).area
+        set_timer(world, _own(world, DECISION_FRAME), scaler.period, CHANGE)
+    _enter(world, world.interval + 1)
+    world.backlog = world.initial_number
+
+
+@routine
+def end_interval(world: World) -> None:
+    bring_all_up(world, world.now)
+    following = world.interval + 1
+    if following == world.interval_count and world.cyclic:
+        following, world.days = 0, world.days + 1
+    if following < world.interval_count:
+        _enter(world, following)
+        return
+    # Nobody else comes, and the servers stay as they are.
+    world.interval, world.row = following, world.no_row
+    for number in range(world.source_count):
+        source_at(world, number).pace = 0.0
+        repace(world, number)
+    clear_timer(world, _own(world, DECISION_FRAME))
+    clear_timer(world, _own(world, LAUNCH_FRAME))

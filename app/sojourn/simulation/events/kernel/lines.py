@@ -1,0 +1,77 @@
+"""The order in which frames wait: a list in order of arrival, or a pairing heap by `key`.
+
+Both are made of the frames' own links, so an empty line takes no room, and anyone can leave from the middle.
+In a heap, `below` is the first child, `after` the next sibling, and `before` the previous one or the parent.
+"""
+
+from sojourn.simulation.events.kernel.state import NOBODY, Frame, Replica, World, frame_at
+from sojourn.simulation.events.kernel.tables import routine, snippet
+
+
+@snippet
+def append(world: World, replica: Replica, frame: Frame) -> None:
+    frame.before, frame.after = replica.last, NOBODY
+    if replica.last == NOBODY:
+        replica.first = frame.index
+    else:
+        frame_at(world, replica.last).after = frame.index
+    replica.last = frame.index
+
+
+@snippet
+def unlink(world: World, replica: Replica, frame: Frame) -> None:
+    if frame.before == NOBODY:
+        replica.first = frame.after
+    else:
+        frame_at(world, frame.before).after = frame.after
+    if frame.after == NOBODY:
+        replica.last = frame.before
+    else:
+        frame_at(world, frame.after).before = frame.before
+
+
+@routine
+def _meld(world: World, one: int, other: int) -> int:
+    if one == NOBODY or other == NOBODY:
+        return one if other == NOBODY else other
+    root, child = frame_at(world, one), frame_at(world, other)
+    if child.key < root.key:
+        root, child = child, root
+    child.before, child.after = root.index, root.below
+    frame_at(world, root.below).before = child.index  # harmless if that is NOBODY
+    root.below = child.index
+    return root.index
+
+
+@snippet
+def push(world: World, root: int, frame: Frame) -> int:
+    """Returns the new root."""
+    frame.below = NOBODY
+    return _meld(world, root, frame.index)
+
+
+@routine
+def remove(world: World, root: int, frame: Frame) -> int:
+    """Returns the new root."""
+    if frame.index == root:
+        root = NOBODY
+    else:
+        previous = frame_at(world, frame.before)
+        if previous.below == frame.index:
+            previous.below = frame.after
+        else:
+            previous.after = frame.after
+        frame_at(world, frame.after).before = frame.before
+    # Its children are melded in pairs, and the pairs from the last to the first.
+    one, pairs = frame.below, NOBODY
+    while one != NOBODY:
+        other = frame_at(world, one).after
+        rest = frame_at(world, other).after if other != NOBODY else other
+        pair = frame_at(world, _meld(world, one, other))
+        pair.after, pairs, one = pairs, pair.index, rest
+    children = NOBODY
+    while pairs != NOBODY:
+        pair = frame_at(world, pairs)
+        pairs = pair.after
+        children = _meld(world, children, pair.index)
+    return _meld(world, root, children)

@@ -1,0 +1,99 @@
+"""Which event comes next."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+
+from sojourn.numerics.compiled import compiled
+from sojourn.simulation.events.kernel import changes
+from sojourn.simulation.events.kernel.agenda import RANK_SHIFT, SPARE_FRAMES, clear_timer
+from sojourn.simulation.events.kernel.requests import act, new_gap, new_request, repace, wake
+from sojourn.simulation.events.kernel.state import (
+    COMPLETION,
+    DECISION,
+    INTERVAL,
+    NOBODY,
+    SOURCE,
+    World,
+    frame_at,
+    timer_at,
+)
+from sojourn.simulation.events.kernel.tables import layout, routine, snippet
+
+#: Why the loop stopped: it reached the last arrival or day; it needs help or more actions; or frames are
+#: left that nothing will ever wake.
+DONE, PAUSED, STUCK = range(3)
+
+
+@snippet
+def _fire(world: World) -> None:
+    timer = timer_at(world, 1)
+    frame, world.now = frame_at(world, timer.frame), timer.due
+    clear_timer(world, frame)
+    # Moving the origin touches every frame, so it waits until as many actions have paid for that.
+    if world.now > world.horizon and (not world.alive or world.actions - world.rebased_at > world.used):
+        changes.rebase(world)
+    if frame.state < SOURCE:
+        wake(world, frame)
+    elif frame.state == SOURCE:
+        world.arrivals += 1
+        new_request(world, frame.source, False)
+        new_gap(world, frame.source)
+    elif frame.state == INTERVAL:
+        changes.end_interval(world)
+    elif frame.state == DECISION:
+        changes.decide(world)
+    else:
+        changes.launch(world)
+
+
+@snippet
+def _completes_now(world: World) -> bool:
+    timer = timer_at(world, 1)
+    return timer.due == world.now and world.timer_count > 0 and timer.order >> RANK_SHIFT == COMPLETION
+
+
+@routine
+def _run(world: World) -> int:
+    while not world.needs_help and world.actions < world.last_action:
+        world.actions += 1
+        if world.first_ready != NOBODY and not _completes_now(world):
+            frame = frame_at(world, world.first_ready)
+            world.first_ready = frame.after
+            act(world, frame)
+        elif world.arrivals >= world.last_arrival or world.days >= world.last_day:
+            changes.bring_all_up(world, world.now)
+            return DONE
+        elif world.backlog:
+            world.backlog -= 1
+            new_request(world, 0, True)
+            repace(world, 0)
+        elif world.timer_count:
+            _fire(world)
+        elif world.interval < 0:
+            changes.begin_day(world)
+        elif world.alive or world.interval < world.interval_count:
+            return STUCK
+        else:
+            world.interval, world.days = -1, world.days + 1
+    return PAUSED
+
+
+def _compile() -> Callable[[Any], int]:
+    # Numba's cache watches one file, and what a function encloses. So this one encloses all the others.
+    folder = Path(__file__).parent
+    files = [*sorted(folder.glob("*.py")), folder.parent / "program.py", folder.parent / "quantities.py"]
+    sources = hashlib.sha256(b"".join(map(Path.read_bytes, files))).digest()
+    version = int.from_bytes(sources[:7]) + SPARE_FRAMES
+
+    def advance(world: Any) -> int:
+        return _run(world[0]) if version else DONE
+
+    return compiled(numba.int64(numba.from_dtype(layout(World))[::1]))(advance)
+
+
+#: Takes the table whose one row is the world.
+advance = _compile()

@@ -1,0 +1,72 @@
+"""Random draws coming in, and measurements going out. Python refills and drains their buffers."""
+
+from sojourn.simulation.events.kernel.state import (
+    Gauge,
+    World,
+    cell_at,
+    draw_at,
+    gauge_at,
+    row_at,
+    stream_at,
+    value_at,
+    weight_at,
+)
+from sojourn.simulation.events.kernel.tables import routine, snippet
+from sojourn.simulation.events.quantities import QUANTITIES
+
+#: No action takes more draws from one stream, or gives one gauge more samples.
+SLACK = 4
+
+
+@snippet
+def draw(world: World, index: int) -> float:
+    stream = stream_at(world, index + world.stream_offset)
+    stream.next += 1
+    world.needs_help |= stream.next + SLACK > stream.end
+    return draw_at(world, stream.next - 1).value
+
+
+@snippet
+def gauge_of(world: World, place: int, quantity: int) -> Gauge:
+    return gauge_at(world, place * QUANTITIES + quantity)
+
+
+@routine
+def _add(world: World, gauge: Gauge, row: int, value: float, weight: float) -> None:
+    if gauge.origin < 0:
+        gauge.origin = value
+    cell, offset = cell_at(world, row * world.columns + gauge.column), value - gauge.origin
+    cell.weight += weight
+    cell.positive += weight * (value > 0)
+    cell.first += weight * offset
+    cell.second += weight * offset * offset
+    if gauge.end:
+        sample = gauge.next
+        value_at(world, sample).value, weight_at(world, sample).value = value, weight
+        row_at(world, sample).value = row
+        gauge.next = sample + 1
+        world.needs_help |= sample + SLACK >= gauge.end
+
+
+@snippet
+def note(world: World, place: int, quantity: int, row: int, value: float) -> None:
+    gauge = gauge_of(world, place, quantity)
+    if gauge.column >= 0 and row != world.no_row:
+        _add(world, gauge, row, value, 1.0)
+
+
+@snippet
+def bring_up(world: World, gauge: Gauge) -> None:
+    """Counts the time that a level has lasted."""
+    duration, gauge.since = world.now - gauge.since, world.now
+    gauge.area += gauge.level * duration
+    if gauge.column >= 0 and duration > 0 and world.row != world.no_row:
+        _add(world, gauge, world.row, float(gauge.level), duration)
+
+
+@snippet
+def shift(world: World, place: int, quantity: int, change: int) -> None:
+    if change:
+        gauge = gauge_of(world, place, quantity)
+        bring_up(world, gauge)
+        gauge.level += change

@@ -1,0 +1,249 @@
+"""Arrivals, and the steps of a request.
+
+A frame acts on one node at a time. For calls, a try or parallel lists it starts children, and waits for
+their end. A child that nobody waits for any longer is cut loose, and runs on.
+"""
+
+import math
+
+from sojourn.simulation.events.kernel.agenda import clear_timer, free_frame, go_to, new_frame, set_timer
+from sojourn.simulation.events.kernel.meters import draw, gauge_of, note, shift
+from sojourn.simulation.events.kernel.state import (
+    ARRIVAL,
+    BACKING_OFF,
+    DEADLINE,
+    DELAYED,
+    FORKED,
+    HOLDING,
+    NOBODY,
+    RESUMPTION,
+    SERVED,
+    SHARING,
+    TRYING,
+    USER,
+    WAITING,
+    Frame,
+    Node,
+    Source,
+    World,
+    arm_at,
+    controlled_at,
+    demand_at,
+    frame_at,
+    node_at,
+    source_at,
+    station_at,
+)
+from sojourn.simulation.events.kernel.stations import arrive, hold, leave
+from sojourn.simulation.events.kernel.tables import routine, snippet
+from sojourn.simulation.events.program import BRANCH, DELAY, FAILURE, FORK, SUCCESS, VISIT
+from sojourn.simulation.events.quantities import ABANDONED, FAILED, LEFT, PRESENT, RESPONSE, WAIT
+
+
+@routine
+def repace(world: World, index: int) -> None:
+    """Sets a source's timer for what is left of its gap, at the speed that it has now."""
+    source, frame = source_at(world, index), frame_at(world, index + 1)
+    if frame.timer:
+        source.left = clear_timer(world, frame) * source.speed
+    source.speed = source.pace * (source.thinking if source.closed else 1)
+    if source.speed > 0:
+        set_timer(world, frame, source.left / source.speed, ARRIVAL)
+
+
+@routine
+def new_gap(world: World, index: int) -> None:
+    source = source_at(world, index)
+    source.left = draw(world, source.stream)
+    for column in range(world.controlled_count):
+        station = station_at(world, int(controlled_at(world, column).value))
+        extra = (source.left - source.mean_gap) * demand_at(
+            world, index * world.controlled_count + column
+        ).value
+        station.extra_gaps += extra
+        station.extra_backlog -= extra * gauge_of(world, station.place, PRESENT).level
+    repace(world, index)
+
+
+@snippet
+def _whole(world: World) -> int:
+    """The place of all requests together."""
+    return world.station_count + world.source_count
+
+
+@routine
+def new_request(world: World, index: int, silent: bool) -> None:
+    source, frame = source_at(world, index), new_frame(world)
+    frame.parent, frame.source, frame.silent, frame.born = USER, index, silent, world.now
+    frame.row = world.no_row if silent else world.row
+    source.thinking -= source.closed
+    shift(world, source.place, PRESENT, 1)
+    shift(world, _whole(world), PRESENT, 1)
+    go_to(world, frame, source.entry)
+
+
+@routine
+def _count_request(world: World, place: int, frame: Frame) -> None:
+    shift(world, place, PRESENT, -1)
+    if frame.node == FAILURE:
+        note(world, place, FAILED, frame.row, 0.0)
+        return
+    note(world, place, RESPONSE, frame.row, world.now - frame.born)
+    note(world, place, LEFT, world.row, float(gauge_of(world, place, PRESENT).level))
+    if world.one_visit:
+        note(world, place, WAIT, frame.row, frame.waited)
+
+
+@snippet
+def _end_request(world: World, source: Source, frame: Frame) -> None:
+    _count_request(world, source.place, frame)
+    _count_request(world, _whole(world), frame)
+    if source.closed:
+        source.thinking += 1
+        repace(world, frame.source)
+
+
+@routine
+def _start_child(world: World, parent: Frame, node: int) -> None:
+    child = new_frame(world)
+    child.parent, child.source, child.silent = parent.index, parent.source, parent.silent
+    child.elder, child.younger = parent.child, NOBODY
+    frame_at(world, parent.child).younger = parent.child = child.index
+    go_to(world, child, node)
+
+
+@snippet
+def _disown(world: World, parent: Frame, child: Frame) -> None:
+    if child.younger == NOBODY:
+        parent.child = child.elder
+    else:
+        frame_at(world, child.younger).elder = child.elder
+    frame_at(world, child.elder).younger = child.younger
+
+
+@snippet
+def _cut_loose(world: World, parent: Frame) -> None:
+    while parent.child != NOBODY:
+        child = frame_at(world, parent.child)
+        child.parent, parent.child = NOBODY, child.elder
+
+
+@routine
+def _withdraw(world: World, root: Frame) -> None:
+    """Ends all that descends from `root`, the leaves first."""
+    frame = root
+    while root.child != NOBODY:
+        while frame.child != NOBODY:
+            frame = frame_at(world, frame.child)
+        if WAITING <= frame.state <= HOLDING:
+            leave(world, frame, FAILED)
+        clear_timer(world, frame)
+        parent = frame_at(world, frame.parent)
+        _disown(world, parent, frame)
+        free_frame(world, frame)
+        frame = parent
+
+
+@routine
+def _try(world: World, frame: Frame, node: Node) -> None:
+    frame.state = TRYING
+    if node.timeout < math.inf:
+        set_timer(world, frame, node.timeout, DEADLINE)
+    _start_child(world, frame, node.inner)
+
+
+@routine
+def _end_try(world: World, frame: Frame, node: Node, succeeded: bool) -> None:
+    if succeeded:
+        frame.needed, frame.spare = frame.needed - 1, node.spare
+    else:
+        frame.spare -= 1
+    if frame.needed == 0 or frame.spare < 0:
+        go_to(world, frame, node.next if succeeded else FAILURE)
+    elif succeeded or node.stream < 0:
+        _try(world, frame, node)
+    else:
+        frame.state = BACKING_OFF
+        set_timer(world, frame, draw(world, node.stream), RESUMPTION)
+
+
+@routine
+def _end_child(world: World, parent: Frame, child: Frame) -> None:
+    node, succeeded = node_at(world, parent.node), child.node == SUCCESS
+    _disown(world, parent, child)
+    if parent.state == TRYING:
+        clear_timer(world, parent)
+        _end_try(world, parent, node, succeeded)
+        return
+    if parent.state == HOLDING:
+        leave(world, parent, WAIT)
+    else:
+        parent.needed -= succeeded
+        parent.spare -= not succeeded
+        if parent.needed > 0 and parent.spare >= 0:
+            return
+        _cut_loose(world, parent)
+    go_to(world, parent, node.next if succeeded else FAILURE)
+
+
+@snippet
+def _draw_arm(world: World, node: Node) -> int:
+    chance, arm, count = draw(world, node.stream), node.inner, node.arms
+    while count > 1:
+        half = count >> 1
+        arm += half * (arm_at(world, arm + half - 1).chance <= chance)
+        count -= half
+    return arm_at(world, arm).node
+
+
+@snippet
+def act(world: World, frame: Frame) -> None:
+    if frame.node < 0:
+        if frame.parent == USER:
+            _end_request(world, source_at(world, frame.source), frame)
+        elif frame.parent != NOBODY:
+            _end_child(world, frame_at(world, frame.parent), frame)
+        free_frame(world, frame)
+        return
+    node = node_at(world, frame.node)
+    if node.kind == VISIT:
+        if not arrive(world, frame, node):
+            go_to(world, frame, FAILURE)
+    elif node.kind == BRANCH:
+        go_to(world, frame, _draw_arm(world, node))
+    elif node.kind == DELAY:
+        frame.state = DELAYED
+        set_timer(world, frame, draw(world, node.stream), RESUMPTION)
+    else:
+        frame.needed, frame.spare = node.needed, node.spare
+        if node.kind == FORK:
+            frame.state = FORKED
+            for arm in range(node.inner, node.inner + node.arms):
+                _start_child(world, frame, arm_at(world, arm).node)
+        else:
+            _try(world, frame, node)
+
+
+@snippet
+def wake(world: World, frame: Frame) -> None:
+    """Its timer has run out."""
+    node = node_at(world, frame.node)
+    if frame.state == SERVED or frame.state == SHARING:
+        if node.inner == SUCCESS:
+            leave(world, frame, WAIT)
+            go_to(world, frame, node.next)
+        else:
+            hold(world, station_at(world, node.station), frame)
+            _start_child(world, frame, node.inner)
+    elif frame.state == WAITING:
+        leave(world, frame, ABANDONED)
+        go_to(world, frame, FAILURE)
+    elif frame.state == DELAYED:
+        go_to(world, frame, node.next)
+    elif frame.state == BACKING_OFF:
+        _try(world, frame, node)
+    else:
+        if node.cancel:
+            _withdraw(world, frame)
+        _cut_loose(world, frame)
+        _end_try(world, frame, node, False)

@@ -1,0 +1,335 @@
+"""The records of a simulation. Each class is the layout of a table, and is never instantiated."""
+
+from sojourn.simulation.events.kernel.tables import Index, rows
+
+#: Frame 0 is never used, so that a table of zeros links to nothing.
+NOBODY = 0
+#: The parent of a request's own frame.
+USER = -1
+
+# What a frame waits for. The last four are the world's own frames, which never end.
+(FREE, READY, WAITING, SERVED, SHARING, HOLDING, DELAYED, TRYING, BACKING_OFF, FORKED) = range(10)
+SOURCE, INTERVAL, DECISION, LAUNCH = range(10, 14)
+
+# Of events at one instant, the lowest rank goes first: a server is given up before it is asked for, and
+# what ends just in time has not timed out.
+COMPLETION, RESUMPTION, DEADLINE, CHANGE, ARRIVAL = range(5)
+
+
+class Frame:
+    """A list of steps under way: a request's own, or that of a try, of a branch or of a visit's calls."""
+
+    index: Index
+    state: Index
+    node: Index
+    #: NOBODY once no one waits for its end.
+    parent: Index
+    child: Index
+    elder: Index
+    younger: Index
+    #: Its place in the agenda, or 0.
+    timer: Index
+    #: Links of the line that it stands in.
+    before: Index
+    after: Index
+    below: Index
+    #: The successes that its step still needs, and the failures that it can still bear.
+    needed: Index
+    spare: Index
+    source: Index
+    replica: Index
+    #: The rows in which its request and its visit are counted.
+    row: Index
+    visit_row: Index
+    #: Part of an initial backlog, and so in no times or shares.
+    silent: bool
+    born: float
+    arrived: float
+    #: When it last began to wait, or to hold its server.
+    since: float
+    waited: float
+    work: float
+    #: The least goes first.
+    key: float
+
+
+class Timer:
+    due: float
+    #: The rank, and then the order of setting.
+    order: int
+    frame: int
+
+
+class Node:
+    """One instruction of a `Program`."""
+
+    kind: int
+    next: int
+    #: The first node of its calls or of its try; or the first of its arms.
+    inner: int
+    arms: int
+    station: int
+    stream: int
+    needed: int
+    spare: int
+    timeout: float
+    cancel: bool
+    #: Whether nothing bounds the number who may be at this visit.
+    loose: bool
+    mean: float
+    #: 1 if its draws are independent, and so may serve as a control; else 0.
+    random: float
+
+
+class Arm:
+    """A branch of a choice or of a fork."""
+
+    node: int
+    #: The chance of this arm or an earlier one.
+    chance: float
+
+
+class Source:
+    """The arrivals of a class. Its frame's index is its own plus 1."""
+
+    entry: int
+    stream: int
+    place: int
+    #: 0 is served first.
+    urgency: int
+    closed: bool
+    memoryless: bool
+    thinking: int
+    #: Gaps pass at `pace` times their drawn speed; in a closed class, times the number who think.
+    pace: float
+    speed: float
+    #: What is left of the gap, while `speed` is 0.
+    left: float
+    mean_gap: float
+
+
+class Station:
+    place: int
+    discipline: int
+    balancer: int
+    capacity: int
+    patience: int
+    #: The uniform draws of its balancer.
+    stream: int
+    first_replica: int
+    #: How many replicas it may ever have.
+    room: int
+    servers: int
+    replicas: int
+    scale: float
+    turn: int
+    #: Those present at loose visits.
+    loose: int
+    # Totals from the start, for judging stability.
+    entered: int
+    served: int
+    offered: float
+    held: float
+    # Control variates: the work drawn and the work due in the gaps drawn, each less its mean; and their
+    # difference, weighted by the number present.
+    extra_work: float
+    extra_gaps: float
+    extra_backlog: float
+
+
+class Replica:
+    present: Index
+    busy: Index
+    #: What the station's gauges know of it.
+    shown_present: Index
+    shown_waiting: Index
+    shown_busy: Index
+    #: The ends of a line in order of arrival; `first` is otherwise the root of a heap.
+    first: Index
+    last: Index
+    #: The heap of those who may be preempted; under sharing, the frame that has the timer.
+    serving: Index
+    slot: Index
+    number: Index
+    # Under sharing: the work that each has been given, the time that each has lost, and as of when.
+    progress: float
+    lag: float
+    updated: float
+
+
+class Slot:
+    """A replica in the ranking of least connections."""
+
+    replica: Index
+    present: Index
+
+
+class Stream:
+    """Draws made beforehand, from `next` up to `end`."""
+
+    next: int
+    end: int
+
+
+class Number:
+    value: float
+
+
+class Gauge:
+    """One quantity at one place. A count also has a level, and its integral over time."""
+
+    level: int
+    since: float
+    area: float
+    #: Its column of cells, or -1 if nobody watches it.
+    column: int
+    #: The first value, about which moments are taken; negative until there is one.
+    origin: float
+    #: Where its next sample goes, and where their room ends; both 0 if it is not binned.
+    next: int
+    end: int
+
+
+class Cell:
+    """As a row of `Tally.sums`."""
+
+    weight: float
+    positive: float
+    first: float
+    second: float
+
+
+class Interval:
+    duration: float
+    row: int
+    #: Added to every stream's index, so that a warm-up leaves the draws of the day as they are.
+    streams: int
+
+
+class Setting:
+    """A station during one interval."""
+
+    servers: int
+    replicas: int
+    scale: float
+
+
+class Decision:
+    wanted: int
+    target: int
+
+
+class Scaler:
+    station: int
+    scales_replicas: bool
+    target_utilization: float
+    tolerance: float
+    least: int
+    most: int
+    period: float
+    startup_time: float
+    #: How many decisions the window holds, and how many are kept.
+    window: int
+    kept: int
+    initial: int
+    ready: int
+    decided: int
+    launched: int
+    #: The integrals of busy and of ready servers at the last decision.
+    busy_area: float
+    ready_area: float
+
+
+class World:
+    # Addresses.
+    frames: int
+    timers: int
+    nodes: int
+    arms: int
+    sources: int
+    stations: int
+    replicas: int
+    slots: int
+    streams: int
+    draws: int
+    gauges: int
+    cells: int
+    values: int
+    weights: int
+    rows: int
+    intervals: int
+    settings: int
+    paces: int
+    scalers: int
+    decisions: int
+    controlled: int
+    demands: int
+
+    source_count: int
+    station_count: int
+    gauge_count: int
+    interval_count: int
+    scaler_count: int
+    controlled_count: int
+    columns: int
+    #: The row for what belongs to no interval.
+    no_row: int
+    initial_number: int
+    cyclic: bool
+    one_visit: bool
+    #: Whether all times are whole numbers.
+    whole: bool
+    #: Past this, the origin of time is moved.
+    horizon: float
+
+    now: float
+    #: Frames: the room for them, how many were ever used, and how many of the requests' are alive.
+    room: int
+    used: int
+    alive: int
+    free: int
+    first_ready: int
+    last_ready: int
+    timer_count: int
+    sequence: int
+    #: -1 between days.
+    interval: int
+    row: int
+    stream_offset: int
+    #: Of the initial number, those yet to be let in.
+    backlog: int
+
+    #: The loop stops when one of these counts reaches its `last_`, or when it `needs_help` with a buffer.
+    actions: int
+    arrivals: int
+    days: int
+    last_action: int
+    last_arrival: int
+    last_day: int
+    needs_help: bool
+    rebased_at: int
+
+
+frame_at = rows(Frame, "frames")
+timer_at = rows(Timer, "timers")
+node_at = rows(Node, "nodes")
+arm_at = rows(Arm, "arms")
+source_at = rows(Source, "sources")
+station_at = rows(Station, "stations")
+replica_at = rows(Replica, "replicas")
+slot_at = rows(Slot, "slots")
+stream_at = rows(Stream, "streams")
+draw_at = rows(Number, "draws")
+gauge_at = rows(Gauge, "gauges")
+cell_at = rows(Cell, "cells")
+value_at = rows(Number, "values")
+weight_at = rows(Number, "weights")
+row_at = rows(Number, "rows")
+interval_at = rows(Interval, "intervals")
+setting_at = rows(Setting, "settings")
+pace_at = rows(Number, "paces")
+scaler_at = rows(Scaler, "scalers")
+decision_at = rows(Decision, "decisions")
+#: The stations that have control variates, and the mean work that a request of each class brings to each.
+controlled_at = rows(Number, "controlled")
+demand_at = rows(Number, "demands")

@@ -1,0 +1,33 @@
+"""What can be watched. A *place* is a station, a class or the whole, numbered in that order."""
+
+from sojourn.simulation.statistics.source import Grid
+
+#: Counts through time. Of a class and of the whole, only the first.
+PRESENT, QUEUED, BUSY, SERVERS = range(4)
+LEVELS = 4
+#: Times of those who are served, or who succeed.
+WAIT, RESPONSE = 4, 5
+#: Those who are not: turned away, out of patience, or withdrawn; each with the time that it had waited.
+BLOCKED, ABANDONED, FAILED = 6, 7, 8
+#: What arrivals find and what departures leave. `LEFT` also counts the departures of an interval.
+FOUND, FOUND_QUEUED, LEFT, LEFT_QUEUED = 9, 10, 11, 12
+QUANTITIES = 13
+
+#: The quantities that are a `Solution`'s own, by the statistics' names for them.
+NAMED = {
+    "number_in_system.time": PRESENT,
+    "number_in_queue.time": QUEUED,
+    "waiting_time": WAIT,
+    "response_time": RESPONSE,
+    "number_in_system.arrivals": FOUND,
+    "number_in_queue.arrivals": FOUND_QUEUED,
+    "number_in_system.departures": LEFT,
+    "number_in_queue.departures": LEFT_QUEUED,
+}
+
+#: The gauges that a run watches, each with its grid if it is to be binned.
+Watch = dict[int, Grid | None]
+
+
+def gauge(place: int, quantity: int) -> int:
+    return place * QUANTITIES + quantity

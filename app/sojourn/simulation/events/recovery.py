@@ -1,0 +1,176 @@
+"""Whether a network that copes would recover from a backlog, and if not, what would make it.
+
+Behind a long enough backlog every try times out, and its retries may bring more work than the servers can
+do, which keeps the backlog there. Where that much work is possible, it is put to the test: the station is
+stalled for a while, and then watched. Each cure that the message names has passed the same test.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from sojourn import work
+from sojourn.errors import LimitExceeded
+from sojourn.simulation.events import quantities as q
+from sojourn.simulation.events.outlook import Outlook
+from sojourn.simulation.events.script import Script
+from sojourn.systems.network import Network
+from sojourn.systems.steps import Choice, Parallel, Step, Steps, Visit, every_step, stations_in
+from sojourn.systems.timeline import Interval, Timeline
+from sojourn.variables.figure import Notice
+
+_MOST_SUSPECTS = 4
+_TRIAL_SECONDS = 1.5
+# A storm that outlasts the stall so many times over, and so many requests, without abating, is here to stay.
+_STALLS, _REQUESTS = 12, 20_000
+
+
+def _rewritten(network: Network, change: Callable[[Step], Step]) -> Network:
+    def steps(given: Steps) -> Steps:
+        return tuple(change(inside(step)) for step in given)
+
+    def inside(step: Step) -> Step:
+        if isinstance(step, Visit):
+            return replace(step, calls=steps(step.calls))
+        if isinstance(step, Choice | Parallel):
+            return replace(step, branches=tuple(map(steps, step.branches)))
+        return step
+
+    return replace(network, classes=tuple(replace(each, steps=steps(each.steps)) for each in network.classes))
+
+
+def _with_station(network: Network, place: int, **fields: int) -> Network:
+    stations = list(network.stations)
+    stations[place] = replace(stations[place], **fields)  # type: ignore[arg-type]
+    return replace(network, stations=tuple(stations))
+
+
+def _steps_through(network: Network, place: int) -> list[Step]:
+    steps = (step for each in network.classes for step in every_step(each.steps))
+    return [step for step in steps if place in stations_in((step,))]
+
+
+def _storm_load(network: Network, place: int) -> float:
+    """The station's utilization if every retry that concerns it were made. Held servers may add to it."""
+
+    def spelled_out(step: Step) -> Step:
+        tries = 1 + step.retries * (place in stations_in((step,)))
+        return replace(step, repeat=step.repeat * tries, retries=0, timeout=math.inf, cancel=False)
+
+    rates = Outlook(network).rates
+    flows = zip(rates, _rewritten(network, spelled_out).flows, strict=True)
+    load = sum(
+        rate * flow.tries * flow.holding
+        for rate, visits in flows
+        for flow in visits
+        if flow.visit.station == place
+    )
+    return load / network.pools()[place].all_servers
+
+
+def _suspects(network: Network) -> list[int]:
+    steps = [step for each in network.classes for step in every_step(each.steps)]
+    retried, timed = (
+        stations_in(tuple(step for step in steps if step.retries)),
+        stations_in(tuple(step for step in steps if step.timeout < math.inf)),
+    )
+    work.charge(2e-5 * len(steps) * len(retried & timed), "the search for retry storms")
+    loads = {place: _storm_load(network, place) for place in sorted(retried & timed)}
+    suspects = [place for place, load in loads.items() if load >= (0.5 if network.callees[place] else 1.0)]
+    return sorted(suspects, key=lambda place: -loads[place])[:_MOST_SUSPECTS]
+
+
+def _recovers(network: Network, place: int, seed: int) -> bool | None:
+    """None if the trial would cost too much."""
+    from sojourn.simulation.events.engine import Engine
+
+    steps, outlook = _steps_through(network, place), Outlook(network)
+    timeout = max(step.timeout for step in steps if step.timeout < math.inf)
+    pauses = max(step.retries * (timeout + (step.backoff.mean if step.backoff else 0.0)) for step in steps)
+    stall = 3 * timeout + pauses + 20 * network.pools()[place].mean_service_time
+    stalled = Interval(stall, _with_station(network, place, servers=0))
+    script = Script(Timeline((stalled, Interval(math.inf, network))))
+    # Retries go on failing for a while after the backlog is gone, and others fail at the best of times.
+    calm = outlook.visit_rate(place) * min(step.timeout for step in steps) / 4
+    lap = math.ceil(max(stall * outlook.rate, 200))
+    try:
+        with work.Meter(min(_TRIAL_SECONDS, work.remaining() / 3)):
+            engine = Engine(script, seed, {})
+            while engine.world["interval"] < 1:
+                engine.advance(arrivals=engine.world["arrivals"] + lap // 8)
+            queues = [int(engine.gauges["level"][q.gauge(place, q.QUEUED)])]
+            calm = min(calm, queues[0] / 4)
+            while True:
+                engine.advance(arrivals=engine.world["arrivals"] + lap // 4)
+                queues.append(int(engine.gauges["level"][q.gauge(place, q.QUEUED)]))
+                if max(queues[-3:]) <= calm:
+                    return True
+                laps = len(queues) / 4
+                if laps >= 3 and min(np.diff(queues[::2])) > 0 and queues[-1] - queues[0] > 1000:
+                    return False
+                if laps >= _STALLS and laps * lap >= _REQUESTS:
+                    _, _, earlier, later = np.array_split(queues, 4)
+                    if later.mean() > 0.98 * earlier.mean():
+                        return False
+    except LimitExceeded:
+        return None
+
+
+def _is_trapped(network: Network, place: int, seed: int) -> bool:
+    if (recovers := _recovers(network, place, seed)) is not None:
+        return not recovers
+    # Too large to try: a backlog that nothing bounds stays if the storm's load is more than the servers.
+    nodes = Script.steady(network).program.nodes
+    return any(node.loose and node.station == place for node in nodes) and _storm_load(network, place) >= 1
+
+
+def _cures(network: Network, place: int) -> Iterator[tuple[str, Network]]:
+    steps, pool = _steps_through(network, place), network.pools()[place]
+
+    def limited(most: int) -> Network:
+        return _rewritten(
+            network,
+            lambda step: (
+                replace(step, retries=min(step.retries, most)) if place in stations_in((step,)) else step
+            ),
+        )
+
+    fewer = range(min(max(step.retries for step in steps), 10))
+    most = max((count for count in fewer if _storm_load(limited(count), place) < 0.95), default=0)
+    yield (
+        f"allow at most {most} {'retry' if most == 1 else 'retries'}" if most else "make no retries",
+        limited(most),
+    )
+    timed = [step for step in steps if step.timeout < math.inf]
+    if not all(step.cancel for step in timed):
+        yield (
+            'set "cancel": true beside the timeouts',
+            _rewritten(network, lambda step: replace(step, cancel=True)),
+        )
+    servers, holding = pool.servers or 1, pool.mean_service_time
+    if dynamics := Outlook(network).dynamics[place]:
+        holding = dynamics.queue.service.mean
+    capacity = max(int(servers * min(step.timeout for step in timed) / holding / 2), servers)
+    yield f"give it a capacity of {capacity:,}", _with_station(network, place, capacity=capacity)
+    enough = math.floor(servers * _storm_load(network, place) / 0.95) + 1
+    each = " in each replica" * (pool.replicas > 1)
+    yield f"give it {enough:,} servers{each}", _with_station(network, place, servers=enough)
+
+
+def notices(network: Network, seed: int) -> list[Notice]:
+    if not any(step.retries for each in network.classes for step in every_step(each.steps)):
+        return []
+    work.charge(1.05 * work.LIGHT_SECONDS, "the search for retry storms")
+    # A caller's pool runs out because its callee's does, so callees come first.
+    for place in sorted(_suspects(network), key=lambda place: len(network.callees[place])):
+        if _is_trapped(network, place, seed):
+            cures = [words for words, cured in _cures(network, place) if not _is_trapped(cured, place, seed)]
+            message = (
+                f"This network copes from empty, but would not recover from a backlog at "
+                f"{network.stations[place].name!r}: tries would time out, and their retries would keep it "
+                f"overloaded. To cure it, {', or '.join(cures) or 'make fewer retries and shed load sooner'}."
+            )
+            return [Notice("metastable", message)]
+    return []

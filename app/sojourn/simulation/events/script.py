@@ -1,0 +1,88 @@
+"""All that fixes a history, but for the seed: the program, the clock, and the settings of each interval."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from sojourn.distributions.empirical import Deterministic, Trace
+from sojourn.distributions.exponential import Exponential
+from sojourn.distributions.law import Law
+from sojourn.simulation.events.program import Program
+from sojourn.simulation.streams import Clock
+from sojourn.systems.network import Network, RequestClass
+from sojourn.systems.timeline import Interval, Timeline
+
+#: Stands for infinitely many servers, or places.
+COUNTLESS = 2**30
+
+
+def _gaps(requests: RequestClass) -> Law:
+    if requests.population:
+        return Exponential(requests.mean_think_time) if requests.mean_think_time else Deterministic(0.0)
+    # A class that never arrives takes no part in setting the clock.
+    return requests.interarrival or (
+        Exponential(1 / requests.arrival_rate) if requests.arrival_rate else Deterministic(0.0)
+    )
+
+
+class Script:
+    def __init__(self, timeline: Timeline) -> None:
+        self.timeline = timeline
+        self.networks = [Network.of(interval.system) for interval in timeline.intervals]
+        self.network = network = self.networks[0]
+        self.program = program = Program(network)
+        rates = np.array([[each.arrival_rate for each in one.classes] for one in self.networks])
+        #: Each class as it is when it is busiest. Its gaps are drawn for that rate, and pass more slowly.
+        self.classes = [self.networks[row].classes[place] for place, row in enumerate(rates.argmax(axis=0))]
+        self.gaps = [_gaps(each) for each in self.classes]
+        closed = np.array([bool(each.population) for each in self.classes])
+        self.paces = rates / np.maximum(rates.max(axis=0), 1e-300) + closed
+        self.gap_streams = [program.stream(law, ("gaps", place)) for place, law in enumerate(self.gaps)]
+        self.patience_streams = [
+            program.stream(station.patience, ("patience", place)) if station.patience else -1
+            for place, station in enumerate(network.stations)
+        ]
+        self.balancer_streams = [
+            program.stream(None, ("balancer", place)) for place in range(len(network.stations))
+        ]
+
+    @classmethod
+    def steady(cls, network: Network) -> "Script":
+        return cls(Timeline((Interval(math.inf, network),)))
+
+    @cached_property
+    def _laws(self) -> list[Law]:
+        timeouts = [Deterministic(node.timeout) for node in self.program.nodes if node.timeout < math.inf]
+        return [law for law in (*self.program.laws, *timeouts) if law and law.mean]
+
+    @cached_property
+    def shortest(self) -> float:
+        return min(law.mean for law in self._laws)
+
+    @cached_property
+    def clock(self) -> Clock:
+        return Clock.for_laws(self._laws, self._laws[0].mean)
+
+    @cached_property
+    def lumpy(self) -> bool:
+        """Whether times can have atoms other than 0."""
+        return self.clock.whole or any(law.atoms.points.any() for law in self.network.laws())
+
+    @cached_property
+    def lap(self) -> int:
+        """The length of the longest trace."""
+        return max(len(law.sequence) if isinstance(law, Trace) else 1 for law in self._laws)
+
+    def settings(self) -> list[tuple[int, int, float]]:
+        """For each interval, each station's servers, replicas and scale of service."""
+        lone, first = len(self.network.stations) == 1, self.network.laws()[0].mean
+        return [
+            (
+                COUNTLESS if station.servers is None else station.servers,
+                station.replicas,
+                network.laws()[0].mean / first if lone and first else 1.0,
+            )
+            for network in self.networks
+            for station in network.stations
+        ]

@@ -1,0 +1,171 @@
+"""A network in its steady state: exact where flow balance settles a figure, and estimated otherwise."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+from sojourn.distributions.empirical import Trace
+from sojourn.simulation.events import recovery
+from sojourn.simulation.events.figures import Figures
+from sojourn.simulation.events.steady import SteadyExperiment
+from sojourn.simulation.statistics import precision
+from sojourn.simulation.statistics.variable import SimulatedVariable
+from sojourn.systems.effort import Effort, Need
+from sojourn.systems.flows import Flow
+from sojourn.systems.network import Network
+from sojourn.systems.solution import SeenBy
+from sojourn.systems.system import Part
+from sojourn.variables.figure import Figure, Notice
+from sojourn.variables.variable import RandomVariable
+
+
+class _Steady(Figures):
+    experiment: SteadyExperiment
+
+    def _part(self, part: Part) -> Figures:
+        return _Steady(self.experiment, part)
+
+    @cached_property
+    def _visits(self) -> list[tuple[int, Flow]]:
+        """At its station, if it has one, or if each request is one visit."""
+        if not (self.station or self.network.is_one_visit):
+            return []
+        return [
+            each for each in self.outlook.visits[self.place if self.station else 0] if each[0] in self.owners
+        ]
+
+    @cached_property
+    def _arrival_rate(self) -> float | None:
+        """If it is known beforehand."""
+        classes = self.network.classes
+        owners = {owner for owner, _ in self._visits} if self.station else self.owners
+        if any(classes[owner].population for owner in owners):
+            return None
+        if self.station is None or self.network.is_one_visit:
+            return sum(classes[owner].arrival_rate for owner in owners)
+        return None if any(map(self.outlook.can_fail, owners)) else self.outlook.visit_rate(self.place)
+
+    @cached_property
+    def _known_rate(self) -> float | None:
+        """The throughput, if all who arrive are served."""
+        return None if self._loses else self._arrival_rate
+
+    @cached_property
+    def _known_service(self) -> float | None:
+        """The mean time for which a served visit takes a server."""
+        visits = [flow.visit for _, flow in self._visits]
+        if not visits or any(visit.calls for visit in visits) or self.outlook.is_withdrawn(visits[0].station):
+            return None
+        if self._known_rate:
+            load = sum(self.outlook.rates[owner] * flow.tries * flow.holding for owner, flow in self._visits)
+            return load / self._known_rate
+        # A trace's times are tied to what came before, and so to who is lost.
+        alike = len({visit.service.mean for visit in visits}) == 1
+        return (
+            visits[0].service.mean
+            if alike and not any(isinstance(each.service, Trace) for each in visits)
+            else None
+        )
+
+    def throughput(self) -> Figure:
+        if self._known_rate is not None:
+            return Figure(self._known_rate)
+        if self._arrival_rate is None:
+            return super().throughput()
+        # In overload the servers' pace varies far less than the share that is lost.
+        balanced = self.probability_of_failing().times(-1).plus(1.0).times(self._arrival_rate)
+        counted = super().throughput()
+        return counted if counted.error < balanced.error / 2 else balanced
+
+    def utilization(self) -> Figure | None:
+        if self.station and self.station.servers and self._known_rate and self._known_service:
+            return Figure(
+                self._known_rate * self._known_service / (self.station.servers * self.station.replicas)
+            )
+        return super().utilization()
+
+    def probability_empty(self) -> Figure:
+        lone = self.station and self.station.servers == self.station.replicas == 1
+        busy = self.utilization() if lone else None
+        return busy.times(-1).plus(1.0) if busy else super().probability_empty()
+
+    def _by_little(self, count: RandomVariable, seen_by: SeenBy, time: RandomVariable) -> RandomVariable:
+        if isinstance(count, SimulatedVariable) and seen_by == "time" and (rate := self._known_rate):
+            count.known_mean = lambda: time.mean().times(rate)
+        return count
+
+    def number_in_system(self, seen_by: SeenBy) -> RandomVariable:
+        return self._by_little(super().number_in_system(seen_by), seen_by, self.response_time())
+
+    def number_in_queue(self, seen_by: SeenBy) -> RandomVariable:
+        count = super().number_in_queue(seen_by)
+        # Under sharing, those who hold a server during calls add to the queue without waiting.
+        shares = self.station and self.station.discipline == "ps" and self.network.callees[self.place]
+        return count if shares else self._by_little(count, seen_by, self.waiting_time())
+
+    def response_time(self) -> RandomVariable:
+        response = super().response_time()
+        assert isinstance(response, SimulatedVariable)
+        if service := self._known_service:
+            response.known_mean = lambda: self.waiting_time().mean().plus(service)
+        return response
+
+
+class SimulatedNetwork(_Steady):
+    def __init__(self, network: Network, effort: Effort) -> None:
+        super().__init__(
+            SteadyExperiment(
+                network, effort, lambda: precision.shortfall(self, self._attainable_needs(), effort)
+            )
+        )
+
+    @property
+    def customers(self) -> int:
+        """How many requests the run holds, its warm-up included; 0 until a figure has needed it."""
+        return self.experiment.customers
+
+    @cached_property
+    def _needs(self) -> Sequence[Need]:
+        """Unless the effort names its own: the response times of the whole and of each class."""
+        effort, count = self.experiment.effort, len(self.network.classes)
+        if effort.needs:
+            return effort.needs
+        parts = [None, *(Part("classes", place) for place in range(count if count > 1 else 0))]
+        needs = [need for part in parts for need in precision.usual_needs(effort, self.mean_service, part)]
+        return [need for need in needs if need.name != "waiting_time" or (self.station and not need.part)]
+
+    def _hardly_succeeds(self, part: Part | None) -> bool:
+        failing = self._part(part).probability_of_failing() if part else self.probability_of_failing()
+        return failing.value - failing.error > 0.999
+
+    def _attainable_needs(self) -> list[Need]:
+        return [
+            need
+            for need in self._needs
+            if not (need.name.endswith("_time") and self._hardly_succeeds(need.part))
+        ]
+
+    @cached_property
+    def _recovery(self) -> list[Notice]:
+        return recovery.notices(self.network, self.experiment.effort.seed)
+
+    def notices(self) -> Sequence[Notice]:
+        experiment = self.experiment
+        if not experiment.passes:
+            return self._recovery
+        if experiment.undecided is not None:
+            name = self.network.stations[experiment.undecided].name
+            message = (
+                f"after {self.customers:,} requests it is still open whether {name!r} keeps up at all: it is "
+                "almost never idle, and its backlog has not settled. Give it more servers or less traffic"
+            )
+            return [Notice("precision_not_reached", message)]
+        found = precision.notices(
+            self, self._attainable_needs(), experiment, self.customers, too_slow=experiment.widening > 1
+        )
+        if unseen := experiment.unobserved():
+            message = (
+                f"too few requests were served at or for {', '.join(map(repr, unseen))} to give their times; "
+                "those figures are 0 with an infinite error"
+            )
+            found.append(Notice("too_few_served", message))
+        return [*found, *self._recovery]
