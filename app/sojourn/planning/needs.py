@@ -1,0 +1,64 @@
+"""What a simulation is run for, when a request names its figures."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+from sojourn.models.evaluation import Evaluation
+from sojourn.models.metric_paths import COUNTS, SHARES, Metric
+from sojourn.models.percentiles import percentile_of
+from sojourn.planning import readings
+from sojourn.planning.objectives import Goal
+from sojourn.systems.effort import Need
+from sojourn.systems.solution import Solution
+from sojourn.systems.system import System
+from sojourn.variables.figure import Figure
+
+# Nobody needs the digits of a figure that is smaller than this part of its limit, nor of so rare a share.
+_OF_THE_LIMIT = 0.1
+_RAREST_SHARE = 1e-3
+
+
+def _read(system: System, goal: Goal, solution: Solution) -> Figure:
+    figure = readings.goal_figure(Evaluation(system, solution, lambda: solution), goal)
+    return figure if goal.within is None else figure._replace(value=1 - figure.value)
+
+
+def _floor(system: System, goal: Goal) -> float:
+    """The size against which the error of a smaller figure is measured."""
+    metric, limit = goal.metric, goal.most if goal.most < math.inf else max(goal.least, 0.0)
+    if goal.within is not None:
+        # A tail's relative error is about its logarithm times that of the percentile.
+        late = min(max(1 - limit, _RAREST_SHARE), 1 / math.e)
+        return -late * math.log(late)
+    if metric.statistic == "variance":
+        return limit
+    if metric.name in SHARES:
+        return max(_OF_THE_LIMIT * limit, _RAREST_SHARE)
+    if metric.name in COUNTS:
+        return max(_OF_THE_LIMIT * limit, 0.01 if metric.statistic == "mean" else 1.0)
+    if metric.name == "waiting_time":
+        service = min((pool.mean_service_time or math.inf for pool in system.pools()), default=math.inf)
+        return max(0.01 * service, 0.0 if metric.statistic == "mean" else _OF_THE_LIMIT * limit)
+    return 0.0
+
+
+def _need(system: System, goal: Goal) -> Need:
+    """A service level is taken as the share that is late, since that is what a run finds hard."""
+    name, statistic, part, _ = goal.metric
+    percentile = percentile_of(statistic) if isinstance(statistic, float) else None
+    least, most = (goal.least, goal.most) if goal.within is None else (1 - goal.most, 1 - goal.least)
+    distribution = percentile is not None or goal.within is not None
+    read = partial(_read, system, goal)
+    return Need(read, name, part, percentile, distribution, _floor(system, goal), least, most)
+
+
+def of_goals(system: System, goals: Sequence[Goal]) -> tuple[Need, ...]:
+    return tuple(_need(system, goal) for goal in goals)
+
+
+def of_columns(system: System, metrics: Sequence[Metric]) -> tuple[Need, ...]:
+    """A table of response times alone does not wait for the mean wait. Any other gets the usual needs."""
+    if any(metric.name != "response_time" or metric.statistic == "variance" for metric in metrics):
+        return ()
+    return of_goals(system, [Goal(0, {}, metric, None, -math.inf, math.inf) for metric in metrics])
