@@ -5,12 +5,13 @@ in every call, the loop would have to be a single function to be fast.
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, wraps
 from typing import Annotated, Any, TypeVar, cast, get_type_hints
 
 import numba
 import numpy as np
-from numba.extending import intrinsic
+from numba.core import compiler, registry
+from numba.extending import intrinsic, lower_builtin, type_callable
 
 Row = TypeVar("Row")
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -19,6 +20,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Index = Annotated[int, "short"]
 
 _FORMATS: dict[object, str] = {float: "f8", int: "i8", Index: "i4", bool: "?"}
+_SCALARS = {float: numba.float64, int: numba.int64, bool: numba.boolean, type(None): numba.none}
 
 
 @cache
@@ -27,10 +29,32 @@ def layout(record: type) -> np.dtype[np.void]:
     return np.dtype([(name, _FORMATS[kind]) for name, kind in fields.items()], align=True)
 
 
+def _numba_type(annotation: Any) -> Any:
+    return _SCALARS.get(annotation) or numba.from_dtype(layout(annotation))
+
+
 def _part(function: Function, *, inline: bool) -> Function:
-    # Without wrappers for Python and reference counts, it compiles in a fraction of the time.
-    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(error_model="numpy", forceinline=inline, **options)(function))
+    """Numba would optimise a function anew, with all that it calls, for each caller and each type of
+    argument. This compiles it once, as its annotations say, straight into the library of the loop."""
+    *parameters, result = map(_numba_type, get_type_hints(function).values())
+    signature = result(*parameters)
+
+    @cache
+    def compiled_into(library: Any, context: Any) -> Any:
+        flags = compiler.Flags()
+        flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+        flags.error_model, flags.forceinline = "numpy", inline
+        return compiler.compile_extra(
+            context.typing_context, context, function, signature.args, result, flags, {}, library
+        ).fndesc
+
+    def call(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        callee = compiled_into(context.active_code_library, registry.cpu_target.target_context)
+        return context.call_internal(builder, callee, signature, arguments)
+
+    type_callable(function)(lambda _: wraps(function)(lambda *_: signature))
+    lower_builtin(function, *parameters)(call)
+    return function
 
 
 def routine(function: Function) -> Function:
