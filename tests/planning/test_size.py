@@ -57,7 +57,13 @@ def test_the_value_passes_check_and_the_one_below_does_not(kind, model, field, o
     )
     assert (at["verdict"], below["verdict"]) == ("pass", "fail")
     assert answer["objectives"] == at["objectives"]
-    assert answer["metrics"] == execute(kind, "metrics", model | {field: answer["value"]})
+    beside, alone = answer["metrics"], execute(kind, "metrics", model | {field: answer["value"]})
+    if alone["accuracy"]["level"] != "simulated":
+        assert beside == alone
+    else:  # from a shorter run
+        error = sum(each["accuracy"]["errors"]["waiting_time.mean"] for each in (beside, alone))
+        assert beside["waiting_time"]["mean"] == pytest.approx(alone["waiting_time"]["mean"], abs=error)
+        assert (beside.keys(), beside["warnings"]) == (alone.keys(), [])
 
 
 @pytest.mark.parametrize("load", [0.005, 5, 900])

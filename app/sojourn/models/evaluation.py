@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from sojourn.distributions.empirical import Deterministic
 from sojourn.errors import Unsupported
+from sojourn.evidence.sampling.own_times import BoundedResponse, OwnTimes
 from sojourn.models.metric_paths import POPULATIONS, QUANTITIES, Metric
 from sojourn.models.percentiles import percentile_of
 from sojourn.models.registry import KINDS
@@ -33,8 +34,15 @@ class Evaluation:
     """Of the system as a whole, or of one part."""
 
     def __init__(
-        self, system: System, solution: Solution, simulate: Callable[[], Solution], part: Part | None = None
+        self,
+        system: System,
+        solution: Solution,
+        simulate: Callable[[], Solution],
+        part: Part | None = None,
+        own_times: OwnTimes | None = None,
     ) -> None:
+        """`own_times` is for a system that bounds a measured one."""
+        self.own_times = own_times
         self.system = system
         self.solution = solution
         self.part = part
@@ -62,7 +70,7 @@ class Evaluation:
 
         if part not in self._parts:
             self._parts[part] = Evaluation(
-                self.system, within(self.solution), lambda: within(self.simulation), part
+                self.system, within(self.solution), lambda: within(self.simulation), part, self.own_times
             )
         return self._parts[part]
 
@@ -113,7 +121,10 @@ class Evaluation:
         key = (self.simulation if simulated else self.solution, name, seen_by)
         if key not in self._variables:
             make = getattr(key[0], name)
-            self._variables[key] = make(seen_by) if name in POPULATIONS else make()
+            variable = make(seen_by) if name in POPULATIONS else make()
+            if self.own_times and name == "response_time":
+                variable = BoundedResponse(variable, self.own_times)
+            self._variables[key] = variable
         return self._variables[key]
 
     def ask(

@@ -1,18 +1,24 @@
 """The `metrics` operation: a system's summary figures."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 from operator import methodcaller
 from typing import Any
 
 from sojourn.models.evaluation import Evaluation
-from sojourn.models.metric_paths import MAIN_QUANTITIES, SCALARS
+from sojourn.models.extremes import Extreme
+from sojourn.models.intervals import ConfidenceRequest, Ends
+from sojourn.models.kinds.model import Model
+from sojourn.models.metric_paths import MAIN_QUANTITIES, SCALARS, parse_figure
 from sojourn.models.percentiles import Percents, key_of, percentile_of
-from sojourn.models.report import Report, warnings
-from sojourn.models.request import SystemRequest
-from sojourn.models.stability import instability
+from sojourn.models.report import Record, Report, warnings
+from sojourn.models.stability import instability, overloaded_figure
+from sojourn.systems.effort import Effort
 from sojourn.systems.system import Part, Saturated, System
 from sojourn.variables.figure import Figure, Notice
 from sojourn.variables.variable import NoMethod
+from sojourn.work import Meter
 
 _MEAN, _VARIANCE = methodcaller("mean"), methodcaller("variance")
 
@@ -55,7 +61,7 @@ def _figures(
     return figures
 
 
-class PercentileRequest(SystemRequest):
+class PercentileRequest(ConfidenceRequest):
     percentiles: Percents
 
     def notices(self) -> list[Notice]:
@@ -65,9 +71,8 @@ class PercentileRequest(SystemRequest):
             notices.append(Notice("percentiles_below_one", message))
         return notices
 
-    def _summary(self, evaluation: Evaluation) -> dict[str, Any]:
-        report, percents = Report(), self.percentiles
-        summary: dict[str, Any] = {"kind": self.kind, "time_unit": self.time_unit}
+    def _summary(self, evaluation: Evaluation, report: Report) -> dict[str, Any]:
+        percents, summary = self.percentiles, {}
         for group, figures in self.layout.items():
             if group is None:
                 summary |= _figures(evaluation.at(None), figures, percents, report, "")
@@ -79,15 +84,46 @@ class PercentileRequest(SystemRequest):
             ]
         if "stations" in self.layout:
             summary["bottleneck"] = evaluation.busiest and evaluation.busiest[0]
-        summary["accuracy"] = report.accuracy(evaluation.method)
-        summary["warnings"] = warnings([*self.notices(), *evaluation.notices()])
         return summary
 
-    def summary(self, system: System) -> dict[str, Any]:
+    def _intervals(self, model: Model, system: System, effort: Effort, plain: Record, seconds: float) -> Ends:
+        metrics = {path: parse_figure(path) for path in plain.figures if not path.endswith(".variance")}
+
+        def read(extreme: Extreme) -> list[Figure | None]:
+            record = Record()
+            try:
+                self._summary(self.evaluate(extreme.system, effort, extreme.own_times), record)
+            except Saturated as saturated:
+                return [
+                    overloaded_figure(each, extreme.system, saturated.pool, "") for each in metrics.values()
+                ]
+            return list(map(record.figures.get, metrics))
+
+        ends = Ends(model, system, self.confidence, seconds, plain.level, read)
+        for place, (path, metric) in enumerate(metrics.items()):
+            plain.intervals[path] = ends.interval(place, metric, plain.figures[path]).as_json()
+        return ends
+
+    def summary(
+        self, system: System, model: Model | None = None, seconds: float = math.inf
+    ) -> dict[str, Any]:
+        """`model` describes the system, if this request's own fields do not.
+
+        A simulation stops short of the precision once it has cost so many `seconds` of work.
+        """
+        effort = replace(self.effort(self.percentiles), seconds=seconds)
+        report = Record() if self.confidence else Report()
         try:
-            return self._summary(self.evaluate(system, self.effort(self.percentiles)))
+            with Meter(math.inf) as plain:
+                evaluation = self.evaluate(system, effort)
+                figures = self._summary(evaluation, report)
         except Saturated as saturated:
             raise instability(self, system, saturated) from None
+        notices = [*self.notices(), *evaluation.notices()]
+        if isinstance(report, Record):
+            notices += self._intervals(model or self, system, effort, report, plain.spent).notices
+        accuracy = report.accuracy(evaluation.method)
+        return self.head() | figures | {"accuracy": accuracy, "warnings": warnings(notices)}
 
 
 class MetricsRequest(PercentileRequest):

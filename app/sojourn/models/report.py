@@ -58,3 +58,20 @@ class Report:
     def accuracy(self, method: str) -> dict[str, Any]:
         errors = {path: number(error) for path, error in self._errors.items()}
         return {"level": _LEVELS[self.level], "method": method, "errors": errors}
+
+
+class Record(Report):
+    """A report that keeps its figures, to give each an interval."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.figures: dict[str, Figure] = {}
+        self.intervals: dict[str, list[float | str]] = {}
+
+    def add(self, figure: Figure | None, path: str) -> float | str | None:
+        if figure:
+            self.figures[path] = figure
+        return super().add(figure, path)
+
+    def accuracy(self, method: str) -> dict[str, Any]:
+        return super().accuracy(method) | {"intervals": self.intervals}

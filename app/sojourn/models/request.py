@@ -3,10 +3,11 @@
 from collections.abc import Iterable
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, computed_field
 
 from sojourn import limits
 from sojourn.errors import InvalidRequest, Unsupported
+from sojourn.evidence.sampling.own_times import OwnTimes
 from sojourn.models import routing
 from sojourn.models.evaluation import Evaluation
 from sojourn.models.fields import PositiveNumber, Schema, counting
@@ -35,6 +36,11 @@ class SimulationOptions(Schema):
     max_customers: Annotated[int, counting("simulated customers", limits.SIMULATED_CUSTOMERS)] | None = Field(
         default=None, description="Stop here even if the precision is not reached."
     )
+
+    @computed_field  # type: ignore[prop-decorator]  # so that the cache's key has it
+    @property
+    def names_precision(self) -> bool:
+        return "precision" in self.model_fields_set
 
     # Immutable, so that all requests can share the default.
     model_config = Schema.model_config | {"frozen": True}
@@ -70,12 +76,12 @@ class SystemRequest(Model):
             percentiles=tuple(map(percentile_of, percents)),
         )
 
-    def evaluate(self, system: System, effort: Effort) -> Evaluation:
+    def evaluate(self, system: System, effort: Effort, own_times: OwnTimes | None = None) -> Evaluation:
         """Raises Saturated if the system is unstable; so may the evaluation, once it simulates."""
         system.require_stable()
         forced = self.method == "simulation" and system.joining_rate > 0
         solution = (routing.simulate if forced else routing.solve)(system, effort)
-        return Evaluation(system, solution, lambda: routing.simulate(system, effort))
+        return Evaluation(system, solution, lambda: routing.simulate(system, effort), own_times=own_times)
 
     def located(self, metric: Metric, system: System, pointer: str) -> Metric:
         """The metric with its part looked up, if this kind offers it there."""

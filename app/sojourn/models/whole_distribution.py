@@ -1,5 +1,6 @@
 """The `distribution` operation: one quantity's whole distribution."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Annotated, Any
@@ -10,6 +11,7 @@ from pydantic import Field, PlainValidator, ValidationInfo
 from sojourn import limits
 from sojourn.errors import Unsupported
 from sojourn.models import grids, transients
+from sojourn.models.extremes import Extreme
 from sojourn.models.fields import (
     AS_DIGEST,
     Count,
@@ -21,10 +23,11 @@ from sojourn.models.fields import (
     unit_schema,
     whole_number,
 )
+from sojourn.models.intervals import Ends, error_scale
 from sojourn.models.metric_paths import COUNTS, POPULATIONS, Metric, Quantity
 from sojourn.models.metrics import PercentileRequest
 from sojourn.models.percentiles import key_of, percentile_of
-from sojourn.models.report import Report, number, numbers, warnings
+from sojourn.models.report import Record, Report, number, numbers, warnings
 from sojourn.models.stability import instability
 from sojourn.models.validation import FieldError
 from sojourn.numerics.arrays import Array
@@ -33,7 +36,7 @@ from sojourn.systems.system import Group, Part, Saturated, System
 from sojourn.units import parse_time
 from sojourn.variables.figure import Figure, Level, Notice
 from sojourn.variables.variable import Curve, NoMethod, RandomVariable
-from sojourn.work import charge
+from sojourn.work import Meter, charge
 
 Ask = Callable[[Callable[[RandomVariable], Any]], Any]
 
@@ -109,6 +112,10 @@ class DistributionRequest(PercentileRequest):
         most = system.most_present(self._part(system)) if self.quantity in POPULATIONS else None
         return grids.count_curve(variable, most)
 
+    def _percentiles(self, ask: Ask) -> list[Figure]:
+        percentiles = list(map(percentile_of, self.percentiles))
+        return ask(lambda variable: variable.quantiles(percentiles)) if percentiles else []
+
     def _figures(self, ask: Ask, system: System, report: Report) -> dict[str, Any]:
         charge(1e-7 * self.answer_size(), "the points")
         x, (cdf, sf, density, error, level) = ask(lambda variable: self._curve(variable, system))
@@ -121,8 +128,7 @@ class DistributionRequest(PercentileRequest):
             figures["pdf"] = None
         else:
             figures["pdf"] = [None if value != value else number(value) for value in density.tolist()]
-        percentiles = list(map(percentile_of, self.percentiles))
-        found = ask(lambda variable: variable.quantiles(percentiles)) if percentiles else []
+        found = self._percentiles(ask)
         return figures | {
             "tail_mass": figures["sf"][x.argmax()],
             "mean": report.add(ask(lambda variable: variable.mean()), "mean"),
@@ -149,16 +155,45 @@ class DistributionRequest(PercentileRequest):
         if self.quantity not in POPULATIONS or self.seen_by not in ("time", option) or self.method != "auto":
             detail = "applies to number_in_system and number_in_queue alone, without seen_by or simulation"
             raise Unsupported.at(f"/{option}", detail)
+        if self.confidence:
+            raise Unsupported.at("/confidence", f"applies to a steady state; leave out this or {option}")
         in_queue = self.quantity == "number_in_queue"
         if self.time is not None:
             return transients.count_at(system, self.time, self.initial_number, in_queue)
         return transients.count_after(system, self.departures or 0, self.initial_number, in_queue)
 
+    def _band(self, system: System, figures: dict[str, Any], report: Record, seconds: float) -> list[Notice]:
+        """Adds the intervals of the tail at each point, of the mean and of the percentiles."""
+        part, x = self._part(system), np.array(figures["x"], dtype=float)
+        metrics = {"mean": Metric(self.quantity, "mean", part)}
+        metrics |= {key_of(each): Metric(self.quantity, each, part) for each in self.percentiles}
+        tails = [np.array(figures["sf"]) + side * report.figures["sf"].error for side in (-1, 1)]
+
+        def read(extreme: Extreme) -> list[Figure | None]:
+            tails.append(np.full(len(x), float(extreme.is_heavy)))  # stays if this extreme has no answer
+            try:
+                evaluation = self.evaluate(extreme.system, self.effort(self.percentiles), extreme.own_times)
+                ask = partial(evaluation.at(part).ask, self.quantity, seen_by=self.seen_by)
+                curve: Curve = ask(lambda variable: variable.curve(x))
+                found = [ask(lambda variable: variable.mean()), *self._percentiles(ask)]
+            except Saturated:
+                return [None] * len(metrics)
+            error = curve.error * error_scale(curve.level, self.confidence or 0.5)
+            tails[-1:] = [curve.sf - error, curve.sf + error]
+            return found
+
+        ends = Ends(self, system, self.confidence, seconds, report.level, read)
+        for place, (path, metric) in enumerate(metrics.items()):
+            report.intervals[path] = ends.interval(place, metric, report.figures[path]).as_json()
+        figures["sf_low"] = numbers(np.min(tails, axis=0).clip(0.0, 1.0))
+        figures["sf_high"] = numbers(np.max(tails, axis=0).clip(0.0, 1.0))
+        return ends.notices
+
     def answer_size(self) -> int:
         return 4 * (len(self.at) if self.at is not None else 0 if self.quantity in COUNTS else self.points)
 
     def answer(self) -> dict[str, Any]:
-        system, report, notices = self.system(), Report(), self.notices()
+        system, report, notices = self.system(), Record() if self.confidence else Report(), self.notices()
         part = self._part(system)
         if self.seen_by != "time" and self.quantity not in POPULATIONS:
             raise FieldError(["seen_by"], "applies to number_in_system and number_in_queue alone")
@@ -169,17 +204,20 @@ class DistributionRequest(PercentileRequest):
             raise FieldError(["initial_number"], "a steady state has no start; add time or departures")
         else:
             try:
-                evaluation = self.evaluate(system, self.effort(self.percentiles))
-                ask = partial(
-                    evaluation.at(part).ask, self.quantity, pointer="/quantity", seen_by=self.seen_by
-                )
-                figures = self._figures(ask, system, report)
+                with Meter(math.inf) as plain:
+                    evaluation = self.evaluate(system, self.effort(self.percentiles))
+                    ask = partial(
+                        evaluation.at(part).ask, self.quantity, pointer="/quantity", seen_by=self.seen_by
+                    )
+                    figures = self._figures(ask, system, report)
             except Saturated as saturated:
                 raise instability(self, system, saturated) from None
             method = evaluation.method
             notices += evaluation.notices()
+            if isinstance(report, Record):
+                notices += self._band(system, figures, report, plain.spent)
         if self.at is None and self.quantity in COUNTS and figures["x"][-1] >= len(figures["x"]):
             message = "There are too many counts to list, so x skips some. Name the ones you need in at."
             notices.append(Notice("counts_thinned", message))
-        head = {"kind": self.kind, "quantity": self.quantity, "time_unit": self.time_unit}
+        head = {"kind": self.kind, "quantity": self.quantity} | self.head()
         return head | figures | {"accuracy": report.accuracy(method), "warnings": warnings(notices)}

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from functools import partial
 
+from sojourn.evidence.sampling.own_times import OwnTimes
 from sojourn.models.evaluation import Evaluation
 from sojourn.models.metric_paths import COUNTS, SHARES, Metric
 from sojourn.models.percentiles import percentile_of
@@ -19,8 +20,8 @@ _OF_THE_LIMIT = 0.1
 _RAREST_SHARE = 1e-3
 
 
-def _read(system: System, goal: Goal, solution: Solution) -> Figure:
-    figure = readings.goal_figure(Evaluation(system, solution, lambda: solution), goal)
+def _read(system: System, goal: Goal, own_times: OwnTimes | None, solution: Solution) -> Figure:
+    figure = readings.goal_figure(Evaluation(system, solution, lambda: solution, own_times=own_times), goal)
     return figure if goal.within is None else figure._replace(value=1 - figure.value)
 
 
@@ -43,18 +44,18 @@ def _floor(system: System, goal: Goal) -> float:
     return 0.0
 
 
-def _need(system: System, goal: Goal) -> Need:
+def _need(system: System, goal: Goal, own_times: OwnTimes | None) -> Need:
     """A service level is taken as the share that is late, since that is what a run finds hard."""
     name, statistic, part, _ = goal.metric
     percentile = percentile_of(statistic) if isinstance(statistic, float) else None
     least, most = (goal.least, goal.most) if goal.within is None else (1 - goal.most, 1 - goal.least)
     distribution = percentile is not None or goal.within is not None
-    read = partial(_read, system, goal)
+    read = partial(_read, system, goal, own_times)
     return Need(read, name, part, percentile, distribution, _floor(system, goal), least, most)
 
 
-def of_goals(system: System, goals: Sequence[Goal]) -> tuple[Need, ...]:
-    return tuple(_need(system, goal) for goal in goals)
+def of_goals(system: System, goals: Sequence[Goal], own_times: OwnTimes | None = None) -> tuple[Need, ...]:
+    return tuple(_need(system, goal, own_times) for goal in goals)
 
 
 def of_columns(system: System, metrics: Sequence[Metric]) -> tuple[Need, ...]:

@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Field, PlainValidator, WithJsonSchema
 from sojourn import limits
 from sojourn.distributions.law import TIE
 from sojourn.models.fields import Schema, amount, at_most, finite_number
+from sojourn.models.intervals import Interval
 from sojourn.models.metric_paths import QUANTITIES, SHARES, Metric, parse_metric
 from sojourn.models.report import number
 from sojourn.models.validation import FieldError
@@ -69,6 +70,13 @@ class Goal(NamedTuple):
         if margin == -math.inf or margin < -figure.error:
             return "fail"
         return "pass" if margin >= figure.error else "inconclusive"
+
+    def verdict_over(self, interval: Interval) -> Verdict:
+        """It passes if all of the interval meets the limits, and fails if none of it does."""
+        if min(map(self.margin, interval)) >= 0:
+            return "pass"
+        nearest = min(max(interval.low, self.least), interval.high)
+        return "fail" if self.margin(nearest) < 0 else "inconclusive"
 
 
 class Objective(Schema):
@@ -138,7 +146,7 @@ class Judgement(NamedTuple):
     figure: Figure | None
     verdict: Verdict
 
-    def complaint(self, unit: str) -> str:
+    def complaint(self, unit: str, interval: Interval | None = None) -> str:
         goal, figure, verdict = self
         if figure is None:
             return f"there is no {goal.name}"
@@ -146,6 +154,9 @@ class Judgement(NamedTuple):
             goal.most if goal.most < math.inf and figure.value >= (goal.least + goal.most) / 2 else goal.least
         )
         doubt = f" ± {goal.show(figure.error, unit)}" if verdict == "inconclusive" else ""
+        if interval and doubt:
+            low, high = ("infinity" if end == math.inf else goal.show(end, unit) for end in interval)
+            doubt = f", and for all that the sample shows anything from {low} to {high}"
         value = goal.show(figure.value, unit) + doubt
         return f"{goal.name} is {value}, against a limit of {goal.show(limit, unit)}"
 

@@ -1,21 +1,29 @@
 """The `size` operation: what does it take to meet these objectives?"""
 
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any, Self
 
 from pydantic import ConfigDict, Field
 
+from sojourn.errors import SojournError
 from sojourn.models.metrics import PercentileRequest
+from sojourn.models.report import warnings
 from sojourn.models.validation import FieldError
 from sojourn.planning import levers
 from sojourn.planning.allocation import Allocation
-from sojourn.planning.check import ObjectiveRequest, Outcome
+from sojourn.planning.check import GateRequest, Outcome
+from sojourn.planning.luck import Judged, sampling_error_ignored
 from sojourn.planning.shrinkage import Shrinkage, scheduled
 from sojourn.planning.sizing import Sizing
 from sojourn.planning.substitution import by_index, replaced, require_only, value_at
-from sojourn.systems.system import System
+from sojourn.planning.trials import Trials
+from sojourn.work import Meter
 
 
-class SizeRequest(ObjectiveRequest, PercentileRequest):
+class SizeRequest(GateRequest, PercentileRequest):
     model_config = ConfigDict(json_schema_extra=require_only("solve_for", "objectives"))
 
     solve_for: str = Field(
@@ -46,7 +54,7 @@ class SizeRequest(ObjectiveRequest, PercentileRequest):
                     raise FieldError([*path[:-1], name], f"leave this out, since solve_for finds {path[-1]}")
         return super().parse(filled)
 
-    def _solve(self) -> tuple[dict[str, Any], System, Outcome]:
+    def _solve(self) -> tuple[dict[str, Any], Trials[Any], Any, Outcome]:
         stations = getattr(self, "stations", ())
         sizing = None if self.solve_for == levers.ALL_STATIONS else Sizing(self, self.solve_for)
         if self.shrinkage is not None and (sizing is None or sizing.field not in ("servers", "replicas")):
@@ -55,12 +63,32 @@ class SizeRequest(ObjectiveRequest, PercentileRequest):
             allocation = Allocation(self, stations)
             sizes, outcome = allocation.solve()
             found = {"value": allocation.named(sizes), "cost": allocation.cost(sizes)}
-            return found, allocation.trials.system_at(sizes), outcome
+            return found, allocation.trials, sizes, outcome
         value, outcome = sizing.solve()
         staff = {} if self.shrinkage is None else {"scheduled": scheduled(int(value), self.shrinkage)}
-        return {"value": value} | staff, sizing.trials.system_at(value), outcome
+        return {"value": value} | staff, sizing.trials, value, outcome
+
+    def _near(self, trials: Trials[Any], value: Any, outcome: Outcome) -> Iterator[Judged]:
+        """The verdicts that the value rests on: its own, and that of the next harder whole number."""
+        yield trials.model_at(value).system(), outcome.judgements
+        if isinstance(value, int):
+            harder = value + 1 if self.solve_for.endswith("population") else value - 1
+            # A value that the model cannot take, or that is too costly to judge, decides nothing.
+            with suppress(SojournError, FieldError):
+                system = trials.model_at(harder).system()
+                rough = replace(trials.effort, precision=0.25, finest=math.inf)
+                yield system, self.judge(system, trials.goals, rough).judgements
 
     def answer(self) -> dict[str, Any]:
-        found, system, outcome = self._solve()
-        head = {"kind": self.kind, "time_unit": self.time_unit, "solve_for": self.solve_for}
-        return head | found | self.verdicts(system, outcome) | {"metrics": self.summary(system)}
+        with Meter(math.inf) as search:
+            found, trials, value, outcome = self._solve()
+        # The figures beside the answer state their errors, and are not worth more than finding it was.
+        seconds = math.inf if self.simulation.names_precision else search.spent / 2
+        model = trials.model_at(value)
+        system = model.system()
+        verdicts = self.verdicts(system, outcome)
+        if not self.confidence:
+            judged = self._near(trials, value, outcome)
+            verdicts["warnings"] += warnings(sampling_error_ignored(model, judged))
+        head = self.head() | {"solve_for": self.solve_for}
+        return head | found | verdicts | {"metrics": self.summary(system, model, seconds)}

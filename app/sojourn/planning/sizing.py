@@ -2,7 +2,7 @@
 
 from sojourn.errors import Unreachable
 from sojourn.planning import levers, search
-from sojourn.planning.check import ObjectiveRequest, Outcome
+from sojourn.planning.check import GateRequest, Outcome
 from sojourn.planning.search import RateRange, WholeRange
 from sojourn.planning.substitution import by_index
 from sojourn.planning.trials import Trials
@@ -13,7 +13,7 @@ _RESOLUTIONS = {Level.EXACT: 1e-9, Level.NUMERICAL: 2e-7}
 
 
 class Sizing:
-    def __init__(self, request: ObjectiveRequest, solve_for: str) -> None:
+    def __init__(self, request: GateRequest, solve_for: str) -> None:
         paths = [
             by_index(request, path) for path in levers.lever_paths(solve_for, type(request).model_fields)
         ]
@@ -63,7 +63,7 @@ class Sizing:
         trials = self.trials
 
         def resolution() -> float:
-            return _RESOLUTIONS.get(trials.level, trials.effort.precision / 8)
+            return _RESOLUTIONS.get(trials.level, trials.effort.finest / 8)
 
         failing, passing = search.boundary(values, lambda value: trials.glance(value) == "pass", resolution)
         if passing is None:
@@ -81,10 +81,10 @@ class Sizing:
 
     def solve(self) -> tuple[float, Outcome]:
         values, trials = self.values, self.trials
-        start = trials.system_at(values.start)
+        start = trials.model_at(values.start)
         if self.field != "service_rate":
-            trials.require_service_to_fit(start)
-        self._require_servers_to_carry(start)
+            trials.require_service_to_fit(start.system(), start)
+        self._require_servers_to_carry(start.system())
         value = (
             self._whole_boundary(values) if isinstance(values, WholeRange) else self._rate_boundary(values)
         )

@@ -5,23 +5,28 @@ import io
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, ConfigDict, Field, ValidationError
 
 from sojourn import limits, work
 from sojourn.errors import SojournError
+from sojourn.evidence.sampling.own_times import OwnTimes
+from sojourn.models.evaluation import Evaluation
+from sojourn.models.extremes import Extreme
 from sojourn.models.fields import at_most
+from sojourn.models.intervals import ConfidenceRequest, Ends
 from sojourn.models.metric_paths import Metric, parse_figure
 from sojourn.models.report import Report, warnings
-from sojourn.models.request import SystemRequest
+from sojourn.models.stability import overloaded_figure
 from sojourn.models.validation import FieldError, faults_of, refusal_of
-from sojourn.planning import readings
+from sojourn.planning import needs, readings
 from sojourn.planning.axes import Axis, Vary, axes_in
 from sojourn.planning.substitution import require_only
 from sojourn.systems.effort import Effort
-from sojourn.systems.system import Saturated
-from sojourn.variables.figure import Figure, Notice
+from sojourn.systems.system import Saturated, System
+from sojourn.variables.figure import Figure, Level, Notice
 
 _SECONDS_A_ROW = 2e-5
 _SECONDS_A_CELL = 3e-6
@@ -46,7 +51,7 @@ MetricPaths = Annotated[
 ]
 
 
-class SweepRequest(SystemRequest):
+class SweepRequest(ConfidenceRequest):
     model_config = ConfigDict(json_schema_extra=require_only("vary", "metrics"))
 
     vary: Vary
@@ -83,30 +88,55 @@ class SweepRequest(SystemRequest):
         request.vary = {axis.field: in_numbers(axis) for axis in axes}
         return request
 
+    def _figures(
+        self,
+        system: System,
+        columns: Sequence[tuple[Metric, str]],
+        effort: Effort,
+        own_times: OwnTimes | None = None,
+    ) -> tuple[list[Figure | None], Evaluation | None]:
+        """An unstable system has no evaluation."""
+        effort = replace(effort, needs=needs.of_columns(system, [metric for metric, _ in columns]))
+        try:
+            evaluation = self.evaluate(system, effort, own_times)
+            return [evaluation.figure(metric, at) for metric, at in columns], evaluation
+        except Saturated as saturated:
+            return [overloaded_figure(metric, system, saturated.pool, at) for metric, at in columns], None
+
     def _row(self, model: Any, metrics: Sequence[Metric], effort: Effort, table: "_Table") -> dict[str, Any]:
         system = model.system()
         pointers = [f"/metrics/{place}" for place in range(len(metrics))]
         columns = [
             (self.located(metric, system, at), at) for metric, at in zip(metrics, pointers, strict=True)
         ]
-        figures: list[Figure | None]
-        try:
-            evaluation = self.evaluate(system, effort)
-            figures, stable = [evaluation.figure(metric, at) for metric, at in columns], True
-        except Saturated as saturated:
-            figures = [
-                readings.overloaded_figure(metric, system, saturated.pool, at) for metric, at in columns
-            ]
-            stable = False
-        else:
+        # The extremes must find some of the row's share left.
+        with work.Meter(math.inf, share=work.remaining() / 3 if self.confidence else math.inf) as plain:
+            figures, evaluation = self._figures(system, columns, effort)
+        row: dict[str, Any] = {"stable": evaluation is not None}
+        notices = [*evaluation.notices()] if evaluation else []
+        if evaluation:
             table.methods[evaluation.method] = None
-            for notice in evaluation.notices():
-                table.notices.setdefault(notice.code, notice)
-        cells = zip(self.metrics, figures, strict=True)
-        return {"stable": stable} | {path: table.report.add(figure, path) for path, figure in cells}
+        ends = None
+        if self.confidence:
+            level = max(figure.level if figure else Level.EXACT for figure in figures)
+
+            def read(extreme: Extreme) -> list[Figure | None]:
+                return self._figures(extreme.system, columns, effort, extreme.own_times)[0]
+
+            ends = Ends(model, system, self.confidence, plain.spent, level, read)
+            notices += ends.notices
+        for notice in notices:
+            table.notices.setdefault(notice.code, notice)
+        for place, (path, figure) in enumerate(zip(self.metrics, figures, strict=True)):
+            row[path] = table.report.add(figure, path)
+            if ends:
+                interval = ends.interval(place, columns[place][0], figure)
+                row[f"{path}.low"], row[f"{path}.high"] = interval.as_json()
+        return row
 
     def answer_size(self) -> int:
-        return math.prod(map(len, self.vary.values())) * (len(self.vary) + len(self.metrics))
+        columns = len(self.vary) + len(self.metrics) * (3 if self.confidence else 1)
+        return math.prod(map(len, self.vary.values())) * columns
 
     def answer(self) -> dict[str, Any]:
         axes = [Axis(self, field, list(values)) for field, values in self.vary.items()]
@@ -137,9 +167,7 @@ class SweepRequest(SystemRequest):
                 raise _in_row(refusal, varied) from None
             if meter.spent > meter.share:
                 unavoidable += meter.spent
-        return {
-            "kind": self.kind,
-            "time_unit": self.time_unit,
+        return self.head() | {
             "rows": rows,
             "accuracy": table.report.accuracy("; ".join(table.methods) or "stability check"),
             "warnings": warnings([*self.notices(), *table.notices.values()]),

@@ -1,6 +1,8 @@
 """The schemas of distributions, told apart by `type`. The mixture is here because it holds the others."""
 
 import math
+from dataclasses import replace
+from functools import cached_property
 from typing import Annotated, Literal
 
 from pydantic import FailFast, Field
@@ -9,6 +11,7 @@ from sojourn import limits
 from sojourn.distributions.empirical import Trace
 from sojourn.distributions.law import Law
 from sojourn.distributions.mixture import Mixture, mixed_law
+from sojourn.evidence.sampling.sample import Sample
 from sojourn.models.distributions import measured, parametric
 from sojourn.models.distributions.base import DistributionSchema
 from sojourn.models.fields import Schema, Weight, at_most, within_limit
@@ -46,6 +49,28 @@ class MixtureDistribution(DistributionSchema):
         if isinstance(law, Mixture):
             within_limit(len(law.laws), limits.COMPONENTS, "components", ("components",))
         return law
+
+    def _taken(self) -> list[Component]:
+        return [component for component in self.components if component.weight]
+
+    @property
+    def is_sample(self) -> bool:
+        return super().is_sample or any(each.distribution.is_sample for each in self._taken())
+
+    @property
+    def lacks_observations(self) -> bool:
+        return not self.size and any(each.distribution.lacks_observations for each in self._taken())
+
+    @cached_property
+    def as_samples(self) -> list[Sample]:
+        if self.size:
+            return [self._sample(self.size)]
+        total = math.fsum(component.weight for component in self.components)
+        return [
+            replace(sample, share=sample.share * component.weight / total)
+            for component in self._taken()
+            for sample in component.distribution.as_samples
+        ]
 
     def notices(self) -> list[Notice]:
         notices = [notice for component in self.components for notice in component.distribution.notices()]

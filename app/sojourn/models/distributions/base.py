@@ -1,12 +1,15 @@
 """What the schemas of all distributions share."""
 
+import math
 from collections.abc import Sized
 from functools import cached_property
-from typing import Annotated
+from typing import Annotated, ClassVar, Self
 
 from pydantic import Field
 
 from sojourn.distributions.law import Law
+from sojourn.evidence.sampling.bounds import Bound, Curve, bound
+from sojourn.evidence.sampling.sample import Sample
 from sojourn.models.fields import Schema, counting, in_range
 from sojourn.models.validation import FieldError, Step
 from sojourn.variables.figure import Notice
@@ -18,6 +21,9 @@ class DistributionSchema(Schema):
         description="How many measurements this rests on, for confidence. By default, the number of samples, "
         "the sum of whole weights, or a histogram's total; otherwise the distribution is taken as certain.",
     )
+
+    #: Whether it is always made from measurements, even where it does not say how many.
+    _is_measurement: ClassVar[bool] = False
 
     def _build(self) -> Law:
         """Checks the fields against each other, raising FieldError."""
@@ -41,6 +47,47 @@ class DistributionSchema(Schema):
             raise FieldError(place, "the mean must be above 0, but every value is 0")
         in_range(law.mean, place)
         return law
+
+    def _counted(self) -> float | None:
+        """The observations that its own fields show."""
+        return None
+
+    @property
+    def size(self) -> float | None:
+        return self.observations or self._counted()
+
+    @property
+    def is_sample(self) -> bool:
+        return self.size is not None and self._law.mean > 0
+
+    @property
+    def lacks_observations(self) -> bool:
+        return self._is_measurement and self.size is None
+
+    def _sample(self, size: float) -> Sample:
+        return Sample(self._law, size)
+
+    @cached_property
+    def as_samples(self) -> list[Sample]:
+        """Itself, or a mixture's components."""
+        return [self._sample(self.size) if self.size else Sample(self._law, math.inf)]
+
+    @cached_property
+    def _bounds(self) -> dict[tuple[Curve, bool, float, float], Bound]:
+        return {}
+
+    def bound(self, curve: Curve, longer: bool, risk: float, growth: float) -> Bound:
+        """Built once, however many rows of a sweep or steps of a search share it."""
+        key = (curve, longer, risk, growth)
+        if key not in self._bounds:
+            self._bounds[key] = bound([each.grown(growth) for each in self.as_samples], curve, longer, risk)
+        return self._bounds[key]
+
+    def with_law(self, law: Law) -> Self:
+        """A stand-in from which a model builds its system with that law."""
+        copy = self.model_copy()
+        vars(copy)["_law"] = law
+        return copy
 
     def notices(self) -> list[Notice]:
         return []

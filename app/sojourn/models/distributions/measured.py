@@ -4,7 +4,7 @@ import contextlib
 import math
 from collections.abc import Callable
 from itertools import pairwise
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import AfterValidator, Field, PlainValidator, ValidationInfo, WithJsonSchema
@@ -13,6 +13,8 @@ from sojourn import limits
 from sojourn.distributions.empirical import Trace, discrete_law
 from sojourn.distributions.law import Law
 from sojourn.distributions.shapes import MeanOutOfRange, histogram_law, percentile_law
+from sojourn.evidence.sampling.sample import Sample
+from sojourn.evidence.sampling.summaries import leanings
 from sojourn.models.distributions.base import DistributionSchema, require_one_each
 from sojourn.models.fields import (
     PositiveTime,
@@ -41,6 +43,13 @@ class EmpiricalDistribution(DistributionSchema):
         None, description="How often each was seen, or any numbers in proportion."
     )
 
+    _is_measurement: ClassVar[bool] = True
+
+    def _counted(self) -> float | None:
+        if self.weights is None:
+            return len(self.samples)
+        return None if (self.weights % 1).any() else float(self.weights.sum())
+
     def _build(self) -> Law:
         if self.weights is not None:
             require_one_each("weights", self.weights, self.samples, "samples")
@@ -56,6 +65,9 @@ class TraceDistribution(DistributionSchema):
     type: Literal["trace"]
     samples: Samples = Field(description="The times, in the order recorded.")
 
+    def _counted(self) -> float:
+        return len(self.samples)
+
     def _build(self) -> Law:
         charge(1e-7 * len(self.samples), "sorting the samples")
         return Trace(self.samples)
@@ -64,6 +76,16 @@ class TraceDistribution(DistributionSchema):
 class _Summary(DistributionSchema):
     mean: PositiveTime | None = Field(None, description="The measured mean, which the shape then keeps.")
     max: PositiveTime | None = Field(None, description="The longest time.")
+
+    _is_measurement: ClassVar[bool] = True
+
+    def _last_tail(self) -> float:
+        """The share that lies past the last percentile, if it is given by percentiles."""
+        return 0.0
+
+    def _sample(self, size: float) -> Sample:
+        shapes = leanings(self._law, size * self._last_tail())
+        return Sample(self._law, size, leanings=shapes, knows_mean=self.mean is not None)
 
     def _filled(self, law: Callable[[float | None], Law]) -> Law:
         charge(2e-3, "filling in the shape")
@@ -95,6 +117,11 @@ class HistogramDistribution(_Summary):
     buckets: Annotated[list[Bucket], at_most(limits.BUCKETS, "buckets")] = Field(
         min_length=1, description="Upper bounds with cumulative counts."
     )
+
+    def _counted(self) -> float | None:
+        # Counts that end at 1 or less are shares or rates.
+        total = max(bucket.count for bucket in self.buckets)
+        return total if total > 1 + 1e-6 else None
 
     def _build(self) -> Law:
         ordered = sorted(enumerate(self.buckets), key=lambda entry: entry[1].le)
@@ -155,6 +182,9 @@ class PercentilesDistribution(_Summary):
     values: Annotated[
         dict[str, Time], at_most(limits.PERCENTILES, "percentiles"), AfterValidator(_in_order)
     ] = Field(min_length=1, description='Such as {"p50": "20ms", "p99": "500ms"}.')
+
+    def _last_tail(self) -> float:
+        return min(percentile_of(percent_in(key)).above for key in self.values)
 
     def _build(self) -> Law:
         values = np.array(list(self.values.values()))

@@ -1,7 +1,7 @@
 """Distributions given by a family's parameters."""
 
 import math
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import AfterValidator, FailFast, Field
@@ -17,6 +17,7 @@ from sojourn.distributions.pareto import Pareto
 from sojourn.distributions.phase_type import phase_type_law, reachable
 from sojourn.distributions.piecewise import Uniform
 from sojourn.distributions.weibull import Weibull
+from sojourn.evidence.sampling.sample import Sample
 from sojourn.models.distributions.base import DistributionSchema, require_one_each
 from sojourn.models.fields import (
     Number,
@@ -77,6 +78,9 @@ class ExponentialDistribution(DistributionSchema):
         self._require_one_of("mean", "rate")
         return Exponential(self.mean or 1 / (self.rate or 1))
 
+    def _sample(self, size: float) -> Sample:
+        return Sample(self._law, size, stages=1)
+
 
 class DeterministicDistribution(DistributionSchema):
     """Always the same."""
@@ -111,6 +115,9 @@ class ErlangDistribution(DistributionSchema):
     def _build(self) -> Law:
         return _gamma(self.mean, self.stages)
 
+    def _sample(self, size: float) -> Sample:
+        return Sample(self._law, size, stages=self.stages)
+
 
 class GammaDistribution(DistributionSchema):
     """Any cv, with a light tail. Give mean and cv, or shape and scale."""
@@ -138,6 +145,8 @@ class MomentsDistribution(DistributionSchema):
     mean: PositiveTime = Field(description="The mean time.")
     cv: Cv = None
     std: Std = None
+
+    _is_measurement: ClassVar[bool] = True
 
     def _build(self) -> Law:
         self._require_one_of("cv", "std")

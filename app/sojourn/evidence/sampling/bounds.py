@@ -1,0 +1,205 @@
+"""The heaviest and the lightest law that some samples allow.
+
+A queue's figures grow with a curve of its law, such as E[(S - x)+]. At each x the curve is a mean over the
+observations, so it has a confidence bound: a quantile of that mean under Dirichlet weights, with one more
+observation on the side that is bounded. The quantile comes from three cumulants, with no random draws.
+The bounds at all x, made convex, are the curve of a law, and the figures of that law bound the real ones.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from sojourn.distributions.empirical import Empirical, Trace, discrete_law
+from sojourn.distributions.law import Law, Masses
+from sojourn.distributions.mixture import Mixture
+from sojourn.distributions.panels import graded
+from sojourn.distributions.pareto import Pareto
+from sojourn.evidence.sampling.sample import Sample
+from sojourn.numerics.arrays import Array
+from sojourn.work import charge
+
+#: What is bounded at every x.
+#:     excess    E[(S - x)+], which the waits behind a service time grow with
+#:     capped    E[min(S, x)], which gaps between arrivals and patience act through
+#:     spread    E[(S/m - x)+], for a law that is rescaled, so that its mean m does not matter
+#:     tail      P(S > x). This bounds the others too, but with room to spare
+Curve = Literal["excess", "capped", "spread", "tail"]
+
+
+def _sums_above(cells: Masses, x: Array, orders: int) -> Array:
+    """Row k is E[S^k; S > x]."""
+    terms = cells.weights * cells.points ** np.arange(orders)[:, None]
+    sums = np.zeros((orders, len(cells.points) + 1))
+    sums[:, :-1] = np.cumsum(terms[:, ::-1], axis=1)[:, ::-1]
+    return sums[:, cells.points.searchsorted(x, side="right")]
+
+
+def _hinge_moments(cells: Masses, x: Array, slope: Array | float) -> Array:
+    """The first three moments of (S - x)+ - slope · S. The first x is 0."""
+    above = _sums_above(cells, x, 4)
+    below, rise = above[:, :1] - above, 1 - slope
+    return np.array(
+        [
+            rise * above[1] - x * above[0] - slope * below[1],
+            rise * (rise * above[2] - 2 * x * above[1]) + x * x * above[0] + slope * slope * below[2],
+            rise * (rise * (rise * above[3] - 3 * x * above[2]) + 3 * x * x * above[1])
+            - x * x * x * above[0]
+            - slope * slope * slope * below[3],
+        ]
+    )
+
+
+def _cumulants(moments: Array, extra: Array | float, size: float) -> Array:
+    """Of how far the real mean lies from that of the observations, when `extra` is added to them."""
+    if size == math.inf:
+        return np.zeros(moments.shape)
+    powers = np.array([extra, extra * extra, extra * extra * extra]).reshape(3, -1)
+    first, second, third = moments + (powers - moments) / (size + 1)
+    variance = np.maximum(second - first * first, 0.0)
+    skew = third - first * (3 * variance + first * first)
+    return np.array([first - moments[0], variance / (size + 2), 2 * skew / ((size + 2) * (size + 3))])
+
+
+def _quantile(cumulants: Array, score: float) -> Array:
+    """That of the gamma law with these cumulants, by Wilson and Hilferty's cube."""
+    mean, variance, third = cumulants
+    deviation = np.sqrt(variance)
+    skewness = np.clip(third / np.maximum(variance * deviation, 1e-300), -2.0, 2.0)
+    step = score / 6 - skewness / 36
+    bend = skewness * step
+    return np.asarray(mean + deviation * 2 * step * (3 + bend * (3 + bend)))
+
+
+def _excess(cells: Masses, x: Array) -> Array:
+    above = _sums_above(cells, x, 2)
+    return np.asarray(above[1] - x * above[0])
+
+
+def _centre(sample: Sample, x: Array, longer: bool, upper: bool, keeps_mean: bool) -> Array:
+    """E[(S - x)+] as observed; of a summary, with the shape leaning as far as its mean lets it."""
+    if not (sample.leanings and keeps_mean):
+        return _excess(sample.cells(longer), x)
+    own, other = _excess(sample.cells(upper), x), _excess(sample.cells(not upper), x)
+    return np.asarray((np.minimum if upper else np.maximum)(own, other + sample.law.mean - other[0]))
+
+
+def _falling(tails: Array, weights: Array | None = None) -> Array:
+    from scipy.optimize import isotonic_regression  # slow to import, and most requests have no need of it
+
+    return np.clip(isotonic_regression(tails, weights=weights, increasing=False).x, 0.0, 1.0)
+
+
+def _tail_bound(samples: Sequence[Sample], x: Array, longer: bool, score: float) -> Array:
+    centre, cumulants = np.zeros(len(x)), np.zeros((3, len(x)))
+    for sample in samples:
+        tail = _sums_above(sample.cells(longer), x, 1)[0]
+        extra = sample.unseen.sf(x) if longer else 0.0
+        centre += sample.share * tail
+        cumulants += _cumulants(np.tile(tail, (3, 1)), extra, sample.size) * _powers(sample.share)
+    return _falling(centre + _quantile(cumulants, score if longer else -score))
+
+
+def _powers(share: float) -> Array:
+    return np.array([[share], [share**2], [share**3]])
+
+
+def _slope_bound(samples: Sequence[Sample], x: Array, curve: Curve, longer: bool, score: float) -> Array:
+    """The tail from each x to the next is the slope of the bound. Beyond the last, it is a power tail's."""
+    upper = longer != (curve == "capped")
+    slope: Array | float = float(curve == "capped")
+    if curve == "spread":
+        # Dividing by the mean takes out what a time does to the curve by moving the mean.
+        work = sum((each.share * _sums_above(each.cells(longer), x, 2)[1] for each in samples), 0 * x)
+        slope = work / work[0]
+    centre, cumulants = np.zeros(len(x)), np.zeros((3, len(x)))
+    for sample in samples:
+        moments = _hinge_moments(sample.cells(longer), x, slope)
+        extra = sample.unseen.excess(x) - slope * sample.unseen.mean if longer else 0.0
+        centre += sample.share * _centre(sample, x, longer, upper, sample.knows_mean or curve == "spread")
+        cumulants += _cumulants(moments, extra, sample.size) * _powers(sample.share)
+    bound = centre + _quantile(cumulants, score if upper else -score)
+    if not longer or curve == "capped":
+        return np.append(_falling(-np.diff(bound) / np.diff(x), np.diff(x)), 0.0)
+    widths = np.append(np.diff(x), x[-1] / (_power(samples) - 1))
+    return _falling(-np.diff(bound, append=0.0) / widths, widths)
+
+
+def _power(samples: Sequence[Sample]) -> float:
+    return min(min(sample.unseen.tail_index, sample.law.tail_index, 50.0) for sample in samples)
+
+
+def _law(x: Array, tails: Array, power: float) -> Law:
+    """The law with P(S > x) = tails, and a power tail beyond the last x."""
+    beyond = float(tails[-1])
+    if beyond == 1:
+        return Pareto(power, float(x[-1]))
+    seen = discrete_law(x, -np.diff(tails, prepend=1.0))
+    return Mixture([1 - beyond, beyond], [seen, Pareto(power, float(x[-1]))]) if beyond else seen
+
+
+def _in_order_of(trace: Trace, law: Law) -> Trace:
+    """Each time of the trace is replaced by the law's mean over the same ranks, so the bursts stay."""
+    points, weights = law.masses
+    ranks = np.append(0.0, np.cumsum(trace.atoms.weights))
+    work = np.interp(ranks, np.append(0.0, np.cumsum(weights)), np.append(0.0, np.cumsum(weights * points)))
+    times = np.maximum(np.diff(work), 0.0) / trace.atoms.weights
+    return Trace(times[trace.atoms.points.searchsorted(trace.sequence)])
+
+
+class Bound(NamedTuple):
+    law: Law
+    #: Ascending tails of `law`, and those of the bound on the tail at the same times. A request's own
+    #: service time enters its percentiles through the tail, which the other curves bound only on average.
+    tails: Array = np.array([0.0, 1.0])
+    own_tails: Array = np.array([0.0, 1.0])
+    #: The factor by which own times may be off besides, since the mean that rescales them is uncertain.
+    stretch: float = 1.0
+
+
+def _by_scale(sample: Sample, curve: Curve, longer: bool, risk: float) -> Bound:
+    """The sum of n Erlang times has a gamma law, so the bound on their mean is exact."""
+    stages = sample.stages * sample.size
+    total = (special.gammaincinv if longer else special.gammainccinv)(stages, risk)
+    return Bound(sample.law if curve == "spread" else sample.law.scaled(stages / float(total)))
+
+
+def bound(samples: Sequence[Sample], curve: Curve, longer: bool, risk: float) -> Bound:
+    """The law whose curve the real one passes with probability `risk`, at any one point.
+
+    With `longer`, its times are longer than those observed, or for `spread`, more spread out.
+    """
+    first = samples[0]
+    if first.stages and len(samples) == 1:
+        return _by_scale(first, curve, longer, risk)
+    score, mean = -float(special.ndtri(risk)), sum(sample.share * sample.law.mean for sample in samples)
+    points = [sample.cells(longer or side).points for sample in samples for side in (False, True)]
+    last = max(sample.cells(longer).points[-1] for sample in samples)
+    if longer and curve == "capped":
+        last = max(sample.unseen.mean for sample in samples)
+    x = np.unique(np.concatenate([[0.0], *points, graded(np.array([min(mean, last), last]), mean, 1.3)]))
+    x = np.append(x[x < last * (1 - 1e-9)], last)
+    charge(5e-4 + 5e-7 * len(x) * len(samples), "bounding the measured law")
+    own = _tail_bound(samples, x, longer, score)
+    tails = own if curve == "tail" else _slope_bound(samples, x, curve, longer, score)
+    law = _law(x, tails, _power(samples))
+    if not law.mean:
+        # So few times are above 0 that the rest may be all there is; a law still needs a mean.
+        law = Empirical([0.0, last], [1.0, 1e-9 * mean / last])
+    stretch = 1.0
+    if curve == "spread":
+        variance = sum(each.share**2 * min(each.law.variance, last**2) / each.size for each in samples)
+        stretch = math.exp(min(score * math.sqrt(variance) / mean, 20.0) * (1 if longer else -1))
+    if isinstance(first.law, Trace):
+        law = _in_order_of(first.law, law)
+    if not longer:
+        # Three cumulants cannot tell a small tail from none.
+        own = np.maximum(own, tails / 4)
+    return Bound(law, _ascending(tails), _ascending(own), stretch)
+
+
+def _ascending(tails: Array) -> Array:
+    return np.concatenate([[0.0], tails[::-1], [1.0]])

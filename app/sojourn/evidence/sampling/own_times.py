@@ -1,0 +1,61 @@
+"""The luck in a request's own service time, which enters its response time's percentiles directly.
+
+A bounding law bounds the waits, which depend on sums over the whole tail. The tail at one time is less
+certain than such a sum. So a percentile of the response time is read as much farther out as the bound on the
+tail lies beyond the bounding law's own tail. That is exact if nobody waits, and errs on the safe side if not.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sojourn.distributions.law import Percentile
+from sojourn.evidence.sampling.bounds import Bound
+from sojourn.numerics.arrays import Array
+from sojourn.variables.figure import Figure
+from sojourn.variables.variable import Curve, RandomVariable
+
+
+@dataclass(frozen=True)
+class OwnTimes:
+    bounds: Sequence[Bound]
+    longer: bool
+
+    @property
+    def stretch(self) -> float:
+        return (max if self.longer else min)(bound.stretch for bound in self.bounds)
+
+    def tails(self, tails: Array) -> Array:
+        """The bound on each of these tails of the bounding system."""
+        each = [tails, *(np.interp(tails, bound.tails, bound.own_tails) for bound in self.bounds)]
+        return np.asarray(np.max(each, axis=0) if self.longer else np.min(each, axis=0))
+
+    def percentile(self, asked: Percentile) -> Percentile:
+        """The percentile of the bounding system that bounds the one asked for."""
+        each = [float(np.interp(asked.above, bound.own_tails, bound.tails)) for bound in self.bounds]
+        above = (min if self.longer else max)(asked.above, *each)
+        if above == asked.above:
+            return asked
+        return Percentile.of_tail(min(max(above, asked.above / 100), 1 - asked.below / 100))
+
+
+class BoundedResponse(RandomVariable):
+    def __init__(self, response: RandomVariable, own: OwnTimes) -> None:
+        self._response, self._own = response, own
+
+    def mean(self) -> Figure:
+        return self._response.mean()
+
+    def variance(self) -> Figure:
+        return self._response.variance()
+
+    def quantiles(self, percentiles: Sequence[Percentile]) -> list[Figure]:
+        found = self._response.quantiles(list(map(self._own.percentile, percentiles)))
+        return [figure.times(self._own.stretch) for figure in found]
+
+    def curve(self, x: Array) -> Curve:
+        _, tails, _, error, level = self._response.curve(x / self._own.stretch)
+        bound = self._own.tails(tails)
+        farthest = self._own.tails(np.clip(tails + (error if self._own.longer else -error), 0.0, 1.0))
+        return Curve(1 - bound, bound, None, np.maximum(np.abs(farthest - bound), error), level)

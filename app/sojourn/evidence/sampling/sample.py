@@ -1,0 +1,116 @@
+"""A measured law as so many observations, gathered into cells that are small beside their own luck."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from sojourn.distributions.empirical import Deterministic, Trace
+from sojourn.distributions.law import Law, Masses
+from sojourn.distributions.pareto import Pareto
+from sojourn.numerics.arrays import Array, sums_from
+from sojourn.work import charge
+
+# On the scale of arcsin √p, every share of a sample has the standard error 1 / (2√n). A cell is a quarter
+# of that wide, and spans no more than an eighth in the logarithm of the tail.
+_FEWEST_CELLS, _MOST_CELLS = 128, 4096
+_CELLS_A_LOGARITHM = 8
+# A law that is certain is resolved as a sample of this size would be.
+_CERTAIN_RESOLUTION = 1e7
+
+# The tail's shape ξ is one over its power. Its prior counts for so many observations.
+_PRIOR_SHAPE, _PRIOR_WEIGHT = 0.25, 4.0
+HEAVIEST_SHAPE = 0.9
+# A wider spacing is the gap before a slow path, and says nothing of the tail beyond that path.
+_WIDEST_SPACING = 3.0
+
+
+def _cells(law: Law, size: float) -> Masses:
+    """Each cell stands at its mean. What is rarer than one in `size` is one cell, as it would be one time."""
+    count = min(max(round(4 * math.pi * math.sqrt(size)), _FEWEST_CELLS), _MOST_CELLS)
+    points, weights = law.masses
+    charge(2e-4 + 4e-8 * len(points) + 5e-7 * count * bool(law.panel_edges.size), "the sample's cells")
+    if law.panel_edges.size:
+        levels = np.sin(np.linspace(0, math.pi / 2, count)) ** 2
+        points, weights = law.quadrature(np.interp(levels, np.cumsum(weights) - weights / 2, points), order=6)
+    points, weights = points[weights > 0], weights[weights > 0] / weights.sum()
+    tails = np.clip(sums_from(weights) - weights / 2, 1 / size, 1.0)
+    cell = np.floor(np.arcsin(np.sqrt(tails)) * (2 * count / math.pi) + _CELLS_A_LOGARITHM * np.log(tails))
+    starts = np.flatnonzero(np.diff(cell, prepend=math.inf))
+    shares = np.add.reduceat(weights, starts)
+    return Masses(np.maximum.accumulate(np.add.reduceat(weights * points, starts) / shares), shares)
+
+
+def _tail_shape(cells: Masses, size: float) -> float:
+    """Hill's estimate from the longest √n times: rank times log-spacing is exponential with mean ξ."""
+    points, counts = cells.points, cells.weights * size
+    ranks, longest = sums_from(counts)[1:], math.sqrt(size)
+    used = (ranks <= longest + 1e-6) & (points[:-1] > 0)
+    spacings = ranks[used] * np.log(points[1:][used] / points[:-1][used])
+    total = float(np.minimum(spacings, _WIDEST_SPACING * counts[1:][used]).sum())
+    return min(max((total + _PRIOR_WEIGHT * _PRIOR_SHAPE) / (longest + _PRIOR_WEIGHT), 0.02), HEAVIEST_SHAPE)
+
+
+def _independent_times(sequence: Array) -> float:
+    """How many independent times a trace is worth, by the variance of its batches' means."""
+    length = max(math.isqrt(len(sequence)), 1)
+    means = sequence[: len(sequence) // length * length].reshape(-1, length).mean(axis=1)
+    variance = float(sequence.var())
+    clustering = max(length * float(means.var()) / variance, 1.0) if variance else 1.0
+    # The order of a replay is luck too, and moves a queue's figures about as much as the values do.
+    return max(len(sequence) / (2 * clustering), 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    law: Law
+    #: Infinite for a law that is certain.
+    observations: float
+    #: Its weight, if it is one component of a mixture.
+    share: float = 1.0
+    #: For a summary, the shapes with the shortest and the longest times that it leaves open.
+    leanings: tuple[Law, Law] | None = None
+    #: Whether the shape is a summary's, and its mean was measured.
+    knows_mean: bool = False
+    #: For a family with no other parameter than its mean: how many exponential stages make one time.
+    stages: int = 0
+    #: To foretell what so many times the observations would show, if they looked like these.
+    growth: float = 1.0
+
+    @cached_property
+    def _present_size(self) -> float:
+        if not isinstance(self.law, Trace):
+            return self.observations
+        return max(self.observations * _independent_times(self.law.sequence) / len(self.law.sequence), 1.0)
+
+    @property
+    def size(self) -> float:
+        """In independent observations."""
+        return self._present_size * self.growth
+
+    @cached_property
+    def _cells(self) -> list[Masses]:
+        size = self._present_size if self.size < math.inf else _CERTAIN_RESOLUTION
+        return [_cells(law, size) for law in self.leanings or (self.law,)]
+
+    def cells(self, longer: bool) -> Masses:
+        return self._cells[-1 if longer else 0]
+
+    @cached_property
+    def unseen(self) -> Law:
+        """Where a time would lie that is longer than any observed."""
+        cells = self.cells(longer=True)
+        longest = float(cells.points[-1])
+        if self.size == math.inf or not longest:
+            return Deterministic(longest)
+        shape = max(_tail_shape(cells, self._present_size), 1 / self.law.tail_index)
+        # A larger sample would have seen some of this tail, so its weight shrinks and its power is no bar.
+        return Pareto(1 / (shape if self.growth == 1 else min(shape, 0.3)), longest)
+
+    def grown(self, factor: float) -> "Sample":
+        if factor == 1:
+            return self
+        grown = replace(self, growth=factor)
+        vars(grown).update(_cells=self._cells, _present_size=self._present_size)
+        return grown

@@ -1,0 +1,143 @@
+"""The systems at the ends of what a model's samples allow. Their figures bound the real system's."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from pydantic import BaseModel
+
+from sojourn.evidence.sampling.bounds import Bound, Curve
+from sojourn.evidence.sampling.own_times import OwnTimes
+from sojourn.models.distributions.base import DistributionSchema
+from sojourn.models.kinds.model import Model
+from sojourn.models.validation import Step
+from sojourn.systems.steps import Parallel, every_step
+from sojourn.systems.system import System
+from sojourn.variables.figure import Notice
+from sojourn.work import charge
+
+#: The fields that rescale a distribution.
+_MEANS = {"interarrival_time": ("arrival_rate",), "service_time": ("mean_service_time", "service_rate")}
+
+
+class Extreme(NamedTuple):
+    system: System
+    own_times: OwnTimes | None
+    #: False if every law stands at its light end.
+    is_heavy: bool
+
+
+class Measured(NamedTuple):
+    """A distribution that is a sample, and what it is to the model."""
+
+    place: tuple[Step, ...]
+    distribution: DistributionSchema
+    #: Whether another field sets its mean, so that only its shape is in doubt.
+    rescaled: bool
+
+    @property
+    def is_gaps(self) -> bool:
+        return self.place[-1:] == ("interarrival_time",) and "service_times" not in self.place
+
+    @property
+    def is_work(self) -> bool:
+        """Whether it is a part of a response time."""
+        return not self.is_gaps and self.place != ("patience",)
+
+    def bound(self, heavy: bool, risk: float, growth: float, cut_short: bool) -> Bound:
+        curve: Curve
+        if self.rescaled:
+            curve = "spread"
+        elif self.is_gaps:
+            curve, heavy = "capped", not heavy
+        else:
+            curve = "excess" if self.is_work and not cut_short else "tail"
+        return self.distribution.bound(curve, heavy, risk, growth)
+
+
+def _child(node: Any, step: Step) -> Any:
+    return getattr(node, str(step)) if isinstance(node, BaseModel) else node[step]
+
+
+def measured_in(model: Model) -> list[Measured]:
+    found = []
+    for place, distribution in model.distributions():
+        if distribution.is_sample:
+            holder = model
+            for step in place[:-1]:
+                holder = _child(holder, step)
+            means = _MEANS.get(str(place[-1]), ())
+            rescaled = any(getattr(holder, name, None) is not None for name in means)
+            found.append(Measured(place, distribution, rescaled))
+    return found
+
+
+def is_sampled(model: Model) -> bool:
+    return any(distribution.is_sample for _, distribution in model.distributions())
+
+
+def unsized(model: Model) -> list[Notice]:
+    """The warning for a request with `confidence` that has to take measurements as certain."""
+    bare = [place for place, distribution in model.distributions() if distribution.lacks_observations]
+    if bare:
+        name = ".".join(map(str, bare[0]))
+        cause = f"{name} does not say how many measurements it rests on, so it was taken as certain"
+    elif is_sampled(model):
+        return []
+    else:
+        cause = "No distribution here is a sample, so the intervals hold the computing error alone"
+    return [Notice("no_observations", f"{cause}. Give samples, or state a distribution's observations.")]
+
+
+def _with(node: Any, place: Sequence[Step], value: object) -> Any:
+    """A copy that is not validated again."""
+    if not place:
+        return value
+    step, inner = place[0], _with(_child(node, place[0]), place[1:], value)
+    if isinstance(node, BaseModel):
+        return node.model_copy(update={str(step): inner})
+    copy = node.copy()
+    copy[step] = inner
+    return copy
+
+
+def _cuts_short(system: System) -> bool:
+    """Whether a timeout or a race ends a step, which then depends on the tail at single times."""
+    return any(
+        step.timeout < math.inf or (isinstance(step, Parallel) and step.wait_for < len(step.branches))
+        for each in getattr(system, "classes", ())
+        for step in every_step(each.steps)
+    )
+
+
+def _corners(count: int, coupled: bool) -> Iterator[list[bool]]:
+    """Which laws stand at their heavy end.
+
+    Where requests are lost or wait for their last response, more work in one place can mean less in another.
+    Then any two laws also stand at opposite ends, both ways round.
+    """
+    yield [True] * count
+    for bit in range((count - 1).bit_length() if coupled else 0):
+        for side in (0, 1):
+            yield [place >> bit & 1 == side for place in range(count)]
+    yield [False] * count
+
+
+def extremes_of(model: Model, system: System, confidence: float, growth: float = 1.0) -> list[Extreme]:
+    """Heaviest first; none if nothing is a sample. `growth` multiplies the size of every sample."""
+    if not (measured := measured_in(model)):
+        return []
+    coupled = bool(system.losses()) or system.joining_rate > system.arrival_rate
+    cut_short, extremes = _cuts_short(system), []
+    for corner in _corners(len(measured), coupled):
+        charge(5e-5 * len(measured), "the ends of the intervals")
+        copy = model
+        own: dict[bool, list[Bound]] = {}
+        for each, heavy in zip(measured, corner, strict=True):
+            bound = each.bound(heavy, 1 - confidence, growth, cut_short)
+            copy = _with(copy, each.place, each.distribution.with_law(bound.law))
+            if each.is_work:
+                own.setdefault(heavy, []).append(bound)
+        own_times = OwnTimes(own[True in own], True in own) if len(own) == 1 else None
+        extremes.append(Extreme(copy.system(), own_times, any(corner)))
+    return extremes

@@ -1,0 +1,131 @@
+"""The `confidence` option, and the interval that a figure's values at the extremes span."""
+
+import math
+from collections.abc import Callable, Sequence
+from statistics import NormalDist
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import Field, PlainValidator, WithJsonSchema
+
+from sojourn import work
+from sojourn.errors import LimitExceeded
+from sojourn.models.extremes import Extreme, extremes_of, unsized
+from sojourn.models.fields import finite_number
+from sojourn.models.kinds.model import Model
+from sojourn.models.metric_paths import QUANTITIES, SHARES, Metric
+from sojourn.models.report import number
+from sojourn.models.request import SystemRequest
+from sojourn.systems.system import System
+from sojourn.variables.figure import Figure, Level, Notice
+
+_MOST_CONFIDENCE = 0.999999
+# The extremes together may simulate for so many times the work of the plain answer, or for so many seconds.
+_TIMES_THE_PLAIN, _LEAST_SECONDS = 3.0, 0.1
+# Numerical methods can stop early too, but need not.
+_SECONDS_IF_SOLVED = 2.0
+
+_NOT_COMPUTED = Notice(
+    "interval_open",
+    "A system that the sample allows was past the work limit, so an end of some intervals is left open.",
+)
+
+
+def _confidence(value: object) -> float:
+    confidence = finite_number(value)
+    if not 0.5 <= confidence <= _MOST_CONFIDENCE:
+        raise ValueError(f"must be from 0.5 to {_MOST_CONFIDENCE}; write 95% as 0.95")
+    return confidence
+
+
+Confidence = Annotated[
+    float,
+    PlainValidator(_confidence),
+    WithJsonSchema({"type": "number", "minimum": 0.5, "maximum": _MOST_CONFIDENCE}),
+]
+
+
+class ConfidenceRequest(SystemRequest):
+    confidence: Confidence | None = Field(
+        None,
+        description="Such as 0.95: treat each measured distribution as a sample of the real one, and give "
+        "intervals whose ends each hold with this confidence.",
+    )
+
+    def head(self) -> dict[str, Any]:
+        head = {"kind": self.kind, "time_unit": self.time_unit}
+        return head | {"confidence": self.confidence} if self.confidence else head
+
+    def notices(self) -> list[Notice]:
+        return super().notices() + (unsized(self) if self.confidence else [])
+
+
+class Interval(NamedTuple):
+    low: float
+    high: float
+
+    def as_json(self) -> list[float | str]:
+        return [number(self.low), number(self.high)]
+
+
+def error_scale(level: Level, confidence: float) -> float:
+    """A simulation's errors hold on each side with a confidence of 0.975, which may be too little."""
+    return max(NormalDist().inv_cdf(confidence) / 1.96, 1.0) if level == Level.SIMULATED else 1.0
+
+
+def _open_ends(metric: Metric, extreme: Extreme) -> list[float]:
+    """Where a figure may lie that an extreme does not give, being unstable or too costly."""
+    if metric.name in QUANTITIES and metric.name not in ("idle_period", "interdeparture_time"):
+        # A whole quantity stands for a service level, which falls as the load rises.
+        return [math.inf if extreme.is_heavy != (metric.statistic is None) else 0.0]
+    if metric.name in ("probability_of_failing", "probability_of_blocking", "probability_of_abandoning"):
+        return [float(extreme.is_heavy)] if extreme.system.losses() else []
+    return [0.0, math.inf]
+
+
+class Ends:
+    """Some figures, as they are at each extreme of a model."""
+
+    def __init__(
+        self,
+        model: Model,
+        system: System,
+        confidence: float | None,
+        plain_seconds: float,
+        level: Level,
+        read: Callable[[Extreme], Sequence[Figure | None]],
+        growth: float = 1.0,
+    ) -> None:
+        """`plain_seconds` and `level` are those of the answer without confidence.
+
+        A heavy extreme may be much nearer to saturation, so it gets a share of work, and the error that this
+        leaves widens the interval.
+        """
+        assert confidence
+        self._confidence = confidence
+        self.extremes = extremes_of(model, system, confidence, growth)
+        self.notices: list[Notice] = []
+        self.rows: list[Sequence[Figure | None] | None] = []
+        seconds = max(_TIMES_THE_PLAIN * plain_seconds, _LEAST_SECONDS)
+        seconds = seconds if level == Level.SIMULATED else max(seconds, _SECONDS_IF_SOLVED)
+        for place, extreme in enumerate(self.extremes):
+            share = min(seconds / len(self.extremes), work.remaining() / (len(self.extremes) - place + 1))
+            try:
+                with work.Meter(math.inf, share=share):
+                    self.rows.append(read(extreme))
+            except LimitExceeded:
+                self.rows.append(None)
+                self.notices = [_NOT_COMPUTED]
+
+    def interval(self, place: int, metric: Metric, figure: Figure | None) -> Interval:
+        """It holds the figure itself and its value at each extreme, with their computing errors."""
+        figures, values = [figure], [] if figure else [0.0, math.inf]
+        for extreme, row in zip(self.extremes, self.rows, strict=True):
+            figures.append(row[place] if row else None)
+            values += [] if figures[-1] else _open_ends(metric, extreme)
+        for value, error, level in filter(None, figures):
+            error = error * error_scale(level, self._confidence) if value < math.inf else 0.0
+            values += [value - error, value + error]
+        is_share = metric.name in SHARES or (metric.name in QUANTITIES and metric.statistic is None)
+        # The utilization of an overloaded queue is given as its load.
+        most = max(1.0, figure.value if figure else 1.0) if is_share else math.inf
+        return Interval(min(max(min(values), 0.0), most), min(max(values), most))
