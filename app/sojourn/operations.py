@@ -6,7 +6,7 @@ from importlib import import_module
 from sojourn.errors import Unsupported
 from sojourn.models.fields import Request
 from sojourn.models.job import Answer, Job, OnCharge
-from sojourn.models.registry import kind_named
+from sojourn.models.registry import KINDS, kind_named
 from sojourn.models.validation import FieldError, nearest
 from sojourn.planning import batch
 from sojourn.planning.batch import BatchRequest
@@ -30,6 +30,7 @@ _OPTIONS = {
     "check": ("planning.check", "CheckRequest"),
     "size": ("planning.size", "SizeRequest"),
     "sweep": ("planning.sweep", "SweepRequest"),
+    "timeline": ("planning.timeline.request", "TimelineRequest"),
 }
 
 
@@ -47,6 +48,9 @@ def request_schema(kind: str, operation: str) -> type[Request]:
     named = kind_named(kind)
     if operation not in _OPTIONS:
         raise Unsupported(f"there is no operation {operation[:40]!r}; {nearest(operation, named.operations)}")
+    if operation == "timeline" and not named.has_timeline:
+        offering = ", ".join(each.name for each in KINDS.values() if each.has_timeline)
+        raise Unsupported(f"{kind} has no timeline; it is offered by {offering}")
     if operation not in named.operations:
         raise Unsupported(
             f"{operation} is offered by queues such as mmck; a Markov chain has metrics and distribution"

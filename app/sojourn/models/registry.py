@@ -34,13 +34,16 @@ class Kind:
         return any(group in side.layout for side in self.sides)
 
     @property
-    def operations(self) -> tuple[str, ...]:
-        return (
-            ("metrics", "distribution", "check", "size", "sweep")
-            if self.sides
-            else ("metrics", "distribution")
-        )
+    def has_timeline(self) -> bool:
+        return self.name in _WITH_TIMELINES
 
+    @property
+    def operations(self) -> tuple[str, ...]:
+        planning = ("check", "size", "sweep") if self.sides else ()
+        return ("metrics", "distribution", *planning, *["timeline"] * self.has_timeline)
+
+
+_WITH_TIMELINES = ("mm1", "mm1k", "mmc", "mmck", "mminf", "mginf", "erlang-a", "mg1", "mgc", "network")
 
 _RANDOM = {"arrival_rate": "40/s"}
 _BUSY = {"arrival_rate": "320/s"}

@@ -33,6 +33,11 @@ def example_of(kind: Kind, operation: str) -> dict[str, Any]:
         return model
     if operation == "distribution":
         return model | {"quantity": "response_time"}
+    if operation == "timeline":
+        # A spike, which is timed to suit the example's service.
+        duration = "30min" if kind.name == "erlang-a" else "5s"
+        intervals = [{"duration": duration, "traffic": traffic} for traffic in (0.5, 1.3, 0.5)]
+        return model | {"intervals": intervals, "metrics": ["number_in_system.mean", "response_time.p99"]}
     if kind.has("classes"):
         return model | _WITH_CLASSES[operation]
     field = next((name for name in ("servers", "capacity") if name in model), "arrival_rate")

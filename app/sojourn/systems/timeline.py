@@ -1,12 +1,14 @@
 """A system whose traffic and servers change from interval to interval, and the figures that answer it."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple, Self
 
+from sojourn.systems.network import Network
 from sojourn.systems.solution import Solution
-from sojourn.systems.system import System
+from sojourn.systems.system import SATURATED, Saturated
 from sojourn.variables.figure import Figure, Notice
 
 Start = Literal["empty", "steady", "cyclic"]
@@ -19,7 +21,25 @@ class Nobody(Exception):
 class Interval(NamedTuple):
     duration: float
     #: Intervals differ only in arrival rates and servers (either may be 0), replicas and service's scale.
-    system: System
+    system: Network
+
+
+class Size(NamedTuple):
+    """A station's servers or its replicas, as a field that an interval, a plan or an autoscaler sets."""
+
+    station: int
+    field: Literal["servers", "replicas"]
+
+    def of(self, system: Network) -> int:
+        count: int = getattr(system.stations[self.station], self.field)
+        return count
+
+    def put(self, system: Network, count: int) -> Network:
+        stations, station = list(system.stations), system.stations[self.station]
+        stations[self.station] = (
+            replace(station, servers=count) if self.field == "servers" else replace(station, replicas=count)
+        )
+        return replace(system, stations=tuple(stations))
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +56,10 @@ class Autoscaler:
     tolerance: float
     scale_down_window: float
 
+    @property
+    def size(self) -> Size:
+        return Size(self.station, self.scales)
+
 
 @dataclass(frozen=True, slots=True)
 class Timeline:
@@ -50,6 +74,46 @@ class Timeline:
     #: With an empty start: so many arrive together just before time 0, and count in no times or shares.
     initial_number: int = 0
     autoscaler: Autoscaler | None = None
+
+    @property
+    def duration(self) -> float:
+        return math.fsum(duration for duration, _ in self.intervals)
+
+    @property
+    def visits(self) -> float:
+        """About how many visits to stations one run through it holds, whatever the servers."""
+        return self.initial_number + sum(
+            duration * each.unhindered_rate * flow.tries
+            for duration, system in self.intervals
+            for each, flows in zip(system.classes, system.flows, strict=True)
+            for flow in flows
+        )
+
+    def resized(self, size: Size, counts: Sequence[int]) -> Self:
+        intervals = (
+            Interval(duration, size.put(system, count))
+            for (duration, system), count in zip(self.intervals, counts, strict=True)
+        )
+        return replace(self, intervals=tuple(intervals))
+
+    def require_start(self) -> None:
+        """Raises Saturated if a steady or cyclic start would have an endless backlog to start from."""
+        if self.start == "empty":
+            return
+        past = self if self.start == "cyclic" else replace(self, intervals=self.intervals[:1])
+        if scaler := self.autoscaler:
+            past = past.resized(scaler.size, [scaler.most] * len(past.intervals))
+        for place, pool in enumerate(past.intervals[0].system.pools()):
+            if pool.servers is None or not pool.mean_service_time:
+                continue
+            brought = done = 0.0
+            for duration, system in past.intervals:
+                own = system.pools()[place]
+                brought += duration * own.unavoidable_load / own.mean_service_time
+                done += duration * (own.servers or 0) * own.replicas / own.mean_service_time
+            if brought and brought >= SATURATED * done:
+                load = brought / done if done else math.inf
+                raise Saturated(pool._replace(servers=1, replicas=1, unavoidable_load=load))
 
 
 class TimelineSolution(ABC):

@@ -1,0 +1,12 @@
+"""The `timeline` operation: figures, plans and autoscalers under traffic that changes.
+
+request            the options, and the way from them to the answer
+fields             an interval and an autoscaler, as a request writes them
+schedule           from the model and its intervals to a `Timeline`
+figures            the figures and verdicts of every interval, solved or simulated
+table              the answer's rows and totals
+plan               the choice between the two searches for a plan
+staffing           what they share: the range of each size, and first guesses
+plan_in_order      the search that solves one interval at a time
+plan_in_rounds     the search that simulates them all at once
+"""

@@ -1,0 +1,100 @@
+"""An interval and an autoscaler, as a request writes them."""
+
+import re
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from sojourn import limits
+from sojourn.models.fields import (
+    PositiveNumber,
+    PositiveRate,
+    PositiveTime,
+    Probability,
+    Rate,
+    Schema,
+    Time,
+    Weight,
+    counting,
+    whole_number,
+    within_limit,
+)
+from sojourn.models.kinds.queues import ReplicaCount, ServerCount
+from sojourn.models.validation import FieldError, nearest
+
+STATION_SIZE = re.compile(r"stations(?:\[(.{1,200})\]|\.([0-9]{1,4}))\.(servers|replicas)", re.DOTALL)
+
+
+class IntervalSchema(Schema):
+    """What it leaves out comes from the model. For a network it may also have keys such as
+    stations[db].servers and stations[web].replicas."""
+
+    model_config = Schema.model_config | {"extra": "allow"}
+
+    duration: PositiveTime = Field(description="How long it lasts.")
+    label: str | None = Field(None, max_length=200, description="Repeated in its row, such as 09:30.")
+    arrival_rate: Rate | None = Field(None, description="In a network, that of all open classes together.")
+    traffic: Weight | None = Field(None, description="Multiplies the arrival rate.")
+    mean_service_time: Time | None = Field(
+        None, description="Sets the servers' speed, for services under way too."
+    )
+    service_rate: PositiveRate | None = Field(None, description="Instead of mean_service_time.")
+    servers: Annotated[int, counting("servers", limits.SERVERS, least=0)] | None = Field(
+        None, description="0 for closed hours."
+    )
+    replicas: ReplicaCount | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        sizes = self.model_extra or {}
+        for key, count in sizes.items():
+            if not (match := STATION_SIZE.fullmatch(key)):
+                fields = [*type(self).model_fields, "stations[NAME].servers", "stations[NAME].replicas"]
+                raise FieldError([key], f"unknown field; {nearest(key, fields)}")
+            least, most = (0, limits.SERVERS) if match[3] == "servers" else (1, limits.REPLICAS)
+            try:
+                sizes[key] = whole_number(count, least)
+            except ValueError as fault:
+                raise FieldError([key], str(fault)) from None
+            within_limit(sizes[key], most, match[3], (key,))
+        if self.mean_service_time is not None and self.service_rate is not None:
+            raise FieldError(["service_rate"], "give service_rate or mean_service_time, not both")
+        if self.mean_service_time == 0:
+            # A report of closed hours has a mean of 0 where there was nothing to average.
+            if self.arrival_rate != 0:
+                raise FieldError(["mean_service_time"], "must be above 0, unless arrival_rate is 0")
+            self.mean_service_time = None
+        return self
+
+    def changes(self) -> dict[str, Any]:
+        """The fields of the model that it sets."""
+        return {key: value for key, value in self if value is not None and key not in ("duration", "label")}
+
+
+def _below_one(share: float) -> float:
+    if share >= 1:
+        raise ValueError("must be below 1, which no utilization passes; write 60% as 0.6")
+    return share
+
+
+class AutoscalerSchema(Schema):
+    """It sets replicas, or servers if the model states none."""
+
+    target_utilization: Annotated[PositiveNumber, AfterValidator(_below_one)]
+    min: ServerCount
+    max: ServerCount
+    startup_time: Time = Field(description="From the decision to add one until it is ready.")
+    period: PositiveTime | None = Field(None, description="Between decisions; 15 s by default.")
+    tolerance: Probability = Field(
+        0.1, description="Nothing is wanted while utilization over the target is this near to 1."
+    )
+    scale_down_window: Time | None = Field(
+        None, description="It shrinks only to the most that it wanted for this long; 300 s by default."
+    )
+    station: str | None = Field(None, description="The one to scale, in a network of several.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.min > self.max:
+            raise FieldError(["min"], "must not be above max")
+        return self

@@ -1,0 +1,241 @@
+"""The figures and verdicts of every interval: solved where there is a method, and otherwise simulated.
+
+A simulation runs independent days. With objectives their number follows from the traffic and the precision
+alone, so that a plan, and the same plan sent back as a timeline, are judged on the very same customers.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import NamedTuple
+
+from sojourn import limits, work
+from sojourn.models.evaluation import Evaluation
+from sojourn.models.metric_paths import QUANTITIES, Metric
+from sojourn.planning import readings
+from sojourn.planning.objectives import Goal, Judgement, Verdict
+from sojourn.solvers import timelines
+from sojourn.systems.effort import Effort, Need
+from sojourn.systems.solution import Solution
+from sojourn.systems.timeline import Nobody, Timeline, TimelineSolution
+from sojourn.variables.figure import ZERO, Figure, Level, Notice
+
+_FEWEST_DAYS = 20
+# These three are for a precision of 2%, and grow with its inverse square.
+_JUDGED_VISITS = 3e6
+_JUDGED_DAYS = 20_000
+_REFINING_SECONDS = 3.0
+_MOST_JUDGED_VISITS = 1e8
+# A row's error is measured against this share of the overall figure, if its own is smaller.
+_FLOOR = 0.01
+
+
+class Column(NamedTuple):
+    path: str
+    metric: Metric
+    pointer: str
+
+
+class Reading(NamedTuple):
+    """Of one interval, or of the whole timeline."""
+
+    #: None where there is nobody for the figure to concern.
+    figures: list[Figure | None]
+    judgements: list[Judgement]
+
+    @property
+    def verdict(self) -> Verdict:
+        return worst([judgement.verdict for judgement in self.judgements])
+
+
+def worst(verdicts: Sequence[Verdict]) -> Verdict:
+    return "fail" if "fail" in verdicts else "inconclusive" if "inconclusive" in verdicts else "pass"
+
+
+def _need(metric: Metric) -> Need:
+    """So that one pass of a simulation gathers every distribution. It is not told when to stop."""
+    distribution = metric.name in QUANTITIES and metric.statistic not in ("mean", "variance")
+    return Need(lambda _: ZERO, metric.name, metric.part, distribution=distribution)
+
+
+def _unless_nobody(evaluation: Evaluation, metric: Metric, read: Callable[[], Figure]) -> Figure | None:
+    pools = evaluation.system.pools_of(metric.part) if metric.name == "utilization" else ()
+    if pools and all(pool.servers == 0 for pool in pools):
+        return None
+    try:
+        return read()
+    except Nobody:
+        return None
+
+
+def judged(evaluation: Evaluation, goal: Goal, figure: Figure | None = None) -> Judgement:
+    """With no figure, an objective passes only if nobody arrives."""
+    figure = figure or _unless_nobody(
+        evaluation, goal.metric, partial(readings.goal_figure, evaluation, goal)
+    )
+    if figure:
+        return Judgement(goal, figure, goal.verdict(figure))
+    return Judgement(goal, None, "fail" if evaluation.system.joining_rate else "pass")
+
+
+class Figures:
+    def __init__(
+        self,
+        timeline: Timeline,
+        columns: Sequence[Column],
+        goals: Sequence[Goal],
+        effort: Effort,
+        *,
+        simulated: bool,
+    ) -> None:
+        """Raises Saturated if the timeline has no state to start from."""
+        timeline.require_start()
+        self.timeline = timeline
+        self.columns = columns
+        self.goals = goals
+        metrics = [*(column.metric for column in columns), *(goal.metric for goal in goals)]
+        self.effort = replace(effort, needs=tuple(map(_need, metrics)))
+        self._solved = None if simulated else timelines.solve(timeline)
+        self._simulated: TimelineSolution | None = None
+        self._days = 0
+        self._notices: list[Notice] = []
+
+    @cached_property
+    def _visits(self) -> float:
+        visits = self.timeline.visits
+        limits.require_at_most(
+            visits, limits.TIMELINE_VISITS, "the visits in a simulated timeline", "/intervals"
+        )
+        return max(visits, 1.0)
+
+    @property
+    def _scale(self) -> float:
+        return (0.02 / self.effort.precision) ** 2
+
+    def _allowed(self, days: float) -> int:
+        return int(max(min(days, (self.effort.max_customers or math.inf) / self._visits), _FEWEST_DAYS))
+
+    def _first_days(self) -> int:
+        scale = self._scale if self.goals else min(self._scale, 1) / 10
+        visits = min(_JUDGED_VISITS * scale, _MOST_JUDGED_VISITS)
+        return self._allowed(min(visits / self._visits, _JUDGED_DAYS * visits / _JUDGED_VISITS))
+
+    def _simulation(self) -> TimelineSolution:
+        from sojourn import simulation
+
+        if self._simulated is None:
+            self._days = self._days or self._first_days()
+            self._simulated = simulation.solve_timeline(self.timeline, self.effort, self._days)
+        return self._simulated
+
+    @property
+    def solution(self) -> TimelineSolution:
+        return self._solved or self._simulation()
+
+    @property
+    def method(self) -> str:
+        simulated = self._simulated and f"{self._simulated.method}, {self._days:,} runs"
+        if self._solved and simulated:
+            return f"{self._solved.method}, and where that has no method, {simulated}"
+        return simulated or self.solution.method
+
+    def notices(self) -> list[Notice]:
+        return [*(self._simulated.notices() if self._simulated else ()), *self._notices]
+
+    def _read(
+        self, evaluation: Evaluation, offered_load: Callable[[Metric], Figure] | None = None
+    ) -> Reading:
+        def given(metric: Metric) -> Figure | None:
+            return offered_load(metric) if offered_load and metric.name == "offered_load" else None
+
+        return Reading(
+            [
+                given(metric)
+                or _unless_nobody(evaluation, metric, partial(evaluation.figure, metric, pointer))
+                for _, metric, pointer in self.columns
+            ],
+            [judged(evaluation, goal, given(goal.metric)) for goal in self.goals],
+        )
+
+    def rows(self) -> list[Reading]:
+        def simulated(index: int) -> Solution:
+            return self._simulation().intervals()[index]
+
+        intervals = zip(self.timeline.intervals, self.solution.intervals(), strict=True)
+        return [
+            self._read(Evaluation(system, solution, partial(simulated, index)))
+            for index, ((_, system), solution) in enumerate(intervals)
+        ]
+
+    def judgements(self, share: float) -> list[list[Judgement]]:
+        """Of each interval, from that share of the days, and with the errors that all of them would give."""
+        if share == 1 or self._solved:
+            return [row.judgements for row in self.rows()]
+        days = self._first_days()
+        self._days = max(round(share * days), _FEWEST_DAYS // 2)
+
+        def foreseen(judgement: Judgement) -> Judgement:
+            goal, figure, _ = judgement
+            if figure is None:
+                return judgement
+            figure = figure._replace(error=figure.error * math.sqrt(self._days / days))
+            return Judgement(goal, figure, goal.verdict(figure))
+
+        return [list(map(foreseen, row.judgements)) for row in self.rows()]
+
+    def _overall(self) -> Reading:
+        intervals = self.timeline.intervals
+
+        def offered_load(metric: Metric) -> Figure:
+            work = sum(
+                duration * (system.offered_load_at(metric.part) if metric.part else system.offered_load)
+                for duration, system in intervals
+            )
+            return Figure(work / self.timeline.duration)
+
+        # Any interval that is open and has arrivals can stand for the system's shape.
+        system = max(
+            (system for _, system in intervals),
+            key=lambda system: (all(each.servers != 0 for each in system.stations), system.joining_rate),
+        )
+        evaluation = Evaluation(system, self.solution.overall(), lambda: self._simulation().overall())
+        return self._read(evaluation, offered_load)
+
+    def _shortfall(self, rows: Sequence[Reading], overall: Reading) -> float:
+        """The widest half-width, as a multiple of the one sought."""
+        ratios = [
+            figure.error / max(figure.value, _FLOOR * whole.value)
+            for row in (*rows, overall)
+            for figure, whole in zip(row.figures, overall.figures, strict=True)
+            if figure and whole and figure.level == Level.SIMULATED and 0 < whole.value < math.inf
+        ]
+        return max(ratios, default=0.0) / self.effort.precision
+
+    def read(self) -> tuple[list[Reading], Reading]:
+        """The rows and the whole, after as many days as the precision calls for and the work allows."""
+        while True:
+            with work.Meter(math.inf) as meter:
+                rows, overall = self.rows(), self._overall()
+            if self._simulated is None:
+                return rows, overall
+            if self.goals:
+                if any(row.verdict == "inconclusive" for row in rows):
+                    self._warn("some limits lie within the errors; lower simulation.precision for more runs")
+                return rows, overall
+            if (shortfall := self._shortfall(rows, overall)) <= 1:
+                return rows, overall
+            affordable = min(_REFINING_SECONDS * max(self._scale, 1), work.remaining() / 2) / (
+                meter.spent + 1e-3
+            )
+            days = self._allowed(self._days * min(max(1.3 * shortfall**2, 2), affordable))
+            if days < 1.5 * self._days:
+                self._warn(
+                    f"the widest relative half-width is {shortfall * self.effort.precision:.2g}; a lower "
+                    "simulation.precision allows more runs, up to the work limit and any max_customers"
+                )
+                return rows, overall
+            self._days, self._simulated = days, None
+
+    def _warn(self, message: str) -> None:
+        self._notices.append(Notice("precision_not_reached", f"After {self._days:,} runs {message}."))

@@ -1,0 +1,241 @@
+"""The plan of a Markovian queue, found one interval at a time.
+
+Each interval is first staffed for the backlog that it inherits, as if its servers stayed for good. Those that
+fail once the next interval's servers are known get more. Then each gives up what it can, in order.
+"""
+
+import heapq
+import math
+from functools import partial
+from typing import TYPE_CHECKING, NoReturn
+from weakref import WeakKeyDictionary
+
+from sojourn.models.evaluation import Evaluation
+from sojourn.planning.objectives import Goal, Judgement
+from sojourn.planning.timeline.figures import judged
+from sojourn.planning.timeline.staffing import Staffing, fewest
+from sojourn.solvers.timelines.passage import Passage
+from sojourn.solvers.timelines.span import Row, Span
+from sojourn.variables.variable import NoMethod
+
+if TYPE_CHECKING:
+    from sojourn.solvers.timelines.markovian import MarkovianTimeline
+
+# Most trials are far enough from their limits to be told by shares that are known this well.
+_ROUGH = 2e-3
+# A change is followed until it moves the state's law by less than this. If that misleads, the second holds.
+_FORGOTTEN = (1e-3, 1e-11)
+# An overloaded interval of more arrivals than this is first tried for a part of its length.
+_GLIMPSED_ARRIVALS = 2000
+
+
+def _no_simulation() -> NoReturn:
+    raise NoMethod
+
+
+def _as_service_level(goal: Goal) -> Goal:
+    """A limit on a percentile of a time is one on a share, which takes no search."""
+    percent = goal.metric.statistic
+    if not (goal.metric.is_time and isinstance(percent, float) and goal.most < math.inf):
+        return goal
+    metric = goal.metric._replace(statistic=None)
+    return goal._replace(metric=metric, within=goal.most, least=percent / 100, most=math.inf)
+
+
+class InOrder:
+    """Raises NoMethod if the search costs too much."""
+
+    def __init__(self, staffing: Staffing, solver: "MarkovianTimeline") -> None:
+        self.staffing = staffing
+        self.solver = solver
+        self.counts = [int(rates.servers) for rates in solver.rates]
+        self._goals = [_as_service_level(goal) for goal in staffing.goals]
+        self._cyclic = staffing.timeline.start == "cyclic"
+        #: For each way through an interval: the later counts that a verdict has rested on, and the verdict.
+        self._verdicts: WeakKeyDictionary[Passage, list[tuple[list[int], bool]]] = WeakKeyDictionary()
+        #: How many later intervals each one's verdict rests on, and the most that any has.
+        self._sight = [0] * len(self.counts)
+        self._farthest = 0
+        #: Whether a trial has moved the state that a cycle starts from.
+        self._restarted = False
+
+    def _set(self, index: int, count: int) -> None:
+        if count != self.counts[index]:
+            self.counts[index] = count
+            self.solver.revise(index, count)
+
+    def _evaluation(self, index: int, span: Span) -> Evaluation:
+        self.solver.budget.charge(1e-4)
+        system = self.staffing.size.put(self.staffing.timeline.intervals[index].system, self.counts[index])
+        return Evaluation(system, span, _no_simulation)
+
+    def _meets(self, index: int, row: Row) -> bool:
+        rough = self._evaluation(index, Span([row], _ROUGH))
+        for goal in self._goals:
+            verdict = judged(rough, goal).verdict
+            if verdict == "inconclusive":
+                verdict = judged(self._evaluation(index, Span([row])), goal).verdict
+            if verdict != "pass":
+                return False
+        return True
+
+    def _fails_early(self, index: int) -> bool:
+        """A backlog that grows is dear to follow, and what fails while it is short fails later too."""
+        rates, duration = self.solver.rates[index], self.solver.durations[index]
+        if not rates.servers or rates.mode() < math.inf:
+            return False
+        if any(goal.metric.name == "throughput" for goal in self._goals):
+            return False
+        length = _GLIMPSED_ARRIVALS / rates.arrival_rate
+        while 8 * length < duration:
+            if not self._meets(index, self.solver.row_alone(index, length)):
+                return True
+            length *= 4
+        return False
+
+    def _passes_alone(self, index: int, count: int) -> bool:
+        self._set(index, count)
+        if self._fails_early(index):
+            return False
+        return self._meets(index, self.solver.row_alone(index, self.solver.durations[index]))
+
+    def _later(self, index: int, many: int) -> list[int]:
+        return [self.counts[(index + 1 + ahead) % len(self.counts)] for ahead in range(many)]
+
+    def _passes(self, index: int) -> bool:
+        known = self._verdicts.setdefault(self.solver.passage(index), [])
+        for later, verdict in known:
+            if later == self._later(index, len(later)):
+                self._sight[index] = len(later)
+                return verdict
+        verdict = self._meets(index, self.solver.row(index))
+        self._sight[index] = sight = self.solver.looked_ahead[index]
+        self._farthest = max(self._farthest, sight)
+        known.append((self._later(index, sight), verdict))
+        return verdict
+
+    def _staff_alone(self) -> None:
+        staffing, safety = self.staffing, 1.0
+        for index, least in enumerate(staffing.least):
+            if not least:
+                self._set(index, 0)
+                continue
+            guess = staffing.by_square_root(index, safety)
+            count = fewest(partial(self._passes_alone, index), guess, least, staffing.most)
+            self._set(index, count or guess)
+            if count and (spread := staffing.spread(index)) > 1:
+                safety = min(max((count - 0.5 - staffing.loads[index]) / spread, -3.0), 6.0)
+
+    def _add_for(self, index: int) -> None:
+        """To the interval itself, or if no number is enough there, to ever more of those around it."""
+        staffing, before, count, radius = self.staffing, list(self.counts), len(self.counts), 0
+
+        def passes(places: list[int], more: int) -> bool:
+            for place in places:
+                self._set(place, min(before[place] + more, staffing.most))
+            # A cycle's start is held while one interval changes.
+            if self._cyclic and radius:
+                self.solver.restart()
+            return self._passes(index)
+
+        while True:
+            around = range(index - radius, index + radius + 1)
+            places = sorted({place % count for place in around if self._cyclic or 0 <= place < count})
+            if more := fewest(partial(passes, places), 1, 1, staffing.most):
+                passes(places, more)
+                return
+            if len(places) == count and radius:
+                raise staffing.no_plan(index, self._complaint(index))
+            radius = max(4 * radius, 1)
+
+    def _complaint(self, index: int) -> Judgement:
+        evaluation = self._evaluation(index, Span([self.solver.row(index)]))
+        judgements = [judged(evaluation, goal) for goal in self.staffing.goals]
+        return next((each for each in judgements if each.verdict != "pass"), judgements[0])
+
+    def _repair(self) -> bool:
+        """Adds servers until every interval passes, and tells whether it had to."""
+        first = list(self.counts)
+        more = 1
+        while not self.staffing.can_start(self.counts):
+            for index, least in enumerate(self.staffing.least):
+                self._set(index, self.staffing.within_range(index, self.counts[index] + more * bool(least)))
+            more *= 2
+        while True:
+            before = list(self.counts)
+            if self._cyclic:
+                self.solver.restart()
+            for index in range(len(self.counts)):
+                if not self._passes(index):
+                    self._add_for(index)
+            if self.counts == before:
+                return before != first
+
+    def _failure(self, index: int, known: list[Passage], forgotten: float) -> int | None:
+        """An interval that fails since that one changed. `known` are the ways through them before it did."""
+        count = len(self.counts)
+        if self._fails_early(index) or not self._passes(index):
+            return index
+        for back in range(1, min(self._farthest, count - 1 if self._cyclic else index) + 1):
+            if self._sight[index - back] >= back and not self._passes((index - back) % count):
+                return index
+        for later in range(index + 1, count):
+            if self.solver.before(later).distance(known[later].before) <= forgotten:
+                return None
+            if not self._passes(later):
+                return later
+        if not self._cyclic or self.solver.passage(count - 1).end.distance(known[-1].end) <= forgotten:
+            return None
+        if not self.staffing.can_start(self.counts):
+            return index
+        self.solver.restart()
+        self._restarted = True
+        return next((count - 1 for each in range(count) if not self._passes(each)), None)
+
+    def _lower(self, index: int, known: list[Passage], forgotten: float) -> int:
+        """As far as the plan still passes. Gives the last interval on whose count the refusal rested."""
+        held, rested_on, self._restarted = self.counts[index], index, False
+
+        def passes(count: int) -> bool:
+            nonlocal rested_on
+            if count == held:
+                return True
+            self._set(index, count)
+            if (failure := self._failure(index, known, forgotten)) is not None:
+                rested_on = max(rested_on, failure + self._sight[failure])
+            return failure is None
+
+        count = fewest(passes, held, self.staffing.least[index], held) or 0
+        self._set(index, count)
+        if self._restarted:
+            self.solver.restart()
+        for later in range(index, len(known)) if count < held else ():
+            known[later], earlier = self.solver.passage(later), known[later]
+            if known[later].end.distance(earlier.end) <= forgotten:
+                break
+        return rested_on
+
+    def _prune(self, forgotten: float) -> None:
+        """An interval is tried again when one that its refusal rested on gives something up."""
+        count = len(self.counts)
+        known = [self.solver.passage(index) for index in range(count)]
+        waiting, refused = list(range(count)), dict[int, int]()
+        while waiting:
+            index = heapq.heappop(waiting)
+            held = self.counts[index]
+            rested_on = self._lower(index, known, forgotten)
+            refused = {other: last for other, last in refused.items() if last >= index}
+            if self.counts[index] < held:
+                for other in refused:
+                    heapq.heappush(waiting, other)
+                refused.clear()
+            refused[index] = rested_on
+
+    def search(self) -> list[int]:
+        self._staff_alone()
+        self._repair()
+        for forgotten in _FORGOTTEN:
+            self._prune(forgotten)
+            if not self._repair():
+                break
+        return self.counts

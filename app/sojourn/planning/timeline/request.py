@@ -1,0 +1,197 @@
+"""The options of a timeline, and its answer."""
+
+import math
+from typing import Annotated, Any, Self
+
+from pydantic import ConfigDict, FailFast, Field
+
+from sojourn import limits, work
+from sojourn.errors import Unreachable, Unstable, Unsupported
+from sojourn.models.fields import at_most, counting, within_limit
+from sojourn.models.metric_paths import FURTHER_QUANTITIES, Metric, parse_figure
+from sojourn.models.report import warnings
+from sojourn.models.validation import FieldError
+from sojourn.planning.check import ObjectiveRequest, uncounted_losses
+from sojourn.planning.levers import helped_by_easing
+from sojourn.planning.objectives import Objective
+from sojourn.planning.shrinkage import Shrinkage
+from sojourn.planning.substitution import require_only
+from sojourn.planning.sweep import MetricPaths
+from sojourn.planning.timeline.fields import AutoscalerSchema, IntervalSchema
+from sojourn.planning.timeline.figures import Column, Figures, Reading, worst
+from sojourn.planning.timeline.plan import planned
+from sojourn.planning.timeline.schedule import EVERY_INTERVAL, Schedule
+from sojourn.planning.timeline.staffing import Staffing
+from sojourn.planning.timeline.table import Table
+from sojourn.systems.system import Saturated, System
+from sojourn.systems.timeline import Size, Start, Timeline
+
+_SECONDS_A_CELL = 2e-5
+#: For fields that the intervals, a plan or an autoscaler may give instead of the model.
+_STAND_INS = {"arrival_rate": 0.0, "servers": 1}
+_QUEUE_METRICS = ["number_in_system.mean", "waiting_time.mean", "probability_of_waiting"]
+_NETWORK_METRICS = ["number_in_system.mean", "response_time.mean", "throughput"]
+
+
+class TimelineRequest(ObjectiveRequest):
+    model_config = ConfigDict(json_schema_extra=require_only("intervals"))
+
+    intervals: Annotated[list[IntervalSchema], FailFast(), at_most(limits.INTERVALS, "intervals")] = Field(
+        min_length=1, description="In order. The backlog carries over, and any of them may be overloaded."
+    )
+    metrics: MetricPaths | None = Field(
+        None, description="The columns, as in sweep; by default, a few means."
+    )
+    start: Start = Field(
+        "empty", description="steady is as if the first interval had always lasted; cyclic repeats them all."
+    )
+    initial_number: Annotated[int, counting("initial_number", limits.CAPACITY, least=0)] = Field(
+        0, description="A backlog to start from."
+    )
+    objectives: Annotated[list[Objective], at_most(limits.OBJECTIVES, "objectives")] = Field(
+        default_factory=list, description="Checked in every interval."
+    )
+    solve_for: str | None = Field(
+        None,
+        description="servers or replicas, or a path such as stations[db].servers: a plan that passes in "
+        "every interval, and in which no interval could give one up.",
+    )
+    shrinkage: Shrinkage = None
+    autoscaler: AutoscalerSchema | None = None
+
+    @classmethod
+    def parse(cls, body: object) -> Self:
+        if not isinstance(body, dict):
+            return super().parse(body)
+        absent = [
+            name
+            for name in _STAND_INS
+            if name in cls.model_fields and cls.model_fields[name].is_required() and body.get(name) is None
+        ]
+        request = super().parse(body | {name: _STAND_INS[name] for name in absent})
+        request._require_given(absent)
+        return request
+
+    def _require_given(self, absent: list[str]) -> None:
+        """Every interval must give what the model leaves out, unless something else sets it."""
+        scaled = self.autoscaler and not getattr(self, "replicas", None)
+        for name in absent:
+            if name != "servers" or not (scaled or self.solve_for == name):
+                for index, interval in enumerate(self.intervals):
+                    if getattr(interval, name) is None:
+                        raise FieldError(["intervals", index, name], EVERY_INTERVAL)
+
+    def answer_size(self) -> int:
+        return len(self.intervals) * (len(self.metrics or _QUEUE_METRICS) + len(self.objectives))
+
+    def located(self, metric: Metric, system: System, pointer: str) -> Metric:
+        if metric.name in FURTHER_QUANTITIES:
+            raise Unsupported.at(pointer, f"a timeline does not offer {metric.name}; metrics gives it")
+        return super().located(metric, system, pointer)
+
+    def _columns(self, schedule: Schedule) -> list[Column]:
+        usual = _NETWORK_METRICS if schedule.is_network else _QUEUE_METRICS
+        paths = self.metrics or [*usual, *schedule.base.losses()]
+        return [
+            Column(path, self.located(parse_figure(path), schedule.base, pointer), pointer)
+            for place, path in enumerate(paths)
+            for pointer in [f"/metrics/{place}"]
+        ]
+
+    def _sought(self, schedule: Schedule) -> Size | None:
+        if self.solve_for is None:
+            return None
+        if self.autoscaler:
+            raise FieldError(["solve_for"], "give solve_for or autoscaler, not both")
+        if not self.objectives:
+            raise FieldError(["objectives"], "a plan needs at least one objective to meet")
+        size = schedule.size_named(self.solve_for, "solve_for")
+        schedule.require_free(size, "solve_for")
+        return size
+
+    def _timeline(self, schedule: Schedule, sought: Size | None) -> Timeline:
+        autoscaler = schedule.autoscaler(self.autoscaler) if self.autoscaler else None
+        timeline = Timeline(schedule.intervals(), self.start, self.initial_number, autoscaler)
+        first = timeline.intervals[0].system
+        if autoscaler:
+            count = min(max(autoscaler.size.of(first), autoscaler.least), autoscaler.most)
+            timeline = timeline.resized(autoscaler.size, [count] * len(self.intervals))
+            first = timeline.intervals[0].system
+        if self.initial_number:
+            if self.start != "empty":
+                raise FieldError(["initial_number"], f"leave this out, or leave out the {self.start} start")
+            if not schedule.base.classes[0].arrival_rate:
+                raise FieldError(["initial_number"], "a backlog is of the first class, which must be open")
+            if self.initial_number > (most := first.most_present(None) or math.inf):
+                raise FieldError(["initial_number"], f"can be at most {most} in this queue")
+        lasting = timeline.intervals if self.start == "cyclic" else timeline.intervals[-1:]
+        for place in range(len(first.stations)):
+            if all(system.stations[place].servers == 0 for _, system in lasting):
+                field = schedule.column_of(Size(place, "servers"))
+                detail = "must be 1 or more, since the last interval's servers stay until all have left"
+                raise FieldError(["intervals", len(self.intervals) - 1, field], detail)
+        return timeline
+
+    def _no_start(self, schedule: Schedule, saturated: Saturated) -> Unstable:
+        pool = saturated.pool
+        utilization = pool.unavoidable_load / pool.all_servers
+        members: dict[str, object] = {"utilization": utilization} if utilization < math.inf else {}
+        where = ""
+        if schedule.is_network:
+            members["station"] = name = schedule.base.stations[pool.station].name
+            where = f" at {name!r}"
+        span = "a whole cycle" if self.start == "cyclic" else "the first interval"
+        return Unstable(
+            f"over {span} the work{where} is {utilization:.6g} times what the servers can do, so there is no "
+            f"{self.start} state to start from; add servers, or start from empty or from an initial_number",
+            **members,
+        )
+
+    def _require_passing(self, readings: list[Reading], sought: Size) -> None:
+        """A plan is the least that meets the limits which more would help. That may break the others."""
+        for index, reading in enumerate(readings):
+            for judgement in reading.judgements:
+                if judgement.verdict == "fail":
+                    raise Unreachable(
+                        f"the objectives pull both ways: with the fewest {sought.field} that meet the "
+                        f"others, in intervals[{index}] {judgement.complaint(self.time_unit)}"
+                    )
+
+    def answer(self) -> dict[str, Any]:
+        within_limit(self.answer_size(), limits.TIMELINE_CELLS, "a timeline's figures", ("intervals",))
+        work.charge(_SECONDS_A_CELL * self.answer_size(), "the timeline's rows")
+        schedule = Schedule(self, self.intervals)
+        sought = self._sought(schedule)
+        staff = None
+        if self.shrinkage is not None:
+            if self.autoscaler:
+                raise FieldError(["shrinkage"], "is for staff on a rota, so not for an autoscaler")
+            staff = sought or schedule.size_named("servers", "shrinkage")
+        timeline = self._timeline(schedule, sought)
+        columns, goals = self._columns(schedule), self.goals(schedule.base)
+        effort, simulated = self.effort(()), self.method == "simulation"
+        notices = [*self.notices(), *(uncounted_losses(schedule.base, goals) if goals else ())]
+        try:
+            if sought:
+                helped = helped_by_easing(sought.field, schedule.base, goals)
+                staffing = Staffing(timeline, sought, schedule.most(sought), helped, effort, self.time_unit)
+                timeline, found = planned(staffing, simulated=simulated)
+                notices += found
+            figures = Figures(timeline, columns, goals, effort, simulated=simulated)
+            readings, whole = figures.read()
+        except Saturated as saturated:
+            raise self._no_start(schedule, saturated) from None
+        if sought:
+            self._require_passing(readings, sought)
+        table = Table(schedule, figures)
+        rows = table.rows(readings, sought or staff, self.shrinkage)
+        answer: dict[str, Any] = {"kind": self.kind, "time_unit": self.time_unit}
+        answer |= {"verdict": worst([row.verdict for row in readings])} if goals else {}
+        answer |= {"solve_for": self.solve_for} if sought else {}
+        return answer | {
+            "rows": rows,
+            "overall": table.overall(whole),
+            "server_time": table.server_time(),
+            "accuracy": table.report.accuracy(figures.method),
+            "warnings": warnings([*notices, *figures.notices()]),
+        }

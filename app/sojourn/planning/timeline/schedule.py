@@ -1,0 +1,219 @@
+"""From a model and its intervals to a `Timeline`. Each interval's system is the model's, changed."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Literal, cast
+
+from sojourn import limits, work
+from sojourn.errors import Unsupported
+from sojourn.models.fields import within_limit
+from sojourn.models.kinds.model import Model
+from sojourn.models.validation import FieldError, Step, nearest
+from sojourn.planning.timeline.fields import STATION_SIZE, AutoscalerSchema, IntervalSchema
+from sojourn.systems.network import Network
+from sojourn.systems.steps import Visit
+from sojourn.systems.timeline import Autoscaler, Interval, Size
+from sojourn.units import parse_time
+
+EVERY_INTERVAL = "give this in every interval, or in the model"
+
+_SECONDS_A_STEP = 4e-5
+_SERVICE = ("mean_service_time", "service_rate")
+
+
+def _refuse_variants(model: Model) -> None:
+    variants = {
+        "discipline": getattr(model, "discipline", None) == "lcfs",
+        "join_probability": getattr(model, "join_probability", 1) < 1,
+        "batch_size": any((getattr(model, "batch_size", None) or ())[1:]),
+    }
+    for field, given in variants.items():
+        if given:
+            detail = "a timeline has single arrivals that all join, under fcfs, ps or lcfs-preemptive"
+            raise Unsupported.at(f"/{field}", detail)
+
+
+def _at_rate(system: Network, rate: float) -> Network:
+    """With that rate shared among the open classes as their own rates are."""
+    classes = []
+    for each in system.classes:
+        own = each.arrival_rate and each.arrival_rate / system.arrival_rate * rate
+        gaps = each.interarrival.with_mean(1 / own) if each.interarrival and own else None
+        classes.append(replace(each, arrival_rate=own, interarrival=gaps))
+    return replace(system, classes=tuple(classes))
+
+
+class Schedule:
+    def __init__(self, model: Model, intervals: Sequence[IntervalSchema]) -> None:
+        _refuse_variants(model)
+        self.model = model
+        self.given = intervals
+        self.is_network = "stations" in model.layout
+        self._has_service = self.is_network or any(
+            getattr(model, name, None) for name in (*_SERVICE, "service_time")
+        )
+        # The model's traffic is put in later, so that one of 0 does not lose the classes' shares.
+        stand_ins = {"traffic": 1.0} if self.is_network else {"arrival_rate": 1e-60}
+        stand_ins |= {} if self._has_service else {"mean_service_time": 1.0}
+        plain = model.model_copy(update=stand_ins).system()
+        self.base = Network.of(plain, 1, getattr(model, "balancer", "random"))
+        self._changes = [self._named(each.changes(), place) for place, each in enumerate(intervals)]
+        #: What any interval sets, as rows name it.
+        self.columns = list(dict.fromkeys(key for changes in self._changes for key in changes))
+        self._rescaled: dict[float, Network] = {}
+
+    def size_named(self, key: str, *place: Step) -> Size:
+        """`key` is servers or replicas, or a path to those of a station."""
+        names, match = self.base.names("stations"), STATION_SIZE.fullmatch(key)
+        if not self.is_network:
+            offered = [name for name in ("servers", "replicas") if name in type(self.model).model_fields]
+            if key not in offered:
+                hint = f"write {' or '.join(offered)}" if offered else "mmc and mgc have servers to set"
+                raise FieldError(place, f"{self.model.kind} has no {key[:40]}; {hint}")
+            station = 0
+        elif match:
+            name = match[1] or match[2]
+            station = int(name) if name.isascii() and name.isdigit() else len(names)
+            station = names.index(name) if station >= len(names) and name in names else station
+            if station >= len(names):
+                raise FieldError(place, f"{name[:40]!r} is not among the stations; {nearest(name, names)}")
+        elif key in ("servers", "replicas") and len(names) == 1:
+            station = 0
+        else:
+            raise FieldError(place, f"name a station's servers or replicas: stations[{names[0]}].servers")
+        if self.base.stations[station].servers is None:
+            raise FieldError(place, "this station has no bound on its servers, so it has no size to set")
+        return Size(station, cast(Literal["servers", "replicas"], key.rpartition(".")[2]))
+
+    def column_of(self, size: Size) -> str:
+        name = self.base.stations[size.station].name
+        return f"stations[{name}].{size.field}" if self.is_network else size.field
+
+    def most(self, size: Size) -> int:
+        if size.field == "replicas":
+            return limits.REPLICAS
+        return self.base.stations[size.station].capacity or limits.SERVERS
+
+    def _named(self, changes: dict[str, Any], index: int) -> dict[str | Size, Any]:
+        """The changes that this model can take, each size under one name however it was written."""
+        named: dict[str | Size, Any] = {}
+        for key, value in changes.items():
+            place = ("intervals", index, key)
+            if key in _SERVICE and self.is_network:
+                raise FieldError(place, "a network's intervals set its traffic, servers and replicas alone")
+            if key in ("arrival_rate", "traffic") and not self.base.arrival_rate:
+                raise FieldError(place, "this network has no open class, so it has no arrivals to change")
+            if key in ("arrival_rate", "traffic", *_SERVICE):
+                named[key] = value
+                continue
+            size = self.size_named(key, *place)
+            if size in named:
+                raise FieldError(place, f"{self.column_of(size)} is given twice")
+            if value > self.most(size):
+                raise FieldError(place, f"must be at most the capacity, {self.most(size)}")
+            named[size] = value
+        return named
+
+    def require_free(self, size: Size, setter: str) -> None:
+        for index, changes in enumerate(self._changes):
+            if size in changes:
+                place = ("intervals", index, self.column_of(size))
+                raise FieldError(place, f"leave this out, since {setter} sets it")
+
+    def _with_mean(self, mean: float | None) -> Network:
+        if mean is None:
+            return self.base
+        if mean not in self._rescaled:
+            (requests,) = self.base.classes
+            law = self.base.laws()[0]
+            samples = len(law.atoms.points)
+            name = "different samples times the means that intervals give them"
+            within_limit(samples * len(self._rescaled), limits.RESCALED_SAMPLES, name, ("intervals",))
+            work.charge(1e-4 + 1e-7 * samples, "rescaling the service time")
+            steps = (Visit(0, law.with_mean(mean)),)
+            self._rescaled[mean] = replace(self.base, classes=(replace(requests, steps=steps),))
+        return self._rescaled[mean]
+
+    def _means(self) -> list[float | None]:
+        """Each interval's mean service time, or None for the model's own."""
+        means = [
+            1 / changes["service_rate"] if "service_rate" in changes else changes.get("mean_service_time")
+            for changes in self._changes
+        ]
+        if self._has_service:
+            return means
+        # Closed hours that state none keep the speed that they inherit.
+        latest = next((mean for mean in means if mean), None)
+        for index, (mean, changes) in enumerate(zip(means, self._changes, strict=True)):
+            if not (mean or (latest and changes.get("arrival_rate") == 0)):
+                raise FieldError(["intervals", index, "mean_service_time"], EVERY_INTERVAL)
+        return [latest := mean or latest for mean in means]
+
+    def _own(self, key: str) -> float:
+        """The model's arrival rate or traffic."""
+        return float(getattr(self.model, key, 1.0 if key == "traffic" else self.base.arrival_rate))
+
+    def intervals(self) -> tuple[Interval, ...]:
+        steps = len(self.base.stations) + sum(map(len, self.base.flows))
+        work.charge(_SECONDS_A_STEP * steps * len(self.given), "the timeline's intervals")
+        intervals = []
+        for index, (given, changes, mean) in enumerate(
+            zip(self.given, self._changes, self._means(), strict=True)
+        ):
+            rate = changes.get("arrival_rate", self._own("arrival_rate"))
+            system = _at_rate(self._with_mean(mean), rate * changes.get("traffic", self._own("traffic")))
+            for key, count in changes.items():
+                system = key.put(system, count) if isinstance(key, Size) else system
+            load = sum(pool.load for pool in system.pools())
+            within_limit(load, limits.OFFERED_LOAD, "the offered load, in erlangs,", ("intervals", index))
+            intervals.append(Interval(given.duration, system))
+        return tuple(intervals)
+
+    def fields_of(self, index: int, system: Network) -> dict[str, float]:
+        """The columns that describe an interval, whether it or the model gave them."""
+        fields: dict[str, float] = {}
+        for key in self.columns:
+            if isinstance(key, Size):
+                fields[self.column_of(key)] = key.of(system)
+            elif key in _SERVICE:
+                mean = system.laws()[0].mean
+                fields[key] = self._changes[index].get(key, 1 / mean if key == "service_rate" else mean)
+            else:
+                fields[key] = self._changes[index].get(key, self._own(key))
+        return fields
+
+    def _scaled_size(self, station: str | None) -> Size:
+        place = ("autoscaler", "station")
+        if not self.is_network:
+            if station is not None:
+                raise FieldError(place, "only a network has stations; leave this out")
+            return self.size_named(
+                "replicas" if getattr(self.model, "replicas", None) else "servers", place[0]
+            )
+        if station is None and len(self.base.stations) > 1:
+            raise FieldError(place, f"say which to scale; {nearest('', self.base.names('stations'))}")
+        size = self.size_named(f"stations[{station or 0}].servers", *place)
+        stated = getattr(self.model, "stations")[size.station].replicas  # noqa: B009
+        return size._replace(field="replicas") if stated else size
+
+    def autoscaler(self, given: AutoscalerSchema) -> Autoscaler:
+        size, unit = self._scaled_size(given.station), self.model.time_unit
+        self.require_free(size, "the autoscaler")
+        if size.field == "replicas":
+            within_limit(given.max, limits.REPLICAS, "replicas", ("autoscaler", "max"))
+        elif given.max > self.most(size):
+            raise FieldError(["autoscaler", "max"], f"must be at most the capacity, {self.most(size)}")
+        period = given.period or parse_time("15s", unit)
+        periods = sum(each.duration for each in self.given) / period
+        within_limit(periods, limits.AUTOSCALER_PERIODS, "an autoscaler's periods", ("autoscaler", "period"))
+        window = parse_time("300s", unit) if given.scale_down_window is None else given.scale_down_window
+        return Autoscaler(
+            *size,
+            given.target_utilization,
+            given.min,
+            given.max,
+            given.startup_time,
+            period,
+            given.tolerance,
+            window,
+        )

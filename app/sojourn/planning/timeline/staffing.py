@@ -1,0 +1,116 @@
+"""What a plan is sought for, and what both searches for it need to know."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from sojourn.errors import LimitExceeded, SojournError, Unreachable
+from sojourn.planning.objectives import Goal, Judgement
+from sojourn.systems.effort import Effort
+from sojourn.systems.system import Saturated
+from sojourn.systems.timeline import Size, Timeline
+
+
+@dataclass(frozen=True)
+class Staffing:
+    timeline: Timeline
+    size: Size
+    most: int
+    #: Each with only that limit which a greater size helps to meet.
+    goals: Sequence[Goal]
+    effort: Effort
+    time_unit: str
+
+    @cached_property
+    def _each(self) -> list[int]:
+        """The servers that one more of the size brings."""
+        other = Size(self.size.station, "replicas" if self.size.field == "servers" else "servers")
+        return [max(other.of(system), 1) for _, system in self.timeline.intervals]
+
+    @cached_property
+    def least(self) -> list[int]:
+        """Only an interval without arrivals may close, and not the one whose servers stay on."""
+        timeline = self.timeline
+        closes = self.size.field == "servers"
+        least = [0 if closes and not system.joining_rate else 1 for _, system in timeline.intervals]
+        if timeline.start != "cyclic" or not any(least):
+            least[-1] = 1
+        if timeline.start == "steady" and least[0]:
+            pool = timeline.intervals[0].system.pools()[self.size.station]
+            least[0] = min(pool.fewest(self._each[0]), self.most)
+        return least
+
+    @cached_property
+    def loads(self) -> list[float]:
+        """Each interval's mean of the offered load, which lags the traffic by about a service."""
+        timeline = self.timeline
+        pools = [system.pools()[self.size.station] for _, system in timeline.intervals]
+        busy, loads = pools[0].load * (timeline.start != "empty"), []
+        for _ in range(1 + (timeline.start == "cyclic")):
+            loads.clear()
+            for (duration, _), pool in zip(timeline.intervals, pools, strict=True):
+                services = min(duration / (pool.mean_service_time or duration), 1e300)
+                settled = -math.expm1(-services)
+                loads.append(pool.load + (busy - pool.load) * (settled / services if services else 1.0))
+                busy += (pool.load - busy) * settled
+        return loads
+
+    def within_range(self, index: int, count: float) -> int:
+        return min(max(math.ceil(count), self.least[index]), self.most)
+
+    def spread(self, index: int) -> float:
+        """The square root of the load, in units of the size."""
+        return math.sqrt(max(self.loads[index] / self._each[index], 0.25))
+
+    def by_square_root(self, index: int, safety: float) -> int:
+        """The load, and so many times its square root."""
+        return self.within_range(index, self.loads[index] / self._each[index] + safety * self.spread(index))
+
+    def can_start(self, counts: Sequence[int]) -> bool:
+        if self.timeline.start == "empty":
+            return True
+        try:
+            self.timeline.resized(self.size, counts).require_start()
+        except Saturated:
+            return False
+        return True
+
+    def first_guess(self) -> list[int]:
+        """Raises Saturated if no plan has a state to start from."""
+        places, safety = range(len(self.least)), 1.0
+        while not self.can_start(counts := [self.by_square_root(index, safety) for index in places]):
+            if safety > 2 * self.most:
+                self.timeline.resized(self.size, counts).require_start()
+            safety *= 4
+        return counts
+
+    def no_plan(self, index: int, judgement: Judgement) -> SojournError:
+        complaint = judgement.complaint(self.time_unit)
+        where = f"even with {self.size.field} = {self.most:,}, in intervals[{index}] {complaint}"
+        if judgement.verdict == "fail":
+            return Unreachable(where)
+        return LimitExceeded(
+            f"{where}; relax the objective, or if it is simulated, lower simulation.precision"
+        )
+
+
+def fewest(passes: Callable[[int], bool], start: int, least: int, most: int) -> int | None:
+    """The least count that passes, sought outward from a good guess. None if not even the most does."""
+    failing, passing, step = least - 1, start, 1
+    if passes(start):
+        while passing > least:
+            if not passes(count := max(passing - step, least)):
+                failing = count
+                break
+            passing, step = count, 2 * step
+    else:
+        failing = start
+        while failing < most and not passes(passing := min(failing + step, most)):
+            failing, step = passing, step * (2 if step < start else 32)
+        if failing == most:
+            return None
+    while passing - failing > 1:
+        middle = (failing + passing) // 2
+        failing, passing = (failing, middle) if passes(middle) else (middle, passing)
+    return passing

@@ -1,0 +1,158 @@
+"""The fate of all who arrive in one interval.
+
+Arrivals are Poisson, so they find the state as it is on average. All whose wait is sure to end before the
+servers or their speed next change can be followed as one, from that average. The others, at the interval's
+edge, each meet the change at a different age, so their shares are integrated over the time of arrival.
+Their moments need no such integral: the sums of their ages obey linear equations, as the state's law does.
+"""
+
+import bisect
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
+import numpy as np
+
+from sojourn.solvers.timelines import panels
+from sojourn.solvers.timelines.budget import Budget
+from sojourn.solvers.timelines.fate import Fate, Stretch
+from sojourn.solvers.timelines.passage import Passage
+from sojourn.solvers.timelines.state import State, ticks_to_pass
+from sojourn.solvers.timelines.steps import MEMORY, ages
+from sojourn.solvers.timelines.times import CohortTime, numerical
+from sojourn.variables.figure import Figure
+
+_ROUGH = 1e-4
+_SECONDS_A_FATE = 1e-5
+
+
+class Cohort(CohortTime):
+    def __init__(
+        self,
+        passage: Passage,
+        future: Callable[[], Iterator[Stretch]],
+        budget: Budget,
+        *,
+        finished: bool,
+        speed_varies: bool,
+    ) -> None:
+        """Of the response time if `finished`, else of the wait. `future` starts at the interval's end."""
+        self._passage = passage
+        self._future = future
+        self._budget = budget
+        self._finished = finished
+        self._speed_varies = speed_varies and finished
+        self._bulks: dict[tuple[float, float], tuple[State, Fate]] = {}
+        self._moments: list[Figure] = []
+
+    @cached_property
+    def _reach(self) -> float:
+        """If nothing changed, no arrival would be affected by anything later than this."""
+        rates, queue = self._passage.rates, self._passage.longest_queue
+        wait = ticks_to_pass(queue) / (rates.servers * rates.service_rate) if rates.servers else math.inf
+        wait = min(wait, MEMORY / rates.patience_rate) if rates.patience_rate else wait
+        return (wait if queue > 0 else 0.0) + MEMORY / rates.service_rate * self._speed_varies
+
+    def _changes(self, within: float) -> Iterator[float]:
+        """The times from the interval's end at which the servers or their speed change."""
+        time, latest, future = 0.0, self._passage.rates, self._future()
+        while time < within:
+            duration, rates = next(future)
+            self._budget.charge(5e-7)
+            if (rates.servers, rates.service_rate) != (latest.servers, latest.service_rate):
+                yield time
+            time, latest = time + duration, rates
+
+    def _edge(self, horizon: float) -> float:
+        """How long before the interval's end the first arrive who may meet a change by that age."""
+        reach, length = min(self._reach, horizon), self._passage.duration
+        return min(reach - next(self._changes(reach), reach), length) if reach < math.inf else length
+
+    def _fate(self, found: State, left: float, horizon: float) -> Fate:
+        future = itertools.chain([(left, self._passage.rates)] if left else [], self._future())
+        return Fate(found, future, self._budget, horizon, speed_varies=self._speed_varies)
+
+    def _bulk(self, edge: float, horizon: float) -> tuple[State, Fate]:
+        """The law as the edge begins, and the fate of all who came before."""
+        if (edge, horizon) not in self._bulks:
+            passage = self._passage
+            state, found = passage.until(passage.duration - edge) if edge else (passage.end, passage.average)
+            self._bulks[edge, horizon] = (
+                state,
+                self._fate(found, math.inf, horizon if edge < passage.duration else 0.0),
+            )
+        return self._bulks[edge, horizon]
+
+    def _edge_moments(self, state: State, edge: float, order: int) -> tuple[list[float], float, float]:
+        """The edge's sums of T^k up to that order, the error of its law, and the longest T that matters."""
+        passage = self._passage
+        found = ages(state, passage.rates, edge, passage.columns, order, self._budget)
+        # T is an age at the interval's end, plus a time after it whose moments these are.
+        after, error, longest = [], found.error, 0.0
+        for waiting, serving in zip(found.waiting, found.serving, strict=True):
+            weight = float(waiting.mass.sum()) or 1.0
+            fate = self._fate(waiting._replace(mass=waiting.mass / weight), 0.0, math.inf)
+            moments = weight * fate.moments(serving / weight)
+            after.append(moments[[0, 3, 4] if self._finished else [0, 1, 2]])
+            error, longest = max(error, found.error + fate.error), max(longest, fate.longest)
+        before = found.serving + found.finished if self._finished else found.started
+        sums = [
+            math.factorial(power) * before[power]
+            + sum(math.perm(power, aged) * after[aged][power - aged] for aged in range(power + 1))
+            for power in range(order + 1)
+        ]
+        return sums, error, longest + min(edge, self._reach)
+
+    def _solve_moments(self, order: int) -> list[Figure]:
+        edge, length = self._edge(math.inf), self._passage.duration
+        state, bulk = self._bulk(edge, math.inf)
+        values, error, longest = np.zeros(order + 1), self._passage.end.error, 0.0
+        if edge < length:
+            values += bulk.moments()[[0, 3, 4] if self._finished else [0, 1, 2]][: order + 1]
+            error, longest = error + bulk.error, bulk.longest
+        if edge:
+            sums, edge_error, edge_longest = self._edge_moments(state, edge, order)
+            values += np.array(sums) / length
+            error, longest = error + edge_error, max(longest, edge_longest)
+        return [numerical(value, error * longest**power) for power, value in enumerate(values)]
+
+    def moment(self, order: int) -> Figure:
+        if not (order or self._passage.rates.patience_rate):
+            average = self._passage.average
+            admitted = average.mass[average.columns + average.excess < self._passage.rates.capacity]
+            return numerical(admitted.sum(), average.error)
+        if order >= len(self._moments):
+            self._moments = self._solve_moments(order)
+        return self._moments[order]
+
+    def by(self, time: float, tolerance: float) -> Figure:
+        passage, length, edge = self._passage, self._passage.duration, self._edge(time)
+        # Where the edge is the same for every time, so is the bulk's fate, and it is followed to its end.
+        state, bulk = self._bulk(edge, time if time < self._reach else math.inf)
+        share, doubt = bulk.by(time, finished=self._finished), bulk.error
+        if not edge:
+            return numerical(share, passage.end.error + doubt)
+        # Times count back from the interval's end, where they must be fine however long it is.
+        times, states = [-edge], [state]
+
+        def share_at(moment: float) -> float:
+            nonlocal doubt
+            self._budget.charge(_SECONDS_A_FATE)
+            known = bisect.bisect_right(times, moment) - 1
+            found = passage.onward(states[known], length + times[known], moment - times[known])
+            times.insert(known + 1, moment)
+            states.insert(known + 1, found)
+            fate = self._fate(found, -moment, time)
+            doubt = max(doubt, fate.error)
+            return fate.by(time, finished=self._finished) / length
+
+        # The share jumps or bends for those who meet a change at just that age.
+        bends = (change - time for change in self._changes(time))
+        value, error = panels.integral(
+            lambda moments: np.array([share_at(moment) for moment in moments.tolist()]),
+            [-edge, *(bend for bend in bends if -edge < bend < 0), 0.0],
+            lambda _: tolerance,
+            rough=tolerance >= _ROUGH,
+        )
+        return numerical(share + value, error + passage.end.error + doubt)

@@ -1,0 +1,113 @@
+"""The law of the state through one interval.
+
+Once it has come to the stationary law it stays there, so the cost of an interval is bounded by the queue's
+time to settle and not by its length.
+"""
+
+import bisect
+import math
+from functools import cached_property
+
+import numpy as np
+
+from sojourn.errors import LimitExceeded
+from sojourn.solvers.birth_death.rates import Rates
+from sojourn.solvers.timelines.budget import Budget
+from sojourn.solvers.timelines.state import State, mixed
+from sojourn.solvers.timelines.steps import step, with_servers
+from sojourn.variables.variable import NoMethod
+
+_SETTLED = 1e-11
+_FLOOR = 1e-18
+# An interval that has cost this much, and has more than twice that ahead, is left to simulation.
+_LONG_SECONDS = 2.0
+_STEPS_BETWEEN_LOOKS = 4
+
+
+def stationary(rates: Rates) -> State | None:
+    """None if there is none, or if it is too wide to tabulate."""
+    if not rates.arrival_rate:
+        return State(np.ones((1, 1)), 0, int(rates.servers))
+    if rates.mode() == math.inf:
+        return None
+    try:
+        table = rates.stationary(_FLOOR)
+    except LimitExceeded:
+        return None
+    return State(table.pmf[None, :].copy(), table.first, int(rates.servers), 1e-15 * len(table.pmf))
+
+
+class Passage:
+    def __init__(self, before: State, rates: Rates, duration: float, budget: Budget) -> None:
+        #: As the previous interval left it.
+        self.before = before
+        self.rates = rates
+        self.duration = duration
+        self._budget = budget
+        #: At the start of each step, and at the end of the last.
+        self._times, self._states = [0.0], [with_servers(before, int(rates.servers))]
+        self._averages: list[tuple[float, State]] = []
+        spent, left = budget.spent, duration
+        while left > 0 and not self._has_settled():
+            before_step = budget.spent
+            taken = step(self._states[-1], rates, left, budget, averaged=True)
+            left -= taken.duration
+            self._times.append(self._times[-1] + taken.duration if left else duration)
+            self._states.append(taken.end)
+            self._averages.append((taken.duration, taken.average))
+            ahead = (budget.spent - before_step) * left / taken.duration
+            if budget.spent - spent > _LONG_SECONDS and ahead > 2 * _LONG_SECONDS:
+                raise NoMethod
+        self.end = self._states[-1]
+
+    @cached_property
+    def _limit(self) -> State | None:
+        return stationary(self.rates)
+
+    def _has_settled(self) -> bool:
+        steps, state = len(self._averages), self._states[-1]
+        if not steps or steps % _STEPS_BETWEEN_LOOKS or (limit := self._limit) is None:
+            return False
+        if abs(limit.first - state.first) > limit.mass.size or 4 * state.mass.size < limit.mass.size:
+            return False
+        distance = state.distance(limit)
+        if distance > _SETTLED + state.error:
+            return False
+        self._states[-1] = limit._replace(error=state.error + distance + limit.error)
+        return True
+
+    @cached_property
+    def longest_queue(self) -> int:
+        """The most that an arrival has to wait for."""
+        return max(state.last - state.servers + len(state.mass) for _, state in self._pieces)
+
+    @cached_property
+    def columns(self) -> range:
+        """Those that the law ever holds."""
+        states = [state for _, state in self._pieces]
+        return range(min(state.first for state in states), max(state.last for state in states) + 1)
+
+    @cached_property
+    def _pieces(self) -> list[tuple[float, State]]:
+        return [*self._averages, (self.duration - self._times[-1], self.end)]
+
+    @cached_property
+    def average(self) -> State:
+        return mixed([(length / self.duration, state) for length, state in self._pieces])
+
+    def onward(self, state: State, time: float, length: float) -> State:
+        """From `state`, which is the law at `time`."""
+        while length > 0 and time < self._times[-1]:
+            taken = step(state, self.rates, length, self._budget)
+            state, length, time = taken.end, length - taken.duration, time + taken.duration
+        return state
+
+    def until(self, time: float) -> tuple[State, State]:
+        """The law at `time`, and what the time until then adds to the interval's average."""
+        steps = bisect.bisect_right(self._times, time) - 1
+        state, left, pieces = self._states[steps], time - self._times[steps], self._averages[:steps]
+        while left > 0 and steps < len(self._averages):
+            taken = step(state, self.rates, left, self._budget, averaged=True)
+            state, left = taken.end, left - taken.duration
+            pieces.append((taken.duration, taken.average))
+        return state, mixed([(length / self.duration, each) for length, each in (*pieces, (left, state))])
