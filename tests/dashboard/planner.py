@@ -4,6 +4,8 @@ import base64
 import csv
 import json
 import re
+import subprocess
+import sys
 from urllib.parse import urlsplit
 
 import httpx
@@ -25,6 +27,12 @@ def link(url, kind="mmc", model=POOL, objectives=({"metric": P99},), **more):
 def ask(url, kind, operation, body):
     reply = httpx.post(f"{url}/models/{kind}/{operation}", json=body, timeout=120, trust_env=False)
     return reply.raise_for_status().json()
+
+
+def run_check(folder, text):
+    (folder / "sla.yaml").write_text(text, "utf-8")
+    command = [sys.executable, "-m", "sojourn", "check", "sla.yaml"]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=120)
 
 
 def figure_in(metrics, path):

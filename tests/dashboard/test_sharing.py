@@ -2,14 +2,13 @@
 
 import json
 import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from tests.dashboard.planner import P99, POOL, ask, figure_in, link
+from tests.dashboard.planner import P99, POOL, ask, figure_in, link, run_check
 from tests.support import require_program
 
 UNLIMITED = {"arrival_rate": "100/s", "mean_service_time": "8ms"}
@@ -19,12 +18,6 @@ AWKWARD = "<img src=x><b>é</b> 'a' \"b\" $(echo c) `echo d` \\ #: {e} \x85\U000
 def write_times(path, header, times):
     path.write_text("\n".join([header, *map(str, times)]))
     return path
-
-
-def run_check(folder, text):
-    (folder / "sla.yaml").write_text(text, "utf-8")
-    command = [sys.executable, "-m", "sojourn", "check", "sla.yaml"]
-    return subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=120)
 
 
 def run_shell(text):

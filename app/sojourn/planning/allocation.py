@@ -14,7 +14,7 @@ from sojourn.models import routing
 from sojourn.models.kinds.networks import NetworkStation
 from sojourn.models.validation import FieldError
 from sojourn.planning import levers, search
-from sojourn.planning.check import ObjectiveRequest, Outcome
+from sojourn.planning.check import GateRequest, Outcome
 from sojourn.planning.search import WholeRange
 from sojourn.planning.trials import Trials
 from sojourn.systems.effort import Effort
@@ -56,7 +56,7 @@ class _Lever(NamedTuple):
 
 
 class Allocation:
-    def __init__(self, request: ObjectiveRequest, stations: Sequence[NetworkStation]) -> None:
+    def __init__(self, request: GateRequest, stations: Sequence[NetworkStation]) -> None:
         self.trials: Trials[Sizes] = Trials(
             request,
             "servers",

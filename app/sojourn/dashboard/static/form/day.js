@@ -21,6 +21,7 @@ const STARTS = {
   cyclic: "As it ends, since it repeats",
 };
 const AUTOSCALER = ["target_utilization", "startup_time", "min", "max"];
+const USUAL = { scale_down_window: "5min", period: "15s" };
 
 const columnsOf = ({ kind, model }) => [
   "label",
@@ -101,7 +102,7 @@ export function dayForm(editor) {
       id: fieldId(path),
       text,
       measure: isShare ? "share" : schema["x-unit"],
-      placeholder: isShare ? "e.g. 30%" : undefined,
+      placeholder: isShare ? "e.g. 30%" : USUAL[path.at(-1)],
     };
     return field(
       path,

@@ -11,9 +11,15 @@ function barsOfSamples({ samples, weights }) {
   const low = samples.reduce((least, sample) => (sample > 0 ? Math.min(least, sample) : least), Infinity);
   const high = samples.reduce((most, sample) => Math.max(most, sample), 0);
   const heights = Array(BARS).fill(0);
+  // Distinct times come with weights. Each is spread over a tick of the clock, or narrow bars would be a comb.
+  const gaps = weights ? samples.slice(1).map((sample, index) => Math.abs(sample - samples[index])) : [];
+  const tick = gaps.length > BARS ? gaps.reduce((least, gap) => Math.min(least, gap)) : 0;
+  const offsets = tick > low / 100 ? [-7, -5, -3, -1, 1, 3, 5, 7].map((part) => (part * tick) / 16) : [0];
   samples.forEach((sample, index) => {
-    const place = high > low ? Math.log(Math.max(sample, low) / low) / Math.log(high / low) : 0.5;
-    heights[Math.min(Math.floor(place * BARS), BARS - 1)] += weights?.[index] ?? 1;
+    for (const offset of offsets) {
+      const place = high > low ? Math.log(Math.max(sample + offset, low) / low) / Math.log(high / low) : 0.5;
+      heights[Math.min(Math.floor(place * BARS), BARS - 1)] += weights?.[index] ?? 1;
+    }
   });
   return { heights, labels: [formatTime(low), "log scale", formatTime(high)] };
 }

@@ -6,7 +6,7 @@ import { classNames, figureOf } from "../metrics.js";
 import { linksOf, sizeOf } from "../scenario/network.js";
 import { formatRate, formatShare, formatTime } from "../units.js";
 
-const NODE = { width: 148, height: 74 };
+const NODE = { width: 172, height: 74 };
 const GAP = { along: 44, across: 14 };
 const BUSY = 0.9;
 
