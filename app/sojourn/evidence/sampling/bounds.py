@@ -97,7 +97,7 @@ def _tail_bound(samples: Sequence[Sample], x: Array, longer: bool, score: float)
     centre, cumulants = np.zeros(len(x)), np.zeros((3, len(x)))
     for sample in samples:
         tail = _sums_above(sample.cells(longer), x, 1)[0]
-        extra = sample.unseen.sf(x) if longer else 0.0
+        extra = sample.unseen(score).sf(x) if longer else 0.0
         centre += sample.share * tail
         cumulants += _cumulants(np.tile(tail, (3, 1)), extra, sample.size) * _powers(sample.share)
     return _falling(centre + _quantile(cumulants, score if longer else -score))
@@ -118,18 +118,19 @@ def _slope_bound(samples: Sequence[Sample], x: Array, curve: Curve, longer: bool
     centre, cumulants = np.zeros(len(x)), np.zeros((3, len(x)))
     for sample in samples:
         moments = _hinge_moments(sample.cells(longer), x, slope)
-        extra = sample.unseen.excess(x) - slope * sample.unseen.mean if longer else 0.0
+        unseen = sample.unseen(score)
+        extra = unseen.excess(x) - slope * unseen.mean if longer else 0.0
         centre += sample.share * _centre(sample, x, longer, upper, sample.knows_mean or curve == "spread")
         cumulants += _cumulants(moments, extra, sample.size) * _powers(sample.share)
     bound = centre + _quantile(cumulants, score if upper else -score)
     if not longer or curve == "capped":
         return np.append(_falling(-np.diff(bound) / np.diff(x), np.diff(x)), 0.0)
-    widths = np.append(np.diff(x), x[-1] / (_power(samples) - 1))
+    widths = np.append(np.diff(x), x[-1] / (_power(samples, score) - 1))
     return _falling(-np.diff(bound, append=0.0) / widths, widths)
 
 
-def _power(samples: Sequence[Sample]) -> float:
-    return min(min(sample.unseen.tail_index, sample.law.tail_index, 50.0) for sample in samples)
+def _power(samples: Sequence[Sample], score: float) -> float:
+    return min(min(sample.unseen(score).tail_index, sample.law.tail_index, 50.0) for sample in samples)
 
 
 def _law(x: Array, tails: Array, power: float) -> Law:
@@ -178,14 +179,17 @@ def bound(samples: Sequence[Sample], curve: Curve, longer: bool, risk: float) ->
     score, mean = -float(special.ndtri(risk)), sum(sample.share * sample.law.mean for sample in samples)
     points = [sample.cells(longer or side).points for sample in samples for side in (False, True)]
     last = max(sample.cells(longer).points[-1] for sample in samples)
-    if longer and curve == "capped":
-        last = max(sample.unseen.mean for sample in samples)
+    if longer:
+        unseen = [sample.unseen(score) for sample in samples]
+        corners = (np.append(law.atoms.points, law.kinks).max() for law in unseen)
+        last = max(law.mean for law in unseen) if curve == "capped" else max(corners)
+    last = float(last)
     x = np.unique(np.concatenate([[0.0], *points, graded(np.array([min(mean, last), last]), mean, 1.3)]))
     x = np.append(x[x < last * (1 - 1e-9)], last)
     charge(5e-4 + 5e-7 * len(x) * len(samples), "bounding the measured law")
     own = _tail_bound(samples, x, longer, score)
     tails = own if curve == "tail" else _slope_bound(samples, x, curve, longer, score)
-    law = _law(x, tails, _power(samples))
+    law = _law(x, tails, _power(samples, score))
     if not law.mean:
         # So few times are above 0 that the rest may be all there is; a law still needs a mean.
         law = Empirical([0.0, last], [1.0, 1e-9 * mean / last])

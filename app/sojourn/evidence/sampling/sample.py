@@ -8,7 +8,7 @@ import numpy as np
 
 from sojourn.distributions.empirical import Deterministic, Trace
 from sojourn.distributions.law import Law, Masses
-from sojourn.distributions.pareto import Pareto
+from sojourn.evidence.sampling.unseen import unseen_time
 from sojourn.numerics.arrays import Array, sums_from
 from sojourn.work import charge
 
@@ -18,12 +18,6 @@ _FEWEST_CELLS, _MOST_CELLS = 128, 4096
 _CELLS_A_LOGARITHM = 8
 # A law that is certain is resolved as a sample of this size would be.
 _CERTAIN_RESOLUTION = 1e7
-
-# The tail's shape ξ is one over its power. Its prior counts for so many observations.
-_PRIOR_SHAPE, _PRIOR_WEIGHT = 0.25, 4.0
-HEAVIEST_SHAPE = 0.9
-# A wider spacing is the gap before a slow path, and says nothing of the tail beyond that path.
-_WIDEST_SPACING = 3.0
 
 
 def _cells(law: Law, size: float) -> Masses:
@@ -40,16 +34,6 @@ def _cells(law: Law, size: float) -> Masses:
     starts = np.flatnonzero(np.diff(cell, prepend=math.inf))
     shares = np.add.reduceat(weights, starts)
     return Masses(np.maximum.accumulate(np.add.reduceat(weights * points, starts) / shares), shares)
-
-
-def _tail_shape(cells: Masses, size: float) -> float:
-    """Hill's estimate from the longest √n times: rank times log-spacing is exponential with mean ξ."""
-    points, counts = cells.points, cells.weights * size
-    ranks, longest = sums_from(counts)[1:], math.sqrt(size)
-    used = (ranks <= longest + 1e-6) & (points[:-1] > 0)
-    spacings = ranks[used] * np.log(points[1:][used] / points[:-1][used])
-    total = float(np.minimum(spacings, _WIDEST_SPACING * counts[1:][used]).sum())
-    return min(max((total + _PRIOR_WEIGHT * _PRIOR_SHAPE) / (longest + _PRIOR_WEIGHT), 0.02), HEAVIEST_SHAPE)
 
 
 def _independent_times(sequence: Array) -> float:
@@ -97,16 +81,12 @@ class Sample:
     def cells(self, longer: bool) -> Masses:
         return self._cells[-1 if longer else 0]
 
-    @cached_property
-    def unseen(self) -> Law:
-        """Where a time would lie that is longer than any observed."""
+    def unseen(self, score: float) -> Law:
+        """Where a time may lie that is longer than any observed; `score` is in standard errors."""
         cells = self.cells(longer=True)
-        longest = float(cells.points[-1])
-        if self.size == math.inf or not longest:
-            return Deterministic(longest)
-        shape = max(_tail_shape(cells, self._present_size), 1 / self.law.tail_index)
-        # A larger sample would have seen some of this tail, so its weight shrinks and its power is no bar.
-        return Pareto(1 / (shape if self.growth == 1 else min(shape, 0.3)), longest)
+        if self.size == math.inf or not cells.points[-1]:
+            return Deterministic(float(cells.points[-1]))
+        return unseen_time(cells, self._present_size, self.growth, score, self.law.tail_index)
 
     def grown(self, factor: float) -> "Sample":
         if factor == 1:

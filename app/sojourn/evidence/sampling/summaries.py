@@ -11,7 +11,7 @@ import numpy as np
 from sojourn.distributions.law import Law
 from sojourn.distributions.mixture import Mixture
 from sojourn.distributions.piecewise import PiecewiseExponential
-from sojourn.evidence.sampling.sample import HEAVIEST_SHAPE
+from sojourn.evidence.sampling.unseen import HEAVIEST_SHAPE
 from sojourn.numerics.arrays import Array
 
 # By how much a lean raises the logarithm of the density from one end of a piece to the other. Densities of

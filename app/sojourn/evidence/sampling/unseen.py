@@ -1,0 +1,78 @@
+"""Where a time may lie that is longer than any observed.
+
+No sample can show this, so it is the method's one assumption: the tail goes on as a power, with the shape ξ
+(one over that power) of the longest times seen. The constants were chosen by how often the bounds then hold,
+which tests/benchmarks/confidence.py measures on other samples.
+"""
+
+import math
+
+import numpy as np
+
+from sojourn.distributions.empirical import Deterministic
+from sojourn.distributions.law import Law, Masses
+from sojourn.distributions.mixture import Mixture
+from sojourn.distributions.pareto import Pareto
+from sojourn.numerics.arrays import sums_from
+
+# The shape's prior counts for so many observations.
+_PRIOR_SHAPE, _PRIOR_WEIGHT = 0.35, 6.0
+HEAVIEST_SHAPE = 0.9
+# A wider spacing is the gap before a slow path, and says nothing of the tail beyond that path.
+_WIDEST_SPACING = 3.0
+# The longest time is too much a matter of luck to start the tail from. It starts where the time of one rank
+# foretells that of another.
+_FROM_RANK, _TO_RANK = 10.0, 2.5
+# How much of the doubt in the shape is added to the shape, and to the logarithm of the tail's start.
+_INTO_SHAPE, _INTO_START = 0.5, 4.0
+# The least chance that the unseen time lies beyond the longest, and not at it.
+_LEAST_BEYOND = 0.3
+# However tame a small sample looks, it may have missed a slow path. One of so many means, and of this share,
+# is allowed for. Once the sample would hold one such time the allowance fades, or no sample could ever pass.
+_SLOW_PATH, _SLOW_SHARE = 22.0, 0.01
+# A larger sample would have seen some of the tail, and is taken to show that it has a variance.
+_FORESEEN_SHAPE = 0.45
+
+
+def _shape(cells: Masses, size: float) -> tuple[float, float]:
+    """Hill's estimate and its standard error: rank times log-spacing is exponential with mean ξ."""
+    points, counts = cells.points, cells.weights * size
+    ranks = sums_from(counts)[1:]
+    spacings = ranks * np.log(points[1:] / np.where(points[:-1] > 0, points[:-1], points[1:]))
+    spacings = np.minimum(spacings, _WIDEST_SPACING * counts[1:])
+
+    def from_longest(count: float) -> tuple[float, float]:
+        weight = count + _PRIOR_WEIGHT
+        shape = (float(spacings[ranks <= count + 1e-6].sum()) + _PRIOR_WEIGHT * _PRIOR_SHAPE) / weight
+        return shape, max(shape, _PRIOR_SHAPE) / math.sqrt(weight)
+
+    # The longest 2√n may reach down into another mode, and then a quarter of them say clearly less.
+    estimates = (from_longest(min(times * math.sqrt(size), size / 3)) for times in (2.0, 0.5))
+    return min(estimates, key=lambda estimate: estimate[0] + 4 * estimate[1])
+
+
+def _power_tail(cells: Masses, size: float, growth: float, score: float, tail_index: float) -> Law:
+    points, weights = cells
+    shape, error = _shape(cells, size)
+    doubt = score * error / growth**0.25
+    shape = min(max(shape + _INTO_SHAPE * doubt, 1 / tail_index, 0.02), HEAVIEST_SHAPE)
+    rank, longest = min(_FROM_RANK, size / 4), float(points[-1])
+    anchor = float(points[np.flatnonzero(sums_from(weights) * size >= rank)[-1]])
+    start = anchor * (rank / _TO_RANK) ** shape * math.exp(_INTO_START * doubt)
+    tail = Pareto(1 / (shape if growth == 1 else min(shape, _FORESEEN_SHAPE)), max(start, longest))
+    if start >= longest:
+        return tail
+    beyond = max((start / longest) ** (1 / shape), _LEAST_BEYOND)
+    return Mixture([1 - beyond, beyond], [Deterministic(longest), tail])
+
+
+def unseen_time(cells: Masses, size: float, growth: float, score: float, tail_index: float) -> Law:
+    """For a sample `growth` times this size. `score` is the confidence in standard errors, and `tail_index`
+    that of a family that was fitted."""
+    tail = _power_tail(cells, size, growth, score, tail_index)
+    slow, expected = _SLOW_PATH * float(cells.weights @ cells.points), _SLOW_SHARE * size * growth
+    # At 0.95 the unseen time weighs as much as three that were seen.
+    chance = expected / 3 * min(math.exp(2 * (1 - expected)), 1.0)
+    if chance < 1e-3 or slow <= tail.mean:
+        return tail
+    return Mixture([1 - chance, chance], [tail, Deterministic(slow)])
