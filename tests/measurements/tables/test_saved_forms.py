@@ -188,7 +188,7 @@ def test_doubtful_numbers_are_refused_by_line(content, cause):
 
 def test_data_that_would_mislead():
     assert read("latency_ms,count\n10,900\n500,3\n")["count"] == 903
-    assert "extremes" in refusal("latency_min,latency_max\n5,7", column="latency_min").detail
+    assert question("latency_min,latency_max\n5,7", column="latency_min")[0] == "unit"
     assert warnings(read("ms\n0\n0\n1\n2\n"))["coarse_durations"].startswith("50% of")
 
 

@@ -10,12 +10,12 @@ from sojourn.errors import InvalidRequest
 from sojourn.measurements.answers import rates
 from sojourn.measurements.answers.bursts import find_bursts
 from sojourn.measurements.answers.intervals import Intervals, counted_intervals
-from sojourn.measurements.answers.requests import Requests, read_requests, stamps_of, table_in
+from sojourn.measurements.answers.requests import Requests, read_requests, stamps_of, table_in, warn_if_even
 from sojourn.measurements.answers.samples import describe_samples, plain_number, warn_of_queueing
 from sojourn.measurements.cells.column import Instants
 from sojourn.measurements.formats.format import Source
 from sojourn.measurements.reading import Reading, choose
-from sojourn.measurements.tables import columns, times, volumes
+from sojourn.measurements.tables import clocks, columns, times, volumes
 from sojourn.measurements.tables.columns import StartAndEnd
 from sojourn.measurements.tables.table import Table
 from sojourn.numerics.arrays import Array
@@ -102,6 +102,8 @@ def arrivals_in(table: Table, reading: Reading, durations: int | StartAndEnd | N
     if not np.ptp(requests.instants):
         title = table.title(moments.index)
         raise InvalidRequest(f"all the timestamps in {title} are equal; record them more finely")
+    if not tool and len(table.names) > len(moments.indexes):
+        warn_if_even(clocks.spacing_of(table, reading, moments), "s", "one arrival", table, reading)
     instants = requests.instants + requests.offset
     if is_traced_back and durations is not None and requests.clock_step < 1:
         instants -= np.rint(np.fmin(np.nan_to_num(requests.durations), 1e8) * 1e9).astype(np.int64)
@@ -128,6 +130,9 @@ def describe_instants(instants: Instants, reading: Reading) -> dict[str, Any]:
     # Independent gaps give counts a dispersion of cv². The longest are cut down: they may be closed hours.
     usual = np.minimum(seconds, np.quantile(seconds[seconds > 0], 0.95))
     dispersion = 1.0 if tick > _COARSEST_TICK * gaps.mean() else max(1.0, usual.var() / usual.mean() ** 2)
+    if windows.widths.max() <= tick and windows.starts.size > 2:
+        # A clock as coarse as the windows does not show how much of the first and the last the log covers.
+        windows = rates.Windows(*(each[1:-1] for each in windows))
     peak = rates.peak_if_varying(windows, reading, dispersion)
     _warn_if_bursty(seconds, reading)
     return {

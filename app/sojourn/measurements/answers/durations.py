@@ -1,6 +1,6 @@
 """Durations, from whatever the file holds: requests, a summary of them, or averages."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -8,17 +8,20 @@ from sojourn import limits
 from sojourn.errors import InvalidRequest, LimitExceeded
 from sojourn.measurements.answers.histograms import describe_series
 from sojourn.measurements.answers.intervals import are_sums
-from sojourn.measurements.answers.requests import Requests, read_requests, table_in
+from sojourn.measurements.answers.requests import Requests, read_requests, table_in, warn_if_even
 from sojourn.measurements.answers.samples import describe_samples, warn_of_queueing
 from sojourn.measurements.answers.summaries import describe_summaries
-from sojourn.measurements.cells import names
+from sojourn.measurements.cells import names, numbers, statistics
+from sojourn.measurements.cells.statistics import VAGUE, volume_in
 from sojourn.measurements.formats.format import Source
 from sojourn.measurements.formats.series import Series
 from sojourn.measurements.formats.summaries import Summaries, Summary
 from sojourn.measurements.formats.summary_tables import counts_column, summaries_in
 from sojourn.measurements.reading import Reading, choose, quoted
-from sojourn.measurements.tables import columns, volumes
-from sojourn.measurements.tables.table import Table
+from sojourn.measurements.tables import clocks, columns, volumes
+from sojourn.measurements.tables.columns import Content, StartAndEnd
+from sojourn.measurements.tables.table import SAMPLE_ROWS, Table
+from sojourn.numerics.arrays import Array
 
 _BOUNDS = names.set_of("bin bound bucket from lower range to upper")
 
@@ -39,27 +42,21 @@ def describe_durations(source: Source, reading: Reading) -> dict[str, Any]:
 
 
 def _describe_rows(table: Table, reading: Reading) -> dict[str, Any]:
-    held = columns.contents(table)
     layout = _intervals_in(table, reading)
-    if layout and not reading.column and not any(map(names.says_duration, table.names)):
-        cause = f"{table.title(layout.volume)} counts arrivals in intervals, and the file has no durations"
-        raise choose("as", cause, ["intervals", "arrivals"])
-    durations = columns.durations_column(table, reading.column, reading)
-    frequencies = next((index for index, name in enumerate(table.names) if names.says_count(name)), None)
-    is_tally = (
-        frequencies is not None and isinstance(durations, int) and _is_a_tally(table, durations, frequencies)
-    )
-    counts = counts_column(table, held) if layout else frequencies if is_tally else None
-    requests = read_requests(table, reading, durations=durations, counts=counts)
+    durations = _durations_column(table, layout, reading)
+    counts, meaning = _counts_beside(table, durations, layout)
+    requests = read_requests(table, reading, durations=durations, counts=counts if meaning else None)
     seconds = requests.durations
     if not seconds.any():
         raise InvalidRequest(f"every duration in {quoted(reading.column_read or '')} is 0; use a finer clock")
-    if is_tally and requests.counts is not None:
-        seconds = _repeated(requests.durations, requests.counts, reading)
+    if meaning == "frequencies" and requests.counts is not None:
+        seconds = _repeated(seconds, requests.counts, reading)
     elif layout or requests.counts is not None:
         return _averages(table, requests, reading)
-    elif frequencies is not None and frequencies != durations and not table.tool:
-        reading.warn("counts_ignored", f"Each row counts once, whatever {table.title(frequencies)} says.")
+    elif counts is not None:
+        reading.warn("counts_ignored", f"Each row counts once, whatever {table.title(counts)} says.")
+    elif not table.tool:
+        warn_if_even(clocks.spacing_of(table, reading), "min", "one request", table, reading)
     if (share_of_zeros := np.mean(seconds == 0)) > 0.1:
         reading.warn(
             "coarse_durations",
@@ -75,20 +72,72 @@ def _intervals_in(table: Table, reading: Reading) -> volumes.Layout | None:
         return None
 
 
+def _durations_column(table: Table, layout: volumes.Layout | None, reading: Reading) -> int | StartAndEnd:
+    is_timed = reading.column or any(map(names.says_duration, table.names))
+    found = columns.durations_column(table, reading.column, reading) if is_timed or not layout else None
+    if found is None or (layout and found == layout.volume):
+        assert layout
+        cause = f"{table.title(layout.volume)} counts the arrivals in intervals, and holds no durations"
+        raise choose("as", cause, ["intervals", "arrivals"])
+    name = table.names[found] if isinstance(found, int) else ""
+    if (statistic := statistics.statistic_in(name)) and statistic.kind in ("max", "min") and not table.tool:
+        raise InvalidRequest(f"{quoted(name)} holds extremes, which show no distribution")
+    return found
+
+
+def _counts_beside(
+    table: Table, durations: int | StartAndEnd, layout: volumes.Layout | None
+) -> tuple[int | None, Literal["frequencies", "averages"] | None]:
+    """A column that may say how many requests a row stands for, and what the rows then are, if that shows."""
+    held = columns.contents(table)
+    counts = counts_column(table, held)
+    if layout:
+        return counts, "averages"
+    if table.tool or not isinstance(durations, int):
+        return None, None
+    volume = None if counts is None else volume_in(table.names[counts])
+    if not volume or (volume.rank == VAGUE and len(held) > 2):
+        counts = next((index for index, name in enumerate(table.names) if names.says_count(name)), None)
+    others = [index for index in range(len(held)) if index not in (durations, counts)]
+    _refuse_shares(table, others)
+    if counts is None or counts == durations or set(table.first_cells(counts)) == {"1"}:
+        return None, None
+    if all(names.says_share(table.names[index]) for index in others):
+        return counts, "frequencies" if _is_a_tally(table, durations, counts) else None
+    # One row for each endpoint or agent.
+    is_grouped = len(table.sample) < SAMPLE_ROWS and any(
+        held[index] is Content.TEXT
+        and names.says_group(table.names[index])
+        and len(set(table.first_cells(index))) == len(table.sample)
+        for index in others
+    )
+    has_instants = any(columns.holds_instants(table, index, held[index]) for index in others)
+    return counts, "averages" if is_grouped and not has_instants else None
+
+
+def _refuse_shares(table: Table, others: list[int]) -> None:
+    if len(table.names) == 2 and others and names.says_share(table.names[others[0]]):
+        raise InvalidRequest(
+            f"{table.title(others[0])} seems to give the share of each duration; send counts, or write an "
+            "`empirical` distribution with `weights`"
+        )
+
+
 def _is_a_tally(table: Table, durations: int, frequencies: int) -> bool:
-    """Each duration stands once, with how often it was seen, and the table holds nothing else."""
-    if len(table.names) != 2 or durations == frequencies:
-        return False
+    """Each duration stands once, with how often it was seen, in the order of the one or the other."""
     if _BOUNDS.intersection(names.words(table.names[durations])):
         raise InvalidRequest(
             f"{table.title(durations)} holds the bounds of buckets, and does not say which end or whether "
             "the counts are cumulative; write upper bounds under `le`, with the count up to each"
         )
-    cells = table.first_cells(durations)
-    return len(set(cells)) == len(cells) and all(cell.isdigit() for cell in table.first_cells(frequencies))
+    times, counts = table.first_cells(durations), table.first_cells(frequencies)
+    if len(set(times)) < len(times) or not all(map(str.isdecimal, counts)):
+        return False
+    steps = (np.diff(list(map(numbers.size_of, cells))) for cells in (times, counts))
+    return any(np.all(each >= 0) or np.all(each <= 0) for each in steps)
 
 
-def _repeated(seconds: Any, counts: Any, reading: Reading) -> Any:
+def _repeated(seconds: Array, counts: Array, reading: Reading) -> Array:
     if not 0 < counts @ (seconds > 0) <= counts.sum() <= 5 * limits.SAMPLES or np.any(counts % 1):
         raise LimitExceeded(
             f"the limit on a table of frequencies is {5 * limits.SAMPLES:,} in all, in whole numbers; write "

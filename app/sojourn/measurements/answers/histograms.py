@@ -46,7 +46,7 @@ def describe_series(series: Series, reading: Reading) -> dict[str, Any]:
         _warn_of_different_buckets(reading)
     total_time = totals.pop("sum", None)
     edges = sorted(map(float, totals.keys() - {math.inf}))
-    reading.column_read, reading.unit_read = metric, _unit(metric, edges, reading)
+    reading.column_read, reading.unit_read = metric or "le", _unit(metric, edges, reading)
 
     def seconds(time: Any) -> Any:
         return in_seconds(np.array(time, float), NANOSECONDS[reading.unit_read or ""])
@@ -139,7 +139,7 @@ def _summaries(
             "A Prometheus summary's quantiles cover only its last few minutes, while its count and mean "
             "cover the life of the process.",
         )
-    return Summaries(format, metric, unit, rows)
+    return Summaries(format, metric or "quantile", unit, rows)
 
 
 def _observed(

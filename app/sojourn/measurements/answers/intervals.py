@@ -1,6 +1,8 @@
 """Intervals with their rates, and how the rows of a report become them."""
 
+import re
 from datetime import datetime, timedelta
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +14,7 @@ from sojourn.measurements.answers.rates import Windows
 from sojourn.measurements.cells import names, statistics
 from sojourn.measurements.cells.dates import NEVER
 from sojourn.measurements.reading import Reading, choose, counted
-from sojourn.measurements.tables import columns, times, volumes
+from sojourn.measurements.tables import clocks, columns, times, volumes
 from sojourn.measurements.tables.selection import Selection, count_unusable, select
 from sojourn.measurements.tables.table import Table
 from sojourn.measurements.tables.volumes import Layout
@@ -21,7 +23,7 @@ from sojourn.units import NANOSECONDS, format_time
 
 _EPOCH = datetime(1970, 1, 1)
 _DAY = NANOSECONDS["d"]
-_NOT_SERVICE = names.set_of("abandon abandoned acw answer asa delay hold idle queue wait waiting wrap")
+_NOT_SERVICE = names.set_of("acw hold idle wrap")
 _SERVICE = names.set_of("aht handle handling service")
 
 
@@ -68,7 +70,7 @@ def counted_intervals(table: Table, layout: Layout, reading: Reading) -> Interva
     usable = ~np.isnan(values)
     count_unusable(selection.columns[layout.volume], usable, "count", reading)
     if layout.clock:
-        clock, starts = volumes.starts_in(selection, table, layout.clock, reading)
+        clock, starts = clocks.starts_in(selection, table, layout.clock, reading)
         count_unusable(clock[usable], starts[usable] != NEVER, "time", reading)
         usable &= starts != NEVER
         cells = clock.cells[usable]
@@ -76,21 +78,28 @@ def counted_intervals(table: Table, layout: Layout, reading: Reading) -> Interva
         starts = np.arange(values.size) * (reading.interval or 0)
     selection, values, starts = selection.of(usable), values[usable], starts[usable]
     if layout.clock:
-        weekdays = None if layout.weekday is None else selection.columns[layout.weekday]
+        parts = [times.filled_down(selection.columns[index]) for index in layout.days]
+        days = reduce(lambda first, second: first + " " + second, parts) if parts else None
         is_labelled = any(np.ptp(selection.labels[index].codes) for index in kinds)
-        cells = cells if weekdays is None or layout.clock.day else weekdays.cells + " " + cells
-        starts = volumes.on_their_days(starts, weekdays, is_labelled)
+        cells = cells if days is None else days + " " + cells
+        starts = clocks.on_their_days(starts, days, is_labelled)
+        if not is_labelled and (repeats := starts.size - np.unique(starts).size):
+            reading.warn(
+                "rows_added",
+                f"Added {counted(repeats, 'row')} to others with the same time, though no label tells them "
+                "apart. If they are copies, or belong to other days, the rates are too high.",
+            )
     kept = _without_totals(selection, kinds, reading)
     distinct, first, interval_of = np.unique(starts, return_index=True, return_inverse=True)
     if distinct.size > limits.FILE_INTERVALS and not reading.interval:
         raise LimitExceeded(f"the limit on a file's intervals is {limits.FILE_INTERVALS:,}; set `interval`")
-    step = volumes.step_of(distinct)
+    step = clocks.step_of(distinct)
     widths = _widths(distinct, step, reading)
     counts = kept * (values if per is None else values * (widths[interval_of] / per))
     if not counts.any():
         raise InvalidRequest(f"every count in {table.title(layout.volume)} is 0")
     groups.note({table.names[index]: selection.labels[index] for index in kinds}, counts, reading)
-    reading.column_read = table.names[layout.volume]
+    reading.column_read = reading.column_read or table.names[layout.volume]
     reading.unit_read = next((unit for unit, size in NANOSECONDS.items() if size == per), None)
 
     means = np.full(counts.size, np.nan) if service is None else _means(selection, service, counts, reading)
@@ -102,7 +111,9 @@ def counted_intervals(table: Table, layout: Layout, reading: Reading) -> Interva
     distinct = distinct - widths if stamp == "end" and step else distinct
     if reading.interval and layout.clock:
         return _rebinned(distinct, widths, sums, bool(step), reading.interval)
-    labels = dict(zip(distinct.tolist(), map(str.strip, cells[first]), strict=True)) if layout.clock else {}
+    # A Unix time, or a spreadsheet's number of days, is no label for people.
+    is_legible = layout.clock and not re.fullmatch(r"[0-9]{5,}(?:\.[0-9]*)?", cells[0].strip())
+    labels = dict(zip(distinct.tolist(), map(str.strip, cells[first]), strict=True)) if is_legible else {}
     return _with_gaps(distinct, widths, sums, labels, per is not None, reading)
 
 
@@ -178,6 +189,7 @@ def _service_column(table: Table, layout: Layout, reading: Reading) -> tuple[int
         if index not in layout.indexes
         and held[index] in (columns.Content.NUMBER, columns.Content.TIME, columns.Content.CLOCK)
         and names.says_duration(name)
+        and not names.says_wait(name)
         and not _NOT_SERVICE.intersection(names.words(name))
         and ((statistic := statistics.statistic_in(name)) is None or statistic.kind in ("mean", "sum"))
     ]

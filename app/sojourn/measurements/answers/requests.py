@@ -15,6 +15,7 @@ from sojourn.measurements.formats.format import Source
 from sojourn.measurements.formats.spans import Spans
 from sojourn.measurements.reading import Reading, choose, counted
 from sojourn.measurements.tables import columns, times
+from sojourn.measurements.tables.clocks import Spacing
 from sojourn.measurements.tables.columns import Moments, StartAndEnd
 from sojourn.measurements.tables.selection import Selection, count_unusable, named_column, select
 from sojourn.measurements.tables.table import SAMPLE_ROWS, Stamp, Table
@@ -147,8 +148,21 @@ def _usable(
         index = durations[0] if isinstance(durations[0], int) else durations[0].end.index
         timed = ~np.isnan(durations[1])
         count_unusable(selection.columns[index][usable], timed[usable], "duration", reading)
+        _warn_of_untimed_failures(table, selection, usable & ~timed, reading)
         usable &= timed
     return usable
+
+
+def _warn_of_untimed_failures(table: Table, selection: Selection, untimed: Mask, reading: Reading) -> None:
+    tool = table.tool
+    if not tool or tool.outcome is None:
+        return
+    if lost := int(np.sum(untimed & selection.labels[tool.outcome].rows_with(tool.has_failed))):
+        reading.warn(
+            "partial_data",
+            f"The log has no duration for {counted(lost, 'request')} that failed. Those that timed out were "
+            "the slowest.",
+        )
 
 
 def _seconds(table: Table, selection: Selection, durations: int | StartAndEnd, reading: Reading) -> Array:
@@ -196,6 +210,16 @@ def stamps_of(table: Table, moments: Moments | None, reading: Reading) -> Stamp 
     if moments and table.tool and moments.index == table.tool.timestamps:
         return table.tool.stamps
     return names.stamp_in(table.names[moments.index]) if moments else None
+
+
+def warn_if_even(spacing: Spacing, shortest: str, taken_for: str, table: Table, reading: Reading) -> None:
+    """Rows that come at least `shortest`, a unit, apart and like clockwork are seldom single requests."""
+    if spacing.is_regular and spacing.step >= NANOSECONDS[shortest] and len(table.sample) > 3:
+        reading.warn(
+            "evenly_spaced",
+            f"The rows come every {format_time(spacing.step, 'ns')}, as those of a report or a monitor do. "
+            f"Each was taken for {taken_for}; if it stands for many, these figures are wrong.",
+        )
 
 
 def _warn_of_failures(table: Table, selection: Selection, reading: Reading) -> None:

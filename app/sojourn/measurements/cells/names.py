@@ -26,6 +26,8 @@ _DURATION = set_of(
 _SPAN = set_of(
     "execution handling hold inter processing request response run service taken talk waiting wrap"
 )
+_LENGTHS = ({"call", "length"}, {"service", "length"})
+_WAIT = set_of("abandon abandoned answer asa delay queue queued ring wait waiting")
 _INSTANT = set_of(
     "arrival arrivals arrived at begin created date datetime end ended epoch finish finished offset "
     "stamp start started starttime timestamp timestamps ts unix when"
@@ -36,7 +38,9 @@ _STARTS = set_of(
 )
 _ENDS = set_of("closed completed completion departure done end ended endtime finish finished resolved stop")
 _KIND = set_of("endpoint handler label method name operation path queue route service skill type uri url")
-_TOTAL = set_of("aggregated all gesamt grandtotal nonetotal overall summe suma total totale totals")
+_GROUP = set_of("agent api category host month page server site team transaction week weekday")
+_SHARE = set_of("cumulative fraction percent percentage pmf prob probability proportion share")
+_TOTAL = set_of("aggregate aggregated all gesamt grandtotal nonetotal overall summe suma total totale totals")
 _CLOCK = frozenset(["t", "time", "times"])
 _COUNT = set_of("count counts freq frequency weight weights")
 _SUMMARY = set_of(
@@ -79,9 +83,15 @@ def says_duration(name: str) -> bool:
     found = set(words(name))
     if found & _INSTANT and not found & {"gap", "gaps", "inter"}:
         return False
-    if found >= {"answer", "speed"}:
+    if found >= {"answer", "speed"} or "time to" in " ".join(words(name)):
+        return True
+    if found - {"length"} in ({"talk"}, {"hold"}, {"ring"}) or found in _LENGTHS:
         return True
     return bool(found & _DURATION or (found & _SPAN and (found & _CLOCK or unit_in(name))))
+
+
+def says_wait(name: str) -> bool:
+    return bool(_WAIT.intersection(words(name)))
 
 
 def says_instant(name: str) -> bool:
@@ -99,6 +109,20 @@ def says_total(label: str) -> bool:
 
 def says_kind(name: str) -> bool:
     return bool(_KIND.intersection(words(name)))
+
+
+def says_group(name: str) -> bool:
+    """Things that have many requests each."""
+    return says_kind(name) or bool(_GROUP.intersection(words(name)))
+
+
+def says_share(name: str) -> bool:
+    found = set(words(name)) - {"of", "requests", "total"}
+    return found <= _SHARE if found else "%" in name
+
+
+def says_spread(name: str) -> bool:
+    return bool({"dev", "deviation", "sd", "std", "stddev", "stdev", "variance"}.intersection(words(name)))
 
 
 def says_status(name: str) -> bool:

@@ -19,14 +19,15 @@ _KINDS: dict[str, "Kind"] = {
     **dict.fromkeys(set_of("minimum shortest fastest"), "min"),
     **dict.fromkeys(set_of("sum total"), "sum"),
 }
-_FILLER = set_of("aggregate report line pct percentile percentiles in of")
+_FILLER = set_of("aggregate report line centile pct percentile percentiles in of")
 
 _OFFERED = set_of("arrivals arrived inbound incoming nco offered presented received")
 _SERVED = set_of("accepted answered completed handled nch served")
 _THINGS = set_of(
-    "anrufe anzahl appels calls chamadas chats chiamate cnt contacts count counts customers demand emails "
-    "events forecast hits interactions invocations jobs llamadas messages orders patients queries reqs "
-    "requests samples sessions tickets traffic transactions views visitors visits volume"
+    "admissions anrufe anzahl appels attendances bookings calls chamadas chats chiamate cnt contacts count "
+    "counts customers demand échantillons emails events footfall forecast hits interactions invocations jobs "
+    "llamadas messages orders patients queries reqs requests rides samples sessions tickets traffic "
+    "transactions trips views visitors visits volume"
 )
 _PLAIN = set_of(
     "actual aggregate call contact d day de der h half hour hourly hr interval m min minute n no nombre nr "
@@ -69,7 +70,7 @@ def statistic_in(name: str) -> Statistic | None:
     rest = []
     for place, word in enumerate(words):
         # After a duration's name, "min" is its unit.
-        is_least = word == "min" and (place == 0 or len(words) < 3 or "report" in words)
+        is_least = word == "min" and (place == 0 or "report" in words)
         if not kind and (word in _KINDS or is_least or word in ("median", "med")):
             kind = "min" if is_least else _KINDS.get(word, "percentile")
         elif word not in _FILLER and not names.unit_of_word(word):
@@ -96,11 +97,15 @@ OFFERED, PLAIN, SERVED, VAGUE = range(4)
 def volume_in(name: str) -> Volume | None:
     """As in "Calls Offered", "number_of_requests", "req/s" and "sum(rate(http_requests_total[5m]))"."""
     if query := _PROMQL.search(name[:1000]):
+        if re.search(r"_(?:bucket|sum|bytes)|_seconds(?:_total)?\b", name[:1000]):
+            return None
         window = query[2] if query[1] == "increase" else "1s"
         per = parse_time(window.replace("m", "min"), "ns") if window else None
         return Volume(VAGUE, bool(per), per)
     words = names.words(name)
     found = set(words)
+    if words == ["n"]:
+        return Volume(VAGUE, False, None)
     if found & _NOT_ARRIVALS or "%" in name or names.says_duration(name):
         return None
     unit = next((_RATE_WORDS[word] for word in words if word in _RATE_WORDS), None)
@@ -115,6 +120,10 @@ def volume_in(name: str) -> Volume | None:
     others = rest - _OFFERED - _SERVED
     rank = VAGUE if others else OFFERED if rest & _OFFERED else SERVED if rest else PLAIN
     return Volume(rank, is_rate, NANOSECONDS[unit] if unit else None)
+
+
+def says_no_arrivals(name: str) -> bool:
+    return bool(_NOT_ARRIVALS.intersection(names.words(name)))
 
 
 def says_sum(name: str) -> bool:

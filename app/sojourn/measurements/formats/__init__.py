@@ -9,7 +9,7 @@ prometheus, tracing                                histograms, and traces
 
 A reader gives a table, or one of these:
 
-summaries.py, summary_tables.py                    figures that stand for many requests
+summaries.py, summary_tables.py, summary_lists.py  figures that stand for many requests
 series.py, spans.py                                Prometheus's samples, and spans
 """
 
@@ -55,12 +55,14 @@ FORMATS: tuple[Format, ...] = (
     ab.Ab(),
     vegeta.Vegeta(),
     locust.Locust(),
+    locust.LocustReport(),
     fortio.Fortio(),
     grafana.Grafana(),
     proxies.W3c(),
     proxies.HAProxy(),
     proxies.Envoy(),
     proxies.AwsLoadBalancer(),
+    proxies.AwsNetworkBalancer(),
     proxies.Traefik(),
     proxies.Caddy(),
     web_servers.Nginx(),

@@ -13,14 +13,15 @@ from sojourn.measurements.formats.format import Format, Source
 from sojourn.measurements.formats.summaries import Summaries, Summary, number_in, seconds_in
 from sojourn.measurements.formats.summary_tables import rows_of, summaries_in
 from sojourn.measurements.reading import Reading, choose, choose_unit
-from sojourn.measurements.tables import columns, delimited, volumes
+from sojourn.measurements.tables import clocks, columns, delimited
 from sojourn.measurements.tables.selection import named_column
 from sojourn.measurements.tables.table import Table
 from sojourn.measurements.tables.text import Text
 
 # Since version 7 it quotes the names, and before that it had semicolons. A query in a name tells it too.
 _HEADER = re.compile(
-    r'(?:sep=.\n)?(?:"Time"[,;\t]"|"?Series"?;"?Time"?;|Time[,;].*[{\[].*[}\]]\)|Time;(?=.*\n[0-9-]{10}T))'
+    r'(?:sep=.\n)?(?:"Time"[,;\t]"|"?Series"?;"?Time"?;|Time[,;].*[{\[].*[}\]]\)|Time;(?=.*\n[0-9-]{10}T)'
+    r"|Time,Value(?: #[A-Z])?\n)"
 )
 _BOUND = re.compile(r'(?:.*le="?)?(\+Inf|[0-9.]++(?:e[-+]?[0-9]++)? ?[a-zµ]{0,4})(?:".*|\})?')
 
@@ -33,13 +34,15 @@ class Grafana(Format):
             return None
         if heatmap := self._heatmap(text, reading):
             return heatmap
-        table = delimited.table(text, reading)
-        if not volumes.is_evenly_spaced(table, reading):
+        table = delimited.table_with_header(text, reading)
+        if not clocks.spacing_of(table, reading).step:
             return None
         table = replace(table, format=self.name)
         if reading.wants_timestamps:
             return table
-        return summaries_in(table, reading) or self._averages(table, reading)
+        # The legend {{quantile}} names a series "0.95".
+        titles = [f"quantile({name})" if re.fullmatch(r"0\.[0-9]+", name) else name for name in table.names]
+        return summaries_in(replace(table, names=titles), reading) or self._averages(table, reading)
 
     def _averages(self, table: Table, reading: Reading) -> Summaries:
         held = columns.contents(table)

@@ -39,7 +39,25 @@ _STATISTICS = {
     "minResTime": "Min",
     "maxResTime": "Max",
 }
+# The columns of the aggregate and the summary report, which may be saved without their names.
+_RATES = ["Error %", "Throughput", "Received KB/sec", "Sent KB/sec"]
+_REPORTS = {
+    13: [
+        "Label",
+        "# Samples",
+        "Average",
+        "Median",
+        "90% Line",
+        "95% Line",
+        "99% Line",
+        "Min",
+        "Max",
+        *_RATES,
+    ],
+    11: ["Label", "# Samples", "Average", "Min", "Max", "Std. Dev.", *_RATES, "Avg. Bytes"],
+}
 _TRANSACTION = re.compile(r"Number of samples in transaction : ([0-9]{1,9})", re.IGNORECASE)
+_UNSIZED = "Number of samples in transaction : 0"
 _SUB_RESULT = re.compile(r"(.*)-[0-9]+")
 
 
@@ -69,12 +87,22 @@ class JMeter(RequestRows):
         if table.find("elapsed") is None or not (own >= 3 or "timeStamp" in table.names):
             return None
         telling = table.find_all("label", "responseMessage") if table.find("label") is not None else []
+        if telling and len(marks := table.find_all("dataType", "URL")) == 2:
+            # With no message, a transaction is known by having neither data nor an address.
+            sources = [*marks, *telling[1:]]
+            if any(_message(*(row[index] for index in sources)) == _UNSIZED for row in table.sample):
+                table = table.with_column("message", _message, *sources)
+                telling = [telling[0], len(table.names) - 1]
         return self.described(
             table,
             counts=table.find("SampleCount"),
             counted_once=partial(_counted_once, reading) if telling else None,
             telling=telling,
         )
+
+
+def _message(data_type: str, address: str, message: str = "") -> str:
+    return _UNSIZED if not (data_type or message) and address == "null" else message
 
 
 def _counted_once(reading: Reading, columns: Sequence[Labels]) -> Mask:
@@ -106,6 +134,9 @@ class JMeterReport(Format):
     name = "jmeter-report"
 
     def from_table(self, table: Table, reading: Reading) -> Source | None:
+        titles = _REPORTS.get(len(table.names), [])
+        if titles and not table.has_header and table.sample[0][titles.index("Error %")].endswith("%"):
+            table = replace(table, names=titles, has_header=True)
         is_known = table.find("Label", "sampler_label") is not None and table.find("Average") is not None
         if not is_known or table.find("# Samples", "aggregate_report_count") is None:
             return None

@@ -62,6 +62,9 @@ class K6Summary(Format):
         )
         if not (found := indexes_named(trends, asked, reading)):
             raise choose("column", f"the k6 summary has no trend {quoted(asked)}", trends)
+        if reading.where_not:
+            cause = "a k6 summary has only the parts that thresholds name, so nothing can be taken off it"
+            raise choose("where", cause, [])
         name = trends[found[0]]
         unit = reading.unit or "ms"
         is_bare = number_in(metrics[name].get("avg", metrics[name].get("med"))) >= 0

@@ -1,17 +1,33 @@
-"""Locust's CSV files: `_stats.csv`, the two files of older versions, and `_stats_history.csv`."""
+"""Locust: `_stats.csv`, the two files of older versions, `_stats_history.csv`, and what it prints."""
 
+import re
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import accumulate, pairwise
+from typing import Any
 
+from sojourn import work
+from sojourn.errors import InvalidRequest
 from sojourn.measurements.formats.format import Format, Source
-from sojourn.measurements.formats.summaries import Summaries, Summary, number_in, pooled_percentiles
+from sojourn.measurements.formats.reports import report_in
+from sojourn.measurements.formats.summaries import (
+    Summaries,
+    Summary,
+    figures_in,
+    number_in,
+    pooled_percentiles,
+)
 from sojourn.measurements.formats.summary_tables import summaries_in
 from sojourn.measurements.reading import Reading
+from sojourn.measurements.tables.json_records import Records
+from sojourn.measurements.tables.json_table import cell
 from sojourn.measurements.tables.selection import select
 from sojourn.measurements.tables.table import Table, table_of
+from sojourn.measurements.tables.text import Text
 
 _ALL = "Aggregated"
+_PERCENTS = (10, 25, 50, 66, 75, 80, 90, 95, 98, 99, 99.9, 100)
 
 
 class Locust(Format):
@@ -58,6 +74,64 @@ class Locust(Format):
         return (
             table_of(self.name, ["timestamp", "requests"], rows, reading, "row") if len(totals) > 1 else None
         )
+
+
+class LocustReport(Format):
+    """The two tables that it prints at the end, and what `--json` prints."""
+
+    name = "locust"
+    _HEADER = re.compile(r"^.*Name ++(?:# reqs ++# fails|(?:# reqs ++)?50% ++66%).*", re.MULTILINE)
+
+    def from_text(self, text: Text, reading: Reading) -> Source | None:
+        if not self._HEADER.search(text.head):
+            return None
+        rows: dict[str, Summary] = {}
+        titles: list[str] = []
+        # The tables are printed again every few seconds, and the last ones cover the whole test.
+        for line in report_in(text).split("\n"):
+            cells = re.sub(r"\([0-9.]++%\)|\|", " ", line[:2000].replace("# ", "#")).split()
+            if self._HEADER.match(line[:2000]):
+                titles = cells[cells.index("Name") + 1 :]
+            elif len(cells) > len(titles) > 0 and all(number_in(each) >= 0 for each in cells[-len(titles) :]):
+                work.charge(3e-4, "reading the report")
+                *words, name = cells[: -len(titles)]
+                figures = dict(zip(titles, cells[-len(titles) :], strict=True))
+                labels = {"Type": words[0], "Name": " ".join([*words[1:], name])} if words else {"Name": name}
+                row = rows.setdefault(" ".join([*words, name]), Summary(labels))
+                times = figures_in(figures.items(), "ms")
+                row.count, row.percentiles = (
+                    number_in(figures.get("#reqs")),
+                    row.percentiles | times.percentiles,
+                )
+                if "#fails" in figures:
+                    row.mean, row.failures = times.mean, number_in(figures["#fails"])
+        total = rows.pop(_ALL, None) or rows.pop("Total", None)
+        return Summaries(self.name, "Avg", "ms", list(rows.values()), total, "Locust")
+
+    def from_records(self, records: Records, reading: Reading) -> Source | None:
+        if not (
+            isinstance(first := records.sample[0], dict) and {"num_requests", "response_times"} <= set(first)
+        ):
+            return None
+        try:
+            rows = [self._tallied(entry) for _, entry in records.all()]
+        except (AttributeError, KeyError, TypeError):
+            raise InvalidRequest("an entry of Locust's JSON lacks a field or is damaged") from None
+        return Summaries(self.name, "response_times", "ms", rows, None, "Locust")
+
+    def _tallied(self, entry: dict[str, Any]) -> Summary:
+        work.charge(1e-4 + 5e-6 * len(entry["response_times"]), "reading the report")
+        tally = sorted((number_in(time), number_in(count)) for time, count in entry["response_times"].items())
+        so_far = list(accumulate(count for _, count in tally))
+        row = Summary(
+            {"Type": cell(entry["method"]), "Name": cell(entry["name"])}, so_far[-1] if tally else 0
+        )
+        if row.count and row.count > 0:
+            row.mean = number_in(entry["total_response_time"]) / row.count / 1000
+            row.failures = number_in(entry["num_failures"])
+            ranks = {percent: bisect_left(so_far, row.count * percent / 100) for percent in _PERCENTS}
+            row.percentiles = {p: tally[min(rank, len(tally) - 1)][0] / 1000 for p, rank in ranks.items()}
+        return row
 
 
 def _renamed(table: Table) -> Table:

@@ -1,15 +1,18 @@
 """Prometheus: the text exposition (OpenMetrics too) and the reply of the query API."""
 
 import re
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import Any, TypeGuard
 
 from sojourn import work
 from sojourn.errors import InvalidRequest
-from sojourn.measurements.formats.format import Format
+from sojourn.measurements.formats.format import Format, Source
 from sojourn.measurements.formats.series import Series
-from sojourn.measurements.reading import Reading, quoted
+from sojourn.measurements.reading import Reading, choose, quoted
 from sojourn.measurements.tables.json_records import Records
 from sojourn.measurements.tables.json_table import cell
+from sojourn.measurements.tables.table import Table, table_of
 from sojourn.measurements.tables.text import Text
 
 _QUOTED = r'"(?:[^"\\]|\\.)*+"'
@@ -37,8 +40,16 @@ class Exposition(Format):
 class Reply(Format):
     name = "prometheus-api"
 
-    def from_records(self, records: Records, reading: Reading) -> Series | None:
-        return _replied(first, reading) if _is_reply(first := records.sample[0]) else None
+    def from_records(self, records: Records, reading: Reading) -> Source | None:
+        if not _is_reply(reply := records.sample[0]):
+            return None
+        results = _results(reply, reading)
+        try:
+            return _rates(results, reading) if reading.wants_timestamps else _replied(results)
+        except (AttributeError, KeyError, TypeError, ValueError, OverflowError):
+            raise InvalidRequest(
+                "the Prometheus reply is damaged: each result needs `metric`, and `value` or `values`"
+            ) from None
 
 
 def _unquoted(text: str) -> str:
@@ -97,30 +108,62 @@ def _is_reply(record: object) -> TypeGuard[dict[str, Any]]:
     return (isinstance(data, dict) and "resultType" in data) or "errorType" in record
 
 
-def _replied(reply: dict[str, Any], reading: Reading) -> Series:
+def _results(reply: dict[str, Any], reading: Reading) -> Any:
     if "errorType" in reply:
         raise InvalidRequest(f"the file is a Prometheus error, not data: {quoted(cell(reply.get('error')))}")
     data = reply.get("data", reply)
     if data["resultType"] not in ("vector", "matrix") or not data.get("result"):
         raise InvalidRequest("the Prometheus reply holds no series; query a histogram's `_bucket` series")
-    series = Series("prometheus-api")
     if warnings := reply.get("warnings"):
         first = cell(warnings[0] if isinstance(warnings, list) else warnings)
         reading.warn("partial_data", f"Prometheus warns that its reply may be incomplete: {first[:200]!r}")
     elif reply.get("isPartial") is True:
         reading.warn("partial_data", "The reply says that it is partial.")
-    try:
-        for result in data["result"]:
-            if "histogram" in result or "histograms" in result:
-                raise InvalidRequest("the reply holds a native histogram; query the classic `_bucket` series")
-            labels = {cell(name): cell(value) for name, value in result["metric"].items()}
-            name = labels.pop("__name__", "")
-            points = result["values"] if "values" in result else [result["value"]]
-            work.charge(len(points) * (5e-6 + 5e-7 * len(labels)), "reading the reply")
-            for time, value in points:
-                series.add(name, labels, float(time), float(value))
-    except (AttributeError, KeyError, TypeError, ValueError, OverflowError):
-        raise InvalidRequest(
-            "the Prometheus reply is damaged: each result needs `metric`, and `value` or `values`"
-        ) from None
+    return data["result"]
+
+
+def _labels(result: dict[str, Any]) -> dict[str, str]:
+    return {cell(name): cell(value) for name, value in result["metric"].items()}
+
+
+def _replied(results: Any) -> Series:
+    series = Series("prometheus-api")
+    for result in results:
+        if "histogram" in result or "histograms" in result:
+            raise InvalidRequest("the reply holds a native histogram; query the classic `_bucket` series")
+        labels = _labels(result)
+        name = labels.pop("__name__", "")
+        points = result["values"] if "values" in result else [result["value"]]
+        work.charge(len(points) * (5e-6 + 5e-7 * len(labels)), "reading the reply")
+        for time, value in points:
+            series.add(name, labels, float(time), float(value))
     return series
+
+
+def _rates(results: Any, reading: Reading) -> Table:
+    """A range query's points as intervals: the steps of a raw counter, or rates."""
+    ranges = [(_labels(each), each["values"]) for each in results if len(each.get("values", ())) > 1]
+    metrics = {labels.pop("__name__", "") for labels, _ in ranges}
+    if len(metrics) != 1 or any("le" in labels or "quantile" in labels for labels, _ in ranges):
+        cause = "arrivals come from a range query of one counter, such as a histogram's `_count`, or its rate"
+        raise choose("as", cause, ["durations"])
+    metric = metrics.pop()
+    is_raw = metric.endswith(("_total", "_count")) and ":" not in metric
+    kinds = list(dict.fromkeys(name for labels, _ in ranges for name in labels))[:20]
+    work.charge(sum(len(points) for _, points in ranges) * (6e-6 + 2e-7 * len(kinds)), "reading the reply")
+    rows = []
+    for labels, written in ranges:
+        points = [(float(time), float(value)) for time, value in written]
+        never_falls = all(a <= b and not b % 1 for (_, a), (_, b) in pairwise(points))
+        if not is_raw and len(points) > 5 and never_falls and points[0][1] < points[-1][1]:
+            raise InvalidRequest("the reply's series only rise, as counters do; put rate() inside the sum")
+        for (start, before), (_, after) in pairwise(points):
+            # A count that fell shows a restart, from 0. A rate is that of the time before its point.
+            value = after - before if is_raw and after >= before else after
+            rows.append([f"{start:.3f}", repr(value), *(labels.get(name, "") for name in kinds)])
+
+    def numbered(_: Reading) -> Iterator[tuple[int, Sequence[str]]]:
+        return enumerate(rows, 1)
+
+    reading.column, reading.column_read = "count" if is_raw else "rate", metric or "value"
+    return table_of(Reply.name, ["timestamp", reading.column, *kinds], numbered, reading, "point")

@@ -6,10 +6,13 @@ from dataclasses import replace
 from itertools import islice
 from typing import ClassVar
 
+import numpy as np
+
 from sojourn import limits
+from sojourn.measurements.cells.column import Labels, Mask
 from sojourn.measurements.formats.format import RequestRows, Source
 from sojourn.measurements.formats.web_servers import with_path
-from sojourn.measurements.reading import Reading
+from sojourn.measurements.reading import Reading, counted
 from sojourn.measurements.tables import log_lines
 from sojourn.measurements.tables.table import SAMPLE_ROWS, Table, batched
 from sojourn.measurements.tables.text import Text
@@ -23,13 +26,38 @@ class _Lines(RequestRows):
     """Known by a pattern for its lines, or as JSON or CSV by the same names."""
 
     pattern: ClassVar[re.Pattern[str]]
+    #: A column that is blank in the line of a TCP connection.
+    only_in_http: ClassVar[str]
 
     def from_text(self, text: Text, reading: Reading) -> Source | None:
         table = log_lines.table_of_groups(self.name, text, self.pattern, reading)
-        return table and self.described(table)
+        return table and self._without_connections(self.described(table), reading)
 
     def from_table(self, table: Table, reading: Reading) -> Source | None:
-        return super().from_table(with_path(table), reading)
+        found = super().from_table(with_path(table), reading)
+        return self._without_connections(found, reading) if isinstance(found, Table) else None
+
+    def _without_connections(self, table: Table, reading: Reading) -> Table:
+        def requests(columns: Sequence[Labels]) -> Mask:
+            is_request = columns[0].rows_with(lambda cell: cell not in ("", "-"))
+            if not is_request.any():
+                reading.warn(
+                    "connections_only",
+                    "The log is of TCP connections. Each may carry many requests, and lie idle between them.",
+                )
+                return ~is_request
+            if not is_request.all():
+                left_out = counted(int(np.sum(~is_request)), "TCP connection")
+                reading.warn("rows_filtered", f"Read the HTTP requests; left out {left_out}.")
+            return is_request
+
+        assert table.tool
+        telling = table.find_all(self.only_in_http)
+        return (
+            replace(table, tool=table.tool._replace(counted_once=requests, telling=telling))
+            if telling
+            else table
+        )
 
 
 class Envoy(_Lines):
@@ -52,6 +80,7 @@ class Envoy(_Lines):
     stamps = "start"
     labels = ("path", "method", "authority", "upstream_host")
     outcomes = ("response_code",)
+    only_in_http = "method"
 
 
 class HAProxy(_Lines):
@@ -73,6 +102,7 @@ class HAProxy(_Lines):
     stamps = "start"
     labels = ("path", "method", "backend", "server")
     outcomes = ("status",)
+    only_in_http = "status"
 
     def described(self, table: Table, **known: object) -> Table:
         # TR and Tr differ only in case.
@@ -102,6 +132,7 @@ class AwsLoadBalancer(_Lines):
     stamps = "start"
     labels = ("path", "method", "target")
     outcomes = ("elb_status_code",)
+    only_in_http = "elb_status_code"
 
     def described(self, table: Table, **known: object) -> Table:
         created = table.find("request_creation_time")
@@ -109,6 +140,23 @@ class AwsLoadBalancer(_Lines):
             return super().described(table)
         # A classic balancer's `time` is when the request came. An application balancer's may not be.
         return super().described(table, timestamps=table.find("time", "timestamp"), stamps=None)
+
+
+class AwsNetworkBalancer(_Lines):
+    """It logs TLS connections, when they end."""
+
+    name = "aws-elb"
+    title = "AWS load balancer"
+    pattern = re.compile(
+        r"tls [0-9.]++ (?P<time>[0-9]{4}-[^ ]++) net/[^ ]++ (?P<listener>[^ ]++) [^ ]++ [^ ]++ "
+        r"(?P<connection_time>[0-9]++) (?P<method>)"
+    )
+    durations = ("connection_time",)
+    unit = "ms"
+    timestamps = ("time",)
+    stamps = "end"
+    labels = ("listener",)
+    only_in_http = "method"
 
 
 class Traefik(RequestRows):

@@ -11,6 +11,7 @@ from sojourn.measurements.formats.format import RequestRows
 from sojourn.measurements.reading import Reading, counted, fold
 from sojourn.measurements.tables.selection import Condition, conditions_of, matching
 from sojourn.measurements.tables.table import Table, table_of
+from sojourn.units import NANOSECONDS
 
 KINDS = ("server", "client", "producer", "consumer", "internal")
 _OWN_LABELS = ("service", "name", "kind", "error")
@@ -90,15 +91,16 @@ class Spans:
         """The roots as rows. It uses `where` up."""
         names, roots = self._label_names(reading), set(map(id, self.roots(reading)))
         reading.where, reading.where_not = {}, {}
+        unit = "ns" if self.format == "otlp" else "us"
 
         def rows(_: Reading) -> Iterator[tuple[int, Sequence[str]]]:
             for number, span in enumerate(self.spans, 1):
                 if id(span) in roots:
-                    yield number, [str(span.start), str(span.end - span.start), *_labels(span, names)]
+                    duration = (span.end - span.start) / NANOSECONDS[unit]
+                    yield number, [str(span.start), repr(duration), *_labels(span, names)]
 
-        return _Requests().described(
-            table_of(self.format, ["start", "duration", *names], rows, reading, "span")
-        )
+        table = table_of(self.format, ["start", "duration", *names], rows, reading, "span")
+        return _Requests().described(table, units={0: "ns", 1: unit})
 
     def _label_names(self, reading: Reading) -> list[str]:
         asked = [fold(name) for name in (*reading.where, *reading.where_not, reading.replica) if name]

@@ -1,22 +1,19 @@
-"""Tables of summaries, whoever wrote them: columns named as statistics, or a row for each percentile."""
+"""Tables of summaries, whoever wrote them: a column for each statistic, and a row for each group."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 from sojourn import limits, work
 from sojourn.errors import InvalidRequest, LimitExceeded
 from sojourn.measurements.cells import names, numbers, statistics
-from sojourn.measurements.cells.statistics import SERVED, VAGUE, Statistic
+from sojourn.measurements.cells.statistics import SERVED, Statistic
 from sojourn.measurements.formats.summaries import Summaries, Summary, number_in
+from sojourn.measurements.formats.summary_lists import TIMES, summary_down
 from sojourn.measurements.reading import Reading, choose, quoted
 from sojourn.measurements.tables import columns, times
 from sojourn.measurements.tables.columns import Content
 from sojourn.measurements.tables.selection import named_column, select
 from sojourn.measurements.tables.table import Table
-
-_TIMES = (Content.NUMBER, Content.TIME, Content.CLOCK, Content.EPOCH)
-_SHARES = names.set_of("percent percentage percentageserved percentile percentiles pct quantile")
 
 
 def summaries_in(
@@ -29,19 +26,17 @@ def summaries_in(
 ) -> Summaries | None:
     """A table whose columns are named as statistics, or whose rows are percentiles. `unit` is the tool's."""
     held = columns.contents(table)
-    if not table.has_header:
-        return None
     found = {
         index: statistic
         for index, name in enumerate(table.names)
-        if held[index] in _TIMES and (statistic := statistics.statistic_in(name))
+        if table.has_header and held[index] in TIMES and (statistic := statistics.statistic_in(name))
     }
     chosen = _one_subject(table, held, found, reading)
     if chosen:
         summaries = rows_of(table, chosen, reading, unit, tool)
         rows, total = _total_apart(summaries.rows) if with_totals_apart else (summaries.rows, None)
         return summaries._replace(rows=rows, total=total)
-    return _down_the_rows(table, held, reading, unit, tool)
+    return summary_down(table, counts_column(table, held), reading, unit, tool)
 
 
 def _one_subject(
@@ -73,7 +68,7 @@ def _one_subject(
         plain = [
             i
             for i, name in enumerate(table.names)
-            if i not in found and held[i] in _TIMES and names.says_duration(name)
+            if i not in found and held[i] in TIMES and names.says_duration(name) and not _is_aside(table, i)
         ]
         named = [each for each in reversed(subjects) if each]
         if not subjects or (plain and not named):
@@ -92,6 +87,13 @@ def _one_subject(
     return {i: s for i, s in chosen.items() if s.kind != "sum" or i in middle}
 
 
+def _is_aside(table: Table, index: int) -> bool:
+    """A deviation or a count of times; or their minimum, where a maximum shows that "min" is no unit."""
+    words = names.words(table.names[index])
+    is_least = "min" in words and not columns.unit_of(table, index)
+    return is_least or "count" in words or names.says_spread(table.names[index])
+
+
 def counts_column(table: Table, held: list[Content]) -> int | None:
     """The column that says how many requests a row's figures stand for: those served, if it can."""
     ranks = {
@@ -99,7 +101,6 @@ def counts_column(table: Table, held: list[Content]) -> int | None:
         for index, name in enumerate(table.names)
         if held[index] is Content.NUMBER and (volume := statistics.volume_in(name)) and not volume.is_rate
     }
-    ranks |= {index: VAGUE for index, name in enumerate(table.names) if name.strip().lower() == "n"}
     return min(ranks, key=ranks.__getitem__, default=None)
 
 
@@ -113,9 +114,8 @@ def rows_of(
         "Failure Count", "# failures", "# fails", "Total Failure Count", "errorCount", "FAIL"
     )
     asked = [named_column(table, name, "where", reading) for name in (*reading.where, *reading.where_not)]
-    kinds = list(dict.fromkeys([*(i for i, content in enumerate(held) if content is Content.TEXT), *asked]))[
-        -20:
-    ]
+    texts = [i for i, content in enumerate(held) if content is Content.TEXT and "%" not in table.sample[0][i]]
+    kinds = list(dict.fromkeys([*texts, *asked]))[-20:]
     tallies = [index for index in (counts, failures) if index is not None]
     selection = select(
         table.with_totals(), [*chosen, *tallies], kinds, replace(reading, where={}, where_not={})
@@ -159,64 +159,3 @@ def _total_apart(rows: Sequence[Summary]) -> tuple[Sequence[Summary], Summary | 
         is_total[-1] = True
     parts = [row for row, is_one in zip(rows, is_total, strict=True) if not is_one]
     return parts or rows, rows[is_total.index(True)] if parts and sum(is_total) == 1 else None
-
-
-def _down_the_rows(
-    table: Table, held: list[Content], reading: Reading, unit: str | None, tool: str | None
-) -> Summaries | None:
-    """Two columns: a percentile and its time, or a bucket's bound `le` and the count up to it."""
-    keys = list(map(names.key, table.names))
-    counts = counts_column(table, held)
-    shares = next((index for index, key in enumerate(keys) if key in _SHARES), None)
-    if shares is not None and len(table.names) <= 5:
-        timed = [i for i, content in enumerate(held) if content in _TIMES and i not in (shares, counts)]
-        timed = [named_column(table, reading.column, "column", reading)] if reading.column else timed
-        if len(timed) > 1:
-            raise choose(
-                "column", "the file has percentiles of several things", (table.names[i] for i in timed)
-            )
-        if not timed:
-            return None
-        first, second = timed[0], shares
-    elif "le" in keys and counts is not None:
-        first, second = keys.index("le"), counts
-    else:
-        return None
-    selection = select(table.with_totals(), [first, second], [], reading)
-    reading.where, reading.where_not = {}, {}
-    unit = reading.unit or columns.unit_of(table, first) or unit
-    seconds, unit = times.durations_in(selection.columns[first], unit)
-    cells = selection.columns[second].cells.tolist()
-    if len(cells) > 10 * limits.BUCKETS:
-        raise LimitExceeded(f"the limit on the rows of a table of percentiles is {10 * limits.BUCKETS:,}")
-    if second == shares:
-        summary = Summary(percentiles=_by_percent(cells, seconds.tolist()))
-    else:
-        bounds = [
-            math.inf if "inf" in cell.lower() else bound
-            for cell, bound in zip(selection.columns[first].cells, seconds.tolist(), strict=True)
-        ]
-        summary = Summary(buckets=_distinct(bounds, list(map(number_in, cells))))
-        summary.count = summary.buckets.get(math.inf)
-    return Summaries(table.format, table.names[first], unit, [summary], None, tool)
-
-
-def _by_percent(cells: list[str], seconds: list[float]) -> dict[float, float]:
-    """The cells are "99", "99%", "p99" or, if none is above 1, "0.99"."""
-    percents = [number_in(cell) for cell in cells]
-    if not any(percent > 1 for percent in percents):
-        percents = [round(100 * percent, 8) for percent in percents]
-    for row, cell in enumerate(cells):
-        if statistic := statistics.statistic_in(cell):
-            percents[row] = {"percentile": statistic.percent, "max": 100, "min": 0}.get(
-                statistic.kind, math.nan
-            )
-    return _distinct(percents, seconds)
-
-
-def _distinct(keys: list[float], values: list[float]) -> dict[float, float]:
-    found: dict[float, float] = {}
-    for key, value in zip(keys, values, strict=True):
-        if not math.isnan(key + value) and found.setdefault(key, value) != value:
-            raise choose("where", "the file holds several distributions, one after another; keep one", [])
-    return found

@@ -2,19 +2,26 @@
 
 import re
 from dataclasses import replace
+from itertools import pairwise
+from statistics import median
 
 from sojourn.measurements.cells import dates, names
 from sojourn.measurements.formats.format import RequestRows, Source
-from sojourn.measurements.reading import Reading, quoted
-from sojourn.measurements.tables import log_lines
+from sojourn.measurements.formats.summaries import number_in
+from sojourn.measurements.reading import Reading, choose, quoted
+from sojourn.measurements.tables import labelled_lines, log_lines
 from sojourn.measurements.tables.columns import Content, contents
 from sojourn.measurements.tables.log_lines import Field
 from sojourn.measurements.tables.table import SAMPLE_ROWS, Table
 from sojourn.measurements.tables.text import Text
 
 _REQUEST = re.compile(r"[A-Z]{3,10} \S+(?: HTTP/[0-9.]+)?")
+_PROTOCOL = re.compile(r"HTTP/[0-9.]+")
+_LOGGED = re.compile(r' "[A-Z]| HTTP/')
 _MILLISECONDS = re.compile(r"[0-9]{1,6}\.[0-9]{3}")
 _SECONDS_AND_MICROSECONDS = re.compile(r"\**[0-9]+/([0-9]+)\**")
+# Programs also write milliseconds with three decimals. A median of so many seconds is odd, or absurd.
+_FEW_SECONDS, _NO_SECONDS = 1, 30
 # What follows the user agent in the default log of ingress-nginx.
 _INGRESS = [
     "request_length",
@@ -26,6 +33,10 @@ _INGRESS = [
     "upstream_response_time",
     "upstream_status",
 ]
+
+
+def _usual_size(table: Table, index: int) -> float:
+    return median([size for cell in table.first_cells(index) if (size := number_in(cell)) >= 0] or [0])
 
 
 def _path(target: str) -> str:
@@ -76,9 +87,9 @@ class Nginx(RequestRows):
         is_signed = table.find(*self.signs) is not None
         is_log = table.format in ("access-log", "ltsv", "logfmt")
         is_named = table.format == "json" and names.key(table.names[index]) == "requesttime"
-        if not has_fractions or not (
-            is_signed or is_named or (is_log and all(map(_MILLISECONDS.fullmatch, cells)))
-        ):
+        if not has_fractions or _usual_size(table, index) >= _NO_SECONDS:
+            return None
+        if not (is_signed or is_named or (is_log and all(map(_MILLISECONDS.fullmatch, cells)))):
             return None
         return self.described(with_path(table))
 
@@ -96,11 +107,13 @@ class AccessLog(RequestRows):
 
     def from_text(self, text: Text, reading: Reading) -> Source | None:
         lines = text.first_lines(SAMPLE_ROWS)
-        logged = [line for line in lines if '"' in line and " " in line and line[0] not in '{"']
-        usual = log_lines.usual_fields(logged) if 3 * len(logged) > len(lines) else []
+        logged = [line for line in lines if _LOGGED.search(line) and line[0] not in '{"']
+        if 3 * len(logged) <= len(lines) or labelled_lines.is_ltsv(lines):
+            return None
+        usual = log_lines.usual_fields(logged)
         requests = [
             i for i, f in enumerate(usual) if f.mark == '"' and not f.key and _REQUEST.fullmatch(f.value)
-        ]
+        ] or [i for i, f in enumerate(usual) if not f.key and _PROTOCOL.fullmatch(f.value) and i > 1]
         moments = [i for i, field in enumerate(usual) if field.mark != '"' and dates.is_moment(field.value)]
         if not requests or not moments or not any(field.mark == "[" or ":" in field.value for field in usual):
             return None
@@ -116,6 +129,14 @@ class AccessLog(RequestRows):
 
     def _named(self, table: Table, usual: list[Field], moment: int, request: int) -> Table:
         known = {moment: "time_local", request: "request"}
+        if not usual[request].mark:
+            known |= {request - 2: "method", request - 1: "uri", request: "protocol"}
+        for index, (field, following) in enumerate(pairwise([*usual, Field("", "", "")])):
+            # A word may stand before a number as its name, or after it as its unit.
+            if field.value.rstrip(":") in Nginx.durations or field.value == "msec":
+                known[index + 1] = field.value.rstrip(":")
+            elif field.value[:1].isdigit() and following.value in ("s", "sec", "ms", "us", "µs"):
+                known[index] = f"duration ({following.value})"
         after = [field.mark for field in usual[request + 1 :]]
         if after[:2] == ["", ""] and re.fullmatch("[0-9]{3}", usual[request + 1].value):
             known |= {request + 1: "status", request + 2: "bytes"}
@@ -151,12 +172,42 @@ class AccessLog(RequestRows):
         last = len(usual) - 1
         if decimal and (not keyed or set(keyed) <= set(decimal)):
             index = self._longest(table, decimal, reading)
+            if (size := _usual_size(table, index)) >= _NO_SECONDS:
+                return self.described(with_path(table), durations=index)
+            if size >= _FEW_SECONDS and not reading.unit and reading.as_ != "arrivals":
+                reading.warn(
+                    "unit_assumed",
+                    f"Field {quoted(table.names[index])} was read as seconds, as nginx writes them, but "
+                    "other programs write milliseconds so; set `unit` to confirm or change that.",
+                )
             return Nginx().described(with_path(table), durations=index, units=dict.fromkeys(decimal, "s"))
         if _SECONDS_AND_MICROSECONDS.fullmatch(usual[last].value):
             table = table.with_column("microseconds", lambda cell: cell.rpartition("/")[2].strip("*"), last)
             return self.described(with_path(table))
-        found = keyed or with_units or [index for index in numeric if table.names[index].isdigit()][-1:]
-        return self.described(with_path(table), durations=found[0] if len(found) == 1 else None)
+        found = keyed or with_units or [index for index in numeric if table.names[index].isdigit()]
+        if found and not (reading.column or reading.wants_timestamps):
+            self._require_certainty(table, found, bool(keyed or with_units), found[-1] == last, reading)
+        return self.described(with_path(table), durations=found[-1] if found else None)
+
+    def _require_certainty(
+        self, table: Table, found: list[int], is_named: bool, is_last: bool, reading: Reading
+    ) -> None:
+        fields = [table.names[index] for index in found]
+        if len(found) > 1 and (is_named or not is_last):
+            raise choose("column", "the log has several fields that could be the duration", fields)
+        if not is_named and not reading.unit:
+            raise choose(
+                "unit",
+                f"field {fields[-1]} of the log ({quoted(table.sample[0][found[-1]])}) may be Apache's %D "
+                "(us), %{ms}T (ms) or %T (s), or no time at all",
+                ["us", "ms", "s"],
+            )
+        if len(found) > 1:
+            reading.warn(
+                "column_assumed",
+                f"The fields {', '.join(fields)} all hold numbers. The last was taken for the duration; set "
+                "`column` to confirm or change that.",
+            )
 
     def _longest(self, table: Table, indexes: list[int], reading: Reading) -> int:
         """nginx's $request_time holds all its other times, and is never missing."""

@@ -5,6 +5,7 @@ delimited.py, headers.py           CSV and its kin into a table
 json_records.py, json_table.py     JSON into a table
 log_lines.py, labelled_lines.py    lines of a log into a table
 table.py                           the table itself, read a batch of rows at a time
-columns.py, volumes.py             what its columns hold: durations, timestamps, counts per interval
+columns.py                         which columns hold durations, timestamps and labels
+volumes.py, clocks.py              a report's counts or rates, and when its intervals start
 selection.py, times.py             those columns in the rows that `where` keeps, and their cells as times
 """

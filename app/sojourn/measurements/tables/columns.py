@@ -10,6 +10,7 @@ from sojourn.measurements.cells import dates, names, numbers
 from sojourn.measurements.reading import Reading, choose, quoted
 from sojourn.measurements.tables.selection import named_column
 from sojourn.measurements.tables.table import Table
+from sojourn.units import NANOSECONDS
 
 #: Seconds since 1970, from the year 1998 to 2099. The range is far narrower than the factor of 1,000
 #: between units, so a timestamp's size tells its unit.
@@ -89,12 +90,21 @@ def tool_unit(table: Table, index: int) -> str | None:
     return table.tool.units.get(index) if table.tool else None
 
 
+def _reaches_hours(table: Table, index: int) -> bool:
+    """Times of day do, unless the night has just begun. Few calls or requests last so long."""
+    found = (numbers.split(cell) for cell in table.first_cells(index) if numbers.is_clock(cell))
+    return any(int(clock[0]) >= 3 * NANOSECONDS["h"] for clock in found if clock)
+
+
 def holds_instants(table: Table, index: int, content: Content) -> bool:
     name = table.names[index]
     if content in (Content.DAY, Content.MOMENT):
         return True
     if content is Content.EPOCH:
         return not names.says_duration(name)
+    is_dated = names.stamp_in(name) or (index and dates.is_day(table.sample[0][index - 1]))
+    if content is Content.CLOCK and is_dated and not names.says_duration(name):
+        return names.says_instant(name) or _reaches_hours(table, index)
     return content is not Content.TEXT and names.says_instant(name)
 
 
@@ -153,6 +163,10 @@ def durations_column(table: Table, name: str | None, reading: Reading) -> int | 
         return StartAndEnd(*(_moments(held, index) for index in pairs[0]))
     else:
         index = _likely_durations(table, held)
+        if pairs and names.says_wait(table.names[index]):
+            choices = (f"{table.names[start]}..{table.names[end]}" for start, end in pairs)
+            cause = "the file has a wait, and also a start and an end"
+            raise choose("column", cause, [*choices, table.names[index]])
     # With a unit given, a number the size of a Unix time may be meant: a second or two, in nanoseconds.
     meant = held[index] not in (Content.DAY, Content.MOMENT) and (
         reading.unit == "ns" or (held[index] is not Content.EPOCH and bool(name))
@@ -232,6 +246,10 @@ def timestamps_column(table: Table, name: str | None, reading: Reading) -> Momen
     return _moments(held, index)
 
 
+def _could_be_times_of_day(table: Table, held: list[Content], index: int) -> bool:
+    return "time" in names.words(table.names[index]) or Content.DAY in held or _reaches_hours(table, index)
+
+
 def _likely_timestamps(table: Table, held: list[Content]) -> int:
     if len(held) == 1:
         return 0
@@ -242,7 +260,8 @@ def _likely_timestamps(table: Table, held: list[Content]) -> int:
         index
         for index in finer
         if names.says_instant(table.names[index])
-        or held[index] in (Content.MOMENT, Content.CLOCK)
+        or held[index] is Content.MOMENT
+        or (held[index] is Content.CLOCK and _could_be_times_of_day(table, held, index))
         or (held[index] is Content.EPOCH and names.says_only_time(table.names[index]))
     ]
     likely = likely or [index for index in finer if held[index] is Content.EPOCH]

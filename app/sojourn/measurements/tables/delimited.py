@@ -40,6 +40,19 @@ def table(text: Text, reading: Reading, separator: str | None = None) -> Table:
     return _table(text, layout or _layout(text, reading), reading)
 
 
+def table_with_header(text: Text, reading: Reading) -> Table:
+    """The first line is known to name the columns, even if with numbers."""
+    head = text.head.lstrip().removeprefix("sep=")
+    separator = min((*_SEPARATORS,), key=lambda mark: head.find(mark) % (len(head) + 1))
+    rows = (each for each in _rows(text, separator, 0, strict=False) if not each[1][0].startswith("sep="))
+    line, titles = next(rows, (0, []))
+    if not 0 < len(titles) <= limits.COLUMNS or not next(rows, None):
+        return table(text, reading)
+    return _table(
+        text, _Layout(separator, [each.strip() for each in titles], len(titles), line, [], 1), reading
+    )
+
+
 def table_without_header(text: Text, names: Sequence[str], reading: Reading) -> Table:
     """CSV whose columns are known, though an older version may lack the last and a newer one add more."""
     width = len(next(_rows(text, ",", 0, strict=False))[1])
@@ -173,7 +186,14 @@ def _commas_or_decimals(text: Text, columns: _Layout, single: _Layout, reading: 
     rows = [row.cells for row in _first_rows(text, ",") if row.values]
     if single.names or any(len(row) != columns.width for row in rows):
         return single
-    if reading.column or columns.width > 2 or not all(row[1].isdigit() and "." not in row[0] for row in rows):
+    # "09:00:00,104" has milliseconds only if every row has three digits there, and other seconds than 00.
+    is_dated = all(row[0].endswith(":00") for row in rows)
+    if (
+        is_dated
+        or reading.column
+        or columns.width > 2
+        or not all(row[1].isdigit() and "." not in row[0] for row in rows)
+    ):
         return columns
     if any(fraction.startswith("0") and fraction != "0" for _, fraction in rows):
         return single

@@ -12,9 +12,13 @@ from sojourn.measurements.tables.text import Text
 _LTSV = re.compile(r"[\w.-]+:[^\t]*(?:\t[\w.-]+:[^\t]*)+\t?")
 
 
+def is_ltsv(lines: list[str]) -> bool:
+    return 2 * sum(bool(_LTSV.fullmatch(line)) and not line[0].isdigit() for line in lines) > len(lines)
+
+
 def table(text: Text, reading: Reading) -> Table | None:
     lines = text.first_lines(SAMPLE_ROWS)
-    if 2 * sum(bool(_LTSV.fullmatch(line)) and not line[0].isdigit() for line in lines) > len(lines):
+    if is_ltsv(lines):
         return _ltsv(text, lines, reading)
     usual = log_lines.usual_fields(lines) if 2 * sum("=" in line for line in lines) > len(lines) else []
     keyed = sum(bool(field.key) for field in usual)

@@ -16,9 +16,12 @@ from sojourn.measurements.tables.table import BATCH_ROWS, SAMPLE_ROWS, Batch, Ta
 from sojourn.measurements.tables.text import Text
 
 _KEY = r"[A-Za-z_][\w.-]{0,60}+"
+# A colon ends a key only in "request_time:0.1" and its like; elsewhere it is that of a port or an address.
+_AFTER_A_TIME = r"(?:(?<=time)|(?<=\brt)|(?<=\burt)|(?<=duration)|(?<=latency))"
 # nginx writes one value for each upstream that it tried: "0.010, 0.020 : 0.030".
 _FIELD = re.compile(
-    rf'(?:({_KEY})=)?("(?:[^"\\]++|\\.)*+"|\[[^\]]{{0,200}}+\](?![^\s,;])|(?<==)(?!\S)'
+    rf"(?:({_KEY})(?:=|{_AFTER_A_TIME}:(?!\s)))?"
+    r'("(?:[^"\\]++|\\.)*+"|\[[^\]]{0,200}+\](?![^\s,;])|(?<==)(?!\S)'
     rf'|\S++(?:(?:(?<=,) | : )(?!{_KEY}=|["\[])\S++)*+)(?:[,;](?!\S))?'
 )
 _QUICK = {'"': ('"', '[^"]*+', '"'), "[": (r"\[", r"[^\]]*+", r"\]"), "": ("", r'(?!")[^ ]*+(?<![,;])', "")}
@@ -87,9 +90,9 @@ def table_of_fields(format: str, text: Text, usual: list[Field], steady: int, re
         parts = []
         for index, field in enumerate(usual):
             opening, inside, closing = _QUICK[field.mark]
-            key = re.escape(field.key) + "=" if field.key else ""
+            key = re.escape(field.key) + "[=:]" if field.key else ""
             parts.append(key + opening + (f"({inside})" if index in indexes else inside) + closing)
-        return re.compile(" ".join(parts) + "()" * sum(index >= len(usual) for index in indexes) + r"\Z")
+        return re.compile(" ++".join(parts) + "()" * sum(index >= len(usual) for index in indexes) + r"\Z")
 
     names = [field.key or str(place) for place, field in enumerate(usual, 1)] + rarer
     return _table(format, names, text, pattern, cells, reading)

@@ -22,7 +22,7 @@ from sojourn.units import NANOSECONDS
 _UNIT_OF_SCALE = {scale: unit for unit, scale in NANOSECONDS.items()}
 _TICKS = (*(NANOSECONDS[unit] for unit in ("d", "h", "min")), *(10**power for power in range(9, -1, -1)))
 # A spreadsheet counts days from the end of 1899. These are the years 1998 to 2099.
-_SERIAL_DAYS = (35_796, 73_051)
+SERIAL_DAYS = (35_796, 73_051)
 _SERIAL_1970 = 25_569
 
 
@@ -67,12 +67,19 @@ def tick_of(nanoseconds: Instants) -> int:
     return next(tick for tick in _TICKS if divisor % tick == 0)
 
 
+def filled_down(column: Column) -> NDArray[Any]:
+    """A report with merged cells writes a day only in its first row."""
+    cells = np.strings.strip(column.cells)
+    is_filled = cells != ""
+    return cells if is_filled.all() else cells[np.maximum.accumulate(is_filled * np.arange(cells.size))]
+
+
 def joined(selection: Selection, moments: Moments) -> Column:
     """The cells of a column of timestamps, each after its date if that stands in another column."""
     column = selection.columns[moments.index]
     if moments.day is None:
         return column
-    days = np.strings.strip(selection.columns[moments.day].cells)
+    days = filled_down(selection.columns[moments.day])
     return replace(column, cells=days + " " + np.strings.strip(column.cells))
 
 
@@ -98,7 +105,7 @@ def instants_in(
         if not unit and table.format == "xlsx" and _are_serial_dates(values[bare]):
             # Spreadsheets keep time to the millisecond; the digits past it are rounding.
             milliseconds = np.rint((np.where(bare, values, 0) - _SERIAL_1970) * 864e5)
-            dated = bare & (values > _SERIAL_DAYS[0]) & (values < _SERIAL_DAYS[1])
+            dated = bare & (values > SERIAL_DAYS[0]) & (values < SERIAL_DAYS[1])
             return np.where(dated, np.where(dated, milliseconds, 0).astype(np.int64) * 10**6, NEVER), "d"
         scales[bare] = _scales(column, values[bare], unit, usual, table, reading)
     usable = finite & (scales > 0)
@@ -125,7 +132,8 @@ def _are_whole_millionths(cells: NDArray[Any], values: Array, scales: NDArray[An
 
 
 def _are_serial_dates(values: Array) -> bool:
-    return bool(np.mean((values > _SERIAL_DAYS[0]) & (values < _SERIAL_DAYS[1])) > 0.9)
+    """Whole numbers of that size could as well be seconds of the day."""
+    return bool(np.mean((values > SERIAL_DAYS[0]) & (values < SERIAL_DAYS[1])) > 0.9 and np.any(values % 1))
 
 
 def _scales(

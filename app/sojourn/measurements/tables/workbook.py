@@ -10,13 +10,17 @@ from typing import Any
 
 from sojourn import limits, work
 from sojourn.errors import InvalidRequest, LimitExceeded, SojournError
+from sojourn.measurements.cells import names
 from sojourn.measurements.reading import Reading, choose, fold, quoted
+from sojourn.measurements.tables.table import SAMPLE_ROWS
+from sojourn.measurements.tables.times import SERIAL_DAYS
 
 _SECONDS_PER_BYTE = 2.5e-7
 _SECONDS_PER_CELL = 3e-7
 # Shared strings and styles are held whole, at many times their size.
 _HELD_SHARE = 0.1
 _ROWS = 1_048_576
+_DATED = names.set_of("date datetime datum day fecha timestamp")
 
 
 def csv_of(content: bytes, reading: Reading) -> bytes:
@@ -84,12 +88,24 @@ def _holds_data(sheet: Any) -> bool:
 
 
 def _written(sheet: Any) -> bytes:
+    from openpyxl.utils.datetime import from_excel
+
     text = io.TextIOWrapper(output := io.BytesIO(), "utf-8", "replace", newline="", write_through=True)
     writer = csv.writer(text, lineterminator="\n")
     width = 0
+    dated: set[int] = set()
     for number, row in enumerate(sheet.iter_rows(), 1):
         work.charge(1e-6 + len(row) * _SECONDS_PER_CELL, "reading the workbook")
         cells = [_text(cell) for cell in row[: limits.COLUMNS]]
+        # A date that has lost its format is a number of days.
+        for index in dated:
+            serial = row[index].value if index < len(row) else None
+            if isinstance(serial, int | float) and SERIAL_DAYS[0] < serial < SERIAL_DAYS[1]:
+                cells[index] = str(from_excel(serial, sheet.parent.epoch)).removesuffix(
+                    "" if serial % 1 else " 00:00:00"
+                )
+        if number <= SAMPLE_ROWS:
+            dated |= {index for index, cell in enumerate(cells) if _DATED.intersection(names.words(cell))}
         # A row stops at its last filled cell; CSV gives each the width of the header.
         width = max(width, len(cells))
         writer.writerow(cells + [""] * (width - len(cells)))

@@ -1,0 +1,135 @@
+"""Summaries that run down the rows: one for each statistic, percentile or bucket."""
+
+import math
+from collections.abc import Callable
+from itertools import compress
+from typing import TypeVar
+
+import numpy as np
+
+from sojourn import limits
+from sojourn.errors import InvalidRequest, LimitExceeded
+from sojourn.measurements.cells import names, statistics
+from sojourn.measurements.cells.column import Column
+from sojourn.measurements.formats.summaries import Summaries, Summary, number_in
+from sojourn.measurements.reading import Reading, choose
+from sojourn.measurements.tables import columns, times
+from sojourn.measurements.tables.columns import Content
+from sojourn.measurements.tables.selection import named_column, select
+from sojourn.measurements.tables.table import Table
+
+TIMES = (Content.NUMBER, Content.TIME, Content.CLOCK, Content.EPOCH)
+_SHARES = names.set_of(
+    "cdf cumulativeprobability percent percentage percentageserved percentile percentiles pct quantile"
+)
+_USUAL_PERCENTS = {50.0, 90.0, 95.0, 99.0}
+
+Key = TypeVar("Key")
+
+
+def summary_down(
+    table: Table, counts: int | None, reading: Reading, unit: str | None, tool: str | None
+) -> Summaries | None:
+    """`counts` is the column of counts, if there is one, and `unit` the tool's."""
+    held = columns.contents(table)
+    keys = list(map(names.key, table.names))
+    build: Callable[[Column, Column, str | None], tuple[Summary, str | None]]
+    other = _statistics_column(table, held)
+    if "le" in keys and counts is not None:
+        timed, other, build = keys.index("le"), counts, _buckets
+    elif other is not None:
+        found = [i for i, content in enumerate(held) if content in TIMES and i not in (other, counts)]
+        found = [named_column(table, reading.column, "column", reading)] if reading.column else found
+        if len(found) > 1:
+            raise choose("column", "the file sums up several things", (table.names[i] for i in found))
+        if not found or found == [other]:
+            return None
+        timed, build = found[0], _figures
+    else:
+        return None
+    selection = select(table.with_totals(), [timed, other], [], reading)
+    reading.where, reading.where_not = {}, {}
+    if selection.columns[other].cells.size > 10 * limits.BUCKETS:
+        raise LimitExceeded(f"the limit on the rows of a table of percentiles is {10 * limits.BUCKETS:,}")
+    # A row may name the unit for all: "p99 (ms)".
+    named = next(filter(None, map(names.unit_in, table.first_cells(other))), None)
+    unit = reading.unit or columns.unit_of(table, timed) or (None if named == "min" else named) or unit
+    summary, unit = build(selection.columns[timed], selection.columns[other], unit)
+    return Summaries(table.format, table.names[timed], unit, [summary], None, tool)
+
+
+def _statistics_column(table: Table, held: list[Content]) -> int | None:
+    """The one that says which figure each row has."""
+    for index, name in enumerate(table.names):
+        cells = table.first_cells(index)
+        if names.key(name) in _SHARES and len(table.names) <= 5:
+            # Shares of a tally go up and down; those of a cumulative table only rise.
+            values = [value for cell in cells if (value := number_in(cell.rstrip("%"))) >= 0]
+            is_ordered = sorted(values) in (values, values[::-1])
+            return index if is_ordered or names.key(name).startswith(("percentile", "quantile")) else None
+        if held[index] is Content.TEXT and index < 2 and _name_statistics(cells):
+            return index
+    is_pair = len(held) == 2 and not table.has_header
+    return 0 if is_pair and _are_usual_percents(table.first_cells(0)) else None
+
+
+def _name_statistics(cells: list[str]) -> bool:
+    """Though "P1" may be a priority, "85%" a share of anything, and "Average" a last row under the data."""
+    if all(cell.endswith("%") for cell in cells):
+        return _are_usual_percents(cells)
+    labels = {cell for cell in cells if not (statistics.volume_in(cell) or names.says_spread(cell))}
+    found = list(filter(None, map(statistics.statistic_in, labels)))
+    is_usual = any(each.kind in ("mean", "percentile") and each.percent in _USUAL_PERCENTS for each in found)
+    return is_usual and len(set(cells)) > 1 and 3 * len(found) >= 2 * len(labels)
+
+
+def _are_usual_percents(cells: list[str]) -> bool:
+    percents = [number_in(cell.rstrip("%")) for cell in cells]
+    is_ordered = percents == sorted(set(percents)) and percents[-1] <= 100
+    # All the numbers up to 100 are those of the rows.
+    return is_ordered and len(_USUAL_PERCENTS.intersection(percents)) >= 3 and len(percents) < 30
+
+
+def _figures(values: Column, labels: Column, unit: str | None) -> tuple[Summary, str | None]:
+    """The labels are "mean", "p99", "99%", "99" or, if none is above 1, "0.99"."""
+    percents = list(map(number_in, labels.cells))
+    scale = 1 if any(percent > 1 for percent in percents) else 100
+    found = [
+        statistics.Statistic("percentile", round(scale * percent, 8), "")
+        if percent >= 0
+        else statistics.statistic_in(label)
+        for label, percent in zip(labels.cells, percents, strict=True)
+    ]
+    is_time = np.array([each is not None and each.kind != "sum" for each in found])
+    if not is_time.any():
+        raise InvalidRequest(f"{labels.title} names no percentile")
+    seconds, unit = times.durations_in(values[is_time], unit)
+    summary = Summary()
+    timed = list(compress(found, is_time))
+    for statistic, time in _distinct(timed, seconds.tolist()).items():
+        assert statistic
+        summary.put(statistic, time)
+    if len({each.subject for each in timed if each} - {""}) > 1:
+        raise choose("where", "the file sums up several things, one after another; keep one", [])
+    for label, value in zip(labels.cells, values.cells, strict=True):
+        if (volume := statistics.volume_in(label)) and not volume.is_rate and summary.count is None:
+            summary.count = number_in(value.replace(",", ""))
+    return summary, unit
+
+
+def _buckets(bounds: Column, counts: Column, unit: str | None) -> tuple[Summary, str | None]:
+    seconds, unit = times.durations_in(bounds, unit)
+    seconds[np.strings.find(np.strings.lower(bounds.cells), "inf") >= 0] = math.inf
+    known = ~np.isnan(seconds)
+    buckets = _distinct(seconds[known].tolist(), list(map(number_in, counts.cells[known])))
+    if not buckets:
+        raise InvalidRequest(f"{bounds.title} holds no bounds of buckets")
+    return Summary(count=buckets.get(math.inf), buckets=buckets), unit
+
+
+def _distinct(keys: list[Key], values: list[float]) -> dict[Key, float]:
+    found: dict[Key, float] = {}
+    for key, value in zip(keys, values, strict=True):
+        if not math.isnan(value) and found.setdefault(key, value) != value:
+            raise choose("where", "the file holds several distributions, one after another; keep one", [])
+    return found
