@@ -16,6 +16,7 @@ START = 1_709_287_200_000
 READER = """
 import json, re, sys, time
 from sojourn import measurements, work
+measurements.read(b"ms\\n1")
 content = open(sys.argv[1], "rb").read()
 start = time.process_time()
 with work.Meter() as meter:

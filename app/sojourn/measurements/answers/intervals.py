@@ -112,7 +112,7 @@ def counted_intervals(table: Table, layout: Layout, reading: Reading) -> Interva
     if reading.interval and layout.clock:
         return _rebinned(distinct, widths, sums, bool(step), reading.interval)
     # A Unix time, or a spreadsheet's number of days, is no label for people.
-    is_legible = layout.clock and not re.fullmatch(r"[0-9]{5,}(?:\.[0-9]*)?", cells[0].strip())
+    is_legible = layout.clock and not re.fullmatch(r"[0-9]{5,}(?:\.[0-9]*)?|0\.[0-9]+", cells[0].strip())
     labels = dict(zip(distinct.tolist(), map(str.strip, cells[first]), strict=True)) if is_legible else {}
     return _with_gaps(distinct, widths, sums, labels, per is not None, reading)
 

@@ -9,7 +9,7 @@ from sojourn.units import NANOSECONDS, parse_time
 
 _PERCENT = r"[0-9]{1,3}(?:[._][0-9]{1,6})?"
 _PERCENTILE = re.compile(
-    rf"(?<![a-z0-9.])(?:(?:t?p|pct|percentile)[ _(]?({_PERCENT}|9{{4,6}})(?![0-9])\)?"
+    rf"(?<![a-z0-9])(?<![0-9]\.)(?:(?:t?p|pct|percentile)[ _(]?({_PERCENT}|9{{4,6}})(?![0-9])\)?"
     rf"|({_PERCENT})(?:[ _]?%|(?:th|st|nd|rd)(?![a-z])|[ _]?(?=pct|percentile)))"
     r"|quantile(?:\(|=\"?)(0\.[0-9]{1,8})"
 )
@@ -80,6 +80,7 @@ def statistic_in(name: str) -> Statistic | None:
     subject = " ".join(rest)
     is_timed = not rest or names.says_duration(subject) or names.says_only_time(subject)
     is_timed = is_timed or (kind != "min" and bool(names.unit_in(name))) or bool(match and match[3])
+    is_timed = is_timed and not (kind == "sum" and "count" in rest)
     return Statistic(kind, percent, subject) if kind and is_timed and 0 <= percent <= 100 else None
 
 

@@ -24,7 +24,7 @@ _FIELD = re.compile(
     r'("(?:[^"\\]++|\\.)*+"|\[[^\]]{0,200}+\](?![^\s,;])|(?<==)(?!\S)'
     rf'|\S++(?:(?:(?<=,) | : )(?!{_KEY}=|["\[])\S++)*+)(?:[,;](?!\S))?'
 )
-_QUICK = {'"': ('"', '[^"]*+', '"'), "[": (r"\[", r"[^\]]*+", r"\]"), "": ("", r'(?!")[^ ]*+(?<![,;])', "")}
+_QUICK = {'"': ('"', '[^"]*+', '"'), "[": (r"\[", r"[^\]]*+", r"\]"), "": ("", r'(?!")[^ \t]*+(?<![,;])', "")}
 _DECIMALS = re.compile(r"[0-9]+(\.[0-9]+)")
 
 #: Given a line that the quick pattern does not fit, its cells; None if it is no row.
@@ -92,7 +92,7 @@ def table_of_fields(format: str, text: Text, usual: list[Field], steady: int, re
             opening, inside, closing = _QUICK[field.mark]
             key = re.escape(field.key) + "[=:]" if field.key else ""
             parts.append(key + opening + (f"({inside})" if index in indexes else inside) + closing)
-        return re.compile(" ++".join(parts) + "()" * sum(index >= len(usual) for index in indexes) + r"\Z")
+        return re.compile(r"[ \t]++".join(parts) + "()" * sum(i >= len(usual) for i in indexes) + r" *+\Z")
 
     names = [field.key or str(place) for place, field in enumerate(usual, 1)] + rarer
     return _table(format, names, text, pattern, cells, reading)
