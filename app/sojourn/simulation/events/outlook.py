@@ -103,7 +103,8 @@ class Outlook:
         )
         spread = max(square / mean**2 - 1, 1e-3)
         if not station.sheds_load:
-            rate = min(rate, max(pool.unavoidable_load, _UNSURE_LOAD * pool.all_servers) / mean)
+            sure = 0.0 if pool.is_saturated else pool.unavoidable_load  # an interval may be overloaded
+            rate = min(rate, max(sure, _UNSURE_LOAD * pool.all_servers) / mean)
         pooled = station.replicas if station.balancer == "least-connections" else 1
         gaps = [self.network.classes[owner].interarrival for owner, _ in self.visits[place]]
         return Queue(

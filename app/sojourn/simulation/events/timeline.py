@@ -44,10 +44,11 @@ class _Days(Experiment):
         script = Script(timeline)
         busiest = max(script.networks, key=lambda each: each.arrival_rate)
         # Tails and scales are those of the most traffic, on the most servers.
-        stations = (
-            max(each, key=lambda one: one.servers or 0)
+        largest = (
+            max(each, key=lambda one: (one.servers or 0) * one.replicas)
             for each in zip(*(one.stations for one in script.networks), strict=True)
         )
+        stations = (replace(each, servers=1) if each.servers == 0 else each for each in largest)
         super().__init__(script, Outlook(replace(busiest, stations=tuple(stations))), effort)
         self.days = days
         self.widening = 1.0
