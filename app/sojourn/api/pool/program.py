@@ -47,8 +47,10 @@ def main(niceness: int) -> None:
     from sojourn import simulation
     from sojourn.api import tasks  # noqa: F401  (so that no request pays for an import)
     from sojourn.measurements import answers as readers  # noqa: F401
+    from sojourn.solvers import timelines
 
     simulation.warm_up()
+    timelines.warm_up()
     # Only now: at a low priority, a busy machine could put off readiness for minutes.
     if hasattr(os, "nice"):
         os.nice(niceness)

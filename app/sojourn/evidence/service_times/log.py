@@ -43,13 +43,13 @@ class Log:
         order = by_departure[np.argsort(arrivals[by_departure], kind="stable")]
         return cls(arrivals[order], (arrivals + durations)[order], order, tick)
 
-    def busiest(self) -> Self:
+    def busiest(self, size: int = _STRETCH) -> Self:
         """The stretch of a long log in which requests took longest: it says the most about the servers."""
-        if self.size <= _STRETCH:
+        if self.size <= size:
             return self
         sums = np.cumsum(self.durations)
-        first = int(np.argmax(sums[_STRETCH:] - sums[:-_STRETCH]))
-        stretch = slice(first, first + _STRETCH)
+        first = int(np.argmax(sums[size:] - sums[:-size]))
+        stretch = slice(first, first + size)
         return type(self)(self.arrivals[stretch], self.departures[stretch], self.rows[stretch], self.tick)
 
     def shifted(self, durations: int) -> Self:
@@ -117,19 +117,29 @@ class Log:
         served: Array = self.durations - (lost[places[self.size :]] - lost[places[: self.size]])
         return served
 
-    def share_out_of_turn(self, servers: int) -> float:
-        """Of requests that left before a server was free for them, by more than the clock can explain."""
-        return float(np.mean(self.departures - self.turns(servers) < -self.tick))
+    def share_out_of_turn(self, servers: int, slack: float = 0) -> float:
+        """Of requests that left before a server was free for them, by more than a tick and `slack`."""
+        return float(np.mean(self.departures - self.turns(servers) < -self.tick - slack))
 
-    def slowdown(self, service_times: Array) -> float:
-        """The mean service time of the third that found most present, over the third that found fewest.
+    def slowdown(self, service_times: Array, servers: int) -> float:
+        """The mean service time of those that found many present, over that of those that found few.
 
         In a true queue, what a request finds says nothing of its own work. 1 if chance explains the gap.
         """
-        found = self.found_present
+        spread = slice(None, None, 1 + self.size // (2 * _STRETCH))
+        found, service_times = self.found_present[spread], service_times[spread]
         few, many = np.quantile(found, [1 / 3, 2 / 3], method="lower")
-        quiet, crowded = service_times[found <= few], service_times[found >= max(many, few + 1)]
-        if min(quiet.size, crowded.size) < 30 or not quiet.any():
-            return 1.0
-        error = math.sqrt(quiet.var() / quiet.size + crowded.var() / crowded.size)
-        return float(crowded.mean() / quiet.mean()) if abs(crowded.mean() - quiet.mean()) > 4 * error else 1.0
+        # Under heavy load even the quietest third finds every server busy, so that is tried as well.
+        spare = min(few, max(np.quantile(found, 0.05, method="lower"), (servers - 1) // 2))
+        splits = {(few, max(many, few + 1)), (spare, max(min(many, servers), spare + 1))}
+        # A long tail would drown the gap in noise: ranks decide whether there is one.
+        ranks = np.searchsorted(np.sort(service_times), service_times)
+        times = np.minimum(service_times, np.quantile(service_times, 0.99))
+        ratios = [1.0]
+        for most, least in sorted(splits):
+            quiet, crowded = found <= most, found >= least
+            if min(quiet.sum(), crowded.sum()) >= 30 and times[quiet].any() and times[crowded].any():
+                error = ranks.std() * math.sqrt(1 / quiet.sum() + 1 / crowded.sum())
+                if abs(ranks[crowded].mean() - ranks[quiet].mean()) > 4 * error:
+                    ratios.append(float(times[crowded].mean() / times[quiet].mean()))
+        return max(ratios, key=lambda ratio: abs(math.log(ratio)))

@@ -25,6 +25,7 @@ _GRID, _PEAKS = 32, 3
 _STRAYS = 2e-4
 # Ordering a tie by its departures flatters a fit in which more requests wait, by up to about this much.
 _GAIN_OF_A_TIE = 0.05
+_FEWEST_TICKS = 3
 
 
 class Inference(NamedTuple):
@@ -112,17 +113,38 @@ class Likelihood:
         for at in () if is_last else sorted(tops, key=lambda at: -values[at + 1])[:peaks]:
             self._search(grid[max(at - 1, 0)], grid[min(at + 1, len(grid) - 1)], 1)
 
+    def _least(self) -> int:
+        """Where ticks are crowded, the order given to ties flatters far too few servers; rule those out."""
+        log = self._log
+        if self._discipline == "ps" or self._ties < log.size / 4:
+            return 1
+
+        def is_enough(servers: int) -> bool:
+            is_resolved = bool(log.service_times(servers, "fcfs").mean() >= _FEWEST_TICKS * log.tick)
+            return is_resolved and log.share_out_of_turn(servers) <= 10 * _STRAYS
+
+        return bisect_left(range(log.most_present), True, lo=1, key=is_enough)
+
+    def _flattery(self, servers: int) -> float:
+        """What the order given to crowded ticks may add: a tie is worth more, the more there are."""
+        log = self._log
+        if self._discipline == "ps":
+            return 0.0
+        waiting = float(np.mean(log.turns(servers) > log.arrivals))
+        return waiting * self._ties * _GAIN_OF_A_TIE * self._ties / (log.size - self._ties)
+
     def infer(self) -> Inference:
         log = self._log
-        self._search(1, log.most_present, _PEAKS)
+        least = self._least()
+        self._search(least, log.most_present, _PEAKS)
         best = max(sorted(self._values), key=self)
 
         def fits(servers: int) -> bool:
             return self(servers) >= self(best) - self._decisive / 2
 
-        fewest = bisect_left(range(best), True, lo=1, key=fits)
+        fewest = bisect_left(range(best), True, lo=least, key=fits)
         counts = range(log.most_present)
-        if self(log.most_present) < self(best) - self._decisive:
+        if self(log.most_present) < self(best) - self._decisive - self._flattery(best):
             beyond = bisect_left(counts, True, lo=best, key=lambda servers: not fits(servers))
             # Within a tick, nobody is seen to overtake, which can hide a server for each further arrival.
             hidden = self._ties // (log.size - self._ties)

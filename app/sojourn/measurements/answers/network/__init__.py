@@ -26,8 +26,8 @@ _BACKTESTED_REQUESTS = 50_000
 _TOLERANCE = 0.15
 #: From the finest; the first whose model is within the limits is taken.
 _DETAILS = [
-    *(Detail(shapes, limits.STEP_DEPTH) for shapes in (8, 2)),
-    *(Detail(0, depth) for depth in (limits.STEP_DEPTH, 8, 5, 3, 2, 1)),
+    *(Detail(shapes, limits.STEP_DEPTH - 1) for shapes in (8, 2)),
+    *(Detail(0, depth) for depth in (limits.STEP_DEPTH - 1, 12, 8, 5, 3, 2, 1)),
 ]
 
 
@@ -42,17 +42,14 @@ def describe_network(source: Source, reading: Reading) -> dict[str, Any]:
     visits = [traces.visit(root) for root in roots]
     traffic = describe_instants(np.array([root.start for root in roots]), reading)
     measured = describe_samples(np.array([visit.end for visit in visits]) / 1e9)
-    network = _network(visits, traffic["arrival_rate"], reading)
+    network, predicted = _network(visits, traffic["arrival_rate"], reading)
     reading.warn(
         "pool_sizes_unknown",
         "Traces do not show how many servers a service has, so every station has infinitely many: set "
         "`servers` and `replicas`. Own times include any wait for a server during the recording. If only "
         "some requests were traced, multiply the rates back with `traffic`.",
     )
-    figures = {
-        "measured": backtests.figures_in(measured),
-        "predicted": backtests.predict("network", network, _BACKTESTED_REQUESTS),
-    }
+    figures = {"measured": backtests.figures_in(measured), "predicted": predicted}
     _warn_if_poor(figures, len(roots), reading)
     return {
         "count": len(roots),
@@ -73,9 +70,8 @@ def _classes(visits: list[Visit]) -> dict[str, list[Visit]]:
     return classes
 
 
-def _network(visits: list[Visit], rate: float, reading: Reading) -> dict[str, Any]:
-    from sojourn.operations import prepare
-
+def _network(visits: list[Visit], rate: float, reading: Reading) -> tuple[dict[str, Any], backtests.Figures]:
+    """The model, and its response times."""
     deepest = max(visit.depth for visit in visits)
     for detail in _DETAILS:
         classes: list[dict[str, Any]] = [
@@ -88,7 +84,7 @@ def _network(visits: list[Visit], rate: float, reading: Reading) -> dict[str, An
             continue
         network = {"stations": [{"name": name, "servers": "Infinity"} for name in names], "classes": classes}
         try:
-            prepare("network", "metrics", network)
+            predicted = backtests.predict("network", network, _BACKTESTED_REQUESTS)
         except LimitExceeded:
             continue
         if deepest > detail.depth:
@@ -97,7 +93,7 @@ def _network(visits: list[Visit], rate: float, reading: Reading) -> dict[str, An
                 "To keep the model within its limits, calls more than "
                 f"{counted(detail.depth, 'level')} deep count as their caller's own time.",
             )
-        return network
+        return network, predicted
     raise LimitExceeded("the traces need a network past the limits on its size; narrow them with `where`")
 
 

@@ -27,6 +27,8 @@ from sojourn.units import format_time
 
 # Rounding adds tick²/6 to the variance of the service times: at this ratio, 2% of the mean squared.
 _COARSE_TICK = 1 / 3
+_FINE_TICK = 1 / 5
+_UNEVEN = ("bursty_arrivals", "rate_varies")
 _TRAFFIC = ("arrival_rate", "peak_arrival_rate", "trace")
 
 
@@ -39,7 +41,7 @@ def describe_service_times(source: Source, reading: Reading) -> dict[str, Any]:
     _warn_of_inference(recording, mean, reading)
 
     is_narrowed = asked.instants.size < pool.log.size
-    traffic = _traffic(recording, slice(None), reading.unfiltered() if is_narrowed else reading)
+    traffic, said = _traffic(recording, slice(None), reading)
     found = {"count": pool.log.size, **describe_samples(pool.service_times / 1e9), "servers": pool.servers}
     if not reading.servers:
         found["servers_range"] = [pool.inference.fewest, pool.inference.most or "Infinity"]
@@ -54,13 +56,19 @@ def describe_service_times(source: Source, reading: Reading) -> dict[str, Any]:
         "utilization": traffic["arrival_rate"] * mean / (pool.servers * found.get("replicas", 1)),
         **traffic,
     }
-    backtest = Backtest(found, recording.requests.durations, recording.tick)
+    is_uneven = any(warning["code"] in _UNEVEN for warning in said)
+    backtest = Backtest(found, recording.requests.durations, recording.tick, is_uneven=is_uneven)
     if cause := causes.of_service_times(recording, reading) or causes.of_backtest(backtest, recording):
         reading.warn("poor_fit", cause)
     if is_narrowed:
         found.pop("peak_arrival_rate", None)
         found |= _narrowed(recording, asked, reading)
-    return found | {"backtest": side_by_side(backtest.figures)}
+        traffic, said = _traffic(recording, np.isin(recording.requests.places, asked.places), reading)
+    for warning in said:
+        # A queue hardly feels gaps that were rounded to a small part of a service time.
+        if warning["code"] in _UNEVEN or recording.tick > _FINE_TICK * mean:
+            reading.warn(**warning)
+    return found | traffic | {"backtest": side_by_side(backtest.figures)}
 
 
 def _sharing_the_servers(asked: Requests, source: Source, reading: Reading) -> Recording:
@@ -80,9 +88,13 @@ def _sharing_the_servers(asked: Requests, source: Source, reading: Reading) -> R
     return whole
 
 
-def _traffic(recording: Recording, rows: Any, reading: Reading) -> dict[str, Any]:
-    arrivals = describe_instants(recording.arrivals[rows] + recording.requests.offset, reading)
-    return {name: arrivals[name] for name in _TRAFFIC if name in arrivals}
+def _traffic(
+    recording: Recording, rows: Any, reading: Reading
+) -> tuple[dict[str, Any], list[dict[str, str]]]:
+    """The figures of the arrivals, and the warnings about them."""
+    aside = reading.unfiltered()
+    arrivals = describe_instants(recording.arrivals[rows] + recording.requests.offset, aside)
+    return {name: arrivals[name] for name in _TRAFFIC if name in arrivals}, aside.warnings()
 
 
 def _narrowed(recording: Recording, asked: Requests, reading: Reading) -> dict[str, Any]:
@@ -96,7 +108,7 @@ def _narrowed(recording: Recording, asked: Requests, reading: Reading) -> dict[s
         "The queueing was taken out among all rows, and `utilization` and `backtest` are those of all; a "
         "model of these rows alone has too little load.",
     )
-    return {"count": times.size, **describe_samples(times / 1e9), **_traffic(recording, kept, reading)}
+    return {"count": times.size, **describe_samples(times / 1e9)}
 
 
 def _warn_of_inference(recording: Recording, mean: float, reading: Reading) -> None:

@@ -33,8 +33,10 @@ def model_of(found: Fields, arrivals: Fields, service_time: Fields, delay: Any =
 
 
 class Backtest:
-    def __init__(self, found: Fields, durations: Array, tick: float) -> None:
+    def __init__(self, found: Fields, durations: Array, tick: float, *, is_uneven: bool) -> None:
         self.found = found
+        #: Whether the arrivals are known to come in bursts or peaks.
+        self.is_uneven = is_uneven
         self._durations, self._tick = durations, tick
         #: The relative error of a mean wait over so many requests, as in heavy traffic.
         self.luck = math.sqrt(2 * (1 + found["cv"] ** 2) / found["count"]) / max(
@@ -43,10 +45,19 @@ class Backtest:
         self.figures = {"measured": figures_in(describe_samples(durations))}
         #: The figure that is furthest off with Poisson arrivals, if any is too far.
         self.miss = self._try("predicted", {"arrival_rate": found["arrival_rate"]})
-        #: Whether the log's own arrivals mend that.
-        self.arrivals_explain = bool(self.miss) and not self._try(
-            "replayed", {"interarrival_time": found["trace"]}
-        )
+        #: Whether the log's own arrivals mend that, or most of it.
+        self.arrivals_explain = False
+        # Where there are bursts, too short a mean is not put down to luck.
+        is_short = is_uneven and self._off("predicted", "mean") < -_TOLERANCE
+        if name := self.miss or ("mean" if is_short else None):
+            fits = not self._try("replayed", {"interarrival_time": found["trace"]})
+            is_closer = abs(self._off("replayed", name)) < abs(self._off("predicted", name)) / 2
+            self.arrivals_explain = is_closer or (fits and bool(self.miss))
+            self.miss = name if self.arrivals_explain else self.miss
+
+    def _off(self, side: str, name: str) -> float:
+        predicted, measured = (self.figures[each][name] + self._tick for each in (side, "measured"))
+        return math.log(predicted / measured)
 
     def _try(self, side: str, arrivals: Fields) -> str | None:
         found, measured = self.found, self.figures["measured"]

@@ -12,6 +12,7 @@ from sojourn.measurements.answers.service_times.backtest import Backtest
 from sojourn.measurements.answers.service_times.pool import Pool
 from sojourn.measurements.answers.service_times.recording import Recording
 from sojourn.measurements.reading import Reading, counted, quoted
+from sojourn.units import format_time
 
 _REPLICA = re.compile(r"upstream|replica|instance|backend|target|server|worker|host|node|pod|s-ip|computer")
 # Servers within this share of each other are the same for every purpose.
@@ -20,6 +21,7 @@ _NEAR = 0.04
 _UNQUEUED = 0.3
 _SATURATED = 0.98
 _MOSTLY_LUCK = 0.5
+_ENOUGH_FOR_A_DISCIPLINE = 10_000
 
 
 def of_service_times(recording: Recording, reading: Reading) -> str | None:
@@ -34,23 +36,23 @@ def of_service_times(recording: Recording, reading: Reading) -> str | None:
             f"{counted(inferred.servers, 'server')}, not {pool.servers:,}; correct `servers`."
         )
     if pool.is_consistent:
-        return None
+        # Either discipline can pass for the other, with another number of servers.
+        fix = _other_discipline(pool)
+        return fix and f"The log fits better if {fix}."
     symptom = _symptom(pool)
     other_end, shift = ("end", -1) if recording.stamps == "start" else ("start", 1)
     if Pool(log.shifted(shift), pool.discipline).is_better_than(inferred):
         return f"{symptom} The timestamps seem to mark each request's {other_end}; set `timestamps` to that."
-    return f"{symptom} Likely cause: {'; or '.join(_suspicions(pool, inferred, reading))}."
+    return f"{symptom} Likely cause: {'; or '.join(_suspicions(pool, reading))}."
 
 
-def _suspicions(pool: Pool, inferred: Pool, reading: Reading) -> Iterator[str]:
+def _suspicions(pool: Pool, reading: Reading) -> Iterator[str]:
     columns = [] if reading.replica else [name for name in reading.groups if _REPLICA.search(name.lower())]
     replicas = "replicas with queues of their own were taken for one pool"
     if columns:
         yield f"{replicas} (set `replica` to {' or '.join(map(quoted, columns[:3]))})"
-    other: Discipline = "ps" if pool.discipline == "fcfs" else "fcfs"
-    if (rival := Pool(pool.log.busiest(), other)).is_better_than(inferred):
-        manner = "share" if other == "ps" else "take turns at"
-        yield f"the requests {manner} {counted(rival.servers, 'server')} (set `discipline` to {other!r})"
+    if fix := _other_discipline(pool):
+        yield fix
     elif pool.slowdown < 0 and not pool.out_of_turn:
         yield "under load, work is batched or cut short by a timeout, or servers are added"
         return
@@ -61,6 +63,16 @@ def _suspicions(pool: Pool, inferred: Pool, reading: Reading) -> Iterator[str]:
             yield "some requests skip the queue, as static files do (leave them out with `where`)"
     if not (columns or reading.replica) and (pool.out_of_turn or pool.slowdown > _UNQUEUED):
         yield f"{replicas} (log which one served, and name it in `replica`)"
+
+
+def _other_discipline(pool: Pool) -> str | None:
+    other: Discipline = "ps" if pool.discipline == "fcfs" else "fcfs"
+    log = pool.log.busiest(_ENOUGH_FOR_A_DISCIPLINE)
+    rival = Pool(log, other)
+    if rival.is_lower_bound or not rival.is_better_than(Pool(log, pool.discipline)):
+        return None
+    manner = "share" if other == "ps" else "take turns at"
+    return f"the requests {manner} {counted(rival.servers, 'server')} (set `discipline` to {other!r})"
 
 
 def _symptom(pool: Pool) -> str:
@@ -78,18 +90,21 @@ def of_backtest(backtest: Backtest, recording: Recording) -> str | None:
     if not backtest.miss:
         return None
     replicas = recording.replicas
-    if backtest.found["utilization"] > _SATURATED:
+    if recording.pool.is_lower_bound:
+        cause = "There may be more servers than the log shows, or a fixed number of users; set `servers`."
+    elif backtest.found["utilization"] > _SATURATED:
         cause = (
             "The servers were hardly ever idle, as in an overload or a test with a fixed number of users, "
             "so the log shows no steady queue. The service times hold."
         )
-    elif backtest.luck > _MOSTLY_LUCK:
+    elif backtest.luck > _MOSTLY_LUCK and not (backtest.is_uneven and backtest.arrivals_explain):
         cause = "At this load the log is too short to show a steady queue. The service times hold."
     elif backtest.arrivals_explain:
         is_bursty = backtest.figures["replayed"]["mean"] > backtest.figures["predicted"]["mean"]
         manner = "come in bursts or peaks" if is_bursty else "are more even than Poisson's, as in a load test"
+        replayed = format_time(backtest.figures["replayed"][backtest.miss], "s")
         cause = (
-            f"The arrivals {manner}: with its own `trace`, the model fits the log. The service times hold."
+            f"The arrivals {manner}: with the log's own `trace`, it gives {replayed}. The service times hold."
         )
     elif replicas is not None and (counts := np.bincount(replicas)).max() > 1.1 * counts.mean():
         cause = (

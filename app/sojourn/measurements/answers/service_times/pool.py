@@ -11,6 +11,8 @@ from sojourn.numerics.arrays import Array
 # Real pools on a busy host stay within half of each of these.
 _OUT_OF_TURN = 0.005
 _FASTER, _SLOWER = 0.85, 1.1
+_STRAYS = 2
+_JITTER = 1e6
 
 
 class Pool:
@@ -55,13 +57,16 @@ class Pool:
     @cached_property
     def out_of_turn(self) -> float:
         """The share of requests that left before their turn, if it is too large for strays; else 0."""
-        share = self.log.share_out_of_turn(self.servers) if self.discipline == "fcfs" else 0
-        return share if share > _OUT_OF_TURN else 0
+        if self.discipline == "ps":
+            return 0
+        # The way to the servers and back takes a varying time, which reorders requests that are close.
+        share = self.log.share_out_of_turn(self.servers, min(_JITTER, self.log.durations.mean() / 10))
+        return share if share > _OUT_OF_TURN + _STRAYS / self.log.size else 0
 
     @cached_property
     def slowdown(self) -> float:
         """By what share service is slower in a crowd, if that matters; else 0."""
-        ratio = self.log.slowdown(self.service_times)
+        ratio = self.log.slowdown(self.service_times, self.servers)
         return 0 if _FASTER < ratio < _SLOWER else ratio - 1
 
     @property
