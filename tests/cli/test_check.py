@@ -2,6 +2,7 @@ import io
 import json
 import math
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -14,7 +15,7 @@ from sojourn import work
 from sojourn.cli.console import progress
 from tests.measurements.formats.test_prometheus import histogram
 from tests.measurements.samples import JMETER
-from tests.support import free_port
+from tests.support import free_port, warning_codes
 
 
 def sla(limit="600ms", model="{arrival_rate: 8, service_rate: 10, servers: 1}", name="api", kind="mmc"):
@@ -245,7 +246,7 @@ def test_a_file_is_read_beside_the_sla_file_and_in_the_model_s_unit(sojourn, uni
     # Pollaczek-Khinchine for samples of 0.25, 0.45 and 1.25 s.
     expected = 0.65 + (0.25**2 + 0.45**2 + 1.25**2) / 3 / (2 * 0.35)
     assert check["objectives"][0]["value"] == pytest.approx(expected * per_second, rel=1e-12)
-    assert [warning["code"] for warning in check["warnings"]] == ["rows_filtered", "includes_queueing"]
+    assert warning_codes(check) == ["rows_filtered", "includes_queueing", "sampling_error_ignored"]
     assert check["warnings"][0]["message"].startswith("data/run.jtl: ")
 
 
@@ -291,6 +292,76 @@ def test_version_1_files_keep_their_meaning(sojourn):
     assert checks["check 4"]["objectives"][0]["value"] == pytest.approx(1 / (2**31 - 1))
     # Gaps of 250, 100, 1000 and 50 ms, over and over, give waits of 100, 200, 0 and 150 ms.
     assert checks["replayed"]["objectives"][0]["value"] == pytest.approx(112.5, rel=1e-3)
+
+
+def test_version_2_files_keep_their_meaning(sojourn):
+    result = sojourn(f"check '{Path(__file__).parent / 'version_2' / 'sla.yaml'}' --format json --no-advice")
+    assert {check["name"]: check["verdict"] for check in result.json()["checks"]} == {
+        "ample room": "pass",
+        "too close to call": "inconclusive",
+        "taken as certain": "pass",
+        "too slow": "fail",
+        "a morning": "pass",
+    }
+
+
+def test_the_luck_of_a_sample_is_a_warning_in_version_1_and_an_interval_in_version_2(sojourn):
+    # M/M/1 at a load of 0.5 has a mean response time of 1 s.
+    text = with_file("{type: exponential, mean: 0.5, observations: 100}").replace("1h", "1.1s")
+    old = sojourn("check sla.yaml", text)
+    assert (old.code, "warning (sampling_error_ignored)" in old.out) == (0, True)
+    new = sojourn("check sla.yaml --junit sla.xml", f"version: 2\n{text}")
+    assert new.code == 3
+    assert re.search(r"1 s +exact +\d+ ms to 1\.\d+ s +\+100 ms +inconclusive", new.out)
+    assert re.search(r"of 95%, the sample does not settle it\. About [\d,]+ observations would", new.out)
+    assert "It would pass with" in new.out
+    assert ", interval " in next(ElementTree.parse("sla.xml").iter("failure")).get("message")
+    assert sojourn("check sla.yaml", f"version: 2\n{sla()}").out == sojourn("check sla.yaml", sla()).out
+    assert "sla.yaml:1: confidence: " in sojourn("check sla.yaml", f"confidence: 95\n{text}").err
+
+
+def with_arrivals(more=""):
+    service = "{type: deterministic, value: 1s}"
+    return sla("1h", f"{{interarrival_time: {{file: calls.csv{more}}}, service_time: {service}}}", kind="gg1")
+
+
+def test_averages_and_counts_are_no_distribution(sojourn):
+    files = {"calls.csv": "time,calls,average handle time (s)\n08:00,20,180\n08:30,100,200\n09:00,40,240\n"}
+    for text, cause in ((with_file("{file: calls.csv}"), "average"), (with_arrivals(), "an interval")):
+        result = sojourn("check sla.yaml", text, files)
+        assert result.code == 2
+        assert re.search(f"calls.csv has no single requests, so no distribution.*{cause}", result.err)
+
+
+def test_a_rate_that_varies_does_not_pass_in_silence(sojourn):
+    opening_hours = (1_700_000_000 + day * 86_400 + call * 60 for day in range(3) for call in range(480))
+    files = {"calls.csv": "\n".join(["start", *map(str, opening_hours)])}
+    assert "warning (rate_varies)" in sojourn("check sla.yaml", with_arrivals(), files).out
+    result = sojourn("check sla.yaml", "version: 2\n" + with_arrivals())
+    assert (result.code, "Add `replay: true`" in result.err) == (2, True)
+
+
+def test_a_summary_says_so_and_takes_the_model_s_unit(sojourn):
+    files = {"ab.csv": "Percentage served,Time in ms\n" + "".join(f"{p},{100 + p}\n" for p in range(101))}
+    text = with_file("{file: ab.csv}", ", time_unit: ms").replace(
+        "response_time.mean, max: 1h", "utilization, max: 1"
+    )
+    (check,) = sojourn("check sla.yaml --format json", text, files).json()["checks"]
+    assert check["objectives"][0]["value"] == pytest.approx(0.15, rel=0.01)
+    assert any(w["code"] == "shape_assumed" and "ab.csv" in w["message"] for w in check["warnings"])
+
+
+def test_advice_for_replicas_and_networks(sojourn):
+    law = "{type: exponential, mean: 100ms}"
+    replicas = f"{{arrival_rate: 8, replicas: 1, servers: 1, service_time: {law}}}"
+    assert "    replicas: 2\n" in sojourn("check sla.yaml", sla("300ms", replicas, kind="mgc")).out
+    classes = "[{arrival_rate: 8, steps: [{station: db}]}]"
+    network = f"{{stations: [{{name: db, service_time: {law}}}], classes: {classes}}}"
+    # 1 / (10 - 8 t) = 0.3 s at t = 0.8333...
+    assert (
+        "    stations: db 2\n    traffic: 0.8333\n"
+        in sojourn("check sla.yaml", sla("300ms", network, kind="network")).out
+    )
 
 
 def test_a_service_gives_the_same_report(sojourn, server):

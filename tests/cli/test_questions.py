@@ -38,6 +38,53 @@ def test_stations_and_chains(sojourn):
     assert "stationary [0.75, 0.25]" in " ".join(chain.out.split())
 
 
+SHOP = """
+stations:
+  - {name: web, servers: 2, service_time: {type: exponential, mean: 100ms}}
+  - {name: main db, service_time: {file: db.txt, unit: ms}, discipline: ps}
+classes:
+  - {name: read, arrival_rate: 4, steps: [{station: web}, {station: main db}]}
+  - {name: write, arrival_rate: 1, steps: [{station: main db}]}
+"""
+SHOP_FILES = {"shop/model.yaml": SHOP, "shop/db.txt": "100\n200\n"}
+
+
+def test_a_network_from_a_file_has_a_row_for_each_class_and_station(sojourn):
+    result = sojourn(
+        "metrics network --model shop/model.yaml stations[web].servers=1 percentiles=[]", files=SHOP_FILES
+    )
+    lines = [" ".join(line.split()) for line in result.out.splitlines()]
+    # In product form, web is M/M/1 at a load of 0.4, and the database's mean is 0.15 / (1 - 0.75) s.
+    assert lines[lines.index("class throughput mean response") + 1 :][:2] == [
+        "read 4/s 767 ms",
+        "write 1/s 600 ms",
+    ]
+    assert "web 4/s 0.4 66.7 ms 167 ms" in lines
+    assert "bottleneck: main db, 75% busy" in lines
+
+
+def test_sizing_every_station(sojourn):
+    objective = "--objective 'stations[main db].utilization <= 50%'"
+    result = sojourn(
+        f"size network --model shop/model.yaml --solve-for stations {objective}", files=SHOP_FILES
+    )
+    assert result.out.startswith("stations: web 1, main db 2\ncost: 3\n")
+
+
+def test_priority_classes(sojourn):
+    urgent = "{name: urgent, arrival_rate: 0.25, service_time: {type: deterministic, value: 1}}"
+    result = sojourn(f"metrics priority 'classes=[{urgent}]' classes[urgent].arrival_rate=0.5 percentiles=[]")
+    assert "urgent 30/min 500 ms 1.5 s" in " ".join(result.out.split())
+
+
+def test_a_service_level_of_all_who_call_with_shrinkage(sojourn):
+    fields = "arrival_rate=100/30min mean_service_time=3min mean_patience=30s"
+    objective = "--objective 'waiting_time within 20s of arrivals >= 80%'"
+    result = sojourn(f"size erlang-a {fields} --solve-for servers {objective} --shrinkage 0.3")
+    assert result.out.startswith("servers: 11\nscheduled: 16\n")
+    assert "waiting_time within 20s of arrivals >= 0.8" in result.out
+
+
 def test_size_through_a_service(sojourn, server):
     line = (
         "size mm1 service_rate=10 --solve-for arrival_rate --objective response_time.mean<=0.25 --format json"
@@ -62,6 +109,8 @@ def test_size_through_a_service(sojourn, server):
         (f"metrics {MM1} --servers 2", 2, "unrecognized"),
         (f"size {MM1} --solve-for servers --objective p99", 2, "not an objective"),
         (f"size {MM1} objectives=[] --solve-for servers --objective utilization<=1", 2, "set by a flag"),
+        ("metrics network stations=[] stations[db].servers=2", 2, "has no item 'db'"),
+        ("metrics network --model none.yaml", 2, "none.yaml: No such file"),
         ("", 2, "required"),
     ],
 )

@@ -1,0 +1,176 @@
+import re
+
+import numpy as np
+import pytest
+
+from sojourn.errors import InvalidRequest
+from sojourn.measurements import read
+from tests.queue_logs import access_log, balanced, in_order, shared, traffic
+from tests.support import warning_codes
+
+ARRIVALS, WORK = traffic(4, 0.8)
+DEPARTURES = in_order(ARRIVALS, WORK, 4)
+LOG = access_log(ARRIVALS, DEPARTURES)
+
+
+def found_in(content, **options):
+    return read(content, as_="service_times", **options)
+
+
+def cause_in(content, **options):
+    (cause,) = (w["message"] for w in found_in(content, **options)["warnings"] if w["code"] == "poor_fit")
+    return cause
+
+
+def table(header, *columns):
+    return "\n".join([header, *(",".join(map(str, row)) for row in zip(*columns, strict=True))]).encode()
+
+
+@pytest.mark.parametrize(
+    ("discipline", "durations", "expected"),
+    [
+        # The third waits for the second, until 3.5, and the fourth for the third, until 6.
+        ("fcfs", [10.1, 2.5, 4, 4], [1, 2.5, 2.5, 10.1]),
+        # Three share two servers from 2 to 3, four until 3.5, and three until 6.
+        (
+            "ps",
+            [10.1, 2.5, 4, 4],
+            [1 + 2 / 3 + 1 / 4, 2 / 3 + 1 / 4 + 5 / 3, 1 / 4 + 5 / 3 + 1, 8.6 - 1 / 12 + 1 / 6],
+        ),
+    ],
+)
+def test_a_log_worked_by_hand(discipline, durations, expected):
+    content = table("start_s,duration_s", [0, 1, 2, 3], durations)
+    found = found_in(content, servers=2, discipline=discipline)
+    assert found["distribution"]["samples"] == pytest.approx(expected)
+    assert (found["arrival_rate"], found["trace"]["samples"]) == (1, [1, 1, 1])
+    assert found["utilization"] == pytest.approx(sum(expected) / 4 / 2)
+
+
+@pytest.mark.parametrize(
+    ("servers", "load", "cv"), [(1, 0.6, 1), (4, 0.85, 2), (12, 0.8, 0.2), (32, 0.9, 0.02)]
+)
+def test_the_servers_and_service_times_of_a_pool(servers, load, cv):
+    arrivals, work = traffic(servers, load, mean=20 + 5 * servers, cv=cv)
+    departures = in_order(arrivals, work, servers)
+    found = found_in(access_log(arrivals, departures))
+    assert (found["servers"], found["timestamps"], warning_codes(found)) == (servers, "end", [])
+    assert found["mean"] == pytest.approx(work.mean() / 1000, rel=0.002)
+    assert found["percentiles"]["p90"] == pytest.approx(np.quantile(work, 0.9) / 1000, abs=0.0015)
+    assert found["backtest"]["mean"]["measured"] == pytest.approx(
+        np.mean(departures - arrivals) / 1000, rel=1e-3
+    )
+
+
+def test_the_backtest_is_that_of_the_queue():
+    arrivals, work = traffic(1, 0.5)
+    found = found_in(access_log(arrivals, in_order(arrivals, work, 1)))
+    rate, mean, square = found["arrival_rate"], work.mean() / 1e3, np.mean(work**2) / 1e6
+    pollaczek_khinchine = mean + rate * square / (2 * (1 - rate * mean))
+    assert list(found["backtest"]) == ["mean", "p50", "p90", "p95", "p99"]
+    assert found["backtest"]["mean"]["predicted"] == pytest.approx(pollaczek_khinchine, rel=0.005)
+
+
+def test_a_light_load_gives_a_lower_bound():
+    arrivals, work = traffic(16, 0.15, mean=100)
+    found = found_in(access_log(arrivals, in_order(arrivals, work, 16)))
+    assert warning_codes(found) == ["servers_lower_bound"]
+    assert found["servers_range"] == [found["servers"], "Infinity"]
+    assert 6 <= found["servers"] <= 16
+    assert found["mean"] == pytest.approx(work.mean() / 1000, rel=0.002)
+
+
+def test_time_on_the_network_is_neither_service_nor_a_server():
+    found = found_in(access_log(ARRIVALS - 3, DEPARTURES + 3))
+    assert (found["servers"], warning_codes(found)) == (4, ["overhead_removed"])
+    assert found["overhead"] == pytest.approx(0.006, abs=0.0006)
+    assert found["mean"] == pytest.approx(WORK.mean() / 1000, rel=0.015)
+
+
+@pytest.mark.parametrize(("stamps", "times"), [("start", ARRIVALS), ("end", DEPARTURES)])
+def test_stamps_that_the_file_does_not_explain(stamps, times):
+    content = table("timestamp,duration_ms", 1.7e9 + times / 1000, DEPARTURES - ARRIVALS)
+    found = found_in(content)
+    assert (found["timestamps"], found["servers"], warning_codes(found)) == (
+        stamps,
+        4,
+        ["timestamps_inferred"],
+    )
+    assert f"request's {stamps}" in cause_in(content, timestamps="start" if stamps == "end" else "end")
+
+
+def test_where_narrows_after_the_queueing_is_out():
+    found = found_in(
+        access_log(ARRIVALS, DEPARTURES, np.where(WORK > 30, "/slow", "/")), where=["path=/slow"]
+    )
+    assert (found["count"], found["servers"]) == (np.sum(WORK > 30), 4)
+    assert found["mean"] == pytest.approx(WORK[WORK > 30].mean() / 1000, rel=0.01)
+    assert "servers_shared" in warning_codes(found)
+
+
+def test_where_leaves_out_requests_that_hold_no_server():
+    files = np.linspace(0, ARRIVALS[-1], 2000)
+    paths = ["/"] * WORK.size + ["/logo.png"] * files.size
+    content = access_log(np.append(ARRIVALS, files), np.append(DEPARTURES, files + 0.5), paths)
+    assert "skip the queue" in cause_in(content)
+    found = found_in(content, where=["path!=/logo.png"])
+    assert (found["servers"], warning_codes(found)) == (4, ["rows_filtered"])
+
+
+@pytest.mark.parametrize("balancer", ["random", "round-robin", "least-connections", "power-of-two"])
+def test_replicas(balancer):
+    departures, replicas = balanced(ARRIVALS * 1.15, WORK, 4, balancer)
+    content = access_log(ARRIVALS * 1.15, departures, replicas=replicas)
+    found = found_in(content, replica="upstream")
+    assert [found[name] for name in ("servers", "replicas", "balancer")] == [1, 4, balancer]
+    assert (found["mean"], warning_codes(found)) == (pytest.approx(WORK.mean() / 1000, rel=0.002), [])
+    assert "set `replica` to 'upstream'" in cause_in(content)
+
+
+def test_sharing():
+    content = access_log(ARRIVALS, shared(ARRIVALS, WORK, 4))
+    found = found_in(content, discipline="ps")
+    assert (found["servers"], warning_codes(found)) == (4, [])
+    assert found["mean"] == pytest.approx(WORK.mean() / 1000, rel=0.005)
+    assert "share 4 servers (set `discipline` to 'ps')" in cause_in(content)
+    assert "take turns at 4 servers" in cause_in(LOG, discipline="ps")
+
+
+@pytest.mark.parametrize("servers", [3, 5, 100])
+def test_a_wrong_number_of_servers(servers):
+    assert f"that of 4 servers, not {servers};" in cause_in(LOG, servers=servers)
+
+
+@pytest.mark.parametrize(
+    ("gaps", "slowdown", "cause"),
+    [
+        (np.diff(ARRIVALS, prepend=0) * np.tile(np.repeat([0.7, 1.9], 200), 15), 0, "come in bursts"),
+        (np.full(WORK.size, 6.0), 0, "more even than Poisson"),
+        (np.diff(ARRIVALS, prepend=0) * 0.7, 0, "hardly ever idle"),
+        (np.diff(ARRIVALS, prepend=0) * 1.7, 0.2, "service slows under load"),
+    ],
+)
+def test_a_poor_fit_names_its_cause(gaps, slowdown, cause):
+    arrivals = np.cumsum(gaps)
+    assert cause in cause_in(access_log(arrivals, in_order(arrivals, WORK, 4, slowdown)))
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        (
+            table("start,duration_ms", 1_700_000_000 + ARRIVALS // 1000, WORK),
+            {},
+            "steps of 1 s.*msec in nginx",
+        ),
+        (table("start_ms,duration_s", ARRIVALS, WORK // 50), {}, "durations are in steps of 1 s"),
+        (table("timestamp,duration_ms", 1.7e9 + ARRIVALS[:50], WORK[:50]), {}, "set `timestamps` to one of"),
+        (LOG.partition(b"\n")[0] + b"\n", {}, "one request"),
+        (re.sub(b"\n", b" upstream=-\n", LOG), {"replica": "upstream"}, "names no replica"),
+        (LOG, {"replica": "pod"}, "no column 'pod'"),
+    ],
+    ids=["whole seconds", "coarse durations", "no queue", "one row", "no replica", "no column"],
+)
+def test_refusals(content, options, message):
+    with pytest.raises(InvalidRequest, match=message):
+        found_in(content, **options)
