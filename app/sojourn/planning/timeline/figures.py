@@ -11,6 +11,7 @@ from functools import cached_property, partial
 from typing import NamedTuple
 
 from sojourn import limits, work
+from sojourn.errors import LimitExceeded
 from sojourn.models.evaluation import Evaluation
 from sojourn.models.metric_paths import QUANTITIES, Metric
 from sojourn.planning import readings
@@ -51,6 +52,15 @@ class Reading(NamedTuple):
 
 def worst(verdicts: Sequence[Verdict]) -> Verdict:
     return "fail" if "fail" in verdicts else "inconclusive" if "inconclusive" in verdicts else "pass"
+
+
+def require_simulable(timeline: Timeline, most: int, what: str) -> None:
+    if timeline.visits > most:
+        raise LimitExceeded.at(
+            "/intervals",
+            f"this {what} has to be simulated, where the limit is {most:,} visits to stations in one run "
+            f"through the intervals, and it has about {timeline.visits:,.0f}; use fewer or shorter intervals",
+        )
 
 
 def _need(metric: Metric) -> Need:
@@ -103,11 +113,8 @@ class Figures:
 
     @cached_property
     def _visits(self) -> float:
-        visits = self.timeline.visits
-        limits.require_at_most(
-            visits, limits.TIMELINE_VISITS, "the visits in a simulated timeline", "/intervals"
-        )
-        return max(visits, 1.0)
+        require_simulable(self.timeline, limits.TIMELINE_VISITS, "timeline")
+        return max(self.timeline.visits, 1.0)
 
     @property
     def _scale(self) -> float:
@@ -143,30 +150,26 @@ class Figures:
     def notices(self) -> list[Notice]:
         return [*(self._simulated.notices() if self._simulated else ()), *self._notices]
 
-    def _read(
-        self, evaluation: Evaluation, offered_load: Callable[[Metric], Figure] | None = None
-    ) -> Reading:
-        def given(metric: Metric) -> Figure | None:
-            return offered_load(metric) if offered_load and metric.name == "offered_load" else None
-
-        return Reading(
-            [
-                given(metric)
-                or _unless_nobody(evaluation, metric, partial(evaluation.figure, metric, pointer))
-                for _, metric, pointer in self.columns
-            ],
-            [judged(evaluation, goal, given(goal.metric)) for goal in self.goals],
-        )
+    def _figures(
+        self, evaluation: Evaluation, given: Callable[[Metric], Figure | None]
+    ) -> list[Figure | None]:
+        return [
+            given(metric) or _unless_nobody(evaluation, metric, partial(evaluation.figure, metric, pointer))
+            for _, metric, pointer in self.columns
+        ]
 
     def rows(self) -> list[Reading]:
         def simulated(index: int) -> Solution:
             return self._simulation().intervals()[index]
 
         intervals = zip(self.timeline.intervals, self.solution.intervals(), strict=True)
-        return [
-            self._read(Evaluation(system, solution, partial(simulated, index)))
+        evaluations = [
+            Evaluation(system, solution, partial(simulated, index))
             for index, ((_, system), solution) in enumerate(intervals)
         ]
+        # Verdicts go first, so that dear columns do not use up the numerical method's work before them.
+        judgements = [[judged(each, goal) for goal in self.goals] for each in evaluations]
+        return list(map(Reading, (self._figures(each, lambda _: None) for each in evaluations), judgements))
 
     def judgements(self, share: float) -> list[list[Judgement]]:
         """Of each interval, from that share of the days, and with the errors that all of them would give."""
@@ -187,7 +190,9 @@ class Figures:
     def _overall(self) -> Reading:
         intervals = self.timeline.intervals
 
-        def offered_load(metric: Metric) -> Figure:
+        def offered_load(metric: Metric) -> Figure | None:
+            if metric.name != "offered_load":
+                return None
             work = sum(
                 duration * (system.offered_load_at(metric.part) if metric.part else system.offered_load)
                 for duration, system in intervals
@@ -200,7 +205,8 @@ class Figures:
             key=lambda system: (all(each.servers != 0 for each in system.stations), system.joining_rate),
         )
         evaluation = Evaluation(system, self.solution.overall(), lambda: self._simulation().overall())
-        return self._read(evaluation, offered_load)
+        judgements = [judged(evaluation, goal, offered_load(goal.metric)) for goal in self.goals]
+        return Reading(self._figures(evaluation, offered_load), judgements)
 
     def _shortfall(self, rows: Sequence[Reading], overall: Reading) -> float:
         """The widest half-width, as a multiple of the one sought."""

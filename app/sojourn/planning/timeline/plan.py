@@ -1,6 +1,7 @@
 """A plan: a size for each interval, with which all pass, and of which none could give one up."""
 
 import itertools
+from typing import NamedTuple
 
 from sojourn.planning.timeline.plan_in_rounds import InRounds
 from sojourn.planning.timeline.staffing import Staffing
@@ -10,17 +11,11 @@ from sojourn.variables.figure import Notice
 from sojourn.variables.variable import NoMethod
 
 
-def _in_order(staffing: Staffing) -> list[int] | None:
-    solver = timelines.solve_markovian(staffing.timeline.resized(staffing.size, staffing.first_guess()))
-    if solver is None:
-        return None
-    # It imports Numba, which only a process that may do heavy work is to load.
-    from sojourn.planning.timeline.plan_in_order import InOrder
-
-    try:
-        return InOrder(staffing, solver).search()
-    except NoMethod:
-        return None
+class Plan(NamedTuple):
+    timeline: Timeline
+    #: Whether the search simulated it, so that its figures must come from the same runs.
+    simulated: bool
+    notices: list[Notice]
 
 
 def _left_waiting(timeline: Timeline, station: int) -> list[Notice]:
@@ -32,20 +27,36 @@ def _left_waiting(timeline: Timeline, station: int) -> list[Notice]:
         if queues and system.stations[station].servers == 0:
             message = (
                 f"The plan has no servers in intervals[{index}], so any who still wait then do so until it "
-                "has some again. A max on waiting_time.mean keeps servers on for them."
+                "has some again. A max on waiting_time.mean makes a plan allow for them."
             )
             return [Notice("left_waiting", message)]
     return []
 
 
-def planned(staffing: Staffing, *, simulated: bool) -> tuple[Timeline, list[Notice]]:
-    """Raises Saturated if no plan has a state to start from."""
-    notices = []
-    counts = None if simulated or staffing.size.field == "replicas" else _in_order(staffing)
-    if counts is None:
-        search = InRounds(staffing, simulated=simulated)
-        counts, notices = search.search(), search.notices
-    timeline = staffing.timeline.resized(staffing.size, counts)
+def _plan(staffing: Staffing, counts: list[int], untried: set[int], *, simulated: bool) -> Plan:
+    timeline, notices = staffing.timeline.resized(staffing.size, counts), []
+    if left := sorted(index for index in untried if counts[index] > staffing.least[index]):
+        message = (
+            f"The plan passes, but it was too much work to show that {len(left):,} of its intervals, the "
+            f"first being intervals[{left[0]}], need all that they have. Plan fewer intervals at once."
+        )
+        notices.append(Notice("plan_may_be_generous", message))
     if not any(goal.metric.statistic == "mean" for goal in staffing.goals):
         notices += _left_waiting(timeline, staffing.size.station)
-    return timeline, notices
+    return Plan(timeline, simulated, notices)
+
+
+def planned(staffing: Staffing, *, simulated: bool) -> Plan:
+    """Raises Saturated if no plan has a state to start from."""
+    guess = staffing.timeline.resized(staffing.size, staffing.first_guess())
+    if not simulated and staffing.size.field == "servers" and (solver := timelines.solve_markovian(guess)):
+        # It imports Numba, which only a process that may do heavy work is to load.
+        from sojourn.planning.timeline.plan_in_order import InOrder
+
+        search = InOrder(staffing, solver)
+        try:
+            return _plan(staffing, search.search(), search.untried, simulated=False)
+        except NoMethod:
+            simulated = True
+    rounds = InRounds(staffing, simulated=simulated)
+    return _plan(staffing, rounds.search(), rounds.untried, simulated=simulated)

@@ -6,27 +6,32 @@ fail once the next interval's servers are known get more. Then each gives up wha
 
 import heapq
 import math
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, NoReturn
 from weakref import WeakKeyDictionary
 
 from sojourn.models.evaluation import Evaluation
-from sojourn.planning.objectives import Goal, Judgement
+from sojourn.planning.objectives import Goal, Judgement, Verdict
 from sojourn.planning.timeline.figures import judged
 from sojourn.planning.timeline.staffing import Staffing, fewest
 from sojourn.solvers.timelines.passage import Passage
 from sojourn.solvers.timelines.span import Row, Span
+from sojourn.solvers.timelines.times import TOLERANCE
 from sojourn.variables.variable import NoMethod
 
 if TYPE_CHECKING:
     from sojourn.solvers.timelines.markovian import MarkovianTimeline
 
-# Most trials are far enough from their limits to be told by shares that are known this well.
-_ROUGH = 2e-3
+# Most trials are far enough from their limits to be told by a share whose tail is known this well.
+_ROUGH = 0.02
 # A change is followed until it moves the state's law by less than this. If that misleads, the second holds.
 _FORGOTTEN = (1e-3, 1e-11)
-# An overloaded interval of more arrivals than this is first tried for a part of its length.
+# An interval with such a load, and many times so many arrivals, is first tried for a part of its length.
+_HEAVY = 0.9
 _GLIMPSED_ARRIVALS = 2000
+# The rest of the work is kept to make sure that the plan passes.
+_SHARE_FOR_PRUNING = 0.7
 
 
 def _no_simulation() -> NoReturn:
@@ -58,6 +63,8 @@ class InOrder:
         self._farthest = 0
         #: Whether a trial has moved the state that a cycle starts from.
         self._restarted = False
+        #: The intervals that it was too dear to try with one fewer.
+        self.untried: set[int] = set()
 
     def _set(self, index: int, count: int) -> None:
         if count != self.counts[index]:
@@ -70,25 +77,31 @@ class InOrder:
         return Evaluation(system, span, _no_simulation)
 
     def _meets(self, index: int, row: Row) -> bool:
-        rough = self._evaluation(index, Span([row], _ROUGH))
-        for goal in self._goals:
-            verdict = judged(rough, goal).verdict
-            if verdict == "inconclusive":
-                verdict = judged(self._evaluation(index, Span([row])), goal).verdict
-            if verdict != "pass":
-                return False
-        return True
+        return all(self._verdict(index, row, goal) == "pass" for goal in self._goals)
+
+    def _verdict(self, index: int, row: Row, goal: Goal) -> Verdict:
+        """With a share computed no more finely than it takes to tell."""
+        tolerance = _ROUGH * min(goal.least, 1 - goal.least) if goal.within is not None else 0.0
+        while True:
+            tolerance = max(tolerance, TOLERANCE)
+            _, figure, verdict = judged(self._evaluation(index, Span([row], tolerance)), goal)
+            if verdict != "inconclusive" or figure is None or tolerance == TOLERANCE:
+                return verdict
+            tolerance = min(abs(goal.margin(figure.value)) / 2, tolerance / 4)
 
     def _fails_early(self, index: int) -> bool:
         """A backlog that grows is dear to follow, and what fails while it is short fails later too."""
         rates, duration = self.solver.rates[index], self.solver.durations[index]
-        if not rates.servers or rates.mode() < math.inf:
+        if not 0 < _HEAVY * rates.servers * rates.service_rate < rates.arrival_rate:
             return False
         if any(goal.metric.name == "throughput" for goal in self._goals):
             return False
         length = _GLIMPSED_ARRIVALS / rates.arrival_rate
         while 8 * length < duration:
-            if not self._meets(index, self.solver.row_alone(index, length)):
+            row = self.solver.row_alone(index, length)
+            if not row.passage().grows:
+                return False
+            if not self._meets(index, row):
                 return True
             length *= 4
         return False
@@ -114,10 +127,19 @@ class InOrder:
         known.append((self._later(index, sight), verdict))
         return verdict
 
+    def _paced(self) -> Iterator[int]:
+        """The intervals in order, given up as soon as it is plain that the work will not last."""
+        budget, count = self.solver.budget, len(self.counts)
+        before = budget.spent
+        for index in range(count):
+            if index >= max(count / 8, 4):
+                budget.require((budget.spent - before) / index * (count - index))
+            yield index
+
     def _staff_alone(self) -> None:
         staffing, safety = self.staffing, 1.0
-        for index, least in enumerate(staffing.least):
-            if not least:
+        for index in self._paced():
+            if not (least := staffing.least[index]):
                 self._set(index, 0)
                 continue
             guess = staffing.by_square_root(index, safety)
@@ -126,27 +148,42 @@ class InOrder:
             if count and (spread := staffing.spread(index)) > 1:
                 safety = min(max((count - 0.5 - staffing.loads[index]) / spread, -3.0), 6.0)
 
-    def _add_for(self, index: int) -> None:
-        """To the interval itself, or if no number is enough there, to ever more of those around it."""
-        staffing, before, count, radius = self.staffing, list(self.counts), len(self.counts), 0
+    def _add(self, index: int, places: Sequence[int], most: int) -> int | None:
+        """The fewest to add to each of those for that interval to pass. The counts stay as they are."""
+        before = [self.counts[place] for place in places]
 
-        def passes(places: list[int], more: int) -> bool:
-            for place in places:
-                self._set(place, min(before[place] + more, staffing.most))
+        def passes(more: int) -> bool:
+            for place, count in zip(places, before, strict=True):
+                self._set(place, min(count + more, self.staffing.most))
             # A cycle's start is held while one interval changes.
-            if self._cyclic and radius:
+            if self._cyclic and places[1:]:
                 self.solver.restart()
-            return self._passes(index)
+            return more > 0 and self._passes(index)
 
-        while True:
+        more = fewest(passes, 1, 1, most) if most else None
+        passes(0)
+        return more
+
+    def _add_for(self, index: int) -> None:
+        """To the interval or the next, whichever costs less, or else to ever more of those around it."""
+        count, most, durations = len(self.counts), self.staffing.most, self.solver.durations
+        places, following, radius = [index], (index + 1) % count, 1
+        more = self._add(index, places, most)
+        if more and (self._cyclic or following):
+            cheaper = min(math.ceil(more * durations[index] / durations[following]) - 1, most)
+            if fewer := self._add(index, [following], cheaper):
+                places, more = [following], fewer
+        while not more:
             around = range(index - radius, index + radius + 1)
             places = sorted({place % count for place in around if self._cyclic or 0 <= place < count})
-            if more := fewest(partial(passes, places), 1, 1, staffing.most):
-                passes(places, more)
-                return
-            if len(places) == count and radius:
-                raise staffing.no_plan(index, self._complaint(index))
-            radius = max(4 * radius, 1)
+            more, radius = self._add(index, places, most), 4 * radius
+            if not more and len(places) == count:
+                for place in places:
+                    self._set(place, most)
+                self.solver.restart()
+                raise self.staffing.no_plan(index, self._complaint(index))
+        for place in places:
+            self._set(place, min(self.counts[place] + more, most))
 
     def _complaint(self, index: int) -> Judgement:
         evaluation = self._evaluation(index, Span([self.solver.row(index)]))
@@ -165,7 +202,7 @@ class InOrder:
             before = list(self.counts)
             if self._cyclic:
                 self.solver.restart()
-            for index in range(len(self.counts)):
+            for index in self._paced():
                 if not self._passes(index):
                     self._add_for(index)
             if self.counts == before:
@@ -201,7 +238,12 @@ class InOrder:
             if count == held:
                 return True
             self._set(index, count)
-            if (failure := self._failure(index, known, forgotten)) is not None:
+            try:
+                failure = self._failure(index, known, forgotten)
+            except NoMethod:
+                self.untried.add(index)
+                return False
+            if failure is not None:
                 rested_on = max(rested_on, failure + self._sight[failure])
             return failure is None
 
@@ -221,6 +263,9 @@ class InOrder:
         known = [self.solver.passage(index) for index in range(count)]
         waiting, refused = list(range(count)), dict[int, int]()
         while waiting:
+            if self.solver.budget.spent > _SHARE_FOR_PRUNING * self.solver.budget.allowance:
+                self.untried.update(waiting)
+                return
             index = heapq.heappop(waiting)
             held = self.counts[index]
             rested_on = self._lower(index, known, forgotten)

@@ -6,16 +6,16 @@ apart to tell whose fault a failure is. Where that cannot be told, and while it 
 """
 
 import bisect
+import contextlib
 import math
 from collections.abc import Sequence
 
 from sojourn import limits, work
 from sojourn.errors import LimitExceeded
 from sojourn.planning.objectives import Judgement
-from sojourn.planning.timeline.figures import Figures
+from sojourn.planning.timeline.figures import Figures, require_simulable
 from sojourn.planning.timeline.staffing import Staffing
 from sojourn.systems.system import Saturated
-from sojourn.variables.figure import Notice
 
 #: The judgements of each interval.
 Rows = Sequence[Sequence[Judgement]]
@@ -43,17 +43,16 @@ def _failing(rows: Rows) -> list[int]:
 
 class InRounds:
     def __init__(self, staffing: Staffing, *, simulated: bool) -> None:
-        most = limits.TIMELINE_VISITS // 10
-        limits.require_at_most(staffing.timeline.visits, most, "the visits in a simulated plan", "/intervals")
+        require_simulable(staffing.timeline, limits.TIMELINE_VISITS // 10, "plan")
         self.staffing = staffing
         self.counts = staffing.first_guess()
-        self.notices: list[Notice] = []
         self._simulated = simulated
         self._share = _SHORT
         self._runs: dict[tuple[int, ...], Rows | None] = {}
         #: Of the latest full run that passed.
         self._seconds = 0.0
-        self._unsettled: set[int] = set()
+        #: The intervals that have not been shown to need all that they have.
+        self.untried: set[int] = set()
 
     def _run(self, counts: Sequence[int]) -> Rows | None:
         """None if there is no state to start from."""
@@ -166,16 +165,16 @@ class InRounds:
                 else:
                     del steps[index]
                     doubtful |= set() if refused[index] else {index}
-                    self._unsettled -= {index} if refused[index] else set()
+                    self.untried -= {index} if refused[index] else set()
         return doubtful
 
     def _prune(self) -> None:
         count, spacing = len(self.counts), _FIRST_SPACING
-        self._unsettled = doubtful = set(range(count))
+        self.untried = doubtful = set(range(count))
         while doubtful:
             doubtful = self._descend(dict.fromkeys(sorted(doubtful), 1), spacing)
             spacing *= 2
-        self._unsettled = set()
+        self.untried = set()
         before: list[int] = []
         while self.counts != before and count * self._seconds <= _SECONDS_FOR_TRYING_ALONE:
             before = self.counts
@@ -189,13 +188,6 @@ class InRounds:
         self._share = 1
         self._runs.clear()
         self._repair()
-        try:
+        with contextlib.suppress(_OutOfWork):
             self._prune()
-        except _OutOfWork:
-            if left := sum(self.counts[index] > staffing.least[index] for index in self._unsettled):
-                message = (
-                    f"The plan passes, but the work limit came before {left:,} of its intervals were shown "
-                    "to need all that they have. A higher simulation.precision makes each try cheaper."
-                )
-                self.notices.append(Notice("plan_may_be_generous", message))
         return self.counts

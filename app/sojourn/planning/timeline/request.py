@@ -13,7 +13,7 @@ from sojourn.models.report import warnings
 from sojourn.models.validation import FieldError
 from sojourn.planning.check import ObjectiveRequest, uncounted_losses
 from sojourn.planning.levers import helped_by_easing
-from sojourn.planning.objectives import Objective
+from sojourn.planning.objectives import Goal, Objective
 from sojourn.planning.shrinkage import Shrinkage
 from sojourn.planning.substitution import require_only
 from sojourn.planning.sweep import MetricPaths
@@ -147,11 +147,14 @@ class TimelineRequest(ObjectiveRequest):
             **members,
         )
 
-    def _require_passing(self, readings: list[Reading], sought: Size) -> None:
+    def _require_agreement(self, readings: list[Reading], sought: Size, helped: list[Goal]) -> None:
         """A plan is the least that meets the limits which more would help. That may break the others."""
+        halves = {half.place: half for half in helped}
         for index, reading in enumerate(readings):
             for judgement in reading.judgements:
-                if judgement.verdict == "fail":
+                goal, figure, verdict = judgement
+                half = halves.get(goal.place)
+                if verdict == "fail" and figure and not (half and half.verdict(figure) == "fail"):
                     raise Unreachable(
                         f"the objectives pull both ways: with the fewest {sought.field} that meet the "
                         f"others, in intervals[{index}] {judgement.complaint(self.time_unit)}"
@@ -175,14 +178,14 @@ class TimelineRequest(ObjectiveRequest):
             if sought:
                 helped = helped_by_easing(sought.field, schedule.base, goals)
                 staffing = Staffing(timeline, sought, schedule.most(sought), helped, effort, self.time_unit)
-                timeline, found = planned(staffing, simulated=simulated)
+                timeline, simulated, found = planned(staffing, simulated=simulated)
                 notices += found
             figures = Figures(timeline, columns, goals, effort, simulated=simulated)
             readings, whole = figures.read()
         except Saturated as saturated:
             raise self._no_start(schedule, saturated) from None
         if sought:
-            self._require_passing(readings, sought)
+            self._require_agreement(readings, sought, helped)
         table = Table(schedule, figures)
         rows = table.rows(readings, sought or staff, self.shrinkage)
         answer: dict[str, Any] = {"kind": self.kind, "time_unit": self.time_unit}

@@ -126,6 +126,13 @@ class Cohort(CohortTime):
             self._moments = self._solve_moments(order)
         return self._moments[order]
 
+    def about(self, time: float) -> float:
+        return (
+            self._bulk(0.0, math.inf)[1].by(time, finished=self._finished)
+            if self._passage.rates.servers
+            else 0.0
+        )
+
     def by(self, time: float, tolerance: float) -> Figure:
         passage, length, edge = self._passage, self._passage.duration, self._edge(time)
         # Where the edge is the same for every time, so is the bulk's fate, and it is followed to its end.

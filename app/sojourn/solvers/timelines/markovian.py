@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
+from operator import mul
 
 import numpy as np
 
@@ -22,7 +23,8 @@ from sojourn.variables.variable import NoMethod
 # An interval is not solved again from a state this near to one that it was solved from.
 _SAME = 1e-11
 _PASSAGES_KEPT = 4
-_CYCLE_TOLERANCE = 1e-9
+_CYCLE_TOLERANCE = 1e-10
+_WORST_START = 1e-5
 
 
 def _rates(system: Network) -> Rates:
@@ -96,16 +98,22 @@ class MarkovianTimeline(TimelineSolution):
 
     def _repeating(self, state: State) -> State:
         """The state that a cycle comes back to. Its distance is told from the rate at which cycles agree."""
-        moved = math.inf
+        # Until cycles tell, the share of a difference that one forgets is that of the services which it ends.
+        services = sum(map(mul, self.durations, (rates.service_rate for rates in self.rates)))
+        moved, forgotten = math.inf, -math.expm1(-services)
         while True:
             self._start = state
             self._passages.clear()
             end = self.passage(len(self.rates) - 1).end
             self._passages.clear()
-            previous, moved = moved, end.distance(state)
-            gap = 1 - moved / previous if previous < math.inf else 1.0 * (moved == 0)
-            if moved < math.inf and gap > 0 and 10 * moved <= _CYCLE_TOLERANCE * gap:
-                return end._replace(error=(10 * moved + self._same + end.error) / gap)
+            previous, moved, noise = moved, end.distance(state), self._same + end.error
+            if noise < moved < previous < math.inf:
+                forgotten = 1 - moved / previous
+            if moved <= noise or (previous < math.inf and 10 * moved <= _CYCLE_TOLERANCE * forgotten):
+                error = (10 * moved + noise) / forgotten
+                if error > _WORST_START:
+                    raise NoMethod
+                return end._replace(error=error)
             state = end._replace(mass=end.mass / end.mass.sum(), error=0.0)
 
     def _next(self, before: State) -> Passage:

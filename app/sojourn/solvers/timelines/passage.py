@@ -79,7 +79,15 @@ class Passage:
     @cached_property
     def longest_queue(self) -> int:
         """The most that an arrival has to wait for."""
-        return max(state.last - state.servers + len(state.mass) for _, state in self._pieces)
+        return max(0, *(state.last - state.servers + len(state.mass) for _, state in self._pieces))
+
+    @property
+    def grows(self) -> bool:
+        """Whether more are present at the end than on average, and have not settled."""
+        end, average = (
+            float((state.mass * (state.columns + state.excess)).sum()) for state in (self.end, self.average)
+        )
+        return end > average and self._times[-1] == self.duration
 
     @cached_property
     def columns(self) -> range:

@@ -36,18 +36,18 @@ class Row:
         self.duration = duration
         self.rates = rates
         self.arrivals = duration * rates.arrival_rate
-        self._passage = passage
+        self.passage = passage
         self._future = future
         self._budget = budget
         self._speed_varies = speed_varies
 
     @property
     def average(self) -> State:
-        return self._passage().average
+        return self.passage().average
 
     def _cohort(self, *, finished: bool) -> Cohort:
         varies = self._speed_varies
-        return Cohort(self._passage(), self._future, self._budget, finished=finished, speed_varies=varies)
+        return Cohort(self.passage(), self._future, self._budget, finished=finished, speed_varies=varies)
 
     @cached_property
     def waits(self) -> Cohort:

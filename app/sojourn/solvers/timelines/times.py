@@ -1,7 +1,8 @@
 """A waiting or response time of those who arrive in some intervals, from what is known of each cohort."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +16,10 @@ from sojourn.variables.figure import Figure, Level
 from sojourn.variables.variable import Curve, RandomVariable
 
 TOLERANCE = 1e-7
+# The estimates of errors are so cautious that percentiles are mostly a hundred times better than this.
+_PERCENTILE_TOLERANCE = 5e-6
+_ROUGH = 1e-3
+_SECANT_STEPS = 7
 
 
 def numerical(value: float, error: float) -> Figure:
@@ -51,6 +56,10 @@ class CohortTime(ABC):
     def by(self, time: float, tolerance: float) -> Figure:
         """P(T <= time)."""
 
+    def about(self, time: float) -> float:
+        """A cheap guess at that, for a search to start from."""
+        return self.by(time, _ROUGH).value
+
 
 class ServedTime(RandomVariable):
     def __init__(
@@ -86,36 +95,92 @@ class ServedTime(RandomVariable):
         cdf, error, _ = np.array([self._cdf(float(time), self._tolerance) for time in x]).T
         return Curve(cdf, 1 - cdf, None, error, Level.NUMERICAL)
 
-    def _quantile(self, percentile: Percentile) -> Figure:
-        tolerance = max(10 * TOLERANCE * min(percentile), 1e-13)
-        # The nearest times that are sure to lie below and above it.
-        below, above = 0.0, np.inf
+    def _guess(self, percentile: Percentile) -> tuple[float, float]:
+        """Of the percentile, and of how fast the tail's logarithm falls there."""
+        served = self._served.value
 
         def miss(time: float) -> float:
-            nonlocal below, above
-            cdf, error, _ = self._cdf(time, tolerance)
-            if error > min(percentile) / 4:
-                raise LimitExceeded(
-                    f"a timeline's shares are known to {error:.1g} here, which is too coarse for a "
-                    "percentile so far out; ask for one nearer the middle"
-                )
-            if cdf + error < percentile.below:
-                below = max(below, time)
-            elif cdf - error >= percentile.below:
-                above = min(above, time)
-            # In logarithms a tail is nearly straight, which the root finder likes.
-            return float(np.log(percentile.above / max(1 - cdf, error, 1e-300)))
+            late = 1 - sum(arrivals * cohort.about(time) for arrivals, cohort in self._cohorts) / served
+            return math.log(percentile.above / max(late, 1e-15))
 
-        found = 0.0 if miss(0.0) >= 0 else find_positive_root(miss, self._scale, tolerance=TOLERANCE)
-        margin = 10 * TOLERANCE * (found or self._scale)
-        while below < found - margin or above > found + margin:
-            for time in (found - margin, found + margin):
-                if below < time < above:
-                    miss(time)
-            if max(found - below, above - found) <= 1.001 * margin:
+        time = self._scale
+        for _ in range(12):
+            if miss(time) > 0:
                 break
-            margin *= 8
-        return numerical(found, max(found - below, above - found, 0.0))
+            time *= 4
+        if not miss(0.0) < 0 < miss(time):
+            return self._scale, 1 / self._scale
+        time = find_positive_root(miss, time, tolerance=_ROUGH)
+        return time, (miss(1.01 * time) - miss(time)) / (0.01 * time)
+
+    def _quantile(self, percentile: Percentile) -> Figure:
+        search = _PercentileSearch(self._cdf, percentile)
+        if search.miss(0.0) >= 0:
+            return search.bracketed(0.0, self._scale)
+        guess, slope = self._guess(percentile)
+        return search.by_secants(guess, slope) or search.bracketed(
+            find_positive_root(search.miss, guess, tolerance=_PERCENTILE_TOLERANCE / 10), self._scale
+        )
 
     def quantiles(self, percentiles: Sequence[Percentile]) -> list[Figure]:
         return [self._quantile(percentile) for percentile in percentiles]
+
+
+class _PercentileSearch:
+    """Each value of the distribution function is dear, and has an error."""
+
+    def __init__(self, cdf: Callable[[float, float], Figure], percentile: Percentile) -> None:
+        self._cdf = cdf
+        self._percentile = percentile
+        #: The nearest times that are sure to lie below and above the percentile.
+        self._below, self._above = 0.0, math.inf
+        #: That of the latest miss.
+        self._error = 0.0
+
+    def miss(self, time: float) -> float:
+        """In logarithms, where a tail is nearly straight."""
+        percentile = self._percentile
+        cdf, error, _ = self._cdf(time, max(_PERCENTILE_TOLERANCE * min(percentile), 1e-13))
+        if error > min(percentile) / 4:
+            raise LimitExceeded(
+                f"a timeline's shares are known to {error:.1g} here, which is too coarse for a "
+                "percentile so far out; ask for one nearer the middle"
+            )
+        if cdf + error < percentile.below:
+            self._below = max(self._below, time)
+        elif cdf - error >= percentile.below:
+            self._above = min(self._above, time)
+        late = max(1 - cdf, error, 1e-300)
+        self._error = error / late
+        return math.log(percentile.above / late)
+
+    def by_secants(self, time: float, slope: float) -> Figure | None:
+        """From a good guess. None if that does not soon lead to it."""
+        missed = self.miss(time)
+        for _ in range(_SECANT_STEPS):
+            if not slope > 0:
+                return None
+            # A shorter step would measure the slope by errors alone.
+            step = -math.copysign(max(abs(missed), 100 * self._error) / slope, missed)
+            if not (self._below < time + step < 4 * time or abs(step) < _ROUGH * time) or not step:
+                return None
+            time, previous, missed = time + step, missed, self.miss(time + step)
+            slope = (missed - previous) / step
+            # Over so short a step, the slope is all but that at the percentile.
+            if slope > 0 and abs(step) < 0.02 * time and abs(missed) <= abs(previous) / 4 + 200 * self._error:
+                found = time - missed / slope
+                doubt = abs(found - time) * min(10 * abs(step) * max(slope, 1 / time), 1.0)
+                if doubt <= _PERCENTILE_TOLERANCE * found:
+                    return numerical(found, doubt + 2 * self._error / slope)
+        return None
+
+    def bracketed(self, found: float, scale: float) -> Figure:
+        """With an error that reaches to times which are sure to lie on either side."""
+        margin = _PERCENTILE_TOLERANCE * (found or scale)
+        while max(found - self._below, self._above - found) > 1.001 * margin:
+            for time in (found - margin, found + margin):
+                if self._below < time < self._above:
+                    self.miss(time)
+            if max(found - self._below, self._above - found) > 1.001 * margin:
+                margin *= 8
+        return numerical(found, max(found - self._below, self._above - found, 0.0))
