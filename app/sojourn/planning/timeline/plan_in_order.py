@@ -231,26 +231,29 @@ class InOrder:
 
     def _lower(self, index: int, known: list[Passage], forgotten: float) -> int:
         """As far as the plan still passes. Gives the last interval on whose count the refusal rested."""
-        held, rested_on, self._restarted = self.counts[index], index, False
+        held = count = self.counts[index]
+        rested_on = index
 
-        def passes(count: int) -> bool:
-            nonlocal rested_on
-            if count == held:
+        def passes(trial: int) -> bool:
+            nonlocal count, rested_on
+            if trial == held:
                 return True
-            self._set(index, count)
+            self._set(index, trial)
+            self._restarted = False
             try:
-                failure = self._failure(index, known, forgotten)
+                if (failure := self._failure(index, known, forgotten)) is None:
+                    count = trial
+                    return True
+                rested_on = max(rested_on, failure + self._sight[failure])
             except NoMethod:
                 self.untried.add(index)
-                return False
-            if failure is not None:
-                rested_on = max(rested_on, failure + self._sight[failure])
-            return failure is None
+            self._set(index, count)
+            if self._restarted:
+                self.solver.restart()
+                self.solver.before(0)
+            return False
 
-        count = fewest(passes, held, self.staffing.least[index], held) or 0
-        self._set(index, count)
-        if self._restarted:
-            self.solver.restart()
+        fewest(passes, held, self.staffing.least[index], held)
         for later in range(index, len(known)) if count < held else ():
             known[later], earlier = self.solver.passage(later), known[later]
             if known[later].end.distance(earlier.end) <= forgotten:
