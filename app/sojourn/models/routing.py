@@ -39,6 +39,6 @@ def solve(system: System, effort: Effort) -> Solution:
         for name in QUEUE_SOLVERS:
             if solution := _solver(name)(line[0], effort):
                 return solution
-    elif solution := _solver("networks")(Network.of(system), effort, lambda queue: solve(queue, effort)):
+    elif solution := _solver("networks")(Network.of(system), effort, solve):
         return solution
     return simulate(system, effort)

@@ -20,3 +20,11 @@ def falling_within(values: Array, errors: Array) -> Array:
     """The values made non-increasing. A doubtful one gives way to a later one that is better known."""
     least = np.maximum.accumulate((values - errors)[::-1])[::-1]
     return np.minimum.accumulate(np.maximum(values, least))
+
+
+def accumulate(inflow: Array, staying: float) -> Array:
+    """y[k] = staying · y[k - 1] + inflow[k]."""
+    # Imported here because it is slow to load, and few answers need it.
+    from scipy.linalg.blas import dtbsv
+
+    return np.asarray(dtbsv(1, np.full((len(inflow), 2), -staying).T, inflow, lower=1, diag=1))

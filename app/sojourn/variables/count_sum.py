@@ -1,5 +1,7 @@
 """Sums of independent counts."""
 
+import math
+from collections import Counter
 from collections.abc import Sequence
 from functools import reduce
 
@@ -43,15 +45,25 @@ def total(figures: Sequence[Figure]) -> Figure:
     return reduce(Figure.plus, figures)
 
 
+def _lumped(table: CountTable, size: int) -> CountTable:
+    """With all past the first `size` entries in one more."""
+    if len(table.pmf) <= size:
+        return table
+    pmf = np.append(table.pmf[:size], table.pmf[size:].sum())
+    return CountTable(pmf, table.first, absolute_error=table.absolute_error)
+
+
 class CountSum(RandomVariable):
     def __init__(self, counts: Sequence[RandomVariable]) -> None:
-        self.counts = counts
+        """A count that is listed several times stands for so many independent copies."""
+        self.copies = Counter(counts)
+        self.terms = len(counts)
 
     def mean(self) -> Figure:
-        return total([count.mean() for count in self.counts])
+        return total([count.mean().times(copies) for count, copies in self.copies.items()])
 
     def variance(self) -> Figure:
-        return total([count.variance() for count in self.counts])
+        return total([count.variance().times(copies) for count, copies in self.copies.items()])
 
     @staticmethod
     def _first(count: RandomVariable) -> int:
@@ -61,30 +73,39 @@ class CountSum(RandomVariable):
     def _table(self, last: float) -> CountTable:
         """The law of the sum up to `last`, with all that lies beyond lumped into one more entry."""
         # Counts that lie far from 0 are tabulated from where their probabilities cease to underflow.
-        firsts = [self._first(count) if last > _SHORT else 0 for count in self.counts]
-        size = max(int(last) - sum(firsts), 0) + 1
+        firsts = {count: self._first(count) if last > _SHORT else 0 for count in self.copies}
+        size = max(int(last) - sum(firsts[count] * copies for count, copies in self.copies.items()), 0) + 1
         if size > limits.TABULATED_COUNTS:
             raise NoMethod
         summed = CountTable(np.ones(1))
-        for count, first in zip(self.counts, firsts, strict=True):
+        for count, copies in self.copies.items():
             work.charge(1e-7 * size, "adding counts")
-            curve = count.curve(np.arange(first, first + size, dtype=float))
+            curve = count.curve(np.arange(firsts[count], firsts[count] + size, dtype=float))
             if curve.level == Level.SIMULATED or curve.density is None:
                 raise NoMethod
             pmf = np.trim_zeros(np.append(curve.density, curve.sf[-1]), "b")
-            summed = table_sum(summed, CountTable(pmf, first, absolute_error=float(np.max(curve.error))))
-            if len(summed.pmf) > size:
-                pmf = np.append(summed.pmf[:size], summed.pmf[size:].sum())
-                summed = CountTable(pmf, summed.first, absolute_error=summed.absolute_error)
+            power = CountTable(pmf, firsts[count], absolute_error=float(np.max(curve.error)))
+            for bit in range(copies.bit_length()):
+                power = _lumped(table_sum(power, power), size) if bit else power
+                summed = _lumped(table_sum(summed, power), size) if copies >> bit & 1 else summed
         return summed
 
     def quantiles(self, percentiles: Sequence[Percentile]) -> list[Figure]:
         if not percentiles:
             return []
+        if self.mean().level == Level.SIMULATED:
+            raise NoMethod
         # The sum passes the sum of the parts' bounds only if some part passes its own.
-        tail = Percentile.of_tail(min(above for _, above in percentiles) / (2 * len(self.counts)))
-        bound = total([count.quantiles([tail])[0] for count in self.counts])
-        return self._table(bound.value + bound.error).quantiles(percentiles)
+        tail = Percentile.of_tail(min(above for _, above in percentiles) / (2 * self.terms))
+        bound = total([count.quantiles([tail])[0].times(copies) for count, copies in self.copies.items()])
+        highest = bound.value + bound.error
+        # Among many copies that bound is far too high, so shorter tables come first.
+        last = highest if self.terms == len(self.copies) else min(highest, 1.5 * self.mean().value + 50)
+        while True:
+            figures = self._table(last).quantiles(percentiles)
+            if last == highest or all(value + error <= math.floor(last) for value, error, _ in figures):
+                return figures
+            last = min(2 * last, highest)
 
     def curve(self, x: Array) -> Curve:
         return self._table(float(x.max(initial=0))).curve(x)

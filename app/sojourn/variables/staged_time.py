@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sojourn.distributions.law import TIE, Percentile
-from sojourn.numerics.arrays import Array
+from sojourn.numerics.arrays import Array, accumulate
 from sojourn.numerics.poisson import poisson
 from sojourn.numerics.roots import find_positive_root
 from sojourn.variables.count_table import CountTable
@@ -100,3 +100,13 @@ class StagedTime(RandomVariable):
         if not stages.curve(np.zeros(1)).sf[0]:
             return Curve(cdf, sf, None)
         return Curve(np.minimum(cdf, 1.0), sf, np.where((x == 0) & (cdf > 0), np.nan, self.rate * density))
+
+
+def staged_response(completions: CountTable, servers: int, mean_service: float) -> StagedTime:
+    """A wait for so many `completions` at busy exponential servers, and then a service.
+
+    Each later completion is the customer's own with probability 1 / servers. The table has no geometric tail.
+    """
+    own = 1 / servers
+    stages = CountTable(accumulate(completions.pmf * own, 1 - own), completions.first + 1, own)
+    return StagedTime(stages, servers / mean_service)

@@ -13,13 +13,13 @@ import numpy as np
 
 from sojourn.numerics.arrays import Array, sums_from
 from sojourn.numerics.series import renewal_sequence
-from sojourn.solvers.gmc.chain import accumulate, descend, time_averages
+from sojourn.solvers.gmc.chain import descend, time_averages
 from sojourn.solvers.gmc.takacs import Servers
 from sojourn.solvers.mg1.counts.arrivals_in_service import arrivals_during
 from sojourn.solvers.renewal import BoundedSolution, interarrival_law
 from sojourn.systems.queue import Queue
 from sojourn.variables.count_table import CountTable
-from sojourn.variables.staged_time import StagedTime
+from sojourn.variables.staged_time import StagedTime, staged_response
 from sojourn.variables.variable import RandomVariable
 
 
@@ -75,7 +75,4 @@ class BoundedRenewal(BoundedSolution):
         return StagedTime(CountTable(self._completions), self.servers * self.pool.service_rate)
 
     def response_time(self) -> RandomVariable:
-        """Each later completion is the customer's own with probability 1 / c."""
-        own = 1 / self.servers
-        stages = CountTable(accumulate(self._completions * own, 1 - own), 1, own)
-        return StagedTime(stages, self.servers * self.pool.service_rate)
+        return staged_response(CountTable(self._completions), self.servers, 1 / self.pool.service_rate)

@@ -21,7 +21,7 @@ from scipy import special
 
 from sojourn import work
 from sojourn.distributions.law import Law
-from sojourn.numerics.arrays import Array
+from sojourn.numerics.arrays import Array, accumulate
 from sojourn.numerics.poisson import lower_gamma
 from sojourn.numerics.quadrature import gauss_legendre
 from sojourn.solvers.gmc.takacs import Servers
@@ -37,14 +37,6 @@ class Lower(NamedTuple):
     log_scale: float
     #: The time average p_0.
     empty: float
-
-
-def accumulate(inflow: Array, staying: float) -> Array:
-    """y[k] = staying · y[k - 1] + inflow[k]."""
-    # Imported here because it is slow to load, and no mean needs it.
-    from scipy.linalg.blas import dtbsv
-
-    return np.asarray(dtbsv(1, np.full((len(inflow), 2), -staying).T, inflow, lower=1, diag=1))
 
 
 def _beyond(law: Law, rate: float, ticks: int, gap: float, *, integrated: bool) -> float:

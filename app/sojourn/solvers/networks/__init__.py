@@ -1,19 +1,25 @@
-"""Networks that theory gives exactly, in whole or in part."""
+"""Networks that theory gives exactly, in whole or in part. What it does not give is left to simulation.
 
-from collections.abc import Callable
+tandem          stations in series
+replicas        copies of one queue behind a random or a round-robin balancer
+closed_loop     users who never pause, at one station
+product_form/   open, closed and mixed networks whose stations' counts factorise
+pieces          how a queue to which a network reduces is solved
+"""
 
+from sojourn.solvers.networks import closed_loop, product_form, replicas, tandem
+from sojourn.solvers.networks.pieces import SolveQueue, for_a_piece
 from sojourn.systems.effort import Effort
 from sojourn.systems.network import Network
-from sojourn.systems.queue import Queue
 from sojourn.systems.solution import Solution
-
-#: Gives the best solution of a queue to which a network reduces.
-SolveQueue = Callable[[Queue], Solution]
 
 
 def solve(network: Network, effort: Effort, solve_queue: SolveQueue) -> Solution | None:
     """For a network that is not one plain queue, and not sure to be unstable."""
-    from sojourn.solvers.networks import tandem
-
-    line = network.as_line()
-    return tandem.solve(line, solve_queue) if line else None
+    if line := network.as_line():
+        return tandem.solve(line, lambda queue: solve_queue(queue, for_a_piece(effort)))
+    if network.is_one_visit and (
+        solution := replicas.solve(network, effort, solve_queue) or closed_loop.solve(network)
+    ):
+        return solution
+    return product_form.solve(network)

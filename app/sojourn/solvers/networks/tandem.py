@@ -18,13 +18,14 @@ import numpy as np
 from sojourn.distributions.empirical import Deterministic
 from sojourn.distributions.exponential import Exponential
 from sojourn.distributions.phase_type import PhaseType
-from sojourn.solvers.networks import SolveQueue
 from sojourn.systems.queue import Queue
 from sojourn.systems.solution import LosslessSolution, SeenBy, Solution
 from sojourn.variables.count_sum import CountSum, total
 from sojourn.variables.deferred import Deferred, Shifted
 from sojourn.variables.figure import Figure, Notice
 from sojourn.variables.variable import LawVariable, Moments, NoMethod, RandomVariable
+
+_Solve = Callable[[Queue], Solution]
 
 
 class _FlowBalance(LosslessSolution):
@@ -38,7 +39,7 @@ class _Line(_FlowBalance):
 
     method = "tandem: the first stations on their own"
 
-    def __init__(self, line: Sequence[Queue], known: int, solve_queue: SolveQueue) -> None:
+    def __init__(self, line: Sequence[Queue], known: int, solve_queue: _Solve) -> None:
         self.line = line
         self.known = known
         self.solve_queue = solve_queue
@@ -72,7 +73,7 @@ class _IndependentTimes(Deferred):
 class _ProductForm(_Line):
     """Poisson arrivals, and exponential service everywhere but perhaps at the last station."""
 
-    def __init__(self, line: Sequence[Queue], solve_queue: SolveQueue) -> None:
+    def __init__(self, line: Sequence[Queue], solve_queue: _Solve) -> None:
         super().__init__(line, len(line), solve_queue)
         self.exponential = isinstance(line[-1].service, Exponential)
         self.method = "tandem: independent stations, by Burke's theorem"
@@ -122,7 +123,7 @@ class _ProductForm(_Line):
 class _Bottleneck(_Line):
     """Constant service times, with one station that does all the holding back."""
 
-    def __init__(self, line: Sequence[Queue], bottleneck: Queue, solve_queue: SolveQueue) -> None:
+    def __init__(self, line: Sequence[Queue], bottleneck: Queue, solve_queue: _Solve) -> None:
         super().__init__(line, 1, solve_queue)
         leads = bottleneck is line[0]
         self._bottleneck = self._stations[0] if leads else solve_queue(bottleneck)
@@ -159,7 +160,7 @@ def _dominates(one: Queue, other: Queue) -> bool:
     return other.service.mean <= (other.servers or 1) // (one.servers or 1) * one.service.mean
 
 
-def solve(line: Sequence[Queue], solve_queue: SolveQueue) -> Solution | None:
+def solve(line: Sequence[Queue], solve_queue: _Solve) -> Solution | None:
     """`line` holds each station as it would be at the head of the line."""
     if all(isinstance(station.service, Deterministic) for station in line):
         for station in line:

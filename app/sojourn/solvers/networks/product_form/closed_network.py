@@ -1,0 +1,230 @@
+"""Closed and mixed networks, from the law of the closed customers at each station.
+
+A closed customer finds the network as it would be without itself, and an open one finds it as it is. Given k
+closed customers at a station, the open ones there are independent of all else; see `factors` for f.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from sojourn import work
+from sojourn.numerics.arrays import Array
+from sojourn.numerics.poisson import log_poisson
+from sojourn.solvers.birth_death.rates import poisson_table
+from sojourn.solvers.networks.product_form.convolution import Convolution, Node, seconds_for
+from sojourn.solvers.networks.product_form.factors import log_factor_parts
+from sojourn.solvers.networks.product_form.figures import ProductForm, Replica
+from sojourn.solvers.networks.replicas import Replicated
+from sojourn.systems.solution import SeenBy, Solution
+from sojourn.variables.count_sum import table_sum
+from sojourn.variables.count_table import CountTable
+from sojourn.variables.deferred import Deferred
+from sojourn.variables.figure import Figure
+from sojourn.variables.staged_time import StagedTime, staged_response
+from sojourn.variables.variable import NoMethod, RandomVariable
+
+# Past this many seconds of work, a simulation is the quicker way.
+_WORTH = 6.0
+# Open customers are tabulated until their weight has fallen by this power of e.
+_DEPTH = 100.0
+_MOST_CELLS = 1e7
+
+
+def _table(pmf: Array, first: int = 0) -> CountTable:
+    held = np.flatnonzero(pmf)
+    return CountTable(pmf[held[0] : held[-1] + 1] / pmf.sum(), first + int(held[0]))
+
+
+class _ClosedReplica(Replica):
+    def __init__(self, whole: "ClosedNetwork", station: int, servers: float | None) -> None:
+        super().__init__(whole.demands.centres[station], servers, whole.rates)
+        self.whole = whole
+        self.node = whole.node_places.get(station)
+        self.open_load = whole.open_loads[station]
+        self._tables: dict[bool, CountTable] = {}
+
+    @cached_property
+    def _closed(self) -> tuple[Array, Array]:
+        """The law of the closed customers over time, and as arrivals find it."""
+        if self.node is None:
+            return np.ones(1), np.ones(1)
+        counts, flows = self.whole.convolution.counts(self.node), np.multiply(self.centre.visits, self.rates)
+        shares = np.append(np.delete(flows, self.whole.closed).sum(), flows[self.whole.closed])
+        return counts[0], shares @ counts / shares.sum()
+
+    @cached_property
+    def _factor(self) -> tuple[Array, Array, float]:
+        """log f up to one past the most closed customers, its part with no server free, and its x."""
+        servers, last = self.centre.servers, len(self._closed[0])
+        load = min((servers or math.inf) - self.open_load, last)
+        free, full = log_factor_parts(servers, self.open_load, load, last)
+        return np.logaddexp(free, full), full, load
+
+    @cached_property
+    def mean_open(self) -> float:
+        if not self.open_load or self.centre.servers is None:
+            return self.open_load
+        logs, _, load = self._factor
+        given = np.arange(1, len(logs)) * np.exp(np.diff(logs)) * (self.open_load / load)
+        return float(self._closed[0] @ given)
+
+    @cached_property
+    def _mean(self) -> float:
+        return float(self._closed[0] @ np.arange(len(self._closed[0]))) + self.mean_open
+
+    def _with_open(self, closed: CountTable, servers: int) -> CountTable:
+        (logs, _, load), open_load = self._factor, self.open_load
+        reach = closed.last + _DEPTH + math.sqrt(2 * _DEPTH * closed.last)
+        size = int(min(servers + reach / (1 - open_load / servers), 2e18))
+        if servers > open_load + 3 * reach + math.sqrt(4 * _DEPTH * open_load):
+            size = int(open_load + 3 * reach + math.sqrt(4 * _DEPTH * open_load))
+        if size * len(closed.pmf) > _MOST_CELLS:
+            raise NoMethod
+        work.charge(len(closed.pmf) * (1e-5 + 2e-8 * size) + 1e-7 * size, "the counts of a mixed network")
+        totals = np.arange(float(size))
+        crowding = np.cumsum(np.log(np.maximum(totals / servers, 1.0)))
+        opens, pmf = log_poisson(totals, open_load), np.zeros(size)
+        given = log_poisson(np.arange(float(len(logs))), load) - logs
+        for count, weight in enumerate(closed.pmf.tolist(), closed.first):
+            pmf[count:] += weight * np.exp(given[count] + opens[: size - count] + crowding[count:])
+        return _table(pmf)
+
+    def _count(self, seen_by: SeenBy) -> CountTable:
+        found = seen_by != "time"
+        if found not in self._tables:
+            table, servers = _table(self._closed[found]), self.centre.servers
+            if self.open_load and servers:
+                table = self._with_open(table, servers)
+            elif self.open_load:
+                table = table_sum(table, poisson_table(self.open_load))
+            self._tables[found] = table
+        return self._tables[found]
+
+    def probability_empty(self) -> Figure:
+        logs, _, load = self._factor
+        return Figure(float(self._closed[0][0]) * math.exp(-logs[0] - load - self.open_load))
+
+    def number_in_system(self, seen_by: SeenBy) -> RandomVariable:
+        return Deferred(lambda: self._count(seen_by), Figure(self._mean) if seen_by == "time" else None)
+
+    @cached_property
+    def _queue(self) -> RandomVariable:
+        # Near saturation the table is long, but then this difference loses nothing.
+        waiting = self._mean - self.load
+        return self._beyond(
+            "time", Figure(waiting) if self.open_load and waiting > 1e-3 * self.load else None
+        )
+
+    def _beyond(self, seen_by: SeenBy, mean: Figure | None = None) -> RandomVariable:
+        servers = self.centre.servers
+        return Deferred(lambda: self._count(seen_by).beyond(servers), mean) if servers else _table(np.ones(1))
+
+    def number_in_queue(self, seen_by: SeenBy) -> RandomVariable:
+        return self._queue if seen_by == "time" else self._beyond(seen_by)
+
+    def _all_busy(self) -> float:
+        logs, full, _ = self._factor
+        return min(float(self._closed[1] @ np.exp(full - logs)[:-1]), 1.0)
+
+    @cached_property
+    def _completions(self) -> CountTable:
+        """How many an arrival waits for."""
+        return self._count("arrivals").beyond((self.centre.servers or 1) - 1)
+
+    def _wait_in_order(self) -> RandomVariable:
+        return StagedTime(self._completions, (self.centre.servers or 1) * self.rate / self.load)
+
+    def _response_in_order(self) -> RandomVariable:
+        return staged_response(self._completions, self.centre.servers or 1, self.load / self.rate)
+
+
+class ClosedNetwork(ProductForm):
+    method = "product form, by convolution"
+    is_open = False
+
+    @cached_property
+    def closed(self) -> list[int]:
+        return [place for place, each in enumerate(self.network.classes) if each.population]
+
+    @cached_property
+    def open_loads(self) -> list[float]:
+        """At one replica of each station."""
+        rates = [each.arrival_rate for each in self.network.classes]
+        return [sum(map(float.__mul__, each.demands, rates)) / each.replicas for each in self.demands.centres]
+
+    @cached_property
+    def node_places(self) -> dict[int, int]:
+        """The place among the nodes of each station that a closed class visits."""
+        centres = enumerate(self.demands.centres)
+        visited = [
+            station for station, centre in centres if any(centre.demands[each] for each in self.closed)
+        ]
+        return {station: place for place, station in enumerate(visited)}
+
+    @cached_property
+    def _thinking(self) -> Array:
+        return np.array([self.network.classes[place].mean_think_time for place in self.closed], dtype=float)
+
+    @cached_property
+    def _nodes(self) -> list[Node]:
+        """The stations; then the delays and the thinking, if there are any."""
+        nodes = []
+        for station in self.node_places:
+            centre = self.demands.centres[station]
+            demands = np.take(centre.demands, self.closed) / centre.replicas
+            nodes.append(Node(demands, centre.servers, self.open_loads[station], centre.replicas))
+        pauses = (np.take(self.demands.delays, self.closed), self._thinking)
+        return nodes + [Node(times) for times in pauses if times.any()]
+
+    @cached_property
+    def _populations(self) -> list[int]:
+        return [each.population for each in self.network.classes if each.population]
+
+    @property
+    def is_affordable(self) -> bool:
+        return seconds_for(self._populations, self._nodes) <= _WORTH
+
+    @cached_property
+    def convolution(self) -> Convolution:
+        return Convolution(self._populations, self._nodes)
+
+    @cached_property
+    def rates(self) -> Sequence[float]:
+        closed = iter(self.convolution.throughputs.tolist())
+        return [next(closed) if each.population else each.arrival_rate for each in self.network.classes]
+
+    def _replica(self, station: int, servers: float | None) -> Replica:
+        return _ClosedReplica(self, station, servers)
+
+    def _all_of(self, station: int, one: Replica) -> Solution:
+        return Replicated(one, one.centre.replicas, independent=station not in self.node_places)
+
+    @cached_property
+    def _requests(self) -> Array:
+        """The law of the vector of closed customers who are not thinking."""
+        if self._thinking.any():
+            return np.flip(self.convolution.held_at(len(self._nodes) - 1))
+        return np.flip(np.eye(1, math.prod(self.convolution.shape)).reshape(self.convolution.shape))
+
+    def _closed_count(self, places: Sequence[int]) -> CountTable:
+        kept = [self.closed.index(place) for place in places]
+        joint = self._requests.sum(axis=tuple(set(range(len(self.closed))) - set(kept)))
+        sums = sum(np.ix_(*map(np.arange, joint.shape)))
+        return _table(np.bincount(np.ravel(sums), joint.ravel()).astype(float))
+
+    def _mean_count(self, place: int) -> float:
+        if place in self.closed:
+            return self._closed_count([place]).mean().value
+        time = self.demands.delays[place]
+        for one in self.replicas:
+            assert isinstance(one, _ClosedReplica)
+            time += one.centre.demands[place] and one.centre.demands[place] * one.mean_open / one.open_load
+        return self.rates[place] * time
+
+    def _count(self, places: Sequence[int], seen_by: SeenBy) -> RandomVariable:
+        if seen_by != "time" or not set(places) <= set(self.closed):
+            raise NoMethod
+        return self._closed_count(places)

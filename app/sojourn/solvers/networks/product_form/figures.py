@@ -1,0 +1,170 @@
+"""The figures of a product-form network that follow from its throughputs and mean counts by Little's law."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+
+from sojourn.distributions.mixture import mixed_law
+from sojourn.solvers.networks.product_form.demands import Centre, Demands
+from sojourn.solvers.networks.replicas import Replicated
+from sojourn.systems.network import Network
+from sojourn.systems.solution import PartialSolution, SeenBy, Solution
+from sojourn.systems.steps import Visit
+from sojourn.variables.deferred import Deferred
+from sojourn.variables.exponential_wait import NO_WAIT
+from sojourn.variables.figure import ZERO, Figure
+from sojourn.variables.variable import LawVariable, Moments, NoMethod, RandomVariable
+
+
+class _Lossless(PartialSolution):
+    method = "product form"
+
+    def probability_of_blocking(self) -> Figure:
+        return ZERO
+
+
+class Replica(_Lossless):
+    """One replica of a station."""
+
+    def __init__(self, centre: Centre, station_servers: float | None, rates: Sequence[float]) -> None:
+        """`rates` are the throughputs of the classes."""
+        self.centre = centre
+        self.station_servers = station_servers
+        self.rates = rates
+        self.rate = sum(map(float.__mul__, centre.visits, rates)) / centre.replicas
+        self.load = sum(map(float.__mul__, centre.demands, rates)) / centre.replicas
+
+    @abstractmethod
+    def _all_busy(self) -> float:
+        """The share of arrivals that finds no server free."""
+
+    @abstractmethod
+    def _wait_in_order(self) -> RandomVariable: ...
+
+    @abstractmethod
+    def _response_in_order(self) -> RandomVariable: ...
+
+    def utilization(self) -> Figure | None:
+        return Figure(min(self.load / self.station_servers, 1.0)) if self.station_servers else None
+
+    def throughput(self) -> Figure:
+        return Figure(self.rate)
+
+    def probability_of_waiting(self) -> Figure:
+        if self.centre.servers is None:
+            return ZERO
+        # Those who come later can delay a customer too, and they are no Poisson stream.
+        if not self.centre.in_order:
+            raise NoMethod
+        return Figure(self._all_busy())
+
+    def waiting_time(self) -> RandomVariable:
+        if self.centre.servers is None:
+            return NO_WAIT
+        mean = self.number_in_queue("time").mean().times(1 / self.rate)
+        return Deferred(self._wait_in_order, mean) if self.centre.in_order else Moments(mean)
+
+    def response_time(self) -> RandomVariable:
+        centre = self.centre
+        if centre.servers is None:
+            shares = [self.rates[place] * visits for place, visits, _ in centre.services]
+            return LawVariable(mixed_law(shares, [law for *_, law in centre.services]))
+        mean = self.number_in_system("time").mean().times(1 / self.rate)
+        return Deferred(self._response_in_order, mean) if centre.in_order else Moments(mean)
+
+
+class _Requests(_Lossless):
+    """One class."""
+
+    def __init__(self, whole: "ProductForm", place: int) -> None:
+        self.whole = whole
+        self.place = place
+
+    def throughput(self) -> Figure:
+        return Figure(self.whole.rates[self.place])
+
+    def number_in_system(self, seen_by: SeenBy) -> RandomVariable:
+        return self.whole.count_of([self.place], seen_by)
+
+    def response_time(self) -> RandomVariable:
+        return self.whole.response_of([self.place])
+
+    def waiting_time(self) -> RandomVariable:
+        centre = self.whole.demands.centres[0]
+        if centre.servers is None or (centre.in_order and self.whole.is_open):
+            return self.whole.stations()[0].waiting_time()
+        return Moments(self.response_time().mean().plus(-centre.demands[self.place]))
+
+
+class ProductForm(_Lossless):
+    is_open: bool
+
+    def __init__(self, network: Network, demands: Demands) -> None:
+        self.network = network
+        self.demands = demands
+
+    @property
+    @abstractmethod
+    def rates(self) -> Sequence[float]:
+        """The throughput of each class."""
+
+    @abstractmethod
+    def _replica(self, station: int, servers: float | None) -> Replica: ...
+
+    @abstractmethod
+    def _mean_count(self, place: int) -> float:
+        """Of one class's requests, wherever they are."""
+
+    @abstractmethod
+    def _count(self, places: Sequence[int], seen_by: SeenBy) -> RandomVariable:
+        """Of some classes' requests."""
+
+    def _all_of(self, station: int, one: Replica) -> Solution:
+        return Replicated(one, one.centre.replicas)
+
+    @cached_property
+    def replicas(self) -> list[Replica]:
+        """One of each station. A station at which nobody waits is one whole, however many it has."""
+        stations = zip(self.network.stations, self.demands.centres, strict=True)
+        return [
+            self._replica(place, station.servers and station.servers * station.replicas / centre.replicas)
+            for place, (station, centre) in enumerate(stations)
+        ]
+
+    @cached_property
+    def _stations(self) -> list[Solution]:
+        return [
+            self._all_of(place, one) if one.centre.replicas > 1 else one
+            for place, one in enumerate(self.replicas)
+        ]
+
+    def stations(self) -> Sequence[Solution]:
+        return self._stations
+
+    def classes(self) -> Sequence[Solution]:
+        return [_Requests(self, place) for place in range(len(self.network.classes))]
+
+    def count_of(self, places: Sequence[int], seen_by: SeenBy) -> RandomVariable:
+        mean = Figure(sum(map(self._mean_count, places))) if self.is_open or seen_by == "time" else None
+        return Deferred(lambda: self._count(places, seen_by), mean)
+
+    def response_of(self, places: Sequence[int]) -> RandomVariable:
+        """Only a request that is one visit has a known distribution: successive visits are dependent."""
+        steps = [step for place in places for step in self.network.classes[place].steps]
+        if len(steps) == 1 and isinstance(visit := steps[0], Visit) and visit.is_plain:
+            centre = self.demands.centres[visit.station]
+            if centre.servers is None:
+                return LawVariable(visit.service)
+            if centre.in_order and (self.is_open or centre.visits.count(0.0) == len(centre.visits) - 1):
+                return self.replicas[visit.station].response_time()
+        rate = sum(self.rates[place] for place in places)
+        return Moments(Figure(sum(map(self._mean_count, places)) / rate))
+
+    def throughput(self) -> Figure:
+        return Figure(sum(self.rates))
+
+    def number_in_system(self, seen_by: SeenBy) -> RandomVariable:
+        return self.count_of(range(len(self.network.classes)), seen_by)
+
+    def response_time(self) -> RandomVariable:
+        return self.response_of(range(len(self.network.classes)))

@@ -1,0 +1,143 @@
+"""Copies of one queue behind a balancer that does not look at them.
+
+A random balancer splits Poisson arrivals into independent Poisson streams, so the replicas are independent.
+Otherwise each still sees renewal arrivals: every n-th under round robin, and each with probability 1/n under
+a random balancer. A customer's figures are then those of one queue, but of the total counts only the means.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sojourn import limits
+from sojourn.distributions.empirical import Deterministic
+from sojourn.distributions.gamma import Gamma
+from sojourn.distributions.law import Law
+from sojourn.distributions.phase_type import phase_type_law
+from sojourn.solvers.networks.pieces import SolveQueue, for_a_piece
+from sojourn.systems.effort import Effort
+from sojourn.systems.network import Network
+from sojourn.systems.solution import SeenBy, Solution
+from sojourn.variables.count_sum import CountSum
+from sojourn.variables.figure import Figure, Notice
+from sojourn.variables.variable import Moments, NoMethod, RandomVariable
+
+_TOTALS = ("throughput", "probability_empty", "number_in_system", "number_in_queue")
+
+
+class Replicated(Solution):
+    """So many copies of one station, or one class's share in them."""
+
+    def __init__(self, one: Solution, copies: int, *, independent: bool = True) -> None:
+        self.one = one
+        self.copies = copies
+        self.independent = independent
+        self.method = f"each replica as a queue of its own; {one.method}"
+
+    def utilization(self) -> Figure | None:
+        return self.one.utilization()
+
+    def throughput(self) -> Figure:
+        return self.one.throughput().times(self.copies)
+
+    def probability_empty(self) -> Figure:
+        if not self.independent:
+            raise NoMethod
+        value, error, level = self.one.probability_empty()
+        power = value**self.copies
+        return Figure(power, min(value + error, 1.0) ** self.copies - power, level)
+
+    def probability_of_waiting(self) -> Figure:
+        return self.one.probability_of_waiting()
+
+    def probability_of_blocking(self) -> Figure:
+        return self.one.probability_of_blocking()
+
+    def probability_of_abandoning(self) -> Figure | None:
+        return self.one.probability_of_abandoning()
+
+    def _total(self, name: str, seen_by: SeenBy) -> RandomVariable:
+        count = getattr(self.one, name)
+        each = count("time")
+        if self.independent:
+            return CountSum([each if seen_by == "time" else count(seen_by), *[each] * (self.copies - 1)])
+        if seen_by != "time":
+            raise NoMethod
+        return Moments(each.mean().times(self.copies))
+
+    def number_in_system(self, seen_by: SeenBy) -> RandomVariable:
+        return self._total("number_in_system", seen_by)
+
+    def number_in_queue(self, seen_by: SeenBy) -> RandomVariable:
+        return self._total("number_in_queue", seen_by)
+
+    def waiting_time(self) -> RandomVariable:
+        return self.one.waiting_time()
+
+    def response_time(self) -> RandomVariable:
+        return self.one.response_time()
+
+    def classes(self) -> Sequence[Solution]:
+        return [Replicated(each, self.copies, independent=self.independent) for each in self.one.classes()]
+
+    def notices(self) -> Sequence[Notice]:
+        return self.one.notices()
+
+
+def _every_nth(gap: Law, count: int) -> Law | None:
+    """The sum of so many gaps, if a law that we have describes it."""
+    if isinstance(gap, Deterministic):
+        return gap.scaled(count)
+    if isinstance(gap, Gamma):
+        return Gamma(gap.shape * count, gap.scale)
+    if not 0 < gap.phase_count * count <= limits.PHASES:
+        return None
+    phases = gap.phases()
+    onward = np.kron(np.eye(count, k=1), np.outer(phases.exit_rates, phases.initial))
+    generator = np.kron(np.eye(count), phases.generator) + onward
+    return phase_type_law(np.kron(np.eye(count)[0], phases.initial), generator.astype(float))
+
+
+def _one_in_n(gap: Law, count: int) -> Law | None:
+    """The sum of a geometric number of gaps, if a law that we have describes it."""
+    if not gap.phase_count:
+        return None
+    phases = gap.phases()
+    passed_over = np.outer(phases.exit_rates, phases.initial) * (1 - 1 / count)
+    return phase_type_law(phases.initial, phases.generator + passed_over)
+
+
+def one_replica(network: Network) -> tuple[Network, bool] | None:
+    """One replica with the arrivals that it sees, and whether it is independent of the others."""
+    (station,), (first, *others) = network.stations, network.classes
+    count, poisson = station.replicas, not any(each.interarrival for each in network.classes)
+    independent = poisson and station.balancer == "random"
+    if any(each.population for each in network.classes) or station.balancer not in ("random", "round-robin"):
+        return None
+    gap = None
+    if not independent:
+        split = _one_in_n if station.balancer == "random" else _every_nth
+        gap = None if others else split(first.interarrival or Gamma(1.0, 1 / first.arrival_rate), count)
+        if gap is None:
+            return None
+    classes = (
+        replace(each, arrival_rate=each.arrival_rate / count, interarrival=gap) for each in network.classes
+    )
+    return Network((replace(station, replicas=1),), tuple(classes)), independent
+
+
+def solve(network: Network, effort: Effort, solve_queue: SolveQueue) -> Solution | None:
+    """For a network in which each request is one visit to the only station."""
+    (station,) = network.stations
+    split = one_replica(network) if station.replicas > 1 and (station.servers or station.capacity) else None
+    if split is None:
+        return None
+    replica, independent = split
+    # A figure that is no total reads the same from one replica, which can then stop at a clear verdict.
+    if any(need.name in _TOTALS for need in effort.needs):
+        effort = for_a_piece(effort)
+    effort = replace(effort, needs=tuple(need._replace(part=None) for need in effort.needs))
+    queue = replica.as_queue()
+    one = solve_queue(queue, effort) if queue else None
+    return one and Replicated(one, station.replicas, independent=independent)
