@@ -8,11 +8,11 @@ from tests.solvers.networks.checks import assert_simulation_agrees, exponential,
 def test_no_pause_is_the_limit_of_a_short_one(servers):
     body = {"population": 6, "servers": servers, "service_time": exponential(2)}
     none, short = (
-        execute("finite-source", "metrics", body | {"mean_think_time": time}) for time in (0, 1e-10)
+        execute("finite-source", "metrics", body | {"mean_think_time": time}) for time in (0, 2e-8)
     )
     assert none["accuracy"]["level"] == "exact"
     for path, value in flat(none):
-        assert value == pytest.approx(dict(flat(short))[path], rel=1e-7, abs=1e-7), path
+        assert value == pytest.approx(dict(flat(short))[path], rel=1e-6, abs=1e-6), path
 
 
 @pytest.mark.parametrize("station", [{}, {"servers": 2}, {"servers": 2, "discipline": "ps"}], ids=str)

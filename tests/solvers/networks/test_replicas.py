@@ -6,7 +6,7 @@ from sojourn.operations import execute
 from tests.solvers.networks.checks import assert_simulation_agrees, constant, exponential, lognormal, means
 
 ERLANG = {"type": "erlang", "mean": 0.5, "stages": 2}
-BURSTY = {"type": "hyperexponential", "mean": 0.5, "cv": 2}
+BURSTY = {"type": "hyperexponential", "probabilities": [0.8, 0.2], "means": [0.25, 1.5]}
 
 
 @pytest.mark.parametrize("replicas", [3, 5000])
