@@ -21,6 +21,8 @@ from sojourn.variables.variable import NoMethod
 from sojourn.work import Meter
 
 _MEAN, _VARIANCE = methodcaller("mean"), methodcaller("variance")
+#: Like a variance, these take more than the means, so a network is not simulated for their sake alone.
+_INCIDENTAL = ("probability_empty", "probability_of_waiting")
 
 
 def _without_simulating(evaluation: Evaluation, name: str, moment: methodcaller) -> Figure | None:
@@ -32,6 +34,14 @@ def _without_simulating(evaluation: Evaluation, name: str, moment: methodcaller)
         return None
 
 
+def _share_without_simulating(evaluation: Evaluation, name: str) -> Figure | None:
+    try:
+        share: Figure = getattr(evaluation.solution, name)()
+    except NoMethod:
+        return None
+    return share
+
+
 def _figures(
     evaluation: Evaluation, names: Sequence[str], percents: Sequence[float], report: Report, prefix: str
 ) -> dict[str, Any]:
@@ -40,7 +50,9 @@ def _figures(
     quantiles = methodcaller("quantiles", list(map(percentile_of, percents)))
     for name in names:
         path = prefix + name
-        if name in SCALARS:
+        if name in _INCIDENTAL and not keys and not evaluation.system.as_line():
+            figures[name] = report.add(_share_without_simulating(evaluation, name), path)
+        elif name in SCALARS:
             figures[name] = report.add(evaluation.scalar(name), path)
         elif name in MAIN_QUANTITIES:
             variance = (
