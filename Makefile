@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run test lint test-image bench generated openapi
+.PHONY: run test lint test-image bench bench-real generated openapi
 
 run: $(VENV)/with-service
 	$(BIN)/sojourn serve $(ARGS)
@@ -30,6 +30,10 @@ bench: $(VENV)/with-test $(VENV)-peers/with-peers
 	$(BIN)/python -m tests.benchmarks.growth
 	$(BIN)/python -m tests.benchmarks.end_to_end
 	$(BIN)/python -m tests.benchmarks.measurement_files
+	$(BIN)/python -m tests.benchmarks.service_times
+
+bench-real: $(VENV)/with-test $(VENV)/with-bench
+	$(BIN)/python -m tests.benchmarks.real_server $(ARGS)
 
 generated openapi: $(VENV)/with-service $(VENV)/with-lint
 	$(BIN)/python -m sojourn.api.openapi openapi/openapi.json
