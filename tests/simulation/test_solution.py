@@ -225,7 +225,7 @@ def test_an_event_that_was_not_seen_is_not_called_impossible():
     for figure in (solution.probability_of_waiting(), solution.waiting_time().mean()):
         assert figure.value == 0
         assert 4.8e-10 < figure.error < 1e-4
-    assert solution.response_time().curve(np.array([100.0])).error[0] > 1e-6
+    assert solution.waiting_time().curve(np.array([100.0])).error[0] > 1e-6
     assert solution.customers < 500_000
     assert codes(solution) == []
     holds(solve(Queue(UNIT, 1e-8), SHORT).served_per_busy_period().variance().plus(1), 1 + 1e-8, 1e-3)
@@ -234,8 +234,15 @@ def test_an_event_that_was_not_seen_is_not_called_impossible():
 @pytest.mark.parametrize("law", [UNIT, lognormal(2), pareto(2.5)])
 def test_a_percentile_beyond_the_data_does_not_look_precise(law):
     far = Percentile.of_tail(1e-9)
-    figure = solve(Queue(law, 1.0, servers=16), SHORT).response_time().quantiles([far])[0]
+    stations = ((Station("", 16), law), (Station("", 16), Deterministic(1e-9)))
+    figure = solve(Network.in_series(stations, 1.0), SHORT).response_time().quantiles([far])[0]
     assert figure.value < law.quantile(far) < figure.value + figure.error
+
+
+@pytest.mark.parametrize("law", [UNIT, lognormal(2), pareto(2.5)])
+def test_a_response_has_the_tail_of_its_service_however_short_the_run(law):
+    far = Percentile.of_tail(1e-9)
+    holds(solve(Queue(law, 1.0, servers=16), SHORT).response_time().quantiles([far])[0], law.quantile(far))
 
 
 @pytest.mark.parametrize("queue", [Queue(lognormal(3), 0.001), Queue(Gamma(25, 0.04), 0.5)])
@@ -259,9 +266,10 @@ def test_intervals_cover():
 
 def test_the_controls_shorten_the_run():
     # Plain averaging needs 13 million customers here. The mean wait is from 240 million of them.
-    solution = solve(Queue(lognormal(2), 6.4, servers=8), Effort())
-    holds(solution.waiting_time().mean(), 0.5718, 0.02)
-    assert solution.customers < 2_500_000
+    solutions = [solve(Queue(lognormal(2), 6.4, servers=8), Effort(seed=seed)) for seed in range(5)]
+    for solution in solutions:
+        holds(solution.waiting_time().mean(), 0.5718, 0.02)
+    assert np.median([solution.customers for solution in solutions]) < 2_500_000
 
 
 @pytest.mark.parametrize(

@@ -30,8 +30,9 @@ class Purpose(IntEnum):
 
 
 def generator(seed: int, purpose: Purpose, station: int = 0) -> np.random.Generator:
-    entropy = np.random.SeedSequence(seed, spawn_key=(int(purpose), station))
-    return np.random.Generator(np.random.SFC64(entropy))
+    from sojourn.simulation.draws import VectorGenerator  # which loads Numba
+
+    return VectorGenerator(np.random.SeedSequence(seed, spawn_key=(int(purpose), station)))
 
 
 class Clock(NamedTuple):

@@ -15,6 +15,8 @@ A tail probability is no such function, so percentiles get two more for each wai
 
     H    min(W, k) X, less the change in the integral of min(W, k)
     I    whether U exceeds k, centred: with Poisson arrivals the fast server is M/G/1, which is solved
+
+Several servers get those of `near_work` too.
 """
 
 import math
@@ -27,9 +29,10 @@ from sojourn.numerics.compiled import compiled
 from sojourn.simulation.line.columns import COLUMNS
 from sojourn.simulation.line.dynamics import Dynamics, variability
 from sojourn.simulation.line.ladder import Ladder
-from sojourn.simulation.line.path import Inputs
+from sojourn.simulation.line.near_work import NearWork
+from sojourn.simulation.line.path import Block
 
-_FIRST_END, _FIRST_RUNG = COLUMNS.index("ΔU²"), COLUMNS.index("H0")
+_FIRST_END, _FIRST_RUNG, _FIRST_NEAR = map(COLUMNS.index, ("ΔU²", "H0", "V00"))
 
 
 @compiled("f8(f8[::1], f8[::1], f8, f8, f8, f8[::1])")
@@ -44,7 +47,7 @@ def _fast_server(gaps: Array, work: Array, share: float, ceiling: float, wait: f
 def _add_sums(gaps: Array, work: Array, fast: Array, waits: Array, known: Array, sums: Array) -> None:
     mean_gap, mean, mean_cut, mean_square = known[0], known[1], known[2], known[3]
     cut, gap_weight, work_weight = known[4], known[5], known[6]
-    a = s = s_cut = s_squared = ux = ux_cut = wx = wx_cut = long_u = long_w = 0.0
+    a = s = s_cut = s_squared = ux = ux_cut = wx = wx_cut = long_u = long_w = lead = 0.0
     for n in range(len(gaps)):
         gap = (gaps[n] - mean_gap) * gap_weight
         whole, part = (work[n] - mean) * work_weight, (min(work[n], cut) - mean_cut) * work_weight
@@ -54,7 +57,8 @@ def _add_sums(gaps: Array, work: Array, fast: Array, waits: Array, known: Array,
         wx, wx_cut = wx + waits[n] * (whole - gap), wx_cut + waits[n] * (part - gap)
         is_long = 1.0 if work[n] > cut else 0.0
         long_u, long_w = long_u + fast[n] * is_long, long_w + waits[n] * is_long
-    for column, total in enumerate((long_u, long_w, a, s, s_cut, s_squared, ux, ux_cut, wx, wx_cut)):
+        lead += waits[n] - fast[n]
+    for column, total in enumerate((long_u, long_w, lead, a, s, s_cut, s_squared, ux, ux_cut, wx, wx_cut)):
         sums[column] += total
 
 
@@ -62,13 +66,13 @@ def _add_sums(gaps: Array, work: Array, fast: Array, waits: Array, known: Array,
 def _add_rungs(
     gaps: Array, work: Array, fast: Array, waits: Array, known: Array, rungs: Array, sums: Array
 ) -> None:
-    mean_gap, mean, gap_weight, work_weight = known[0], known[1], known[5], known[6]
+    mean_gap, gap_weight, work_weight, cut, mean = known[0], known[5], known[6], known[7], known[8]
     for index in range(len(rungs)):
         rung = rungs[index]
         hinge = passed = fast_passed = 0.0
         for n in range(len(gaps)):
             hinge += min(waits[n], rung) * (
-                (work[n] - mean) * work_weight - (gaps[n] - mean_gap) * gap_weight
+                (min(work[n], cut) - mean) * work_weight - (gaps[n] - mean_gap) * gap_weight
             )
             passed += 1.0 if waits[n] > rung else 0.0
             fast_passed += 1.0 if fast[n] > rung else 0.0
@@ -80,11 +84,12 @@ class Controls:
     """Adds each block's controls, in the order of `columns.COLUMNS`, to a row of sums."""
 
     def __init__(self, station: Dynamics, ladder: Ladder, unit: float) -> None:
+        self._near_work = NearWork(station, unit) if station.horizons.size else None
         queue, service = station.queue, station.queue.service
         self._share = 1 / min(station.servers, 2 * station.load + 1)
         bound = (queue.capacity or queue.population or math.inf) * service.mean * self._share
         self._ceiling = min(bound, 2 * (queue.mean_patience or math.inf), 1e100 * unit) / unit
-        self._fast_wait = 0.0
+        self._fast_wait, self._roomy = 0.0, station.is_roomy
         self._ends = np.zeros(3)
         self._rungs, self._fast_tails = ladder.waits / unit, ladder.tails
         self._integrals = np.zeros(len(self._rungs))
@@ -105,13 +110,21 @@ class Controls:
                 cut / unit,
                 float(random_gaps and not queue.population),
                 self._share * random_work,
+                *(
+                    (cut / unit, mean_cut / unit)
+                    if station.horizons.size
+                    else (1e100, size * service.mean / unit)
+                ),
             ]
         )
 
-    def add(self, inputs: Inputs, sums: Array) -> None:
-        gaps, work, waits = inputs
-        fast = np.empty(len(gaps))
-        self._fast_wait = _fast_server(gaps, work, self._share, self._ceiling, self._fast_wait, fast)
+    def add(self, block: Block, sums: Array) -> None:
+        gaps, work, waits = block.inputs
+        if self._near_work and (readings := block.whole.readings) is not None:
+            self._near_work.add(readings, sums[_FIRST_NEAR:])
+        fast = waits if self._roomy and waits.size else np.empty(len(gaps))
+        if fast is not waits:
+            self._fast_wait = _fast_server(gaps, work, self._share, self._ceiling, self._fast_wait, fast)
         waits = waits if waits.size else fast
         _add_sums(gaps, work, fast, waits, self._known, sums)
         u, w = fast[-1], waits[-1]
@@ -119,7 +132,7 @@ class Controls:
         sums[_FIRST_END:_FIRST_RUNG] += ends - self._ends
         self._ends = ends
         if self._rungs.size:
-            by_rung = sums[_FIRST_RUNG:].reshape(4, -1)
+            by_rung = sums[_FIRST_RUNG:_FIRST_NEAR].reshape(4, -1)
             _add_rungs(gaps, work, fast, waits, self._known, self._rungs, by_rung)
             below = np.minimum(self._rungs, w)
             integrals = below * (w - below / 2)

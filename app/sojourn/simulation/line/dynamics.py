@@ -10,8 +10,11 @@ rests on them, but for the errors of events that were never seen.
 import math
 from functools import cached_property
 
+import numpy as np
+
 from sojourn.distributions.empirical import Trace
-from sojourn.distributions.law import Law
+from sojourn.distributions.law import NO_POINTS, Law, Percentile
+from sojourn.numerics.arrays import Array
 from sojourn.systems.queue import Queue
 
 
@@ -43,6 +46,8 @@ class Dynamics:
         joining = queue.join_probability
         self._gap_variability = joining * variability(queue.interarrival) + 1 - joining
         self._gap_variability += max(map(variability, upstream), default=0.0)
+        work_variability = variability(queue.service) / batch + self._batch_variability
+        self._variance = self._gap_variability + min(self.rho, 1.0) ** 2 * work_variability
         self.never_waits = self._never_waits()
         #: In events.
         self.backlog_memory = 0.0 if self.never_waits else self._backlog_memory()
@@ -65,17 +70,32 @@ class Dynamics:
         return exponent > 100 and queue.service.tail_index > 2
 
     def _backlog_memory(self) -> float:
-        queue, batch = self.queue, self.queue.mean_batch_size
-        work_variability = variability(queue.service) / batch + self._batch_variability
-        variance = self._gap_variability + min(self.rho, 1.0) ** 2 * work_variability
+        queue, batch, variance = self.queue, self.queue.mean_batch_size, self._variance
         memory = variance / max((1 - self.rho) ** 2, 1e-30)
         if queue.capacity:
             room = (queue.capacity - self.servers + 1) / batch
             memory = min(memory, room**2 / max(variance, 1e-30) + variance)
-        # Impatience and a finite source both pull the backlog back in proportion to its length.
-        if pull := queue.population or queue.arrival_rate * (queue.mean_patience or 0):
-            memory = min(memory, pull + variance)
-        return memory
+        if queue.patience:
+            memory = min(memory, 2 * self._offered_wait[1] / max(variance, 1e-30) + variance)
+        # A finite source pulls the backlog back in proportion to its length.
+        return min(memory, queue.population + variance) if queue.population else memory
+
+    @cached_property
+    def _offered_wait(self) -> tuple[float, float]:
+        """Its mean and variance, in gaps, as a diffusion whose drift at x is ρ P(patience > x) - 1."""
+        patience, rate = self.queue.patience, self.queue.arrival_rate * self.queue.join_probability
+        assert patience
+        if not self._variance:
+            return rate * patience.mean, 0.0
+        # Its likeliest value is where the drift is 0, and it may lie very close around that.
+        peak = rate * patience.quantile(Percentile.of_tail(1 / self.rho)) if self.rho > 1 else 0.0
+        offsets = self._variance * np.geomspace(1e-2, 1e12, 300)
+        x = np.concatenate([[0.0], peak - offsets[offsets < peak][::-1], peak + offsets])
+        drift = self.rho * patience.sf((x[:-1] + x[1:]) / 2 / rate) - 1
+        exponents = 2 * np.cumsum(drift * np.diff(x)) / self._variance
+        weights = np.exp(exponents - exponents.max()) * np.diff(x)
+        mean = np.average(x[1:], weights=weights)
+        return float(mean), float(np.average((x[1:] - mean) ** 2, weights=weights))
 
     def _stay_memory(self) -> float:
         queue, batch = self.queue, self.queue.mean_batch_size
@@ -84,15 +104,14 @@ class Dynamics:
             return crowded + self.busy * (1 + variability(queue.service)) / 2
         memory = self.load / batch * (1 + variability(queue.service)) / 2
         if self.rho > 1:
-            stays = [queue.arrival_rate * queue.mean_patience] if queue.mean_patience else []
-            if queue.capacity:
-                room = (queue.capacity - self.servers) / batch
-                # An overloaded queue has first to fill, which its warm-up must allow for.
-                filling = room * self.rho / (self.rho - 1)
-                if self.backlog_memory:
-                    filling = min(filling, room**2)
-                stays.append(max(room * self.rho, filling / 5))
-            memory += min(stays)
+            room = (queue.capacity - self.servers) / batch if queue.capacity else math.inf
+            if queue.patience:
+                room = min(room, self._offered_wait[0])
+            # An overloaded queue has first to fill, which its warm-up must allow for.
+            filling = room * self.rho / (self.rho - 1)
+            if self.backlog_memory:
+                filling = min(filling, room**2)
+            memory += max(room * (self.rho if queue.capacity else 1.0), filling / 5)
         return memory
 
     @cached_property
@@ -111,7 +130,44 @@ class Dynamics:
         wait = self.heavy_traffic_wait + queue.mean_batch_size * service / 2
         if bound := queue.capacity or queue.population:
             wait = min(wait, (bound + variability(queue.service)) * service)
-        return min(wait, queue.mean_patience or math.inf)
+        if queue.patience:
+            offered = self._offered_wait[0] / queue.arrival_rate / queue.join_probability
+            wait = min(wait, offered + service, queue.patience.highest)
+        return wait
+
+    @property
+    def is_poisson(self) -> bool:
+        """Whether customers come one by one, as a Poisson process, with independent service times."""
+        queue = self.queue
+        other = queue.interarrival or queue.batch_size or queue.population or self.upstream
+        return not other and not isinstance(queue.service, Trace)
+
+    @cached_property
+    def horizons(self) -> Array:
+        """Those of `near_work`; none where its controls do not apply."""
+        queue = self.queue
+        several = 1 < self.servers < 4 * self.load + 4 and not self.never_waits
+        replayed = isinstance(queue.service, Trace) or isinstance(queue.interarrival, Trace)
+        plain = queue.is_lossless and not (queue.batch_size or queue.population or replayed)
+        if not (several and plain and queue.service.tail_index > 2):
+            return NO_POINTS
+        return self.residual_service * np.array([0.5, 2.0, 8.0])
+
+    @property
+    def is_roomy(self) -> bool:
+        """Whether so many servers are to spare that the queue is nothing like one fast server."""
+        return bool(self.horizons.size) and self.servers - self.load > max(0.8 * math.sqrt(self.load), 2.2)
+
+    @property
+    def group(self) -> int:
+        """Customers few enough to change the work ahead but little, and enough to pay for reading it."""
+        return int(
+            max(min(self.load * (1 + variability(self.queue.service)) / 24, self.load / 3), self.busy / 8, 8)
+        )
+
+    @property
+    def residual_service(self) -> float:
+        return self.queue.service.mean * (1 + variability(self.queue.service)) / 2
 
     @property
     def crowd(self) -> float:

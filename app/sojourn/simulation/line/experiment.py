@@ -2,22 +2,24 @@
 
 import math
 from collections.abc import Callable, Mapping
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sojourn import work
+from sojourn.distributions.empirical import Trace
 from sojourn.errors import LimitExceeded, Unsupported
 from sojourn.simulation.line import watch
-from sojourn.simulation.line.columns import CONTROLS, HINGES, INDICATORS, witnessed
+from sojourn.simulation.line.columns import COLUMNS, CONTROLS, HINGES, INDICATORS, OF_MANY, witnessed
 from sojourn.simulation.line.dynamics import bottleneck, stations_of
+from sojourn.simulation.line.fast_server import FastServer
 from sojourn.simulation.line.ladder import Ladder, make_ladder
 from sojourn.simulation.line.plan import LARGEST_CROWD, TANDEM_LUGGAGE, Plan, make_plan
 from sojourn.simulation.line.watch import Subject
-from sojourn.simulation.statistics.estimator import Estimator
+from sojourn.simulation.statistics.episodes import Episodes, Missed
+from sojourn.simulation.statistics.estimator import Estimator, can_carry
 from sojourn.simulation.statistics.source import Controlled, Grid, Record, Source, is_count
-from sojourn.simulation.statistics.tails import Cause
 from sojourn.simulation.streams import Clock
 from sojourn.systems.effort import Effort
 from sojourn.systems.queue import Queue
@@ -47,6 +49,9 @@ class Experiment(Source[int | None]):
         self._shortfall = shortfall
         # Read now, so that the run's length does not depend on which figure is asked for first.
         self._seconds = work.remaining()
+        self._episodes = [Episodes(queue) for queue in queues]
+        #: The replays that keep up with the first pass while that is still being judged.
+        self._following: list[Pass] | None = None
         self._tallied: dict[Subject, Pass] = {}
         self._binned: dict[Subject, Pass] = {}
         self._estimators: dict[tuple[int, tuple[str, ...]], Estimator] = {}
@@ -54,16 +59,43 @@ class Experiment(Source[int | None]):
     @cached_property
     def clock(self) -> Clock:
         laws = [queue.service for queue in self.queues]
-        gaps = self.queues[0].interarrival
-        return Clock.for_laws([*laws, gaps] if gaps else laws, laws[0].mean)
+        entry = self.queues[0]
+        laws += [entry.interarrival] if entry.interarrival else []
+        # A wait can end just as patience does only where customers come at set distances.
+        if entry.patience and (
+            entry.batch_size or (entry.interarrival and entry.interarrival.atoms.points.size)
+        ):
+            laws.append(entry.patience)
+        return Clock.for_laws(laws, laws[0].mean)
 
     @cached_property
     def plan(self) -> Plan:
-        return make_plan(self.stations, self.effort, self._seconds)
+        needs = self.effort.needs
+        of_times = bool(needs) and all(need.name in ("waiting_time", "response_time") for need in needs)
+        hasty = of_times and bool(self.fast_server and self.fast_server.is_near)
+        return make_plan(self.stations, self.effort, self._seconds, hasty=hasty)
+
+    @cached_property
+    def fast_server(self) -> FastServer | None:
+        return FastServer.beside(self.stations[0]) if len(self.stations) == 1 else None
+
+    @cached_property
+    def _wants_distributions(self) -> bool:
+        needs = self.effort.needs
+        return any(need.distribution for need in needs) if needs else bool(self.effort.percentiles)
+
+    @cached_property
+    def convolves(self) -> bool:
+        """Whether the response time is a wait that has no atom but 0, plus an independent service time."""
+        queue, gaps = self.queues[0], self.queues[0].interarrival
+        together = queue.batch_size or (gaps and gaps.atoms.points.size)
+        independent = not isinstance(queue.service, Trace) and queue.discipline in ("fcfs", "lcfs")
+        return len(self.queues) == 1 and independent and not (self.lumpy and together)
 
     @cached_property
     def _ladder(self) -> Ladder:
-        return make_ladder(self.stations[bottleneck(self.stations)], self.effort)
+        station = self.stations[bottleneck(self.stations)]
+        return make_ladder(station, self.fast_server) if self._wants_distributions else Ladder()
 
     @cached_property
     def lumpy(self) -> bool:
@@ -80,6 +112,8 @@ class Experiment(Source[int | None]):
 
     def _grid(self, subject: Subject) -> Grid:
         place, name = subject
+        if self.convolves and name == "waiting_time":
+            return Grid(False, None, 16 if min(self.effort.precision, self.effort.finest) > 0.004 else 64)
         if is_count(name) or not self.lumpy:
             return Grid(is_count(name))
         if place is None or name != "response_time":
@@ -90,6 +124,13 @@ class Experiment(Source[int | None]):
         importance = weights / (service.sf(points) + weights)
         return Grid(False, self.clock.convert(points[np.argsort(-importance, kind="stable")[:256]]))
 
+    @cached_property
+    def _glances(self) -> bool:
+        """Whether the first pass counts who is present, which costs little where it reads the work ahead."""
+        needs = self.effort.needs
+        wanted = not needs or any(need.name.startswith(("number_", "probability_empty")) for need in needs)
+        return wanted and self._is_pool and self.stations[0].is_poisson
+
     def _companions(self, subject: Subject | None) -> dict[Subject, Grid | None]:
         """What to watch in the pass that `subject` calls for; None calls for the first."""
         places: list[int | None] = [*range(len(self.queues)), *([None] if len(self.queues) > 1 else [])]
@@ -97,8 +138,11 @@ class Experiment(Source[int | None]):
         if subject is None and all(station.never_waits for station in self.stations):
             subject = (0, watch.COUNTS_BY_TIME[0])  # the times are known
         if subject is None or subject[1] in watch.TIMES:
-            binned = subject is not None or bool(self.effort.percentiles)
-            times = [(place, name) for place in places for name in ("waiting_time", "response_time")]
+            binned = subject is not None or self._wants_distributions
+            timed = ("waiting_time",) if self.convolves else ("waiting_time", "response_time")
+            times = [(place, name) for place in places for name in timed]
+            if subject is None and self._glances:
+                times += [(0, name) for name in watch.COUNTS_BY_TIME]
             flows = watch.FLOWS if entry.capacity or entry.mean_patience else ()
             return {each: self._grid(each) if binned else None for each in times} | {
                 (0, name): None for name in flows
@@ -125,11 +169,12 @@ class Experiment(Source[int | None]):
 
         return Pass(self.stations, self.plan, self.clock, self._ladder, self.effort.seed, subjects, prepaid)
 
-    def _keep(self, finished: "Pass") -> None:
-        for subject, tally in finished.tallies.items():
-            self._tallied.setdefault(subject, finished)
+    def _keep(self, source: "Pass") -> None:
+        for subject, tally in source.tallies.items():
+            if not tally.grid or source is self.first or subject[1].startswith("number_"):
+                self._tallied.setdefault(subject, source)
             if tally.grid:
-                self._binned.setdefault(subject, finished)
+                self._binned.setdefault(subject, source)
 
     def run(self) -> "Pass":
         """The first pass, which is run now if it has not been."""
@@ -137,12 +182,17 @@ class Experiment(Source[int | None]):
             work.charge(_ENTRY_FEE, "the simulation")
             self.first, doubtful = self._start(self._companions(None), _ENTRY_FEE), set(self.doubtful)
             self._keep(self.first)
+            self._following = []
             try:
                 self.first.extend_until(self._shortfall)
+                for source in (self.first, *self._following):
+                    source.extend(self.first.events)
+                    source.finish()
             except BaseException:
                 self.first, self._tallied, self._binned = None, {}, {}
                 raise
-            self.first.finish()
+            finally:
+                self._following = None
             self.doubtful = doubtful
         return self.first
 
@@ -150,12 +200,24 @@ class Experiment(Source[int | None]):
         first, kept = self.run(), self._binned if binned else self._tallied
         if subject not in kept:
             subjects = self._companions(subject)
-            if binned and not subjects[subject]:
+            if self._glances and subject[1] not in watch.COUNTS_BY_TIME:
+                subjects = {
+                    each: grid for each, grid in subjects.items() if each[1] not in watch.COUNTS_BY_TIME
+                }
+            if subject not in subjects or (binned and not subjects[subject]):
                 subjects = {subject: self._grid(subject)}
             replay = self._start(subjects)
-            replay.extend(self.plan.replayed(first.events))
-            replay.finish()
+            if self._following is None:
+                further = not binned and self._glances and not subject[1].startswith("number_")
+                replay.extend(
+                    self.plan.sampled(first.events) if further else self.plan.replayed(first.events)
+                )
+                replay.finish()
+            else:
+                self._following.append(replay)
             self._keep(replay)
+        if self._following and kept[subject] in self._following:
+            kept[subject].extend(first.events)
         return kept[subject]
 
     def record(self, subject: Subject, binned: bool = False) -> Record:
@@ -177,12 +239,22 @@ class Experiment(Source[int | None]):
     def is_random(self) -> bool:
         return any(station.backlog_memory for station in self.stations)
 
-    def rare_share(self, subject: Subject, cause: Cause, order: int, estimator: Estimator) -> float:
-        # The controls make up for what the run lacks of the service time's first two moments.
-        controlled = len(self.queues) == 1 and cause.law is self.queues[0].service
-        if controlled and order == 1 and cause.order(1) <= 2 and "S²" in estimator.controls:
-            return 0.0
-        return super().rare_share(subject, cause, order, estimator)
+    def makes_up_for_long_jobs(self, subject: Subject, estimator: Estimator) -> bool:
+        """With less than a server to spare, the mean wait is nearly linear in E[S²], which is a control."""
+        station = self.stations[0]
+        tight = len(self.stations) == 1 and station.queue.is_lossless and station.servers - station.load < 1
+        return tight and "S²" in estimator.controls
+
+    def missed(self, subject: Subject) -> Missed:
+        place, name = subject
+        arrivals = self.record(subject).events * self.queues[0].mean_batch_size
+        stations = self._episodes[: None if place is None else place + 1]
+        return reduce(Missed.joined, (episodes.missed(name, arrivals) for episodes in stations))
+
+    def lead(self) -> tuple[float, int]:
+        """The mean by which the waits exceed the fast server's, and the events that it comes from."""
+        first = self.run()
+        return first.controls[:, COLUMNS.index("W-U")].sum() / first.events * self.clock.unit, first.events
 
     def _estimator(self, source: "Pass", wanted: tuple[str, ...]) -> Estimator:
         widening, gaps = self.plan.shortness(source.batch), self.queues[0].interarrival
@@ -195,22 +267,38 @@ class Experiment(Source[int | None]):
             )
         return self._estimators[key]
 
-    def _controls(self, controlled: Controlled) -> tuple[str, ...]:
-        if controlled == "fully" and self.tail_index > 2:
-            return CONTROLS
-        return () if controlled == "not" else ("A", "S", "S'", "WX'") if self.tail_index > 4 else ("A", "S'")
+    @property
+    def _is_pool(self) -> bool:
+        """Whether the controls of several servers apply."""
+        return len(self.stations) == 1 and self.stations[0].horizons.size > 0
+
+    def _controls(self, source: "Pass", controlled: Controlled) -> tuple[str, ...]:
+        if controlled == "not":
+            return ()
+        if controlled == "gently" or self.tail_index <= 2:
+            return ("A", "S", "S'", "WX'") if self.tail_index > 4 else ("A", "S'")
+        station, without_fast = self.stations[0], ("A", "WX", "WX'", "ΔW²", *OF_MANY)
+        if self._is_pool and not station.is_roomy and can_carry(source.batches, len(CONTROLS + OF_MANY)):
+            return CONTROLS + OF_MANY
+        # Where waits outlast the services, the work within any horizon is nearly always all there can be.
+        calm = self._is_pool and (station.is_roomy or station.heavy_traffic_wait < station.horizons[0] / 2)
+        return without_fast if calm and can_carry(source.batches, len(without_fast)) else CONTROLS
 
     def estimator(self, subject: Subject, controlled: Controlled) -> Estimator:
-        return self._estimator(self._pass_with(subject, False), self._controls(controlled))
+        source = self._pass_with(subject, False)
+        return self._estimator(source, self._controls(source, controlled))
 
     def candidates(self, subject: Subject) -> list[Estimator]:
         source = self._pass_with(subject, True)
-        if not self.record(subject, True).sums[:, 0].all():
+        if not source.tallies[subject].sums[: source.batches, 0].all():
             return [self._estimator(source, ())]
-        gentle = self._controls("gently")
+        gentle = self._controls(source, "gently")
         sets = [gentle]
-        if self._ladder.waits.size and self.tail_index > 2:
-            sets += [(*gentle, *HINGES), (*CONTROLS, *HINGES)]
         if self._ladder.tails.size:
             sets.append((*gentle, *INDICATORS))
+        if self._is_pool:
+            rungs = (*HINGES[::2], *INDICATORS[::2]) if can_carry(source.batches, len(OF_MANY) + 9) else ()
+            sets.append(("A", *OF_MANY, *rungs))
+        elif self._ladder.waits.size and self.tail_index > 2:
+            sets += [(*gentle, *HINGES), (*CONTROLS, *HINGES)]
         return [self._estimator(source, wanted) for wanted in sets]

@@ -16,6 +16,9 @@ from sojourn.numerics.compiled import compiled, inlined
 Leaves = NDArray[np.uint32]
 Fates = NDArray[np.int8]
 SERVED, BLOCKED, ABANDONED = 0, 1, 2
+#: The columns of a reading: its time; by horizon, the work ahead; the busy servers; and by horizon, the work
+#: that its group adds.
+AHEAD, BUSY, ADDED, READING = 1, 5, 6, 10
 
 
 @compiled("void(f8[::1], f8[::1], u4[::1])")
@@ -64,6 +67,50 @@ def serve_in_order(arrivals: Array, services: Array, free: Array, servers: Leave
         start = max(arrivals[n], free[0])
         waits[n] = start - arrivals[n]
         _replace_earliest(free, servers, start + services[n])
+
+
+@compiled("UniTuple(f8, 5)(f8[::1], f8, f8, f8, f8)", reorder_sums=True)
+def _work_ahead(free: Array, now: float, near: float, middle: float, far: float) -> tuple[float, ...]:
+    first = second = third = whole = busy = 0.0
+    for server in range(len(free)):
+        left = max(free[server] - now, 0.0)
+        first, second = first + min(left, near), second + min(left, middle)
+        third, whole = third + min(left, far), whole + left
+        busy += 1.0 if left > 0 else 0.0
+    return first, second, third, whole, busy
+
+
+@compiled("void(f8[::1], f8[::1], f8[::1], u4[::1], f8[::1], f8, i8, f8[::1], f8[:, ::1])")
+def serve_in_groups(
+    arrivals: Array,
+    services: Array,
+    free: Array,
+    servers: Leaves,
+    waits: Array,
+    span: float,
+    size: int,
+    horizons: Array,
+    readings: Array,
+) -> None:
+    """As `serve_in_order`, with a reading before each group of `size` customers and one at the end.
+
+    Work is cut off at each of the three `horizons`, and in a fourth column not at all.
+    """
+    near, middle, far = horizons[0], horizons[1], horizons[2]
+    for group in range(len(readings)):
+        leader = group * size
+        now = readings[group, 0] = arrivals[leader] if leader < len(arrivals) else span
+        for column, ahead in enumerate(_work_ahead(free, now, near, middle, far)):
+            readings[group, AHEAD + column] = ahead
+        first = second = third = whole = 0.0
+        for n in range(np.uint64(leader), np.uint64(min(leader + size, len(arrivals)))):
+            start, service = max(arrivals[n], free[0]), services[n]
+            waits[n] = start - arrivals[n]
+            _replace_earliest(free, servers, start + service)
+            first, second = first + min(service, near), second + min(service, middle)
+            third, whole = third + min(service, far), whole + service
+        for column, added in enumerate((first, second, third, whole)):
+            readings[group, ADDED + column] = added
 
 
 @compiled("void(f8[::1], f8[::1], f8[::1], f8[::1], u4[::1], f8[::1], u4[::1], f8[::1], i1[::1])")

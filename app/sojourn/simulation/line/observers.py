@@ -59,6 +59,49 @@ class Times:
         return samples
 
 
+@compiled("f8[::1](f8[::1], f8[::1], f8[:, ::1], i8, f8[::1], f8, i8[::1])")
+def _count_at_readings(
+    arrivals: Array, waits: Array, readings: Array, group: int, earlier: Array, span: float, counts: Counts
+) -> Array:
+    """`earlier` are the starts of those who wait as the block begins. Returns the same for the next block."""
+    # Services start in order of arrival, so the queue runs from its `head` to the newcomer.
+    head = -len(earlier)
+    for index in range(len(counts) + 1):
+        newcomer, now = min(index * group, len(arrivals)), readings[index, 0]
+        if newcomer < len(arrivals) and not waits[newcomer]:
+            head = newcomer
+        while head < newcomer and (earlier[head] if head < 0 else arrivals[head] + waits[head]) <= now:
+            head += 1
+        if index < len(counts):
+            counts[index] = int(readings[index, loops.BUSY]) + newcomer - head
+    recent = arrivals[max(head, 0) :] + waits[max(head, 0) :]
+    return np.concatenate((earlier[len(earlier) + min(head, 0) :], recent)) - span
+
+
+class Glances:
+    """The counts that every so many customers find. Poisson arrivals see what an observer in time does."""
+
+    def __init__(self, servers: float, group: int) -> None:
+        self.servers = servers
+        self.group = group
+        self.starts = NO_POINTS
+
+    def observe(self, block: Block) -> Samples:
+        visits = block.whole
+        assert visits.readings is not None
+        counts = np.empty(len(visits.readings) - 1, np.int64)
+        self.starts = _count_at_readings(
+            visits.arrivals, visits.waits, visits.readings, self.group, self.starts, block.span, counts
+        )
+        least = counts.min()
+        masses = np.bincount(counts - least).astype(float)
+        levels = np.arange(least, least + len(masses), dtype=float)
+        return {
+            "number_in_system.time": Sample(levels, masses),
+            "number_in_queue.time": Sample(np.maximum(levels - self.servers, 0.0), masses),
+        }
+
+
 @compiled("f8(f8[::1], i8[::1], f8[::1], i8, f8, f8, f8[::1])")
 def _sample_workload(
     durations: Array, levels: Counts, admitted: Array, servers: int, load: float, phase: float, loads: Array

@@ -106,7 +106,8 @@ class Path:
         if queue.discipline != "fcfs":
             return Reordering(queue)
         if queue.is_lossless:
-            return InOrder(queue, present)
+            horizons = NO_POINTS if self._corridors else dynamics.horizons / self.clock.unit
+            return InOrder(queue, present, horizons, dynamics.group)
         random = generator(seed, Purpose.PATIENCE)
         patience = Stream(queue.patience, self.clock, random) if queue.patience else None
         return WithLosses(queue, present, patience)

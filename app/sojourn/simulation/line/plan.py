@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sojourn import limits, work
-from sojourn.distributions.empirical import Deterministic, Trace
+from sojourn.distributions.empirical import Deterministic, Empirical, Trace
 from sojourn.distributions.exponential import Exponential
 from sojourn.distributions.law import Law
 from sojourn.distributions.lognormal import Lognormal
@@ -15,13 +15,15 @@ from sojourn.simulation.line.dynamics import Dynamics
 from sojourn.systems.effort import Effort
 
 #: Batches are merged in pairs when there are this many.
-MOST_BATCHES = 192
+MOST_BATCHES = 256
 FEWEST_BATCHES = 16
 #: The most customers that may be present at once, for memory's sake.
 LARGEST_CROWD = 10_000_000
 #: A customer in a tandem carries its waits and services along, and takes this many times the room.
 TANDEM_LUGGAGE = 3
 
+# Enough to carry every control.
+_FIRST_BATCHES = 120
 # A shorter batch would spend its time in Python, not in the loops.
 _SHORTEST_BATCH = 4096
 _MEMORIES_A_BATCH = 4
@@ -43,6 +45,8 @@ def _customer_seconds(station: Dynamics) -> float:
     )
     if queue.discipline != "fcfs" or not queue.is_lossless or queue.batch_size:
         seconds += 1.5e-8
+    if queue.patience:
+        seconds += draw_seconds(queue.patience)
     pools = (None if station.never_waits else queue.servers, queue.capacity, queue.population)
     return seconds + sum(_pool_seconds(min(size, 2 * station.crowd + 1e4)) for size in pools if size)
 
@@ -56,7 +60,7 @@ def draw_seconds(law: Law | None) -> float:
         return 1e-8 + sum(1e-9 + draw_seconds(part) / len(law.laws) for part in law.laws)
     if law is None or isinstance(law, Trace | Deterministic | Exponential):
         return 4e-9
-    return 1e-8 if isinstance(law, Lognormal) else 2e-8
+    return 6e-9 if isinstance(law, Lognormal | Empirical) else 2e-8
 
 
 def _metered_seconds(law: Law | None) -> float:
@@ -90,16 +94,23 @@ class Plan:
         """How much of a run is replayed for the figures that no precision applies to."""
         return min(events, max(events // 4, self.first_batches * self.batch, _FULLY_REPLAYED))
 
+    def sampled(self, events: int) -> int:
+        """How much is replayed for the moments of the further quantities alone."""
+        return min(events, max(events // 16, FEWEST_BATCHES * self.batch))
+
     def shortness(self, batch: int) -> float:
         """By what factor to widen intervals from batches too short to be independent; 1 if they are not."""
         return math.sqrt(max(_MEMORIES_A_BATCH * self.memory / batch, 1.0))
 
 
-def make_plan(stations: list[Dynamics], effort: Effort, seconds: float) -> Plan:
-    """`seconds` is what the request has left; the first pass and one replay get about half of it."""
+def make_plan(stations: list[Dynamics], effort: Effort, seconds: float, *, hasty: bool = False) -> Plan:
+    """`seconds` is what the request has left; the first pass and one replay get about half of it.
+
+    A `hasty` run is first judged before it has outlasted the backlog's memory.
+    """
     entry = stations[0].queue
     size = entry.mean_batch_size
-    laws = [entry.interarrival, *(station.queue.service for station in stations)]
+    laws = [entry.interarrival, entry.patience, *(station.queue.service for station in stations)]
     thinning = 1 / entry.join_probability if entry.interarrival else 1.0
     path = size * thinning * sum(map(_customer_seconds, stations))
     census = 2.5e-8 * size * (len(stations) + 2 * (len(stations) > 1))
@@ -117,17 +128,21 @@ def make_plan(stations: list[Dynamics], effort: Effort, seconds: float) -> Plan:
         min(allowed / (path + metered + replay / 4), (allowed - _FULLY_REPLAYED * replay) / (path + metered)),
     )
     longest = min(longest, (effort.max_customers or limits.SIMULATED_CUSTOMERS) / size)
+    longest = min(longest, max(effort.seconds, _LEAST_SECONDS / 2) / (path + metered))
     if all(station.never_waits for station in stations):
         longest = min(longest, _EVENTS_FOR_COUNTS)
 
     backlog = max(station.backlog_memory for station in stations)
     memory = backlog + sum(station.stay_memory for station in stations)
     lap = _lap([len(law.sequence) if isinstance(law, Trace) else 1 for law in laws], longest)
-    warm_up = int(min(max(10 * memory + 2 * lap, _SHORTEST_BATCH), longest / 5))
+    awaited = memory - backlog * hasty
+    warm_up = int(min(max(10 * awaited + 2 * lap, _SHORTEST_BATCH), longest / 5))
     # Many batches feed the control variates, which pay where the backlog is what varies.
-    most = MOST_BATCHES if len(stations) <= 6 else MOST_BATCHES // 4
-    needed = max(_MEMORIES_A_BATCH * memory, lap)
-    first = most // 2 if needed < max(8 * backlog, 10 * _SHORTEST_BATCH) else 24
+    most = MOST_BATCHES if len(stations) <= 6 else 48
+    needed = max(_MEMORIES_A_BATCH * awaited, lap)
+    first = min(most // 2, _FIRST_BATCHES) if needed < max(8 * backlog, 10 * _SHORTEST_BATCH) else 24
+    if effort.needs and needed > _SHORTEST_BATCH:
+        first = max(24, min(first, int(first * _SHORTEST_BATCH / needed)))
     left = longest - warm_up
     batch = min(max(needed, min(_SHORTEST_BATCH, left / first)), left / FEWEST_BATCHES)
     batch = max(math.ceil(batch) if batch == needed else int(batch), 1)

@@ -8,11 +8,12 @@ import numpy as np
 from sojourn import work
 from sojourn.errors import LimitExceeded
 from sojourn.numerics.arrays import Array
+from sojourn.simulation import draws  # noqa: F401  (so that it is compiled with the rest)
 from sojourn.simulation.line.columns import COLUMNS
 from sojourn.simulation.line.controls import Controls
 from sojourn.simulation.line.dynamics import Dynamics
 from sojourn.simulation.line.ladder import Ladder
-from sojourn.simulation.line.observers import Census, Observer, TandemCensus, Times
+from sojourn.simulation.line.observers import Census, Glances, Observer, TandemCensus, Times
 from sojourn.simulation.line.path import Block, Path
 from sojourn.simulation.line.plan import FEWEST_BATCHES, LARGEST_CROWD, Plan
 from sojourn.simulation.line.watch import TIMES, Subject
@@ -22,7 +23,7 @@ from sojourn.simulation.statistics.tally import Tally, merge_pairs
 from sojourn.simulation.streams import Clock
 
 # Customers a block: few enough to stay in the processor's cache, unless more than that are present.
-_BLOCK = 8192
+_BLOCK = 16384
 _LARGEST_BLOCK = 1 << 20
 
 
@@ -54,17 +55,23 @@ class Pass:
         self._event_size = stations[0].queue.mean_batch_size
         self._observers: list[tuple[Observer, dict[str, Tally]]] = []
         self._seconds = plan.path_seconds
-        for place in dict.fromkeys(place for place, _ in subjects):
-            tallies = {name: tally for (where, name), tally in self.tallies.items() if where == place}
+        for place, timed in dict.fromkeys((place, name in TIMES) for place, name in subjects):
+            tallies = {
+                name: tally
+                for (where, name), tally in self.tallies.items()
+                if (where, name in TIMES) == (place, timed)
+            }
             observer: Observer
-            if tallies.keys() <= TIMES:
+            if timed:
                 observer = Times(place, tallies)
             elif place is None:
                 observer = TandemCensus(tallies, self._path.present)
+            elif (place, "waiting_time") in subjects:
+                observer = Glances(stations[place].servers, stations[place].group)
             else:
                 observer = Census(place, tallies, stations[place].queue, self._path.present[place])
             self._observers.append((observer, tallies))
-        if not all(name in TIMES for _, name in subjects):
+        if any(isinstance(observer, Census | TandemCensus) for observer, _ in self._observers):
             self._seconds += plan.census_seconds
         self._warm = False
 
@@ -101,7 +108,7 @@ class Pass:
                 tally.merge_pairs()
             self.batch, self.batches = 2 * self.batch, self.batches // 2
         for block in self._blocks(self.batch):
-            self._controls.add(block.inputs, self._control_sums[self.batches])
+            self._controls.add(block, self._control_sums[self.batches])
             for observer, tallies in self._observers:
                 samples = observer.observe(block)
                 for name in tallies.keys() & samples.keys():
@@ -112,7 +119,7 @@ class Pass:
         self._charge(self._seconds * (self.plan.warm_up + FEWEST_BATCHES * self.batch))
         self._prepaid += self._seconds * FEWEST_BATCHES * self.batch
         for block in self._blocks(self.plan.warm_up):
-            self._controls.add(block.inputs, np.zeros(len(COLUMNS)))
+            self._controls.add(block, np.zeros(len(COLUMNS)))
             for observer, _ in self._observers:
                 observer.observe(block)
         self._warm = True

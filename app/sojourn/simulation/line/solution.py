@@ -6,13 +6,16 @@ Little's law for the counts, and Brumelle's formula for the workload.
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from sojourn.distributions.empirical import Trace
+from sojourn.distributions.empirical import Deterministic, Trace
+from sojourn.distributions.law import Law
 from sojourn.simulation.line.experiment import Experiment
 from sojourn.simulation.statistics import precision, tails
-from sojourn.simulation.statistics.variable import SimulatedVariable
+from sojourn.simulation.statistics.convolved import Convolved
+from sojourn.simulation.statistics.variable import Estimate, SimulatedVariable
 from sojourn.systems.effort import Effort, Need
 from sojourn.systems.queue import Queue
 from sojourn.systems.solution import SeenBy, Solution
@@ -23,6 +26,7 @@ from sojourn.variables.variable import LawVariable, RandomVariable
 
 # The wait's percentiles get this many times the precision, for as long as the run is this short.
 _COURTESY, _COURTESY_CUSTOMERS = 3.5, 20_000_000
+_NO_TIME = Deterministic(0.0)
 
 
 class SimulatedSolution(Solution):
@@ -91,6 +95,7 @@ class SimulatedQueue(SimulatedSolution):
         # A trace's service times are tied to what came before, and so to the waits and the losses.
         self._independent = not isinstance(queue.service, Trace)
         self._poisson = queue.interarrival is None and queue.is_lossless and place == 0
+        self._sums: dict[Law, tuple[int, Convolved]] = {}
         self._inflow = tails.of_inflow(experiment.queues[: place + 1])
         self.wait_tail = tails.LIGHT if self._never_waits else tails.of_wait(queue).joined(self._inflow)
 
@@ -179,11 +184,33 @@ class SimulatedQueue(SimulatedSolution):
         if self._never_waits:
             return NO_WAIT
         wait, queue = self._variable("waiting_time", self.dynamics.typical_wait, self.wait_tail), self.queue
+        wait.is_smooth = self.experiment.convolves
         symmetric = queue.discipline in ("ps", "lcfs-preemptive") and self._poisson and not queue.batch_size
         if symmetric and self.wait_tail.defies_intervals(1):
             # No run would find this mean, which does not depend on the service law.
             wait.known_mean = lambda: Figure(self._mean_service * self.dynamics.rho / (1 - self.dynamics.rho))
+        if queue.patience:
+            wait.highest = queue.patience.highest
+        if (fast := self.experiment.fast_server) and fast.mean > 2 * fast.spread:
+            averaged = replace(wait)
+            wait.known_mean = lambda: min(
+                averaged.mean(), fast.mean_wait(*self.experiment.lead()), key=lambda figure: figure.error
+            )
+            wait.known_distribution = lambda: self._convolved(averaged, _NO_TIME)
         return wait
+
+    def _convolved(self, wait: SimulatedVariable, added: Law) -> Estimate:
+        """The wait plus an independent time."""
+        events = self.experiment.record(wait.subject, True).events
+        if self._sums.get(added, (0,))[0] != events:
+            self._sums.pop(added, None)  # to make room
+            binned, fast = wait.binned(), self.experiment.fast_server
+            if fast and fast.is_near:
+                convolved = Convolved(binned.band().narrower(fast.band(*self.experiment.lead())), added)
+            else:
+                convolved = Convolved(binned.band(), added, binned)
+            self._sums[added] = events, convolved
+        return self._sums[added][1]
 
     def response_time(self) -> RandomVariable:
         service, wait = self.queue.service, self.waiting_time()
@@ -195,6 +222,8 @@ class SimulatedQueue(SimulatedSolution):
             response.known_mean = lambda: wait.mean().plus(service.mean)
         if self._independent and self.queue.discipline in ("fcfs", "lcfs"):
             response.known_variance = lambda: wait.variance().plus(service.variance)
+        if self.experiment.convolves and isinstance(wait, SimulatedVariable):
+            response.known_distribution = lambda: self._convolved(wait, service)
         return response
 
     def _extra(self, name: str, scale: float, tail: tails.Tail) -> SimulatedVariable | None:

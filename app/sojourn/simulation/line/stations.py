@@ -28,6 +28,8 @@ class Visits:
     #: Only where customers can be lost: each arrival's fate, and how long those who gave up had stayed.
     fates: loops.Fates | None = None
     patience: Array = field(default_factory=NO_POINTS.view)
+    #: Of the work ahead, for `near_work`.
+    readings: Array | None = None
     _departures: Array | None = None
 
     @property
@@ -83,19 +85,28 @@ class NoQueue:
 
 
 class InOrder:
-    """First come, first served, without losses. `present` are the remaining service times at the start."""
+    """First come, first served, without losses. `present` are the remaining service times at the start.
 
-    def __init__(self, queue: Queue, present: Array) -> None:
+    Given `horizons`, it reads the work ahead before every `group` of customers.
+    """
+
+    def __init__(self, queue: Queue, present: Array, horizons: Array = NO_POINTS, group: int = 1) -> None:
         self.servers = _Pool(queue.servers or math.inf, present)
         self.crowd = float(len(present))
+        self.horizons, self.group = horizons, group
 
     def serve(self, arrivals: Array, services: Array, span: float) -> Visits:
-        servers, waits = self.servers, np.empty(len(arrivals))
+        servers, waits, readings = self.servers, np.empty(len(arrivals)), None
         servers.provide(len(arrivals) + 1)
-        loops.serve_in_order(arrivals, services, servers.times, servers.leaves, waits)
+        line = (arrivals, services, servers.times, servers.leaves, waits)
+        if self.horizons.size:
+            readings = np.empty((math.ceil(len(arrivals) / self.group) + 1, loops.READING))
+            loops.serve_in_groups(*line, span, self.group, self.horizons, readings)
+        else:
+            loops.serve_in_order(*line)
         servers.end_block(span)
         self.crowd = len(servers.times) / 2 + _backlog(arrivals, waits, span, self.crowd)
-        return Visits(arrivals, services, waits, services, waits)
+        return Visits(arrivals, services, waits, services, waits, readings=readings)
 
 
 def _backlog(arrivals: Array, waits: Array, span: float, before: float) -> float:

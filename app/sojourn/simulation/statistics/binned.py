@@ -13,7 +13,9 @@ import numpy as np
 
 from sojourn.distributions.law import TIE, Percentile
 from sojourn.numerics.arrays import Array
-from sojourn.simulation.statistics.estimator import Estimator, skewed
+from sojourn.simulation.statistics.band import Band
+from sojourn.simulation.statistics.episodes import Missed
+from sojourn.simulation.statistics.estimator import Estimator, plain_noise, skewed
 from sojourn.variables.figure import Figure, Level
 from sojourn.variables.variable import Curve
 
@@ -45,6 +47,7 @@ class Traits(NamedTuple):
     highest: float
     #: Moments are finite below this order.
     tail_index: float
+    missed: Missed = Missed()
 
 
 class Binned:
@@ -61,23 +64,22 @@ class Binned:
         tails = np.zeros((len(bins.masses), len(self.low) + 1))
         np.cumsum(bins.masses[:, ::-1], axis=1, out=tails[:, -2::-1])
         totals = tails[:, 0].copy()
-        estimator = _best(estimators, tails)
-        self.widening = estimator.widening
+        self._tails, self._estimator = tails, _best(estimators, tails)
+        self.widening = self._estimator.widening
         above = np.count_nonzero(tails, axis=0)
         below = np.count_nonzero(tails < totals[:, None], axis=0)
-        # Where a few batches hold most of a tail, a fit to them says little of the next such batch.
-        masses = tails.sum(axis=0)
-        distrust = np.einsum("bc,bc->c", tails, tails) / np.maximum(masses**2, 1e-300) - 1 / len(tails)
-        sf, half_widths = estimator.ratios(tails, totals, np.maximum(distrust, 0.0) / 2)
+        sf, half_widths = self._ratios(tails)
         self.sf: Array = np.minimum.accumulate(np.clip(sf, 0.0, 1.0))
         self.sf[0] = 1.0
-        unseen = (
+        self._clusters = unseen = (
             self._unseen(self.sf, half_widths, above)
             + self._unseen(1 - self.sf[::-1], half_widths[::-1], below[::-1])[::-1]
         )
         self.error: Array = np.minimum(skewed(half_widths, np.minimum(self.sf, 1 - self.sf), unseen), 1.0)
         # Controls can explain all the noise that was seen, which leaves that of waits that were not.
         self.error = np.maximum(self.error, min(traits.unseen, 4 * traits.least_unseen))
+        self._missed = traits.missed.tail(np.append(0.0, self.high), plain_noise(tails, totals))
+        self.error = np.minimum(np.hypot(self.error, self._missed), 1.0)
         if self.low[0] == 0:
             self.error[0] = 0.0
         if self.high[-1] >= traits.highest * (1 - ATOM_WIDTH):
@@ -90,6 +92,12 @@ class Binned:
         if traits.lumpy:
             self.roughness[:] = 1.0
         self.roughness[self.is_atom] = 0.0
+
+    def _ratios(self, tails: Array) -> tuple[Array, Array]:
+        # Where a few batches hold most of a tail, a fit to them says little of the next such batch.
+        masses = tails.sum(axis=0)
+        distrust = np.einsum("bc,bc->c", tails, tails) / np.maximum(masses**2, 1e-300) - 1 / len(tails)
+        return self._estimator.ratios(tails, self._tails[:, 0], np.maximum(distrust, 0.0) / 2)
 
     def _unseen(self, tail: Array, half_widths: Array, batches_seen: Array) -> Array:
         """For tails that most batches miss, the size of cluster that shows where they begin to; else 0."""
@@ -121,21 +129,51 @@ class Binned:
         least = np.minimum.accumulate(self.sf - self.error)
         most = np.maximum.accumulate((self.sf + self.error)[::-1])[::-1]
         lower = self._crossing(least, tail, -1.0) if least[0] > tail else 0.0
-        upper = self._crossing(most, tail, 1.0) if most[-1] <= tail else self._beyond_data(tail)
+        if most[-1] <= tail:
+            upper = self._crossing(most, tail, 1.0)
+        else:
+            upper = float(self._beyond_data(np.array([tail]))[0])
         error = max(value - lower, upper - value, 0.0) + (self.blur if value else 0.0)
         if self.traits.counts:
             return Figure(int(value), math.ceil(error), Level.SIMULATED)
         return Figure(value, error, Level.SIMULATED)
 
-    def _beyond_data(self, tail: float) -> float:
-        """A generous guess at how far out a percentile may lie, when the run saw nothing that rare."""
-        greatest, shortfall = float(self.high[-1]), float(self.error[-1]) / tail
-        spread = max(greatest - self._crossing(self.sf, 0.5), self.traits.scale)
-        reach = greatest + spread * self.widening * (1 + math.log(shortfall))
-        power_law = max(greatest, self.traits.scale) * min(shortfall, 1e30) ** (
-            1 / max(self.traits.tail_index, 0.25)
-        )
-        return min(max(reach, power_law), self.traits.highest)
+    def _beyond_data(self, tails: Array) -> Array:
+        """A generous guess at how far out percentiles may lie, when the run saw nothing that rare."""
+        greatest, shortfalls, traits = float(self.high[-1]), self.error[-1] / tails, self.traits
+        spread = max(greatest - self._crossing(self.sf, 0.5), traits.scale)
+        reach = greatest + spread * self.widening * (1 + np.log(shortfalls))
+        growth = np.minimum(shortfalls, 1e30) ** (1 / max(traits.tail_index, 0.25))
+        farthest = np.max([reach, max(greatest, traits.scale) * growth, traits.missed.beyond(tails)], axis=0)
+        return np.asarray(np.minimum(farthest, traits.highest))
+
+    def band(self) -> Band:
+        """Of a time that has no atom but 0."""
+        x, sf, error = self.high, self.sf[1:], (self.error + self._curvature)[1:]
+        if x[0] > 0:
+            x, sf, error = (
+                np.append([0.0, self.low[0]], x),
+                np.append([1.0, 1.0], sf),
+                np.append([0.0, error[0]], error),
+            )
+        tails = error[-1] * 0.25 ** np.arange(16.0) if error[-1] else np.empty(0)
+        nothing = np.zeros(len(tails))
+        lower, upper = np.append(sf - error, nothing), np.append(sf + error, tails)
+        return Band.through(np.append(x, self._beyond_data(tails)), np.append(sf, nothing), lower, upper)
+
+    @property
+    def _curvature(self) -> Array:
+        """What a straight line across a bin misses, on average."""
+        return np.append(self.masses * self.roughness / 3, 0.0)
+
+    def error_of_sum(self, weights: Array) -> float:
+        """Of P(X > `high`), summed with these weights. It is less than the sum of the errors."""
+        weights = np.append(0.0, weights)
+        value, half_width = self._ratios((self._tails @ weights)[:, None])
+        nearer = np.clip(np.minimum(value, weights.sum() - value), 0.0, None)
+        error = skewed(half_width, nearer, weights @ self._clusters)[0]
+        error = max(error, weights.sum() * min(self.traits.unseen, 4 * self.traits.least_unseen))
+        return math.hypot(error, weights @ self._missed) + float(weights @ self._curvature)
 
     def is_between_atoms(self, percentile: Percentile, precision: float) -> bool:
         """Whether its probability is pinned down, yet too near that at the end of a bin to tell sides."""

@@ -7,6 +7,7 @@ one long job dominates the controls.
 """
 
 from collections.abc import Mapping, Sequence
+from itertools import compress
 
 import numpy as np
 from scipy.special import stdtrit
@@ -37,10 +38,12 @@ class Estimator:
     ) -> None:
         self.batches = batches
         self.widening = widening
-        usable = {name: sums for name, sums in (controls or {}).items() if is_usable(sums)}
+        usable = dict(controls or {})
+        if usable:
+            usable = dict(compress(usable.items(), are_usable(np.array(list(usable.values())).T)))
         for self.controls in (list(usable), [name for name in usable if name in safest], []):
             columns = np.array([usable[name] for name in self.controls]).reshape(-1, batches).T
-            if len(self.controls) * _BATCHES_A_CONTROL <= batches and self._fit(columns):
+            if can_carry(batches, len(self.controls)) and self._fit(columns):
                 break
 
     def _fit(self, controls: Array) -> bool:
@@ -83,10 +86,21 @@ class Estimator:
         return float(values[0]), float(half_widths[0])
 
 
-def is_usable(control: Array) -> bool:
-    """Not if few batches have any of it, nor if its sums stray from 0 as chance would never have them."""
-    spread = control.std()
-    return bool(3 * np.count_nonzero(control) > len(control) and abs(control.mean()) < spread < np.inf)
+def can_carry(batches: int, controls: int) -> bool:
+    return controls * _BATCHES_A_CONTROL <= batches
+
+
+def plain_noise(numerators: Array, denominators: Array) -> Array:
+    """About the half-width of a ratio without controls, or of one for each column."""
+    total = denominators.sum()
+    residuals = numerators - np.multiply.outer(denominators, numerators.sum(axis=0) / total)
+    return np.asarray(2 * np.linalg.norm(residuals, axis=0) / total)
+
+
+def are_usable(controls: Array) -> list[bool]:
+    """By column: not if few batches have any of it, nor if its sums stray from 0 as chance never would."""
+    spreads, common = controls.std(axis=0), 3 * np.count_nonzero(controls, axis=0) > len(controls)
+    return list(common & (np.abs(controls.mean(axis=0)) < spreads) & (spreads < np.inf))
 
 
 def skewed(half_width: Array, distance: Array, unseen: Array | float) -> Array:

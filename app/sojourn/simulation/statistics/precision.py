@@ -47,7 +47,7 @@ def _is_between_atoms(solution: Solution, need: Need, precision: float) -> bool:
     if not need.percentile or not isinstance(variable, SimulatedVariable):
         return False
     stepped = variable.source.lumpy or need.name != "response_time"
-    return stepped and variable.binned().is_between_atoms(need.percentile, precision)
+    return stepped and variable.estimate().is_between_atoms(need.percentile, precision)
 
 
 def _shortfall(need: Need, figure: Figure, effort: Effort) -> float:
@@ -79,9 +79,10 @@ def shortfall(solution: Solution, needs: Sequence[Need], effort: Effort, *, excu
 def growth(ratio: float) -> float:
     """By what factor to lengthen a run whose shortfall is `ratio`.
 
-    Aiming past the target, and looking seldom, keeps a lucky half-width from ending the run.
+    A half-width's allowances for what is rare shrink faster than its noise. Looking seldom keeps a lucky
+    half-width from ending the run.
     """
-    return 4.0 if ratio > 3 else min(max(1.1 * ratio**2, 1.25), 2.5)
+    return 4.0 if ratio > 3 else min(max(1.05 * ratio**1.5, 1.2), 2.5)
 
 
 def notices(
@@ -90,7 +91,9 @@ def notices(
     """After a run of so many `customers`; `too_slow` if its batches were too short to be independent."""
     # That a verdict stayed unclear shows in the verdict.
     effort, found, doubtful = replace(source.effort, finest=math.inf), [], set(source.doubtful)
-    if (worst := shortfall(solution, needs, effort, excusing=False)) > 1:
+    # A run that was given its seconds and no needs is asked only to state its errors.
+    bound = too_slow or effort.needs or math.isinf(effort.seconds)
+    if bound and (worst := shortfall(solution, needs, effort, excusing=False)) > 1:
         if shortfall(solution, needs, effort) <= 1:
             advice = "a percentile falls on the border between two possible values, which no run can settle"
         elif too_slow:

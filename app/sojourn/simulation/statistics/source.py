@@ -4,10 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
 from typing import Generic, Literal, NamedTuple, Protocol, TypeVar
 
+from sojourn.distributions.law import Law
 from sojourn.numerics.arrays import Array
 from sojourn.simulation.statistics.binned import Binned, Bins, Traits
+from sojourn.simulation.statistics.episodes import Missed
 from sojourn.simulation.statistics.estimator import Estimator
-from sojourn.simulation.statistics.tails import Cause, RareShares
+from sojourn.simulation.statistics.tails import RareShares
 from sojourn.simulation.streams import Clock
 from sojourn.systems.effort import Effort
 
@@ -32,6 +34,8 @@ class Grid(NamedTuple):
     counts: bool
     #: Values that may have a probability of their own; None if the laws have no atoms.
     atoms: Array | None = None
+    #: The bins to an octave of time, if there are no atoms.
+    steps: int = 64
 
 
 class Sums(Protocol):
@@ -104,13 +108,22 @@ class Source(ABC, Generic[Place]):
         record = self.record(subject, True)
         return [Estimator(record.batches, record.widening)]
 
-    def rare_share(self, subject: tuple[Place, str], cause: Cause, order: int, estimator: Estimator) -> float:
-        """The share of a moment that rests on draws which the run would seldom make."""
-        return self._rare_shares.share(cause.law, cause.order(order), self.record(subject).events)
+    def makes_up_for_long_jobs(self, subject: tuple[Place, str], estimator: Estimator) -> bool:
+        """Whether this estimator's controls correct the mean for the long jobs that the run lacks."""
+        return False
+
+    def rare_share(self, law: Law, order: float, draws: float) -> float:
+        """The share of a law's moment that a run of so many draws may lack."""
+        return self._rare_shares.share(law, order, draws)
+
+    def missed(self, subject: tuple[Place, str]) -> Missed:
+        """What the run may lack for want of long jobs; see `Episodes`."""
+        return Missed()
 
     def distribution(self, subject: tuple[Place, str], traits: Callable[[], Traits]) -> Binned:
         record = self.record(subject, True)
         if self._distributions.get(subject, (0,))[0] != record.events:
+            self._distributions.pop(subject, None)  # to make room
             known = traits()
             unit = 1.0 if known.counts else self.clock.unit
             blur = unit if self.clock.whole and not known.counts else 0.0

@@ -84,7 +84,12 @@ def of_wait(queue: Queue) -> Tail:
     if queue.is_lossless:
         return of_backlog(queue)
     bound = queue.capacity or queue.population or math.inf
-    return LIGHT if queue.mean_patience or bound <= (queue.servers or math.inf) else of_all_busy(queue)
+    patience = queue.patience.tail_index if queue.patience else 0.0
+    if math.isinf(patience) or bound <= (queue.servers or math.inf):
+        return LIGHT
+    # Whoever is served after a long wait has had the patience for it, so the two tails multiply.
+    causes = of_all_busy(queue).causes
+    return Tail(tuple(cause._replace(base=cause.base - cause.slope * patience) for cause in causes))
 
 
 def of_inflow(queues: Sequence[Queue]) -> Tail:
@@ -110,7 +115,7 @@ def per_episode(backlog: Tail) -> Tail:
 
 
 class RareShares:
-    """The share of a law's moment that comes from draws rarer than one in a run."""
+    """The share of a law's moment that comes from the three rarest draws that a run should make, or rarer."""
 
     def __init__(self) -> None:
         self._shares: dict[tuple[int, float], tuple[list[float], list[float]]] = {}
@@ -121,7 +126,7 @@ class RareShares:
         key = (id(law), order)
         if key not in self._shares:
             self._shares[key] = self._tabulate(law, order)
-        return float(np.interp(-math.log(draws), *self._shares[key]))
+        return float(np.interp(math.log(3 / draws), *self._shares[key]))
 
     @staticmethod
     def _tabulate(law: Law, order: float) -> tuple[list[float], list[float]]:

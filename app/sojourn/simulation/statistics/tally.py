@@ -67,6 +67,15 @@ def _add_to_bins(
         extremes[low, 0], extremes[low, 1] = min(extremes[low, 0], value), max(extremes[low, 1], value)
 
 
+@compiled("i8(f8[::1], f8[::1])")
+def _keep_positive(values: Array, kept: Array) -> int:
+    count = np.uint64(0)
+    for n in range(len(values)):
+        kept[count] = values[n]
+        count += np.uint64(values[n] > 0)
+    return int(count)
+
+
 def merge_pairs(rows: Array) -> None:
     half = len(rows) // 2
     rows[:half] = rows[0::2] + rows[1::2]
@@ -110,7 +119,7 @@ class Histogram:
     def __init__(self, batches: int, grid: Grid, pilot: Array) -> None:
         positive = pilot[pilot > 0]
         scale = 2.0 ** math.floor(math.log2(positive.mean())) if positive.size else 1.0
-        edges = _count_edges(pilot) if grid.counts else _time_edges(np.sort(positive), scale, grid.atoms)
+        edges = _count_edges(pilot) if grid.counts else _time_edges(np.sort(positive), scale, grid)
         self.edges: Array = np.union1d(edges, [1e-300])
         self.first_key = int(np.float64(scale / 2**12).view(np.int64)) >> _KEY_SHIFT
         starts = ((self.first_key + np.arange(_KEYS + 1)) << _KEY_SHIFT).view(np.float64)
@@ -120,6 +129,13 @@ class Histogram:
         self.extremes = np.tile([np.inf, -np.inf], (len(self.edges) + 1, 1))
 
     def add(self, batch: int, sample: Sample) -> None:
+        if not sample.weights.size:  # most waits are 0, and need no search
+            positive = np.empty(len(sample.values))
+            count = _keep_positive(sample.values, positive)
+            if count < len(positive):
+                self.masses[batch, 0] += len(positive) - count
+                self.extremes[0] = 0.0
+            sample = Sample(positive[:count])
         self.scatter(NO_POINTS, sample, batch)
 
     def scatter(self, rows: Array, sample: Sample, first_row: int = 0) -> None:
@@ -153,17 +169,20 @@ def _count_edges(pilot: Array) -> Array:
     return np.asarray(edges[edges > 0])
 
 
-def _time_edges(pilot: Array, scale: float, atoms: Array | None) -> Array:
-    """Steps of about 1%, finer where there are atoms or the pilot crowds, and a bin for each atom."""
-    steps = 64 if atoms is None else 256
-    edges = scale * np.concatenate([_octaves(-40, -8, 4), _octaves(-8, 12, steps), _octaves(12, 60, 8)])
+def _time_edges(pilot: Array, scale: float, grid: Grid) -> Array:
+    """Even steps, finer where there are atoms or the pilot crowds, and a bin for each atom."""
+    atoms, steps = grid.atoms, grid.steps if grid.atoms is None else 256
+    few = min(steps // 16, 4)
+    edges = scale * np.concatenate(
+        [_octaves(-40, -8, few), _octaves(-8, 12, steps), _octaves(12, 60, 2 * few)]
+    )
     size = len(pilot)
     if size >= 64:
         ends = np.geomspace(1, size / 128, 12).astype(int) - 1
         ranks = np.concatenate([ends, np.arange(1, 256) * size // 256, size - 1 - ends])
         marks = pilot[np.clip(ranks, 0, size - 1)]
         bins = edges.searchsorted(marks, side="right")
-        crowded = marks[np.bincount(bins)[bins] > 4]
+        crowded = marks[np.bincount(bins)[bins] > max(256 // steps, 4)]
         if crowded.size and crowded.max() == pilot[-1]:  # so the tail beyond the pilot is narrow too
             crowded = np.append(crowded, pilot[-1] + (pilot[-1] - pilot[size // 2]) * np.arange(1, 128) / 32)
         repeated = pilot[3:][pilot[3:] - pilot[:-3] <= ATOM_WIDTH / 4 * pilot[3:]]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -11,13 +11,23 @@ from sojourn.distributions.law import Percentile
 from sojourn.errors import LimitExceeded
 from sojourn.numerics.arrays import Array
 from sojourn.simulation.statistics.binned import Binned, Traits
-from sojourn.simulation.statistics.estimator import UNSEEN_EVENTS, Estimator, skewed
+from sojourn.simulation.statistics.estimator import UNSEEN_EVENTS, Estimator, plain_noise, skewed
 from sojourn.simulation.statistics.source import SHARES, Controlled, Source, is_count
 from sojourn.simulation.statistics.tails import Tail
 from sojourn.variables.figure import Figure, Level
 from sojourn.variables.variable import Curve, NoMethod, RandomVariable
 
 _ESSENTIAL = ("waiting_time", "response_time", "busy_servers", *SHARES)
+
+
+class Estimate(Protocol):
+    """Of a distribution."""
+
+    def quantile(self, percentile: Percentile) -> Figure: ...
+
+    def curve(self, x: Array) -> Curve: ...
+
+    def is_between_atoms(self, percentile: Percentile, precision: float) -> bool: ...
 
 
 class _Unobserved(LimitExceeded, NoMethod):
@@ -32,9 +42,12 @@ class SimulatedVariable(RandomVariable):
     scale: float = 1.0
     tail: Tail = field(default_factory=Tail)
     highest: float = math.inf
+    #: Whether it has no atom but 0, even if the laws have.
+    is_smooth: bool = False
     #: Better ways to the moments than averaging, where an identity gives one.
     known_mean: Callable[[], Figure] | None = None
     known_variance: Callable[[], Figure] | None = None
+    known_distribution: Callable[[], Estimate] | None = None
 
     @property
     def _name(self) -> str:
@@ -76,7 +89,10 @@ class SimulatedVariable(RandomVariable):
         value, half_width = estimator.ratio(above, weights)
         value = min(max(value, 0.0), 1.0)
         error = skewed(np.array(half_width), np.array(min(value, 1 - value)), self._unseen() * rare)
-        return Figure(value, min(float(error), 1.0), Level.SIMULATED)
+        missed = self.source.missed(self.subject)
+        missed = missed._replace(values=np.minimum(missed.values / self.scale, 1.0))
+        unseen = missed.moment(1, float(plain_noise(above, weights)))
+        return Figure(value, min(math.hypot(error, unseen), 1.0), Level.SIMULATED)
 
     def mean(self) -> Figure:
         if self.tail.is_infinite(1):
@@ -94,9 +110,10 @@ class SimulatedVariable(RandomVariable):
         weights, first, second = sums[:, 0], sums[:, 2], sums[:, 3]
         estimator, rare = self._estimator("fully" if order == 1 else "gently")
         offset, half_width = estimator.ratio(first, weights)
-        value = origin + offset
+        value, terms = origin + offset, first
         if order == 2:
-            value, half_width = estimator.ratio(second - 2 * offset * first + offset**2 * weights, weights)
+            terms = second - 2 * offset * first + offset**2 * weights
+            value, half_width = estimator.ratio(terms, weights)
         unit = self._unit**order
         value, half_width = max(value, 0.0) * unit, half_width * unit
         unseen = self._unseen() * order * self.scale**order if rare else 0.0
@@ -106,23 +123,33 @@ class SimulatedVariable(RandomVariable):
         error = size * float(
             skewed(np.array(half_width / size), np.array(value / size / order**2), unseen / size)
         )
-        error += value * self._rare_part(order, estimator) + 1e-9 * (value + size)
+        rare_part, missed = self._rare_part(
+            order, value, float(plain_noise(terms, weights)) * unit, estimator
+        )
+        error = max(error + rare_part, math.hypot(error, missed)) + 1e-9 * (value + size)
         return Figure(value, error, Level.SIMULATED)
 
-    def _rare_part(self, order: int, estimator: Estimator) -> float:
-        """How far, relatively, a moment may fall short for lack of the draws that a run seldom makes."""
+    def _rare_part(self, order: int, value: float, noise: float, estimator: Estimator) -> tuple[float, float]:
+        """How far a moment may fall short: for lack of the rarest draws, and of the rarest episodes."""
         source, draws = self.source, self.source.record(self.subject).events
-        shares = (source.rare_share(self.subject, cause, order, estimator) for cause in self.tail.causes)
-        share = max(shares, default=0.0)
+        if order == 1 and source.makes_up_for_long_jobs(self.subject, estimator):
+            share, missed = 0.0, 0.0
+        else:
+            shares = (source.rare_share(cause.law, cause.order(order), draws) for cause in self.tail.causes)
+            share, missed = max(shares, default=0.0), source.missed(self.subject).moment(order, noise)
         if (share > 0.25 * order and draws > 1000) or self.tail.defies_intervals(order):
             source.doubtful.add(f"the {('mean', 'variance')[order - 1]} of {self._name}")
-        return share / max(1 - share, 0.01)
+        return value * share / max(1 - share, 1e-6), missed
 
     def _traits(self) -> Traits:
         counts = is_count(self._name)
-        lumpy = not counts and self.source.lumpy and self._name not in ("workload", "residual_service")
+        smooth = self.is_smooth or counts or self._name in ("workload", "residual_service")
+        lumpy = self.source.lumpy and not smooth
         least = min(self._unseen(), UNSEEN_EVENTS / self.source.record(self.subject).events)
-        return Traits(counts, lumpy, self.scale, self._unseen(), least, self.highest, self.tail.exponent)
+        missed = self.source.missed(self.subject)
+        return Traits(
+            counts, lumpy, self.scale, self._unseen(), least, self.highest, self.tail.exponent, missed
+        )
 
     def binned(self) -> Binned:
         # Without a variance in the service times, the path remembers for longer than any batch.
@@ -135,8 +162,11 @@ class SimulatedVariable(RandomVariable):
         self._sums()
         return self._traits()
 
+    def estimate(self) -> Estimate:
+        return self.known_distribution() if self.known_distribution else self.binned()
+
     def quantiles(self, percentiles: Sequence[Percentile]) -> list[Figure]:
-        return [self.binned().quantile(percentile) for percentile in percentiles]
+        return [self.estimate().quantile(percentile) for percentile in percentiles]
 
     def curve(self, x: Array) -> Curve:
-        return self.binned().curve(x)
+        return self.estimate().curve(x)

@@ -1,0 +1,161 @@
+"""What a run may have been too short to see: the episodes in which very long jobs hold several servers.
+
+Call a job long if it takes more than b. Long jobs in service are about as many as in M/G/∞, and while k of
+them are, the other jobs have c - k servers. A fluid picture gives the size of the backlog that follows. A
+run can lack about three such episodes, or all that it should have had if those are fewer, without its
+batches showing it. The most that this takes from a figure, over all b and k, belongs in its error.
+"""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from sojourn.distributions.empirical import Trace
+from sojourn.distributions.law import NO_POINTS, Percentile
+from sojourn.numerics.arrays import Array, sums_from
+from sojourn.systems.queue import Queue
+
+_LACKING = 3.0
+_FAMILIAR_JOBS = 30
+# Episodes too rare to be expected count this many times, since their picture is rough.
+_CAUTION = 2.0
+# How many servers an episode takes, beyond the most that leave enough for the other jobs.
+_BEYOND = np.array([-2, -1, 0, 1, 2, 3, 4, 6, 8, 12, 16, 24])
+
+
+class Missed(NamedTuple):
+    """Values that a quantity may take, each with the probability that a run may have missed of it.
+
+    An episode is `familiar` if the run has had many such jobs, though perhaps never so many at once. Then the
+    batches answer for as much of it as they vary before any control, which is their `noise`.
+    """
+
+    values: Array = NO_POINTS
+    shares: Array = NO_POINTS
+    familiar: Array = NO_POINTS
+
+    def moment(self, order: int, noise: float) -> float:
+        parts = order * self.shares * self.values**order
+        return float(np.max(parts - noise * self.familiar, initial=0.0))
+
+    def tail(self, x: Array, noise: Array) -> Array:
+        """The probability of exceeding each x, were the values the means of exponential laws."""
+        kept = self.shares > 1e-14
+        reach = np.minimum(x[:, None] / np.maximum(self.values[kept], 1e-300), 600.0)
+        parts = self.shares[kept] * np.exp(-reach) - np.outer(noise, self.familiar[kept])
+        return np.asarray(np.max(parts, axis=1, initial=0.0))
+
+    def beyond(self, tails: Array) -> Array:
+        """Where `tail` falls to each of these."""
+        depths = np.log(np.maximum(self.shares / tails[:, None], 1.0))
+        return np.asarray(np.max(self.values * depths, axis=1, initial=0.0))
+
+    def joined(self, other: "Missed") -> "Missed":
+        return Missed(*map(np.append, self, other))
+
+
+class _Table(NamedTuple):
+    """By kind of episode. Lengths are in arrivals."""
+
+    #: Long jobs and episodes, an arrival.
+    share: Array
+    rate: Array
+    #: The share of its backlog that would not be there anyway.
+    own: Array
+    span: Array
+    #: How many wait and are served, and for how long.
+    delayed: Array
+    wait: Array
+    backlog: Array
+    lost: Array
+
+
+class Episodes:
+    """Of one station, first come, first served; another discipline moves the delays but not their sum."""
+
+    def __init__(self, queue: Queue) -> None:
+        self.queue = queue
+
+    def _long_jobs(self) -> tuple[Array, ...]:
+        """For each b: the share of long jobs, their mean and mean square, and those of the others."""
+        service = self.queue.service
+        points, weights = service.masses
+        tails = sums_from(weights)
+        firsts = np.unique(points.searchsorted(service.mean * 2.0 ** np.arange(2, 60), side="right"))
+        firsts = firsts[(firsts > 0) & (firsts < len(points))]
+        firsts = firsts[(tails[firsts] > 1e-18) & (tails[firsts] < 0.02)]
+        work, share = weights * points, tails[firsts]
+        long = [sums_from(terms)[firsts] / share for terms in (work, work * points)]
+        return share, *long, *(np.cumsum(terms)[firsts - 1] / (1 - share) for terms in (work, work * points))
+
+    @cached_property
+    def _table(self) -> _Table:
+        queue = self.queue
+        share, length, long_square, mean, square = (column[:, None] for column in self._long_jobs())
+        mean = np.maximum(mean, 1e-9 * queue.service.mean)
+        servers, offered = queue.servers or 2.0**60, queue.joining_rate
+        rate = offered / (1 + offered * queue.service.mean / (queue.population or math.inf))
+        rate = min(rate, servers / queue.service.mean)
+        load, long_load = rate * (1 - share) * mean, rate * share * length
+        usual = np.maximum(np.floor(long_load) + 1, 1)
+        held = np.column_stack([usual, np.floor(servers - load) + _BEYOND, np.full_like(load, servers)])
+        held = np.clip(held, np.minimum(usual, servers), min(servers, queue.population or math.inf))
+        episodes = share * np.exp(special.xlogy(held - 1, long_load) - long_load - special.gammaln(held))
+        # The longer among the long do more than their share, as fewer and longer episodes would.
+        spread = np.minimum(long_square / length / length, 3.0)
+        episodes, duration = episodes / spread, spread * length / np.maximum(held - long_load, 1.0)
+
+        left, arrivals = servers - held, offered * duration
+        overload = np.maximum(arrivals - left * duration / mean, 0.0)
+        spread = (1 + square / mean / mean) / 2
+        steady, usual_backlog = (
+            spread * _queue_length(offered * mean, servers - k) for k in (held, long_load)
+        )
+        room = (queue.capacity or queue.population or math.inf) - servers
+        patient = queue.patience.quantile(Percentile.of_tail(0.05)) if queue.patience else math.inf
+        backlog = overload + np.minimum(steady, np.sqrt(arrivals * spread))
+        backlog = np.minimum(backlog, max(min(room, offered * patient), 0.0))
+        wait = np.minimum(backlog * mean / np.maximum(left, 1e-9), duration + backlog * mean / servers)
+        draining = backlog / np.maximum(1 - rate * queue.service.mean / servers, backlog / (1 + arrivals))
+        if queue.is_lossless:
+            draining = backlog / max(1 - rate * queue.service.mean / servers, 1e-9)
+        delayed = np.minimum(arrivals, left * duration / mean) + draining
+        lost = np.zeros_like(wait) if queue.is_lossless else overload + delayed * np.minimum(steady, 1.0) / 2
+        wait = np.minimum(wait, patient)
+        # Only the backlog beyond the usual is an episode's doing.
+        own = np.where(overload > 0, 1.0, np.maximum(1 - usual_backlog / np.maximum(steady, 1e-300), 0.0))
+        columns = (share, episodes, own, arrivals + draining, delayed, wait, backlog, lost)
+        possible = episodes > 1e-20
+        return _Table(*(np.broadcast_to(column, held.shape)[possible] for column in columns))
+
+    def missed(self, name: str, arrivals: float) -> Missed:
+        """Of the quantity or the share that has this name, in a run of so many arrivals."""
+        if isinstance(self.queue.service, Trace):
+            return Missed()
+        table = self._table
+        values, customers = np.ones(len(table.rate)), table.span
+        if name in ("waiting_time", "response_time"):
+            values, customers = table.wait, table.delayed
+        elif name.startswith("number_"):
+            values = table.backlog
+        elif name == "workload":
+            values = table.backlog * self.queue.service.mean
+        elif name == "delayed":
+            customers = table.span * np.minimum(table.backlog, 1.0)
+        elif name in ("served", "blocked", "abandoned", "failed"):
+            customers = table.lost
+        else:
+            return Missed()
+        familiar = (table.share * arrivals > _FAMILIAR_JOBS).astype(float)
+        rate = np.minimum(_CAUTION * table.rate, _LACKING / arrivals)
+        return Missed(values, rate * table.own * customers, familiar)
+
+
+def _queue_length(load: Array, servers: Array) -> Array:
+    """That of M/M/c, by Sakasegawa's approximation; huge in overload."""
+    servers = np.maximum(servers, 1e-9)
+    busy = np.minimum(load / servers, 1 - 1e-9)
+    return np.asarray(busy ** np.sqrt(2 * servers + 2) / (1 - busy))
