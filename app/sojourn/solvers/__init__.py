@@ -19,6 +19,7 @@ QUEUE_SOLVERS = (
     "birth_death.finite",
     "birth_death.abandonment",
     "birth_death.finite_source",
+    "birth_death.any_patience",
     "mg1.finite_room.solution",
     "gmc",
     "mdc",

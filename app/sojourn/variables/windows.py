@@ -80,6 +80,8 @@ class WindowedTime(RandomVariable):
     has_density = True
     #: The relative error in time that the last digits of the parameters bring, which no window can lessen.
     conditioning = 0.0
+    #: An absolute error in a probability that is accepted however small the probability is.
+    floor = FLOOR
 
     def __init__(self, start: Start, scale: float, tolerance: float) -> None:
         """`scale` is a typical service time."""
@@ -217,7 +219,7 @@ class WindowedTime(RandomVariable):
             (sf if upper else cdf)[improved], (cdf if upper else sf)[improved] = tail, 1 - tail
             density[improved] = np.maximum(estimate.density[better], 0.0)
             error[improved] = np.minimum(estimate.error[better], 1.0)
-            doubt = error[pending] / (self.tolerance * np.minimum(sf[pending], cdf[pending]) + FLOOR)
+            doubt = error[pending] / (self.tolerance * np.minimum(sf[pending], cdf[pending]) + self.floor)
             unsettled = doubt > 1
             if unsettled[-1] and upper == is_upper(focus):
                 stuck = (

@@ -31,14 +31,14 @@ _PANEL_DROP = 20.0
 #: A service that began this many mean service times ago is over, to rounding.
 _SERVICE_MEMORY = 60.0
 #: How far below its peak log f is followed: for tails down to 1e-12, and for all.
-_SHALLOW, _DEEP = 70.0, 740.0
+_SHALLOW, DEEP = 70.0, 740.0
 _DOUBLINGS = 2.0 ** np.arange(48)
 _BLOCK = 4096
 
 Tails = tuple[Array, Array, Array]
 
 
-def _panel_edges(density: WaitDensity, depth: float) -> Array:
+def panel_edges(density: WaitDensity, depth: float) -> Array:
     peak = density.peak
     edges = np.concatenate([[0.0, peak], peak + _DOUBLINGS, peak - _DOUBLINGS, density.bends])
     edges = np.unique(edges[edges >= 0])
@@ -59,10 +59,10 @@ class _Panels:
     """The integrals of f up to and beyond each edge, with time in the density's own unit."""
 
     def __init__(self, density: WaitDensity, service_rate: float, depth: float) -> None:
-        work.charge(2e-6 * depth + 3e-4, "the waiting-time distribution")
+        work.charge(2e-6 * depth + 3e-4 + 1e-5 * len(density.bends), "the waiting-time distribution")
         self.log = density.log
         self.service_rate = service_rate / density.rate
-        self.edges = _panel_edges(density, depth)
+        self.edges = panel_edges(density, depth)
         self.total = 1.0
         self.nodes, weights = self._rule(self.edges[:-1], np.diff(self.edges))
         self.total = float(weights.sum())
@@ -143,7 +143,7 @@ class _PanelVariable(RandomVariable):
         """Newton's method on the logarithm of the smaller tail, kept within a bracket."""
         below, above = np.array(percentiles).T
         lower, share = below < 0.5, np.minimum(below, above)
-        panels = self.wait.panels(_SHALLOW if share.min() >= 1e-12 else _DEEP)
+        panels = self.wait.panels(_SHALLOW if share.min() >= 1e-12 else DEEP)
         work.charge(4e-4 + 6e-5 * len(share), "the percentiles")
         points, cdf, sf = self._brackets(panels)
         index = np.where(lower, cdf.searchsorted(below), (-sf).searchsorted(-above)).clip(1, len(points) - 1)
@@ -168,7 +168,7 @@ class _PanelVariable(RandomVariable):
 
     def curve(self, x: Array) -> Curve:
         work.charge(8e-6 * len(x), "the distribution")
-        panels, rate = self.wait.panels(_DEEP), self.wait.density.rate
+        panels, rate = self.wait.panels(DEEP), self.wait.density.rate
         blocks = [self._tails(panels, rate * block) for block in np.array_split(x, len(x) // _BLOCK + 1)]
         cdf, sf, pdf = (np.concatenate(parts) for parts in zip(*blocks, strict=True))
         return Curve(np.minimum(cdf, 1.0), np.minimum(sf, 1.0), rate * pdf)

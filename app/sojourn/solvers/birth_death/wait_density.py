@@ -62,6 +62,17 @@ def _log_poisson_cdf(places: float, mean: Array, *, over_last: bool = False) -> 
     return logs
 
 
+def log_partial_exponential(places: float, y: Array) -> Array:
+    """log Σ_{n < places} y^n / n!, for y > 0."""
+    if places in (1, math.inf):
+        return y * (places > 1)
+    logs, past = np.empty(y.shape), y > 2 * places
+    logs[~past] = y[~past] + _log_poisson_cdf(places, y[~past])
+    last = (places - 1) * np.log(y[past]) - math.lgamma(places)
+    logs[past] = last + _log_poisson_cdf(places, y[past], over_last=True)
+    return logs
+
+
 def open_wait_density(load_ratio: float, serving: float, patience_rate: float, places: float) -> WaitDensity:
     """For those who get served in M/M/c/K or Erlang A: `load_ratio` is ρ, `serving` cμ and `places` K - c."""
     rate = serving + patience_rate

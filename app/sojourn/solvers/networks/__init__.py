@@ -7,11 +7,21 @@ product_form/   open, closed and mixed networks whose stations' counts factorise
 pieces          how a queue to which a network reduces is solved
 """
 
+from sojourn.solvers import priorities
 from sojourn.solvers.networks import closed_loop, product_form, replicas, tandem
 from sojourn.solvers.networks.pieces import SolveQueue, for_a_piece
 from sojourn.systems.effort import Effort
 from sojourn.systems.network import Network
 from sojourn.systems.solution import Solution
+
+
+def _in_order_of_urgency(network: Network, effort: Effort) -> Solution | None:
+    copies = network.stations[0].replicas
+    if copies == 1:
+        return priorities.solve(network, effort)
+    split = replicas.one_replica(network)
+    one = split and priorities.solve(split[0], effort)
+    return one and replicas.Replicated(one, copies)
 
 
 def solve(network: Network, effort: Effort, solve_queue: SolveQueue) -> Solution | None:
@@ -22,4 +32,6 @@ def solve(network: Network, effort: Effort, solve_queue: SolveQueue) -> Solution
         solution := replicas.solve(network, effort, solve_queue) or closed_loop.solve(network)
     ):
         return solution
-    return product_form.solve(network)
+    return product_form.solve(network) or (
+        _in_order_of_urgency(network, effort) if network.is_one_visit else None
+    )

@@ -39,11 +39,16 @@ def lattice_span(law: Law) -> float:
     return 0.0
 
 
-def added_atoms(one: Masses, other: Masses) -> Masses:
-    """The atoms of a sum, kept to 14 digits so that 0.1 + 0.2 is the 0.3 that a user asks for."""
-    sums = np.add.outer(one.points, other.points).ravel()
+def rounded_sums(sums: Array) -> Array:
+    """Kept to 14 digits, so that 0.1 + 0.2 is the 0.3 that a user asks for."""
     scales = 10.0 ** (13 - np.floor(np.log10(np.maximum(sums, 1e-200))))
-    points, ranks = np.unique(np.rint(sums * scales) / scales, return_inverse=True)
+    return np.asarray(np.rint(sums * scales) / scales)
+
+
+def added_atoms(one: Masses, other: Masses) -> Masses:
+    """The atoms of a sum."""
+    sums = rounded_sums(np.add.outer(one.points, other.points).ravel())
+    points, ranks = np.unique(sums, return_inverse=True)
     return Masses(points, np.bincount(ranks, np.outer(one.weights, other.weights).ravel()).astype(float))
 
 
@@ -53,7 +58,7 @@ class LatticeError:
         self.law, self.end = law, end
 
     @cached_property
-    def _sharpness(self) -> float:
+    def sharpness(self) -> float:
         """The peak of the density of log S."""
         if self.law.atoms.points.any():
             return math.inf
@@ -84,7 +89,7 @@ class LatticeError:
 
         `smoothing` is the rate of an exponential time that is added to the sum.
         """
-        if width < 0.005 * self.law.mean or (fixed and terms < 8) or self._sharpness**2 < max(1, terms / 25):
+        if width < 0.005 * self.law.mean or (fixed and terms < 8) or self.sharpness**2 < max(1, terms / 25):
             return 0.0
         frequencies, modulus, real = self._peaks
         heights = np.exp(-terms * (modulus if fixed else real)) * math.pi / frequencies
