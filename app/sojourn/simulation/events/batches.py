@@ -1,27 +1,38 @@
 """What an engine has measured, batch by batch. Histograms are kept sparse: a timeline has one a row."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sojourn import work
 from sojourn.numerics.arrays import Array
 from sojourn.simulation.events.engine import Engine
 from sojourn.simulation.events.quantities import Watch
 from sojourn.simulation.statistics.binned import Bins
+from sojourn.simulation.statistics.tally import Histogram
 
 
 class _Masses(NamedTuple):
     #: Ascending: the row times the number of bins, plus the bin.
-    keys: NDArray[np.intp]
+    keys: NDArray[np.int32]
     masses: Array
 
-    def plus(self, other: "_Masses") -> "_Masses":
-        keys, places = np.unique(np.append(self.keys, other.keys), return_inverse=True)
-        return _Masses(keys, np.bincount(places, np.append(self.masses, other.masses)).astype(float))
+
+_NONE = _Masses(np.empty(0, np.int32), np.empty(0))
 
 
-_NONE = _Masses(np.empty(0, np.intp), np.empty(0))
+def _taken(histogram: Histogram | None, *more: _Masses) -> _Masses:
+    """All that it holds, with so much more. It is left empty."""
+    if histogram is None:
+        return _NONE
+    dense = histogram.masses.ravel()
+    for keys, masses in more:
+        dense[keys] += masses
+    (keys,) = (dense != 0).nonzero()
+    taken, dense[keys] = _Masses(keys.astype(np.int32), dense[keys]), 0.0
+    return taken
 
 
 class Batches:
@@ -44,20 +55,16 @@ class Batches:
         self._cells.append(self._engine.cells.copy())
         self._engine.cells[:], self._stacked = 0.0, None
         self._engine.samples.drain(wholly=True)
+        sizes = [each.masses.size for each in self._histograms.values() if each]
+        self._engine.charge(1.5e-4 + 5e-5 * len(sizes) + 2e-9 * (sum(sizes) + self._engine.cells.size))
         for gauge, histogram in self._histograms.items():
-            if histogram is None:
-                self._masses[gauge].append(_NONE)
-                continue
-            dense = histogram.masses.ravel()
-            keys = (dense != 0).nonzero()[0]
-            self._masses[gauge].append(_Masses(keys, dense[keys]))
-            dense[keys] = 0.0
+            self._masses[gauge].append(_taken(histogram))
 
     def merge_pairs(self) -> None:
         self._cells = list(map(np.add, self._cells[::2], self._cells[1::2]))
         self._stacked = None
-        for batches in self._masses.values():
-            batches[:] = map(_Masses.plus, batches[::2], batches[1::2])
+        for gauge, batches in self._masses.items():
+            batches[:] = map(partial(_taken, self._histograms[gauge]), batches[::2], batches[1::2])
 
     def finish(self) -> None:
         """Lets go of those still present, who may be millions."""
@@ -83,6 +90,7 @@ class Batches:
         histogram = self._histograms[gauge]
         assert histogram
         width = histogram.masses.shape[1]
+        work.charge(2e-4 + 1e-8 * width * len(self), "the simulation's distributions")
         table = np.zeros((len(self), width))
         for batch, (keys, masses) in zip(table, self._masses[gauge], strict=True):
             if row is None:

@@ -1,13 +1,12 @@
 """One history under way: builds the kernel's tables, keeps its buffers going, and pays for its work."""
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn import work
+from sojourn import limits, work
 from sojourn.errors import LimitExceeded
 from sojourn.numerics.arrays import Array
 from sojourn.simulation.events.buffers import Draws, Samples
@@ -27,6 +26,8 @@ MOST_FRAMES = 2**21
 _NEVER = 2**62
 # Work is paid for in advance, for so many actions at a time.
 _INSTALMENT = 50_000
+#: Of a request, on average.
+_MOST_ACTIONS = 100 * limits.VISITS
 
 
 class Crowded(LimitExceeded):
@@ -41,7 +42,7 @@ class Engine:
         network, timeline, clock = script.network, script.timeline, script.clock
         #: What has been charged for it.
         self.seconds = 0.0
-        self._charge(
+        self.charge(
             3e-4 + 6e-5 * len(script.program.laws) + 3e-6 * len(script.networks) * len(network.stations)
         )
         self._table = np.zeros(1, layout(state.World))
@@ -84,7 +85,7 @@ class Engine:
         self.samples = Samples(self.gauges, watch, self.rows)
         self._keep(cells=self.cells, values=self.samples.values, weights=self.samples.weights)
         self._keep(rows=self.samples.rows)
-        self._action_seconds = 1.6e-8 + 8e-9 * bool(self.samples.histograms) + self._draws.seconds / 3
+        self._action_seconds = 2.4e-8 + 8e-9 * bool(self.samples.histograms) + self._draws.seconds / 3
 
     def _set(self, **fields: float) -> None:
         for name, value in fields.items():
@@ -113,7 +114,7 @@ class Engine:
         room = settings["replicas"].reshape(-1, len(given)).max(axis=0)
         if scaler and scaler.scales == "replicas":
             room[scaler.station] = max(room[scaler.station], scaler.most)
-        self._charge(3e-8 * room.sum())
+        self.charge(3e-8 * room.sum())
         self.stations = stations = self._new("stations", state.Station, len(given))
         stations["place"], stations["room"], stations["scale"] = range(len(given)), room, 1.0
         stations["first_replica"] = room.cumsum() - room
@@ -167,12 +168,13 @@ class Engine:
         self._new("decisions", state.Decision, kept)
         self._set(scaler_count=1)
 
-    def control(self, demands: Mapping[int, list[float]]) -> None:
-        """Gives these stations control variates. For each, the load that each class's gaps stand for."""
-        self._keep(
-            controlled=np.array(list(demands), float), demands=np.array(list(demands.values())).T.copy()
-        )
-        self._set(controlled_count=len(demands))
+    def control(self, places: list[int], surpluses: Array) -> None:
+        """Gives these stations control variates; see `controls`."""
+        program = self.script.program
+        self._keep(surpluses=np.ascontiguousarray(surpluses))
+        self._set(control_count=len(places), first_of_arms=len(program.nodes))
+        self._set(first_of_gaps=len(program.nodes) + len(program.arms))
+        self.controls = self._new("controls", state.Control, [(place, 0, 0, 0) for place in places])
 
     def _make_room(self, room: int) -> None:
         if room > MOST_FRAMES:
@@ -180,7 +182,7 @@ class Engine:
                 f"a simulation holds up to {MOST_FRAMES:,} requests and calls at once, and this needs more; "
                 "lower the load or bound the queues"
             )
-        self._charge(1e-7 * room)
+        self.charge(1e-7 * room)
         for name in ("frames", "timers"):
             old = self._kept[name]
             table = np.zeros(room + 2, old.dtype)
@@ -188,14 +190,15 @@ class Engine:
             self._keep(**{name: table})
         self._set(room=room)
 
-    def _charge(self, seconds: float) -> None:
+    def charge(self, seconds: float) -> None:
         work.charge(seconds, "the simulation")
         self.seconds += seconds
 
     @property
     def action_seconds(self) -> float:
         """The agenda deepens with the crowd, which then outgrows the processor's caches."""
-        depth, crowd = math.log2(2 + self.world["timer_count"]), self.world["used"]
+        depth = math.log2(2 + self.world["timer_count"])
+        crowd = self.world["used"] + 200 * len(self.samples.histograms)
         return (self._action_seconds + 2.5e-9 * depth) * (1 + math.sqrt(crowd / 1e5))
 
     def advance(self, *, arrivals: int = _NEVER, days: int = _NEVER) -> None:
@@ -204,8 +207,13 @@ class Engine:
         world["last_arrival"], world["last_day"] = arrivals, days
         while (status := loop.advance(self._table)) == loop.PAUSED:
             if world["actions"] >= world["last_action"]:
-                self._charge((world["actions"] - world["last_action"] + _INSTALMENT) * self.action_seconds)
+                self.charge((world["actions"] - world["last_action"] + _INSTALMENT) * self.action_seconds)
                 world["last_action"] = world["actions"] + _INSTALMENT
+                if self.script.is_steady and world["actions"] > _MOST_ACTIONS * (world["arrivals"] + 10):
+                    raise LimitExceeded(
+                        "a request makes too many tries to simulate, since the retries of nested steps "
+                        "multiply; make fewer retries, or retry at one level only"
+                    )
             if world["needs_help"]:
                 if world["used"] + SPARE_FRAMES > world["room"]:
                     self._make_room(2 * int(world["room"]))

@@ -3,7 +3,6 @@
 The first pass watches what the effort says will be asked. Any other figure replays the same history.
 """
 
-import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -102,13 +101,9 @@ class Experiment(Source[Spot]):
         classes = (Part("classes", place) for place in range(len(self.network.classes)))
         return sorted({*range(len(self.network.stations)), *map(self.place_of, (None, *classes))})
 
-    @property
-    def is_steady(self) -> bool:
-        return self.script.timeline.intervals[0].duration == math.inf
-
     def never_waits(self, place: int) -> bool:
         return self.outlook.never_waits(place) and (
-            self.is_steady or self.network.stations[place].servers is None
+            self.script.is_steady or self.network.stations[place].servers is None
         )
 
     def tail(self, place: int, owners: Sequence[int], kind: Literal["count", "wait", "response"]) -> Tail:

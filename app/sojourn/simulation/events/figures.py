@@ -143,7 +143,7 @@ class Figures(Solution):
         count = self._count(f"number_in_system.{seen_by}")
         if self.station is None:
             count.highest = sum(self.network.classes[owner].population or math.inf for owner in self.owners)
-        elif self.station.capacity and self.experiment.is_steady:
+        elif self.station.capacity and self.experiment.script.is_steady:
             count.highest = self.station.capacity * self.station.replicas
         return count
 

@@ -91,7 +91,7 @@ class History:
         while full := [each for each in network.callees[place] - seen if busy[each] > _FULL]:
             seen.add(place := min(full))
         pool = network.pools()[place]
-        pool = pool._replace(unavoidable_load=max(load, 1 + 1e-6) * pool.all_servers)
+        pool = pool._replace(unavoidable_load=max(float(f"{load:.3g}"), 1.001) * pool.all_servers)
         return Saturated(pool, f"by simulation: {self._cause(place, backlog, change)}")
 
     def _cause(self, place: int, backlog: int, change: Array) -> str:

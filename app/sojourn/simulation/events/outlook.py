@@ -131,17 +131,26 @@ class Outlook:
         return (backlog + dynamics.stay_memory) / dynamics.queue.arrival_rate
 
     @cached_property
-    def memory_time(self) -> float:
-        stays = [
+    def _stays(self) -> list[float]:
+        """The least mean response time of each class."""
+        return [
             each.population / rate - each.mean_think_time if each.population else least_time(each.steps, ())
             for each, rate in zip(self.network.classes, self.rates, strict=True)
         ]
+
+    @cached_property
+    def crowd(self) -> float:
+        """At least about so many requests are present."""
+        return sum(rate * stay for rate, stay in zip(self.rates, self._stays, strict=True))
+
+    @cached_property
+    def memory_time(self) -> float:
         # A station that few requests visit says little of the rest, and its own errors show its own pace.
         slowest = max(
             self._relaxation(place) * min(20 * self.visit_rate(place) / max(self.rate, 1e-300), 1.0)
             for place in range(len(self.visits))
         )
-        return slowest + max(stays)
+        return slowest + max(self._stays)
 
     @property
     def memory(self) -> float:

@@ -31,7 +31,15 @@ class Instruction(NamedTuple):
     cancel: bool = False
     loose: bool = False
     mean: float = 0.0
-    random: float = 0.0
+
+
+class _Context(NamedTuple):
+    """Of the steps in one list."""
+
+    #: Whether there is a limit to how many can be taking them at once.
+    bounded: bool
+    #: The stations whose servers are held meanwhile, each with the share of a time that it is held for.
+    held: dict[int, float]
 
 
 class Program:
@@ -43,7 +51,11 @@ class Program:
         #: What each stream draws; None is uniform between 0 and 1.
         self.laws: list[Law | None] = []
         self._streams: dict[Hashable, int] = {}
-        self.entries = [self._list(each.steps, SUCCESS, bool(each.population)) for each in network.classes]
+        #: For each node that takes time: the stations whose servers it keeps, as in `_Context`.
+        self.held: list[dict[int, float]] = []
+        self.entries = [
+            self._list(each.steps, SUCCESS, _Context(bool(each.population), {})) for each in network.classes
+        ]
 
     def stream(self, law: Law | None, user: Hashable) -> int:
         if user not in self._streams:
@@ -51,73 +63,74 @@ class Program:
             self.laws.append(law)
         return self._streams[user]
 
-    def _add(self, node: Instruction) -> int:
+    def _add(self, node: Instruction, held: dict[int, float] | None = None) -> int:
         self.nodes.append(node)
+        self.held.append(held or {})
         return len(self.nodes) - 1
 
-    def _list(self, steps: Steps, then: int, bounded: bool) -> int:
-        """The first node. `bounded` if there is a limit to how many can be taking these steps at once."""
+    def _list(self, steps: Steps, then: int, context: _Context) -> int:
+        """The first node."""
         for step in reversed(steps):
-            then = self._tries(step, then, bounded)
+            then = self._tries(step, then, context)
         return then
 
-    def _tries(self, step: Step, then: int, bounded: bool) -> int:
+    def _tries(self, step: Step, then: int, context: _Context) -> int:
         timed = step.timeout < math.inf
         if step.repeat == 1 and not step.retries and not timed:
-            return self._once(step, then, bounded)
-        inner = self._once(step, SUCCESS, step.cancel if timed else bounded)
+            return self._once(step, then, context)
+        inner = self._once(step, SUCCESS, context._replace(bounded=step.cancel) if timed else context)
         backoff = self.stream(step.backoff, (step, "backoff")) if step.backoff else -1
-        return self._add(
-            Instruction(
-                TRIES, then, inner, 0, 0, backoff, step.repeat, step.retries, step.timeout, step.cancel
-            )
-        )
+        tries = Instruction(TRIES, then, inner, stream=backoff, needed=step.repeat, spare=step.retries)
+        return self._add(tries._replace(timeout=step.timeout, cancel=step.cancel))
 
     def _with_arms(self, node: Instruction, firsts: Sequence[int], chances: Sequence[float]) -> Instruction:
         self.arms += zip(firsts, accumulate(chances), strict=True)
         return node._replace(inner=len(self.arms) - len(firsts), arms=len(firsts))
 
-    def _once(self, step: Step, then: int, bounded: bool) -> int:
+    def _once(self, step: Step, then: int, context: _Context) -> int:
         if isinstance(step, Visit):
-            return self._visit(step, then, bounded)
+            return self._visit(step, then, context)
         if isinstance(step, Delay):
-            return self._add(Instruction(DELAY, then, stream=self.stream(step.time, step)))
+            node = Instruction(DELAY, then, stream=self.stream(step.time, step), mean=step.time.mean)
+            return self._add(node, context.held)
         if isinstance(step, Choice):
-            firsts = [self._list(branch, then, bounded) for branch in step.branches]
+            firsts = [self._list(branch, then, context) for branch in step.branches]
             node = Instruction(BRANCH, stream=self.stream(None, step))
             return self._add(self._with_arms(node, firsts, step.probabilities))
         if isinstance(step, Walk):
-            return self._walk(step, then, bounded)
+            return self._walk(step, then, context)
         assert isinstance(step, Parallel)
-        spare = len(step.branches) - step.wait_for
-        bounded = bounded and not spare and not self.network.can_fail
-        firsts = [self._list(branch, SUCCESS, bounded) for branch in step.branches]
+        count = len(step.branches)
+        spare = count - step.wait_for
+        context = _Context(
+            context.bounded and not spare and not self.network.can_fail,
+            {station: share / math.sqrt(count) for station, share in context.held.items()},
+        )
+        firsts = [self._list(branch, SUCCESS, context) for branch in step.branches]
         node = Instruction(FORK, then, needed=step.wait_for, spare=spare)
-        return self._add(self._with_arms(node, firsts, [0.0] * len(firsts)))
+        return self._add(self._with_arms(node, firsts, [0.0] * count))
 
-    def _visit(self, visit: Visit, then: int, bounded: bool) -> int:
+    def _visit(self, visit: Visit, then: int, context: _Context) -> int:
         station, law = self.network.stations[visit.station], visit.service
         gate = station.capacity is not None or (station.servers is not None and station.discipline != "ps")
-        replayed = isinstance(law, Trace)
-        return self._add(
-            Instruction(
-                VISIT,
-                then,
-                self._list(visit.calls, SUCCESS, bounded or gate),
-                station=visit.station,
-                # A station's trace is replayed in the order of all its visits.
-                stream=self.stream(law, (visit.station, id(law)) if replayed else visit),
-                loose=not bounded and not station.sheds_load and station.servers is not None,
-                mean=law.mean,
-                random=float(not replayed and law.variance > 0),
-            )
+        inside = _Context(context.bounded or gate, context.held | {visit.station: 1.0})
+        node = Instruction(
+            VISIT,
+            then,
+            self._list(visit.calls, SUCCESS, inside),
+            station=visit.station,
+            # A station's trace is replayed in the order of all its visits.
+            stream=self.stream(law, (visit.station, id(law)) if isinstance(law, Trace) else visit),
+            loose=not context.bounded and not station.sheds_load and station.servers is not None,
+            mean=law.mean,
         )
+        return self._add(node, inside.held)
 
-    def _walk(self, walk: Walk, then: int, bounded: bool) -> int:
+    def _walk(self, walk: Walk, then: int, context: _Context) -> int:
         moves = [
             self._add(Instruction(BRANCH, stream=self.stream(None, (visit, "move")))) for visit in walk.visits
         ]
-        visits = [self._visit(visit, move, bounded) for visit, move in zip(walk.visits, moves, strict=True)]
+        visits = [self._visit(visit, move, context) for visit, move in zip(walk.visits, moves, strict=True)]
         for move, row in zip(moves, walk.routing, strict=True):
             (targets,) = row.nonzero()
             firsts = [*(visits[target] for target in targets), then]

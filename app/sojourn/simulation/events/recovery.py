@@ -16,13 +16,16 @@ from sojourn.errors import LimitExceeded
 from sojourn.simulation.events import quantities as q
 from sojourn.simulation.events.outlook import Outlook
 from sojourn.simulation.events.script import Script
-from sojourn.systems.network import Network
+from sojourn.systems.flows import least_time
+from sojourn.systems.network import Network, Station
 from sojourn.systems.steps import Choice, Parallel, Step, Steps, Visit, every_step, stations_in
 from sojourn.systems.timeline import Interval, Timeline
 from sojourn.variables.figure import Notice
 
 _MOST_SUSPECTS = 4
-_TRIAL_SECONDS = 1.5
+_TRIAL_SECONDS = 1.0
+# A timeout of so many times the work that it guards is met only behind a backlog.
+_AMPLE_SLACK = 100
 # A storm that outlasts the stall so many times over, and so many requests, without abating, is here to stay.
 _STALLS, _REQUESTS = 12, 20_000
 
@@ -82,6 +85,31 @@ def _suspects(network: Network) -> list[int]:
     return sorted(suspects, key=lambda place: -loads[place])[:_MOST_SUSPECTS]
 
 
+def _quickened(network: Network, place: int) -> Network:
+    """Timeouts of thousands of service times make a trial dear, and a storm no different from that of
+    timeouts of dozens. So they shrink, and with them the pauses and the waiting rooms."""
+    timed = [step for step in _steps_through(network, place) if step.timeout < math.inf]
+    bare = (replace(step, timeout=math.inf, repeat=1) for step in timed)
+    slack = min(
+        step.timeout / max(least_time((each,), ()), 1e-300) for step, each in zip(timed, bare, strict=True)
+    )
+    factor = _AMPLE_SLACK / slack
+    if not 1e-12 < factor < 0.5 or any(each.population for each in network.classes) or any(network.callees):
+        return network
+
+    def quicker(step: Step) -> Step:
+        return replace(
+            step, timeout=step.timeout * factor, backoff=step.backoff and step.backoff.scaled(factor)
+        )
+
+    def smaller(station: Station) -> Station:
+        servers, capacity = station.servers, station.capacity
+        room = math.ceil((capacity - servers) * factor) if capacity and servers else None
+        return replace(station, capacity=capacity if room is None else (servers or 0) + room)
+
+    return _rewritten(replace(network, stations=tuple(map(smaller, network.stations))), quicker)
+
+
 def _recovers(network: Network, place: int, seed: int) -> bool | None:
     """None if the trial would cost too much."""
     from sojourn.simulation.events.engine import Engine
@@ -119,7 +147,7 @@ def _recovers(network: Network, place: int, seed: int) -> bool | None:
 
 
 def _is_trapped(network: Network, place: int, seed: int) -> bool:
-    if (recovers := _recovers(network, place, seed)) is not None:
+    if (recovers := _recovers(_quickened(network, place), place, seed)) is not None:
         return not recovers
     # Too large to try: a backlog that nothing bounds stays if the storm's load is more than the servers.
     nodes = Script.steady(network).program.nodes

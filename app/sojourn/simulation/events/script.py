@@ -51,6 +51,10 @@ class Script:
     def steady(cls, network: Network) -> "Script":
         return cls(Timeline((Interval(math.inf, network),)))
 
+    @property
+    def is_steady(self) -> bool:
+        return self.timeline.intervals[0].duration == math.inf
+
     @cached_property
     def _laws(self) -> list[Law]:
         timeouts = [Deterministic(node.timeout) for node in self.program.nodes if node.timeout < math.inf]

@@ -112,11 +112,12 @@ class _Steady(Figures):
 
 class SimulatedNetwork(_Steady):
     def __init__(self, network: Network, effort: Effort) -> None:
-        super().__init__(
-            SteadyExperiment(
-                network, effort, lambda: precision.shortfall(self, self._attainable_needs(), effort)
-            )
-        )
+        super().__init__(SteadyExperiment(network, effort, self._shortfalls))
+
+    def _shortfalls(self) -> list[float]:
+        return [
+            precision.shortfall(self, [need], self.experiment.effort) for need in self._attainable_needs()
+        ]
 
     @property
     def customers(self) -> int:
@@ -133,15 +134,15 @@ class SimulatedNetwork(_Steady):
         needs = [need for part in parts for need in precision.usual_needs(effort, self.mean_service, part)]
         return [need for need in needs if need.name != "waiting_time" or (self.station and not need.part)]
 
-    def _hardly_succeeds(self, part: Part | None) -> bool:
-        failing = self._part(part).probability_of_failing() if part else self.probability_of_failing()
-        return failing.value - failing.error > 0.999
-
     def _attainable_needs(self) -> list[Need]:
+        """No run makes the times precise where hardly any request succeeds."""
+
+        def hardly_succeeds(part: Part | None) -> bool:
+            failing = (self._part(part) if part else self).probability_of_failing()
+            return failing.value > 0.999
+
         return [
-            need
-            for need in self._needs
-            if not (need.name.endswith("_time") and self._hardly_succeeds(need.part))
+            need for need in self._needs if not (need.name.endswith("_time") and hardly_succeeds(need.part))
         ]
 
     @cached_property

@@ -6,14 +6,14 @@ and its batches are long beside the memory that they show themselves.
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sojourn import limits, work
-from sojourn.distributions.empirical import Trace
+from sojourn.errors import LimitExceeded
 from sojourn.numerics.arrays import Array
+from sojourn.simulation.events import controls
 from sojourn.simulation.events import quantities as q
 from sojourn.simulation.events.experiment import Experiment, Gathered, Spot, Subject
 from sojourn.simulation.events.growth import History, memory_in_batches
@@ -36,19 +36,21 @@ MEMORIES_A_BATCH = 4
 _MOST_BATCHES = 128
 # A shorter batch would spend its time in Python, not in the loop.
 _SHORTEST_BATCH_VISITS = 1024
-_VISIT_SECONDS = 1.5e-7
+_VISITS_A_HISTOGRAM = 256
+_VISIT_SECONDS = 2e-7
 # However little time a request has left, a run gets this much.
 _LEAST_SECONDS = 0.05
-_CONTROLLED_STATIONS = 3
+# A share of the seconds allowed, and a multiple of the half-width that all of them would give.
+_FAIR_TRY, _FAR = 0.1, 2.0
 # Where it is open whether a steady state exists, no limit is to be taken as met.
 _UNDECIDED = 1e6
 
 
 class SteadyExperiment(Experiment):
-    def __init__(self, network: Network, effort: Effort, shortfall: Callable[[], float]) -> None:
-        """`shortfall` judges the figures while the first pass runs: see `precision.shortfall`."""
+    def __init__(self, network: Network, effort: Effort, shortfalls: Callable[[], list[float]]) -> None:
+        """`shortfalls` judges each need while the first pass runs: see `precision.shortfall`."""
         super().__init__(Script.steady(network), Outlook(network), effort)
-        self._shortfall = shortfall
+        self._shortfalls = shortfalls
         # Read now, so that the run's length does not depend on which figure is asked for first.
         self._seconds = (0.45 if effort.max_customers is None else 0.8) * max(
             work.remaining(), _LEAST_SECONDS
@@ -83,56 +85,44 @@ class SteadyExperiment(Experiment):
     def _record(self, spot: Spot, tally: Gathered, batches: "Batches") -> Record:
         return Record(tally, len(batches), len(batches) * self.batch, self.widening)
 
-    @cached_property
-    def _demands(self) -> dict[int, list[float]]:
-        """For the stations with the longest waits, the load that each class brings by random gaps."""
-        outlook, network = self.outlook, self.network
-        waits = {
-            place: outlook.visit_rate(place) * outlook.typical_wait(place) * min(dynamics.rho, 1.0)
-            for place, dynamics in enumerate(outlook.dynamics)
-            if dynamics
-        }
-        demands = {}
-        for place in sorted(waits, key=lambda place: -waits[place])[:_CONTROLLED_STATIONS]:
-            demands[place] = loads = [0.0] * len(network.classes)
-            for owner, flow in outlook.visits[place]:
-                gaps = self.script.gaps[owner]
-                random = gaps.variance > 0 and not isinstance(gaps, Trace)
-                loads[owner] += network.classes[owner].arrival_rate * flow.tries * flow.holding * random
-        return demands
-
     def _mark(self, engine: "Engine") -> None:
-        places = list(self._demands)
-        stations, present = engine.stations[places], engine.gauges["level"][np.multiply(places, q.QUANTITIES)]
-        sums = [stations[name] for name in ("extra_work", "extra_gaps", "extra_backlog")]
-        self._marks.append(np.array([*sums, present.astype(float) ** 2]))
+        sums = engine.controls
+        waiting = engine.gauges["level"][sums["station"] * q.QUANTITIES + q.QUEUED]
+        self._marks.append(
+            np.array([sums["work"], sums["gaps"], sums["backlog"], waiting.astype(float) ** 2])
+        )
 
     def estimator(self, subject: Subject, controlled: Controlled) -> Estimator:
-        """With N present at a station, and X the work drawn less the work due in the gap drawn, both
-        centred, the controls are the sums of X's two terms and of N X, and the change in N²."""
         if controlled not in self._estimators:
             work_sums, gap_sums, backlogs, squares = np.diff(self._marks, axis=0).transpose(1, 2, 0)
-            controls = {}
+            sums, safest = {}, []
             if controlled != "not" and self.widening == 1 and self.tail_index > 2:
-                controls = {"A": gap_sums[0]} | {f"S{rank}": sums for rank, sums in enumerate(work_sums)}
-            safest = list(controls)
-            if controls and controlled == "fully" and self.tail_index > 4:
-                controls |= {f"NX{rank}": sums for rank, sums in enumerate(backlogs)}
-                controls |= {f"ΔN²{rank}": sums for rank, sums in enumerate(squares)}
-            self._estimators[controlled] = Estimator(len(self._marks) - 1, self.widening, controls, safest)
+                sums = {"A": gap_sums[0]} | {f"S{rank}": each for rank, each in enumerate(work_sums)}
+                safest = list(sums)
+            if sums and controlled == "fully" and self.tail_index > 4:
+                sums |= {f"QX{rank}": each for rank, each in enumerate(backlogs)}
+                sums |= {f"ΔQ²{rank}": each for rank, each in enumerate(squares)}
+            self._estimators[controlled] = Estimator(len(self._marks) - 1, self.widening, sums, safest)
         return self._estimators[controlled]
 
     def candidates(self, subject: Subject) -> list[Estimator]:
-        steady = self.record(subject, True).sums[:, 0].all()
-        return [self.estimator(subject, "gently" if steady else "not")]
+        if not self.record(subject, True).sums[:, 0].all():
+            return [self.estimator(subject, "not")]
+        return [self.estimator(subject, "gently"), self.estimator(subject, "fully")]
 
-    def _plan(self) -> int:
+    def _plan(self, watch: Watch) -> int:
         """Sets the warm-up and the batch, and returns how many batches come before the first look."""
         outlook, lap = self.outlook, self.script.lap
         visits = max(sum(map(outlook.visit_rate, range(len(outlook.visits)))) / outlook.rate, 1.0)
-        longest = min(self._longest, self._seconds / (visits * _VISIT_SECONDS))
+        seconds = visits * _VISIT_SECONDS * (1 + math.sqrt(outlook.crowd / 2e4))
+        longest = min(self._longest, self._seconds / seconds)
+        if outlook.crowd > max(longest / 10, 1000) and longest < self._longest:
+            raise LimitExceeded(
+                f"about {outlook.crowd:,.0f} requests are present at once, too many for a run to reach "
+                "a steady state within the work limit; scale the traffic and the servers down together"
+            )
         self._memory = max(outlook.memory, lap / MEMORIES_A_BATCH)
-        shortest = _SHORTEST_BATCH_VISITS * max(1.0, len(outlook.visits) / 8) / visits
+        shortest = (_SHORTEST_BATCH_VISITS + _VISITS_A_HISTOGRAM * sum(map(bool, watch.values()))) / visits
         self.warm_up = int(min(max(10 * outlook.memory + 2 * lap, shortest), longest / 5))
         needed, left = MEMORIES_A_BATCH * self._memory, longest - self.warm_up
         first = _MOST_BATCHES // 2 if needed * visits < 2e4 else 24
@@ -156,8 +146,9 @@ class SteadyExperiment(Experiment):
             replay.finish()
             self.passes.append(replay)
             return
-        first = self._plan()
-        engine.control(self._demands)
+        first = self._plan(watch)
+        places = controls.controlled_stations(self.outlook)
+        engine.control(places, controls.surpluses(self.script, places))
         history = History(
             engine, 2 * self.script.lap + 5 * sum(each.population or 0 for each in self.network.classes)
         )
@@ -187,7 +178,7 @@ class SteadyExperiment(Experiment):
         most = _MOST_BATCHES if len(self.places) <= 50 else _MOST_BATCHES // 2
         while len(batches) * self.batch < requests:
             batch = self.batch * (2 if len(batches) == most else 1)
-            cost = batch * engine.action_seconds * engine.world["actions"] / max(self.customers, 1)
+            cost = batch * engine.seconds / max(self.customers, 1)
             too_dear = engine.seconds + cost > seconds or 2 * cost + 0.01 > work.remaining()
             if len(batches) >= FEWEST_BATCHES and (too_dear or self.customers + batch > self._longest):
                 return False
@@ -198,6 +189,12 @@ class SteadyExperiment(Experiment):
             batches.close_one()
             self._mark(engine)
         return True
+
+    def _shortfall(self, spent: float) -> float:
+        """A need that is far out of the work limit's reach gets a fair try, and then holds up nobody."""
+        trying = self.effort.max_customers or spent < _FAIR_TRY * self._seconds
+        reach = math.inf if trying else _FAR * math.sqrt(self._seconds / spent)
+        return max((ratio for ratio in self._shortfalls() if ratio <= reach), default=0.0)
 
     def _extend_until_precise(self, engine: "Engine", history: History, first: int) -> None:
         batches, foreseen = self.passes[0], self._memory
@@ -213,7 +210,7 @@ class SteadyExperiment(Experiment):
             if not going:
                 self.undecided = history.doubted() if unsettled else None
                 return
-            ratio = 1.4 if unsettled else self._shortfall()
+            ratio = 1.4 if unsettled else self._shortfall(engine.seconds)
             if ratio <= 1:
                 return
             doubted = unsettled and (history.doubted() is not None or history.climbing())

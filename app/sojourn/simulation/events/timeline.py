@@ -70,7 +70,7 @@ class _Days(Experiment):
             )
             duration = scaler.period * math.ceil(duration / scaler.period)
         else:
-            pilot = SteadyExperiment(first, Effort(seed=self.effort.seed), lambda: 0.0)
+            pilot = SteadyExperiment(first, Effort(seed=self.effort.seed), list)
             duration = _WARM_UP_MEMORIES * pilot.memory_time()
         return Script(replace(timeline, intervals=(Interval(duration, first), *timeline.intervals)))
 

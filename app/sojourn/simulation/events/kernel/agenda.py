@@ -75,12 +75,43 @@ def _rise(world: World, place: int, due: float, order: int, frame: int) -> None:
     _put(world, place, due, order, frame)
 
 
+@snippet
+def _earlier_child(world: World, place: int) -> int:
+    first, second = timer_at(world, 2 * place), timer_at(world, 2 * place + 1)
+    return 2 * place + ((2 * place < world.timer_count) & _is_before(second, first.due, first.order))
+
+
 @routine
 def set_timer(world: World, frame: Frame, delay: float, rank: int) -> None:
-    world.timer_count += 1
     world.sequence += 1
-    due = world.now + (np.rint(delay) if world.whole else delay)
-    _rise(world, world.timer_count, due, (rank << RANK_SHIFT) + world.sequence, frame.index)
+    due, order = world.now + (np.rint(delay) if world.whole else delay), (rank << RANK_SHIFT) + world.sequence
+    if not world.vacant:
+        world.timer_count += 1
+        _rise(world, world.timer_count, due, order, frame.index)
+        return
+    world.vacant, place = False, 1
+    while 2 * place <= world.timer_count:
+        child = _earlier_child(world, place)
+        timer = timer_at(world, child)
+        if not _is_before(timer, due, order):
+            break
+        _put(world, place, timer.due, timer.order, timer.frame)
+        place = child
+    _put(world, place, due, order, frame.index)
+
+
+@routine
+def remove_timer(world: World, place: int) -> None:
+    count = world.timer_count = world.timer_count - 1
+    if place <= count:
+        # The gap sinks to a leaf, without a branch to mispredict, and the last timer rises from there.
+        while 2 * place <= count:
+            child = _earlier_child(world, place)
+            timer = timer_at(world, child)
+            _put(world, place, timer.due, timer.order, timer.frame)
+            place = child
+        last = timer_at(world, count + 1)
+        _rise(world, place, last.due, last.order, last.frame)
 
 
 @routine
@@ -90,16 +121,5 @@ def clear_timer(world: World, frame: Frame) -> float:
     if place == 0:
         return 0.0
     left, frame.timer = timer_at(world, place).due - world.now, 0
-    count = world.timer_count = world.timer_count - 1
-    if place <= count:
-        # The gap sinks to a leaf, without a branch to mispredict, and the last timer rises from there.
-        child = 2 * place
-        while child <= count:
-            first, second = timer_at(world, child), timer_at(world, child + 1)
-            child += (child < count) & _is_before(second, first.due, first.order)
-            timer = timer_at(world, child)
-            _put(world, place, timer.due, timer.order, timer.frame)
-            place, child = child, 2 * child
-        last = timer_at(world, count + 1)
-        _rise(world, place, last.due, last.order, last.frame)
+    remove_timer(world, place)
     return left

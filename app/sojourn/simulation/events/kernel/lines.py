@@ -69,6 +69,7 @@ def remove(world: World, root: int, frame: Frame) -> int:
         rest = frame_at(world, other).after if other != NOBODY else other
         pair = frame_at(world, _meld(world, one, other))
         pair.after, pairs, one = pairs, pair.index, rest
+        world.actions += 1
     children = NOBODY
     while pairs != NOBODY:
         pair = frame_at(world, pairs)

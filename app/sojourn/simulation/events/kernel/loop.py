@@ -9,7 +9,7 @@ import numba
 
 from sojourn.numerics.compiled import compiled
 from sojourn.simulation.events.kernel import changes
-from sojourn.simulation.events.kernel.agenda import RANK_SHIFT, SPARE_FRAMES, clear_timer
+from sojourn.simulation.events.kernel.agenda import RANK_SHIFT, SPARE_FRAMES, remove_timer
 from sojourn.simulation.events.kernel.requests import act, new_gap, new_request, repace, wake
 from sojourn.simulation.events.kernel.state import (
     COMPLETION,
@@ -32,10 +32,11 @@ DONE, PAUSED, STUCK = range(3)
 def _fire(world: World) -> None:
     timer = timer_at(world, 1)
     frame, world.now = frame_at(world, timer.frame), timer.due
-    clear_timer(world, frame)
     # Moving the origin touches every frame, so it waits until as many actions have paid for that.
     if world.now > world.horizon and (not world.alive or world.actions - world.rebased_at > world.used):
         changes.rebase(world)
+    # Most events set a timer, which can take the place of their own.
+    frame.timer, world.vacant = 0, True
     if frame.state < SOURCE:
         wake(world, frame)
     elif frame.state == SOURCE:
@@ -48,6 +49,9 @@ def _fire(world: World) -> None:
         changes.decide(world)
     else:
         changes.launch(world)
+    if world.vacant:
+        world.vacant = False
+        remove_timer(world, 1)
 
 
 @snippet

@@ -4,15 +4,17 @@ from sojourn.simulation.events.kernel.state import (
     Gauge,
     World,
     cell_at,
+    control_at,
     draw_at,
     gauge_at,
     row_at,
     stream_at,
+    surplus_at,
     value_at,
     weight_at,
 )
-from sojourn.simulation.events.kernel.tables import routine, snippet
-from sojourn.simulation.events.quantities import QUANTITIES
+from sojourn.simulation.events.kernel.tables import snippet
+from sojourn.simulation.events.quantities import QUANTITIES, QUEUED
 
 #: No action takes more draws from one stream, or gives one gauge more samples.
 SLACK = 4
@@ -31,7 +33,19 @@ def gauge_of(world: World, place: int, quantity: int) -> Gauge:
     return gauge_at(world, place * QUANTITIES + quantity)
 
 
-@routine
+@snippet
+def add_to_controls(world: World, row: int, amount: float, is_gap: bool) -> None:
+    for column in range(world.control_count):
+        control = control_at(world, column)
+        surplus = amount * surplus_at(world, row * world.control_count + column).value
+        if is_gap:
+            control.gaps += surplus
+        else:
+            control.work += surplus
+        control.backlog += surplus * gauge_of(world, control.station, QUEUED).level
+
+
+@snippet
 def _add(world: World, gauge: Gauge, row: int, value: float, weight: float) -> None:
     if gauge.origin < 0:
         gauge.origin = value

@@ -7,7 +7,7 @@ their end. A child that nobody waits for any longer is cut loose, and runs on.
 import math
 
 from sojourn.simulation.events.kernel.agenda import clear_timer, free_frame, go_to, new_frame, set_timer
-from sojourn.simulation.events.kernel.meters import draw, gauge_of, note, shift
+from sojourn.simulation.events.kernel.meters import add_to_controls, draw, gauge_of, note, shift
 from sojourn.simulation.events.kernel.state import (
     ARRIVAL,
     BACKING_OFF,
@@ -27,8 +27,6 @@ from sojourn.simulation.events.kernel.state import (
     Source,
     World,
     arm_at,
-    controlled_at,
-    demand_at,
     frame_at,
     node_at,
     source_at,
@@ -55,13 +53,7 @@ def repace(world: World, index: int) -> None:
 def new_gap(world: World, index: int) -> None:
     source = source_at(world, index)
     source.left = draw(world, source.stream)
-    for column in range(world.controlled_count):
-        station = station_at(world, int(controlled_at(world, column).value))
-        extra = (source.left - source.mean_gap) * demand_at(
-            world, index * world.controlled_count + column
-        ).value
-        station.extra_gaps += extra
-        station.extra_backlog -= extra * gauge_of(world, station.place, PRESENT).level
+    add_to_controls(world, world.first_of_gaps + index, source.left - source.mean_gap, True)
     repace(world, index)
 
 
@@ -193,6 +185,7 @@ def _draw_arm(world: World, node: Node) -> int:
         half = count >> 1
         arm += half * (arm_at(world, arm + half - 1).chance <= chance)
         count -= half
+    add_to_controls(world, world.first_of_arms + arm, 1.0, False)
     return arm_at(world, arm).node
 
 
@@ -212,8 +205,9 @@ def act(world: World, frame: Frame) -> None:
     elif node.kind == BRANCH:
         go_to(world, frame, _draw_arm(world, node))
     elif node.kind == DELAY:
-        frame.state = DELAYED
-        set_timer(world, frame, draw(world, node.stream), RESUMPTION)
+        frame.state, time = DELAYED, draw(world, node.stream)
+        add_to_controls(world, frame.node, time - node.mean, False)
+        set_timer(world, frame, time, RESUMPTION)
     else:
         frame.needed, frame.spare = node.needed, node.spare
         if node.kind == FORK:

@@ -77,8 +77,6 @@ class Node:
     #: Whether nothing bounds the number who may be at this visit.
     loose: bool
     mean: float
-    #: 1 if its draws are independent, and so may serve as a control; else 0.
-    random: float
 
 
 class Arm:
@@ -130,11 +128,17 @@ class Station:
     served: int
     offered: float
     held: float
-    # Control variates: the work drawn and the work due in the gaps drawn, each less its mean; and their
-    # difference, weighted by the number present.
-    extra_work: float
-    extra_gaps: float
-    extra_backlog: float
+
+
+class Control:
+    """The control variates of one station: see `controls`."""
+
+    station: int
+    #: The sums of the surplus that comes from work, and from gaps.
+    work: float
+    gaps: float
+    #: That of both, weighted by the number waiting.
+    backlog: float
 
 
 class Replica:
@@ -262,15 +266,17 @@ class World:
     paces: int
     scalers: int
     decisions: int
-    controlled: int
-    demands: int
+    controls: int
+    surpluses: int
 
     source_count: int
     station_count: int
-    gauge_count: int
     interval_count: int
     scaler_count: int
-    controlled_count: int
+    control_count: int
+    #: Where the rows of the arms, and of the gaps, begin among the surpluses.
+    first_of_arms: int
+    first_of_gaps: int
     columns: int
     #: The row for what belongs to no interval.
     no_row: int
@@ -291,6 +297,8 @@ class World:
     first_ready: int
     last_ready: int
     timer_count: int
+    #: Whether the first timer has run out, and its place is yet to be filled.
+    vacant: bool
     sequence: int
     #: -1 between days.
     interval: int
@@ -330,6 +338,5 @@ setting_at = rows(Setting, "settings")
 pace_at = rows(Number, "paces")
 scaler_at = rows(Scaler, "scalers")
 decision_at = rows(Decision, "decisions")
-#: The stations that have control variates, and the mean work that a request of each class brings to each.
-controlled_at = rows(Number, "controlled")
-demand_at = rows(Number, "demands")
+control_at = rows(Control, "controls")
+surplus_at = rows(Number, "surpluses")

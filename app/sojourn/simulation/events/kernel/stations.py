@@ -8,7 +8,7 @@ and minus that while a frame is served, so that the root of `serving` is the fir
 from sojourn.simulation.events.kernel import lines
 from sojourn.simulation.events.kernel.agenda import clear_timer, set_timer
 from sojourn.simulation.events.kernel.balancers import LEAST_CONNECTIONS, choose, rerank
-from sojourn.simulation.events.kernel.meters import draw, gauge_of, note, shift
+from sojourn.simulation.events.kernel.meters import add_to_controls, draw, gauge_of, note, shift
 from sojourn.simulation.events.kernel.state import (
     COMPLETION,
     DEADLINE,
@@ -157,9 +157,7 @@ def arrive(world: World, frame: Frame, node: Node) -> bool:
     patience = draw(world, station.patience) if station.patience >= 0 else 0.0
     frame.replica = choose(world, station) if station.room > 1 else station.first_replica
     replica, present = replica_at(world, frame.replica), gauge_of(world, place, PRESENT).level
-    extra = (work - node.mean) * node.random
-    station.extra_work += extra
-    station.extra_backlog += extra * present
+    add_to_controls(world, frame.node, work - node.mean, False)
 
     row = frame.visit_row = world.no_row if frame.silent else world.row
     note(world, place, FOUND, row, float(present))

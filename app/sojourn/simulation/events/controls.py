@@ -1,0 +1,64 @@
+"""Control variates: sums that have the mean 0, and that stray from it when the figures stray.
+
+Every draw brings a station more or less work than was to be expected: a service there, any time spent while
+one of its servers is held, a branch that leads to more of those, and a gap that is short. Call that surplus
+X, and the number waiting Q. The controls are the sums of X and of Q X, and the change in Q².
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+from sojourn.distributions.empirical import Trace
+from sojourn.numerics.arrays import Array
+from sojourn.simulation.events.outlook import Outlook
+from sojourn.simulation.events.program import BRANCH, FORK, TRIES, VISIT, Program
+from sojourn.simulation.events.script import Script
+
+_MOST_STATIONS = 3
+
+
+def controlled_stations(outlook: Outlook) -> list[int]:
+    """Those with the longest waits, the worst first."""
+    waits = {
+        place: outlook.visit_rate(place) * outlook.typical_wait(place) * min(dynamics.rho, 1.0) ** 4
+        for place, dynamics in enumerate(outlook.dynamics)
+        if dynamics
+    }
+    return sorted(waits, key=lambda place: -waits[place])[:_MOST_STATIONS]
+
+
+def _work_ahead(program: Program, own: Array) -> Array:
+    """From each node to the end of its list, if nothing fails. Two more rows stand for the ends."""
+    size, links = len(own) + 2, []
+    for index, node in enumerate(program.nodes):
+        links.append((index, node.next, 1.0))
+        if node.kind in (VISIT, TRIES):
+            links.append((index, node.inner, max(node.needed, 1)))
+        passed = 0.0
+        for first, chance in program.arms[node.inner : node.inner + node.arms]:
+            links.append((index, first, 1.0 if node.kind == FORK else min(chance, 1.0) - passed))
+            passed = min(chance, 1.0)
+    sources, targets, times = np.array(links).T
+    moves = sparse.csc_array((times, (sources.astype(int), targets.astype(int) % size)), (size, size))
+    ahead = spsolve(sparse.eye_array(size, format="csc") - moves, np.pad(own, ((0, 2), (0, 0))))
+    return np.asarray(ahead).reshape(size, -1)
+
+
+def surpluses(script: Script, places: list[int]) -> Array:
+    """With a column for each station, and a row for each node, then each arm, then each class: the surplus
+    that a unit of time above the mean brings, or that taking the arm does."""
+    program = script.program
+    shares = np.array([[held.get(place, 0.0) for place in places] for held in program.held])
+    ahead = _work_ahead(program, shares * [[node.mean] for node in program.nodes])
+    is_random = [law is not None and law.variance > 0 and not isinstance(law, Trace) for law in program.laws]
+    of_arms = np.zeros((len(program.arms), len(places)))
+    for index, node in enumerate(program.nodes):
+        shares[index] *= is_random[node.stream]
+        for arm in range(node.inner, node.inner + node.arms * (node.kind == BRANCH)):
+            of_arms[arm] = (ahead[program.arms[arm][0]] - ahead[index]) / script.clock.unit
+    of_gaps = [
+        -each.arrival_rate * is_random[stream] * ahead[entry]
+        for each, stream, entry in zip(script.classes, script.gap_streams, program.entries, strict=True)
+    ]
+    return np.vstack([shares, of_arms, of_gaps])
