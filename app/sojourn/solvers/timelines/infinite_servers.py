@@ -10,7 +10,6 @@ from sojourn.distributions.law import Percentile
 from sojourn.numerics.arrays import Array
 from sojourn.numerics.poisson import poisson
 from sojourn.solvers.birth_death.rates import binomial_table
-from sojourn.solvers.exponential_wait import NO_WAIT
 from sojourn.solvers.timelines import panels
 from sojourn.solvers.timelines.budget import Budget
 from sojourn.solvers.timelines.changing_speed import ChangingSpeed
@@ -20,6 +19,7 @@ from sojourn.solvers.timelines.times import ServedTime, numerical, total
 from sojourn.systems.solution import SeenBy, Solution
 from sojourn.systems.timeline import Nobody, Timeline, TimelineSolution
 from sojourn.variables.count_table import CountTable
+from sojourn.variables.exponential_wait import NO_WAIT
 from sojourn.variables.figure import ZERO, Figure
 from sojourn.variables.variable import Curve, LawVariable, RandomVariable
 
