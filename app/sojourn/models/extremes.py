@@ -18,6 +18,8 @@ from sojourn.work import charge
 
 #: The fields that rescale a distribution.
 _MEANS = {"interarrival_time": ("arrival_rate",), "service_time": ("mean_service_time", "service_rate")}
+# With fewer, all fall short of the real p99 more than 5% of the time.
+_FEW = 300
 
 
 class Extreme(NamedTuple):
@@ -74,6 +76,17 @@ def measured_in(model: Model) -> list[Measured]:
 
 def is_sampled(model: Model) -> bool:
     return any(distribution.is_sample for _, distribution in model.distributions())
+
+
+def too_few(model: Model) -> list[Notice]:
+    sizes = [sample.observations for each in measured_in(model) for sample in each.distribution.as_samples]
+    if (size := min(sizes, default=math.inf)) >= _FEW:
+        return []
+    message = (
+        f"A sample of {size:.0f} can miss a slow path that is rarer than 3 in {size:.0f}, and the intervals "
+        f"cannot allow for every such path. A p99 takes {_FEW} observations to show, and thousands to pin down."
+    )
+    return [Notice("few_observations", message)]
 
 
 def unsized(model: Model) -> list[Notice]:

@@ -9,7 +9,7 @@ from pydantic import Field, PlainValidator, WithJsonSchema
 
 from sojourn import work
 from sojourn.errors import LimitExceeded
-from sojourn.models.extremes import Extreme, extremes_of, unsized
+from sojourn.models.extremes import Extreme, extremes_of, too_few, unsized
 from sojourn.models.fields import finite_number
 from sojourn.models.kinds.model import Model
 from sojourn.models.metric_paths import QUANTITIES, SHARES, Metric
@@ -56,7 +56,7 @@ class ConfidenceRequest(SystemRequest):
         return head | {"confidence": self.confidence} if self.confidence else head
 
     def notices(self) -> list[Notice]:
-        return super().notices() + (unsized(self) if self.confidence else [])
+        return super().notices() + (unsized(self) + too_few(self) if self.confidence else [])
 
 
 class Interval(NamedTuple):

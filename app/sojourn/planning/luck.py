@@ -16,7 +16,7 @@ from sojourn.variables.figure import Notice
 
 Judged = tuple[System, Iterable[Judgement]]
 
-_STANDARD_ERRORS = 3.0
+_STANDARD_ERRORS = 4.0
 _LOADS = ("utilization", "offered_load", "throughput")
 # A figure that luck moves by less than this share would be the same answer.
 _NEGLIGIBLE = 0.01

@@ -29,6 +29,12 @@ from sojourn.work import charge
 #:     tail      P(S > x). This bounds the others too, but with room to spare
 Curve = Literal["excess", "capped", "spread", "tail"]
 
+# A figure rests on many points of a curve, so each is bounded at this part of the risk. The upper bound on
+# the excess has its margin in the unseen time.
+_MARGIN = 0.6
+# With its mean given, a trace's luck lies mostly in its order, which the spread of its values must cover.
+_WORTH_OF_A_SHAPE = 0.4
+
 
 def _sums_above(cells: Masses, x: Array, orders: int) -> Array:
     """Row k is E[S^k; S > x]."""
@@ -174,6 +180,10 @@ def bound(samples: Sequence[Sample], curve: Curve, longer: bool, risk: float) ->
     With `longer`, its times are longer than those observed, or for `spread`, more spread out.
     """
     first = samples[0]
+    if not longer or first.stages or curve != "excess":
+        risk *= _MARGIN
+    if curve == "spread" and isinstance(first.law, Trace):
+        samples = [first.grown(_WORTH_OF_A_SHAPE)]
     if first.stages and len(samples) == 1:
         return _by_scale(first, curve, longer, risk)
     score, mean = -float(special.ndtri(risk)), sum(sample.share * sample.law.mean for sample in samples)

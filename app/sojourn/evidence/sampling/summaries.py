@@ -16,7 +16,9 @@ from sojourn.numerics.arrays import Array
 
 # By how much a lean raises the logarithm of the density from one end of a piece to the other. Densities of
 # times mostly fall, so the lean toward short times is the greater.
-_TO_LONGER, _TO_SHORTER, _IN_A_PEAK = 2.0, 5.0, 20.0
+_TO_LONGER, _TO_SHORTER, _IN_A_PEAK = 1.5, 5.0, 10.0
+# At its heavy end, a bucket of a histogram falls off by no more than this.
+_STEEPEST_BUCKET = 3.0
 # A longest time that needs this many times the shape of the last two percentiles belongs to a slow path.
 _OUTLYING = 1.5
 
@@ -39,6 +41,13 @@ def _longer(law: PiecewiseExponential, beyond: float) -> Law:
     """`beyond` is how many observations lie past the last percentile, or 0 for a histogram."""
     edges, shares, rates = law.edges, law.shares, law.rates - _tilts(law, _TO_LONGER)
     last, before = float(edges[-2]), float(edges[-3]) if len(edges) > 2 else 0.0
+    if not beyond:
+        # One tilt of all buckets keeps a histogram's mean, and may have emptied the ends of the wide ones.
+        widths = np.diff(edges)
+        rates = np.minimum(rates, _STEEPEST_BUCKET / widths)
+        # Flat is heavy enough where the density falls from bucket to bucket.
+        falling = np.diff(shares / widths, prepend=0.0) < 0
+        rates = np.where(falling, np.maximum(rates, np.minimum(law.rates, 0.0)), rates)
     if beyond <= 1 or not last:
         return PiecewiseExponential(edges, shares, rates)
     # The power tail through the last two percentiles, or through the last one and the longest time.

@@ -54,12 +54,12 @@ def _shape(cells: Masses, size: float) -> tuple[float, float]:
 def _power_tail(cells: Masses, size: float, growth: float, score: float, tail_index: float) -> Law:
     points, weights = cells
     shape, error = _shape(cells, size)
-    doubt = score * error / growth**0.25
+    doubt = score * error / max(growth, 1.0) ** 0.25
     shape = min(max(shape + _INTO_SHAPE * doubt, 1 / tail_index, 0.02), HEAVIEST_SHAPE)
     rank, longest = min(_FROM_RANK, size / 4), float(points[-1])
     anchor = float(points[np.flatnonzero(sums_from(weights) * size >= rank)[-1]])
     start = anchor * (rank / _TO_RANK) ** shape * math.exp(_INTO_START * doubt)
-    tail = Pareto(1 / (shape if growth == 1 else min(shape, _FORESEEN_SHAPE)), max(start, longest))
+    tail = Pareto(1 / (shape if growth <= 1 else min(shape, _FORESEEN_SHAPE)), max(start, longest))
     if start >= longest:
         return tail
     beyond = max((start / longest) ** (1 / shape), _LEAST_BEYOND)
@@ -70,7 +70,7 @@ def unseen_time(cells: Masses, size: float, growth: float, score: float, tail_in
     """For a sample `growth` times this size. `score` is the confidence in standard errors, and `tail_index`
     that of a family that was fitted."""
     tail = _power_tail(cells, size, growth, score, tail_index)
-    slow, expected = _SLOW_PATH * float(cells.weights @ cells.points), _SLOW_SHARE * size * growth
+    slow, expected = _SLOW_PATH * float(cells.weights @ cells.points), _SLOW_SHARE * size * max(growth, 1.0)
     # At 0.95 the unseen time weighs as much as three that were seen.
     chance = expected / 3 * min(math.exp(2 * (1 - expected)), 1.0)
     if chance < 1e-3 or slow <= tail.mean:
