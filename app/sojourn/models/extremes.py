@@ -84,7 +84,7 @@ def too_few(model: Model) -> list[Notice]:
         return []
     message = (
         f"A sample of {size:.0f} can miss a slow path that is rarer than 3 in {size:.0f}, and the intervals "
-        f"cannot allow for every such path. A p99 takes {_FEW} observations to show, and thousands to pin down."
+        f"cannot allow for every such path. It takes {_FEW} to show a p99, and thousands to pin it down."
     )
     return [Notice("few_observations", message)]
 

@@ -124,7 +124,9 @@ class Ends:
             values += [] if figures[-1] else _open_ends(metric, extreme)
         for value, error, level in filter(None, figures):
             error = error * error_scale(level, self._confidence) if value < math.inf else 0.0
-            values += [value - error, value + error]
+            # A run that is too short for a queue near saturation tends to miss its longest waits.
+            skew = 2 * min(error / value, 1.0) if level == Level.SIMULATED and error and value else 0.0
+            values += [value - error, value + error * (1 + skew)]
         is_share = metric.name in SHARES or (metric.name in QUANTITIES and metric.statistic is None)
         # The utilization of an overloaded queue is given as its load.
         most = max(1.0, figure.value if figure else 1.0) if is_share else math.inf

@@ -26,8 +26,10 @@ from sojourn.work import Meter
 
 # A figure whose verdict is clear need be no more precise than this, unless the request sets a precision.
 _ENOUGH_PRECISION = 0.05
+# Nor need an end of its interval be more precise than this.
+_ENOUGH_AT_AN_END = 0.15
 # An extreme may lie near a limit where the plain figure does not. It is given work as if that had cost this.
-_CLOSE_CALL_SECONDS = 0.3
+_CLOSE_CALL_SECONDS = 0.2
 _HARDER_TRIES = 3
 # The most work that one such try may choose to spend.
 _HARDER_SECONDS = 5.0
@@ -130,9 +132,10 @@ class ObjectiveRequest(SystemRequest):
         ]
         return Outcome(judgements, True, evaluation.method, evaluation.notices())
 
-    def outcome(self, system: System, goals: Sequence[Goal], own_times: OwnTimes | None = None) -> Outcome:
+    def outcome(
+        self, system: System, goals: Sequence[Goal], effort: Effort, own_times: OwnTimes | None = None
+    ) -> Outcome:
         """Tries harder for as long as a limit lies within a figure's error and work remains."""
-        effort = self.effort_for(goals)
         best = self.judge(system, goals, effort, own_times)
         for _ in range(_HARDER_TRIES):
             if not best.doubt or any(notice.code == "precision_not_reached" for notice in best.notices):
@@ -169,12 +172,16 @@ class GateRequest(ObjectiveRequest, ConfidenceRequest):
     ) -> tuple[Ends, list[bool]]:
         """Also whether each extreme that could be computed is stable."""
         goals, stable = [judgement.goal for judgement in plain.judgements], []
+        effort = self.effort_for(goals)
+        if not self.simulation.names_precision:
+            effort = replace(effort, precision=_ENOUGH_AT_AN_END)
+        # A foretold interval is not worth settling a close call for.
+        judge, effort = (
+            (self.outcome, effort) if growth == 1 else (self.judge, replace(effort, finest=math.inf))
+        )
 
         def read(extreme: Extreme) -> list[Figure | None]:
-            if growth == 1:
-                outcome = self.outcome(extreme.system, goals, extreme.own_times)
-            else:
-                outcome = self.judge(extreme.system, goals, self.effort_for(goals), extreme.own_times)
+            outcome = judge(extreme.system, goals, effort, extreme.own_times)
             stable.append(outcome.stable)
             return [judgement.figure for judgement in outcome.judgements]
 
@@ -183,7 +190,7 @@ class GateRequest(ObjectiveRequest, ConfidenceRequest):
     def gate(self, model: Model, system: System, goals: Sequence[Goal]) -> Outcome:
         """What `check` says of the system that `model` describes."""
         with Meter(math.inf) as meter:
-            plain = self.outcome(system, goals)
+            plain = self.outcome(system, goals, self.effort_for(goals))
         if not self.confidence:
             return plain
         ends, stable = self._over_extremes(model, system, plain, max(meter.spent, _CLOSE_CALL_SECONDS))
