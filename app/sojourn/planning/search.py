@@ -74,6 +74,20 @@ class RateRange:
     def easier(self) -> Iterator[float]:
         return map(self._at, self._shares())
 
+    def hardness(self, rate: float) -> float:
+        """The logarithm of the load, or of its odds where it must stay below 1."""
+        load = (rate / self.saturating) ** self.power
+        return math.log(load if self.stable_at_any_load else load / (1 - load))
+
+    def rate_at(self, hardness: float) -> float:
+        return self._at(math.exp(hardness) if self.stable_at_any_load else 1 / (1 + math.exp(-hardness)))
+
+    def roundest(self, hardness: float, reach: float) -> float:
+        """The rate with the fewest digits among those within `reach` of this hardness."""
+        low, high = sorted(self.rate_at(hardness + side * reach) for side in (-1, 1))
+        rounded = (float(f"{(low + high) / 2:.{digits}g}") for digits in range(1, 18))
+        return next(rate for rate in rounded if low <= rate <= high)
+
     def eased(self, value: float, share: float) -> float:
         return value * (1 + share) ** -self.power
 
@@ -92,21 +106,32 @@ class RateRange:
 Range = WholeRange | RateRange
 
 
-def boundary(
-    values: Range, passes: Callable[[float], bool], resolution: Callable[[], float] = float
-) -> tuple[float | None, float | None]:
-    """Neighbouring values that fail and pass; either is None if the range holds no such value.
-
-    `resolution` tells the relative width below which the test is too coarse for bisection to go on.
-    """
+def bracket(values: Range, passes: Callable[[float], bool]) -> tuple[float | None, float | None]:
+    """A value that fails and one that passes; either is None if the range holds no such value."""
     known, passed = values.start, passes(values.start)
     for value in values.harder() if passed else values.easier():
         if passes(value) != passed:
-            break
+            return (value, known) if passed else (known, value)
         known = value
-    else:
-        return (None, known) if passed else (known, None)
-    failing, passing = (value, known) if passed else (known, value)
+    return (None, known) if passed else (known, None)
+
+
+def bisected(
+    values: Range,
+    failing: float,
+    passing: float,
+    passes: Callable[[float], bool],
+    resolution: Callable[[], float],
+) -> tuple[float, float]:
+    """`resolution` tells the relative width below which the test is too coarse to go on."""
     while (middle := values.between(failing, passing, resolution())) is not None:
         failing, passing = (failing, middle) if passes(middle) else (middle, passing)
     return failing, passing
+
+
+def boundary(values: WholeRange, passes: Callable[[float], bool]) -> tuple[float | None, float | None]:
+    """As `bracket`, but the two are neighbours."""
+    failing, passing = bracket(values, passes)
+    if failing is None or passing is None:
+        return failing, passing
+    return bisected(values, failing, passing, passes, float)

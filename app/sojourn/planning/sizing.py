@@ -1,7 +1,7 @@
 """Finds the value of one field that `size` answers with, or the reason why there is none."""
 
 from sojourn.errors import Unreachable
-from sojourn.planning import levers, search
+from sojourn.planning import levers, noisy_search, search
 from sojourn.planning.check import GateRequest, Outcome
 from sojourn.planning.search import RateRange, WholeRange
 from sojourn.planning.substitution import by_index
@@ -65,14 +65,28 @@ class Sizing:
         def resolution() -> float:
             return _RESOLUTIONS.get(trials.level, trials.effort.finest / 8)
 
-        failing, passing = search.boundary(values, lambda value: trials.glance(value) == "pass", resolution)
+        def seems_to_pass(value: float) -> bool:
+            strain = trials.strain(value, noisy_search.ROUGH)
+            levels.add(trials.level)
+            return strain.value <= 0
+
+        levels: set[Level] = set()
+        failing, passing = search.bracket(values, seems_to_pass)
         if passing is None:
             assert failing is not None
             raise trials.no_value(failing)
         if failing is None and values.stable_at_any_load:
             raise self._unbounded(passing)
-        # A simulation cut short in the search may have passed where the full one does not.
-        step = resolution()
+        if failing is not None and Level.SIMULATED in levels:
+            precisions = trials.effort.finest, trials.effort.precision
+            passing, step = noisy_search.boundary(values, (failing, passing), trials.strain, precisions)
+        else:
+            if failing is not None:
+                _, passing = search.bisected(
+                    values, failing, passing, lambda value: trials.glance(value) == "pass", resolution
+                )
+            step = resolution()
+        # A shorter simulation may have passed where the full one does not.
         while not trials.confirmed(passing):
             passing, step = values.eased(passing, step), 3 * step
             if step > 10:

@@ -16,15 +16,19 @@ from sojourn.models.kinds.model import Model
 from sojourn.models.percentiles import key_of
 from sojourn.planning import levers
 from sojourn.planning.check import GateRequest, Outcome
-from sojourn.planning.objectives import Goal, Verdict
+from sojourn.planning.noisy_search import ROUGH, Strain
+from sojourn.planning.objectives import Goal, Judgement, Verdict
 from sojourn.planning.substitution import Path, replaced
+from sojourn.systems.effort import Effort
 from sojourn.systems.system import System
 from sojourn.variables.figure import Level
 
 Value = TypeVar("Value", bound=Hashable)
 
-# A simulation this rough costs a 25th of the usual, and is enough far from the boundary.
-_ROUGH_PRECISION = 0.1
+# The most work that a run gets when it is only to trace a curve.
+_ROUGH_SECONDS = 0.3
+# A strain goes no farther from 0 than this.
+_FAR = 5.0
 _MEASURE_MORE = "give more observations, or lower the confidence"
 
 
@@ -50,6 +54,7 @@ class Trials(Generic[Value]):
         #: That of the latest glance.
         self.level = Level.EXACT
         self.checked: dict[Value, Outcome] = {}
+        self._strains: dict[tuple[Value, float], Strain] = {}
 
     def model_at(self, value: Value) -> Model:
         fields = self.request.model_fields_given()
@@ -65,31 +70,50 @@ class Trials(Generic[Value]):
             Extreme(system, None, False)
         ]
 
-    def _glance_at(self, extreme: Extreme) -> Verdict:
+    def _judged(self, extreme: Extreme, effort: Effort) -> Outcome | Verdict:
+        """On the helped goals; a bare verdict where there are no figures."""
         system, own_times, is_heavy = extreme
         if not self.helped:
             return "fail" if any(pool.is_saturated for pool in system.pools()) else "pass"
-        # Only the verdict counts here, and a simulation goes on until that is clear.
-        rough = replace(self.effort, precision=max(self.effort.precision, _ROUGH_PRECISION))
         work.charge(1e-4, "the search")
         try:
             with work.Meter(math.inf, share=work.remaining() / 8):
-                outcome = self.request.judge(system, self.helped, rough, own_times)
+                outcome = self.request.judge(system, self.helped, effort, own_times)
         except LimitExceeded:
             if is_heavy:  # `check` would leave its end of the interval open
                 return "fail"
             raise
         self.level = outcome.level
-        return outcome.verdict
+        return outcome
 
     def glance(self, value: Value) -> Verdict:
         """The verdict on the helped goals, with no more work than that takes and no second try."""
-        verdicts = set()
-        for verdict in map(self._glance_at, self._deciding_at(value)):
-            if verdict == "fail":
-                return verdict
-            verdicts.add(verdict)
+        # A simulation goes on by itself until the verdict is clear.
+        rough, verdicts = replace(self.effort, precision=max(self.effort.precision, ROUGH)), set()
+        for extreme in self._deciding_at(value):
+            outcome = self._judged(extreme, rough)
+            verdicts.add(outcome if isinstance(outcome, str) else outcome.verdict)
+            if "fail" in verdicts:
+                return "fail"
         return "pass" if verdicts == {"pass"} else "inconclusive"
+
+    def strain(self, value: Value, precision: float) -> Strain:
+        """Of the helped goal that is worst off, from runs of this precision."""
+        if (value, precision) not in self._strains:
+            seconds = _ROUGH_SECONDS if precision == ROUGH else math.inf
+            effort = replace(self.effort, precision=precision, finest=math.inf, seconds=seconds)
+            strains: list[Strain] = []
+            for extreme in self._deciding_at(value):
+                outcome = self._judged(extreme, effort)
+                if isinstance(outcome, str):
+                    strains.append(Strain(-_FAR if outcome == "pass" else _FAR, 0.0))
+                else:
+                    strains += map(_strain, outcome.judgements)
+                if max(strains).value > 1:  # so plain a failure needs no second opinion
+                    break
+            worst = max(strains, key=lambda each: each.value + min(each.error, self.effort.precision))
+            self._strains[value, precision] = worst
+        return self._strains[value, precision]
 
     def check(self, value: Value) -> Outcome:
         """Just what `check` would say."""
@@ -149,6 +173,21 @@ class Trials(Generic[Value]):
                         if is_heavy
                         else f"service alone has {statistic}, so only faster service can help"
                     )
+
+
+def _strain(judgement: Judgement) -> Strain:
+    """A simulated figure is taken at its value, and any other as its verdict has it."""
+    goal, figure, verdict = judgement
+    limit = goal.most if goal.most < math.inf else goal.least
+    # For a service level, what is limited is the share that is late.
+    limit = limit if goal.within is None or limit == goal.most else 1 - limit
+    if figure is None or limit <= 0:
+        return Strain(-_FAR if verdict == "pass" else _FAR, 0.0)
+    ratio = 1 - goal.margin(figure.value) / limit
+    value = min(math.log(max(ratio, math.exp(-_FAR))), _FAR)
+    if figure.level == Level.SIMULATED:
+        return Strain(value, math.log1p(min(figure.error / limit / max(ratio, 1.0), _FAR)))
+    return Strain(min(value, 0.0) if verdict == "pass" else max(value, 1e-12), 0.0)
 
 
 def _statistic(goal: Goal, shown: str) -> str:

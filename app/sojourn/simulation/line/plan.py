@@ -11,6 +11,7 @@ from sojourn.distributions.exponential import Exponential
 from sojourn.distributions.law import Law
 from sojourn.distributions.lognormal import Lognormal
 from sojourn.distributions.mixture import Mixture
+from sojourn.distributions.piecewise import PiecewiseExponential
 from sojourn.simulation.line.dynamics import Dynamics
 from sojourn.systems.effort import Effort
 
@@ -22,8 +23,8 @@ LARGEST_CROWD = 10_000_000
 #: A customer in a tandem carries its waits and services along, and takes this many times the room.
 TANDEM_LUGGAGE = 3
 
-# Enough to carry every control.
-_FIRST_BATCHES = 120
+# Enough to carry every control, and enough for those that matter most.
+_FIRST_BATCHES, _FEWER_BATCHES = 120, 85
 # A shorter batch would spend its time in Python, not in the loops.
 _SHORTEST_BATCH = 4096
 _MEMORIES_A_BATCH = 4
@@ -57,10 +58,16 @@ def _pool_seconds(size: float) -> float:
 
 def draw_seconds(law: Law | None) -> float:
     if isinstance(law, Mixture):
-        return 1e-8 + sum(1e-9 + draw_seconds(part) / len(law.laws) for part in law.laws)
+        commonest = max(law.parts, key=lambda part: part[0])[1]
+        others = (
+            2e-10 + weight * (1e-8 + draw_seconds(part))
+            for weight, part in law.parts
+            if part is not commonest
+        )
+        return 3e-9 + draw_seconds(commonest) + sum(others)
     if law is None or isinstance(law, Trace | Deterministic | Exponential):
         return 4e-9
-    return 6e-9 if isinstance(law, Lognormal | Empirical) else 2e-8
+    return 6e-9 if isinstance(law, Lognormal | Empirical | PiecewiseExponential) else 2e-8
 
 
 def _metered_seconds(law: Law | None) -> float:
@@ -128,7 +135,7 @@ def make_plan(stations: list[Dynamics], effort: Effort, seconds: float, *, hasty
         min(allowed / (path + metered + replay / 4), (allowed - _FULLY_REPLAYED * replay) / (path + metered)),
     )
     longest = min(longest, (effort.max_customers or limits.SIMULATED_CUSTOMERS) / size)
-    longest = min(longest, max(effort.seconds, _LEAST_SECONDS / 2) / (path + metered))
+    longest = min(longest, max(effort.seconds, _LEAST_SECONDS / 6) / (path + metered))
     if all(station.never_waits for station in stations):
         longest = min(longest, _EVENTS_FOR_COUNTS)
 
@@ -141,8 +148,8 @@ def make_plan(stations: list[Dynamics], effort: Effort, seconds: float, *, hasty
     most = MOST_BATCHES if len(stations) <= 6 else 48
     needed = max(_MEMORIES_A_BATCH * awaited, lap)
     first = min(most // 2, _FIRST_BATCHES) if needed < max(8 * backlog, 10 * _SHORTEST_BATCH) else 24
-    if effort.needs and needed > _SHORTEST_BATCH:
-        first = max(24, min(first, int(first * _SHORTEST_BATCH / needed)))
+    if effort.needs or effort.seconds < 1:
+        first = min(first, _FEWER_BATCHES)
     left = longest - warm_up
     batch = min(max(needed, min(_SHORTEST_BATCH, left / first)), left / FEWEST_BATCHES)
     batch = max(math.ceil(batch) if batch == needed else int(batch), 1)

@@ -8,7 +8,7 @@ import numpy as np
 from sojourn import work
 from sojourn.errors import LimitExceeded
 from sojourn.numerics.arrays import Array
-from sojourn.simulation import draws  # noqa: F401  (so that it is compiled with the rest)
+from sojourn.simulation import draws, samplers  # noqa: F401  (so that they are compiled with the rest)
 from sojourn.simulation.line.columns import COLUMNS
 from sojourn.simulation.line.controls import Controls
 from sojourn.simulation.line.dynamics import Dynamics
