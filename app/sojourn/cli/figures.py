@@ -36,19 +36,30 @@ def _number(value: float, digits: int) -> str:
     return f"{value:.0f}" if 10**digits <= abs(value) < 1e12 else f"{value:.{digits}g}"
 
 
+def _per(rate: float, time_unit: str) -> tuple[str, float]:
+    """A second, or a minute, hour or day if that makes the rate at least 1; and its length."""
+    lengths = {unit: NANOSECONDS[unit] / NANOSECONDS[time_unit] for unit in ("s", "min", "h", "d")}
+    return next((each for each in lengths.items() if abs(rate * each[1]) >= 1), ("s", lengths["s"]))
+
+
 def rate(value: float, time_unit: str, rounding: str | None = None) -> str:
-    """Per second, or per minute, hour or day if that makes it at least 1."""
-    rates = {unit: value * NANOSECONDS[unit] / NANOSECONDS[time_unit] for unit in ("s", "min", "h", "d")}
-    unit = next((unit for unit, scaled in rates.items() if abs(scaled) >= 1), "s")
-    rounded = Context(4, rounding).create_decimal(f"{rates[unit]:.12g}")
+    unit, length = _per(value, time_unit)
+    rounded = Context(4, rounding).create_decimal(f"{value * length:.12g}")
     return f"{_number(float(rounded), 4)}/{unit}"
+
+
+def error_text(value: float | str | None, error: float | str | None, metric: str, time_unit: str) -> str:
+    if metric.endswith("throughput") and isinstance(value, float) and isinstance(error, float):
+        unit, length = _per(value, time_unit)
+        return f"{_number(error * length, 2)}/{unit}"
+    return figure(error, metric, time_unit, 2)
 
 
 def with_error(value: float | str | None, error: float | str | None, metric: str, time_unit: str) -> str:
     text = figure(value, metric, time_unit, 3)
     if value is None or not error or float(error) <= _UNSEEN * max(float(value), _UNSEEN):
         return text
-    return f"{text} ± {figure(error, metric, time_unit, 2)}"
+    return f"{text} ± {error_text(value, error, metric, time_unit)}"
 
 
 def interval(ends: Sequence[float | str] | None, metric: str, time_unit: str) -> str:
@@ -108,12 +119,12 @@ def objective_text(objective: dict[str, Any], time_unit: str) -> str:
 
 
 def objective_cells(objective: dict[str, Any], time_unit: str) -> dict[str, str]:
-    metric, margin = objective["metric"], objective["margin"]
+    metric, error, margin = objective["metric"], objective["error"], objective["margin"]
     sign = "+" if isinstance(margin, int | float) and margin > 0 else ""
     return {
         "objective": objective_text(objective, time_unit),
         "value": figure(objective["value"], metric, time_unit),
-        "error": "exact" if objective["error"] == 0 else figure(objective["error"], metric, time_unit, 2),
+        "error": "exact" if error == 0 else error_text(objective["value"], error, metric, time_unit),
         "interval": interval(objective.get("interval"), metric, time_unit),
         "margin": sign + figure(margin, metric, time_unit, 3),
         "verdict": objective["verdict"],

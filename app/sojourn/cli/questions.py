@@ -91,7 +91,13 @@ def _ask(
     if twice := model.keys() & options.keys():
         raise BadInput(f"sojourn: {min(twice)} is set by a flag, not as a field")
     with engine_for(arguments) as engine:
-        answer = engine(arguments.kind, operation, model | options, arguments.kind)
+        try:
+            answer = engine(arguments.kind, operation, model | options, arguments.kind)
+        except (Unstable, Unreachable):
+            # How a file was read may be the cause.
+            for warning in warnings:
+                complain(figures.warning_text(warning))
+            raise
     answer["warnings"] = warnings + answer.get("warnings", [])
     warning_lines = list(map(figures.warning_text, answer["warnings"]))
     if arguments.format == "json":

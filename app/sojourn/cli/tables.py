@@ -60,7 +60,7 @@ def metrics_lines(answer: Answer) -> list[str]:
     rows = [["metric", "value", "error", "interval" if intervals else ""]]
     for metric, value in listed:
         error = answer["accuracy"]["errors"].get(metric)
-        error_text = figures.figure(error, metric, unit, 2) if error else "exact"
+        error_text = figures.error_text(value, error, metric, unit) if error else "exact"
         interval = figures.interval((intervals or {}).get(metric), metric, unit)
         rows.append([metric, figures.figure(value, metric, unit), error_text, interval])
     lines = figures.aligned(rows)
@@ -87,8 +87,8 @@ def _parts(answer: Answer, group: str, heading: str) -> list[str]:
     def cell(index: int, metric: str) -> str:
         value, path = parts[index].get(metric), f"{group}[{index}].{metric}"
         text = figures.figure(value, metric, unit, 3)
-        if interval := accuracy.get("intervals", {}).get(path):
-            return f"{text} ({figures.interval(interval, metric, unit)})"
+        if interval := figures.interval(accuracy.get("intervals", {}).get(path), metric, unit):
+            return text if interval == text else f"{text} ({interval})"
         return figures.with_error(value, accuracy["errors"].get(path), metric, unit)
 
     rows = [

@@ -5,6 +5,8 @@ import sys
 import jsonschema
 import pytest
 
+from tests.measurements.answers.test_network import jaeger, span
+from tests.queue_logs import access_log, balanced, traffic
 from tests.support import ROOT
 
 DOCUMENT = json.loads((ROOT / "openapi/openapi.json").read_text("utf-8"))
@@ -24,6 +26,13 @@ COMPONENTS = {"components": {"schemas": closed(DOCUMENT["components"]["schemas"]
 
 def require_match(data, content):
     jsonschema.Draft202012Validator(content["schema"] | COMPONENTS).validate(data)
+
+
+def require_documented(response, path):
+    documented = OPERATIONS[path][1]["responses"][str(response.status_code)]
+    if "$ref" in documented:
+        documented = DOCUMENT["components"]["responses"][documented["$ref"].rpartition("/")[2]]
+    require_match(response.json(), documented["content"][response.headers["content-type"]])
 
 
 def test_the_committed_document_is_the_one_served(client):
@@ -56,6 +65,46 @@ def test_each_example_fits_its_schema_and_gets_the_documented_answer(client, pat
     media_type = response.headers["content-type"].partition(";")[0]
     data = response.json() if media_type == "application/json" else response.text
     require_match(data, operation["responses"]["200"]["content"][media_type])
+
+
+SAMPLED = {"arrival_rate": 5, "service_time": {"type": "exponential", "mean": 0.1, "observations": 200}}
+GOALS = {"objectives": [{"metric": "response_time.mean", "max": 0.21}]}
+SURE = {"confidence": 0.95}
+DAY = {"mean_service_time": 0.1, "intervals": [{"duration": 60, "arrival_rate": 5, "label": "dawn"}]}
+SHOP = {
+    "stations": [{"name": "db", "service_time": {"type": "exponential", "mean": 0.1}}],
+    "classes": [{"arrival_rate": 5, "steps": [{"station": "db"}]}],
+}
+
+
+@pytest.mark.parametrize(
+    ("path", "body", "status"),
+    [
+        ("mg1/metrics", SAMPLED | SURE | {"percentiles": []}, 200),
+        ("mg1/distribution", SAMPLED | SURE | {"quantity": "waiting_time", "at": [1]}, 200),
+        ("mg1/check", SAMPLED | SURE | GOALS, 200),
+        ("mmc/timeline", DAY | GOALS | {"solve_for": "servers", "shrinkage": 0.3}, 200),
+        ("network/size", SHOP | GOALS | {"solve_for": "stations"}, 200),
+        ("network/metrics", SHOP | {"traffic": 3}, 422),
+    ],
+)
+def test_the_fields_that_only_some_answers_have_are_documented(client, path, body, status):
+    response = client.post(f"/models/{path}", json=body)
+    assert response.status_code == status, response.text
+    require_documented(response, f"/models/{path}")
+
+
+@pytest.mark.parametrize(
+    "query", ["as=intervals", "as=service_times&replica=upstream", "as=service_times&servers=1", "as=network"]
+)
+def test_the_answers_about_files_are_documented(client, query):
+    arrivals, work = traffic(2, 0.6, count=400)
+    departures, replicas = balanced(arrivals, work, 2, "random")
+    log = access_log(arrivals, departures, replicas=replicas)
+    content = jaeger([span("web", 0, 5)] * 2) if "network" in query else log
+    response = client.post(f"/measurements?{query}", content=content)
+    assert response.status_code == 200, response.text
+    require_documented(response, "/measurements")
 
 
 def test_schemathesis_finds_no_fault(server, tmp_path):

@@ -122,6 +122,16 @@ def test_a_sweep_is_csv_on_request(client, accept, is_csv):
     assert [float(row["response_time.mean"]) for row in rows] == pytest.approx([0.2, 0.5, float("inf")])
 
 
+def test_a_timeline_is_csv_on_request_and_its_labels_stay_text(client):
+    labels = ["=1+1", 'a,"b"\nc', "早朝"]
+    intervals = [{"duration": 60, "label": label} for label in labels]
+    objectives = [{"metric": "utilization", "max": 0.9}]
+    body = {"arrival_rate": 1, "service_rate": 2, "intervals": intervals, "objectives": objectives}
+    response = client.post("/models/mm1/timeline", json=body, headers={"Accept": "text/csv"})
+    rows = [(row["label"], row["verdict"]) for row in csv.DictReader(io.StringIO(response.text))]
+    assert rows == [("'=1+1", "pass"), (labels[1], "pass"), (labels[2], "pass")]
+
+
 def test_a_batch_answers_each_request_in_order(client):
     requests = [{"kind": kind, "operation": "metrics", "body": QUEUE} for kind in ("mm1", "mm2")]
     results = client.post("/batch", json={"requests": requests}).json()["results"]

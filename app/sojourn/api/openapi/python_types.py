@@ -109,6 +109,7 @@ def _names() -> Iterator[str]:
     yield _literal("NetworkKind", (kind.name for kind in systems if kind not in queues))
     yield _literal("ChainKind", (kind.name for kind in KINDS.values() if not kind.sides))
     yield "SystemKind = QueueKind | NetworkKind\nKind = SystemKind | ChainKind\n"
+    yield _literal("TimelineKind", (kind.name for kind in systems if "timeline" in kind.operations))
     yield _literal("Lever", (lever for kind in queues for lever in levers.choices(kind.schema.model_fields)))
     yield _literal("Quantity", get_args(Quantity))
     yield _literal("Verdict", get_args(shapes.Verdict))

@@ -236,7 +236,8 @@ class MeasuredInterval(Shape):
 
 class Comparison(Shape):
     measured: Figure
-    predicted: Figure | None = Field(description="By this queue, with independent service times.")
+    predicted: Figure | None = Field(description="By the model, with independent service times.")
+    replayed: Figure = _sometimes("Where that is far off: with the log's own arrivals, not Poisson's.")
 
 
 class MeasurementsAnswer(Shape):
@@ -249,18 +250,29 @@ class MeasurementsAnswer(Shape):
         description="The names that where could narrow, each with its commonest values and their counts."
     )
     count: int | float | None
-    mean: float | None = _sometimes("Not for intervals or a network. Null where the file has none.")
+    mean: float | None = _sometimes("Not for intervals. Null where the file has none.")
     cv: Figure | None = _sometimes("Likewise.")
     percentiles: dict[str, float] | None = _sometimes("Likewise.")
-    distribution: dict[str, Any] | None = _sometimes("Likewise. Ready for a model whose time_unit is s.")
-    arrival_rate: float = _sometimes("For arrivals and service times.")
+    distribution: dict[str, Any] | None = _sometimes(
+        "Nor for a network. Ready for a model whose time_unit is s."
+    )
+    arrival_rate: float = _sometimes("Not for durations.")
     peak_arrival_rate: float = _sometimes("With the warning rate_varies.")
-    trace: dict[str, Any] | None = _sometimes("The gaps or service times in order, as a distribution.")
+    trace: dict[str, Any] | None = _sometimes("The gaps between arrivals, in order, as a distribution.")
     intervals: list[MeasuredInterval] = _sometimes("For intervals: ready for a timeline.")
     servers: int = _sometimes("For service times: as given or inferred, for each replica.")
+    servers_range: Interval = _sometimes("If inferred: the fewest and the most that fit the log.")
+    replicas: int = _sometimes("With replica: how many there are.")
+    balancer: str = _sometimes("With replica: the balancer that is nearest to what the log shows.")
+    discipline: Literal["fcfs", "ps"] = _sometimes("For service times: as given.")
+    timestamps: Literal["start", "end"] = _sometimes("For service times: what the file was taken to stamp.")
+    overhead: float = _sometimes("For service times: the time in each duration that holds no server.")
     utilization: float = _sometimes("For service times.")
-    backtest: dict[str, Comparison] = _sometimes("For service times: of the response time's mean and so on.")
+    backtest: dict[str, Comparison] = _sometimes(
+        "For service times and a network: the response time's mean and percentiles."
+    )
     network: dict[str, Any] = _sometimes("For a network: the fields of the model.")
+    most_present: dict[str, int] = _sometimes("For a network: each station's most visits under way at once.")
     warnings: list[Notice]
 
 
