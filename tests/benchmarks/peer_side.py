@@ -10,14 +10,18 @@ from pathlib import Path
 import ciw
 import numpy as np
 from line_solver.api import qsys
+from line_solver.api.pfqn.mva import pfqn_mva
+from line_solver.lib.thirdparty.butools.queues.npprio import MMAPPH1NPPR
 from most_queue.theory.calc_params import CalcParams
 from most_queue.theory.fifo.erlang import ErlangCCalc
 from most_queue.theory.fifo.gi_m_n import GiMn
 from most_queue.theory.fifo.m_d_n import MDn
 from most_queue.theory.fifo.mg1 import MG1Calc
 from most_queue.theory.fifo.mgn_takahasi import MGnCalc
+from most_queue.theory.networks.open_network import OpenNetworkCalc
 from pyqueueing import MMC
 
+from . import peer_networks as networks
 from .timing import timed
 
 LOGNORMAL_MOMENTS = [5.0 ** (order * (order - 1) / 2) for order in range(1, 6)]
@@ -55,7 +59,34 @@ def ciw_mean_wait():
     return statistics.fmean(record.waiting_time for record in simulation.get_all_records())
 
 
+def butools_priorities():
+    """It has no percentiles, so it is given the answers, and asked only for the cdf at those three points."""
+    rates = networks.PRIORITY_RATES[::-1]
+    arrivals = [np.matrix([[rate]]) for rate in (-sum(rates), *rates)]
+    starts, moves = [np.matrix([[1.0, 0.0]])] * 3, [np.matrix([[-2.0, 2.0], [0.0, -2.0]])] * 3
+    return MMAPPH1NPPR(arrivals, starts, moves, "stDistr", [5.728962, 14.396924, 52.654503])
+
+
+def most_queue_network():
+    """Told that service is exponential: its general method divides by zero on that law."""
+    routing = np.block([[np.eye(1, 11)], [networks.ROUTING, 1 - networks.ROUTING.sum(axis=1, keepdims=True)]])
+    model = OpenNetworkCalc(is_markovian=True)
+    model.set_sources(networks.ARRIVAL_RATE, np.matrix(routing))
+    moments = [
+        [math.factorial(order) * mean**order for order in range(1, 5)] for mean in networks.SERVICE_TIMES
+    ]
+    model.set_nodes(moments, networks.SERVERS)
+    return model.run().v[0]
+
+
 WORK = {
+    "priority": {"BuTools": butools_priorities},
+    "closed": {
+        "LINE": lambda: pfqn_mva(
+            networks.DEMANDS, np.array(networks.POPULATIONS), np.array(networks.THINK_TIMES)
+        )[0]
+    },
+    "open": {"most-queue": most_queue_network},
     "mmc": {
         "most-queue": lambda: most_queue(ErlangCCalc(100_000), 99_500.0, 1.0).get_w(1)[0],
         "LINE": lambda: qsys.qsys_mmk(99_500.0, 1.0, 100_000)["Wq"],
@@ -107,4 +138,6 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     results = {name: {peer: measured(work) for peer, work in peers.items()} for name, peers in WORK.items()}
     results["mgc"]["Ciw"]["customers"] = CIW_CUSTOMERS
+    shares = np.fliplr(results["priority"]["BuTools"]["value"]).diagonal()
+    results["priority"]["BuTools"]["error"] = f"{np.abs((1 - shares) / 0.01 - 1).max():.0e}, in the tail"
     Path(sys.argv[1]).write_text(json.dumps(results))

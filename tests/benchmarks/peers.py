@@ -6,6 +6,7 @@ import math
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +14,15 @@ import numpy as np
 from sojourn.distributions.empirical import Deterministic
 from sojourn.distributions.exponential import Exponential
 from sojourn.distributions.gamma import Gamma
+from sojourn.distributions.law import Percentile
 from sojourn.distributions.lognormal import Lognormal
 from sojourn.models.routing import solve
+from sojourn.operations import execute
 from sojourn.systems.effort import Effort
+from sojourn.systems.network import Network, RequestClass, Station
 from sojourn.systems.queue import Queue
+from sojourn.systems.steps import Visit, Walk
+from tests.benchmarks import peer_networks as networks
 from tests.benchmarks import references
 from tests.benchmarks.timing import duration, print_table, timed
 
@@ -27,6 +33,44 @@ def lognormal():
 
 def mean_wait(queue):
     return solve(queue, Effort()).waiting_time().mean().value
+
+
+def priority_percentiles():
+    classes = tuple(
+        RequestClass(str(place), (Visit(0, Gamma(2.0, 0.5)),), rate, priority=place + 1)
+        for place, rate in enumerate(networks.PRIORITY_RATES)
+    )
+    solution = solve(Network((Station("servers", discipline="priority"),), classes), Effort())
+    return [each.response_time().quantiles([Percentile(0.99, 0.01)])[0].value for each in solution.classes()]
+
+
+def network_means(stations, classes):
+    """The stations' mean counts are read too, since the peers compute them."""
+    solution = solve(Network(tuple(stations), tuple(classes)), Effort())
+    for station in solution.stations():
+        station.number_in_system("time").mean()
+    return solution
+
+
+def closed_throughputs():
+    columns = zip(networks.DEMANDS.T.tolist(), networks.POPULATIONS, networks.THINK_TIMES, strict=True)
+    classes = (
+        RequestClass(str(place), visits(demands), population=population, mean_think_time=thinking)
+        for place, (demands, population, thinking) in enumerate(columns)
+    )
+    solution = network_means((Station(str(place), discipline="ps") for place in range(10)), classes)
+    return [each.throughput().value for each in solution.classes()]
+
+
+def visits(means):
+    return tuple(Visit(place, Exponential(mean)) for place, mean in enumerate(means))
+
+
+def open_response_time():
+    walk = Walk(visits(networks.SERVICE_TIMES.tolist()), networks.ROUTING)
+    stations = (Station(str(place), servers) for place, servers in enumerate(networks.SERVERS))
+    solution = network_means(stations, [RequestClass("requests", (walk,), networks.ARRIVAL_RATE)])
+    return solution.response_time().mean().value
 
 
 # The work, the goal against the first peer, our call (which builds its laws afresh), and the reference.
@@ -69,7 +113,61 @@ CASES = {
         lambda: mean_wait(Queue(Gamma(3.0, 1 / 3), 6.8, servers=8)),
         lambda: references.erlang_service_mean_wait(6.8, 8),
     ),
+    "priority": (
+        "three priority classes, M/E2/1, each p99",
+        50,
+        priority_percentiles,
+        lambda: references.priority_percentiles(networks.PRIORITY_RATES, 0.99),
+    ),
+    "closed": (
+        "three closed classes of 20 at ten stations, means",
+        30,
+        closed_throughputs,
+        lambda: references.mean_value_analysis(networks.DEMANDS, networks.POPULATIONS, networks.THINK_TIMES),
+    ),
+    "open": (
+        "an open network of ten stations, means",
+        10,
+        open_response_time,
+        lambda: references.jackson_response_time(
+            networks.ARRIVAL_RATE, networks.VISITS, networks.SERVICE_TIMES, networks.SERVERS
+        ),
+    ),
 }
+
+
+def whole_requests():
+    """The same networks as `metrics` requests, which are validated and give every figure of every part."""
+
+    def exponential(mean):
+        return {"type": "exponential", "mean": mean}
+
+    def steps(demands):
+        return [
+            {"station": f"s{place}", "service_time": exponential(mean)} for place, mean in enumerate(demands)
+        ]
+
+    erlang = {"type": "erlang", "mean": 1, "stages": 2}
+    urgent = [{"arrival_rate": rate, "service_time": erlang} for rate in networks.PRIORITY_RATES]
+    columns = zip(networks.DEMANDS.T.tolist(), networks.POPULATIONS, networks.THINK_TIMES, strict=True)
+    closed = {
+        "stations": [{"name": f"s{place}", "discipline": "ps"} for place in range(10)],
+        "classes": [{"population": n, "mean_think_time": z, "steps": steps(row)} for row, n, z in columns],
+    }
+    pools = enumerate(zip(networks.SERVERS, networks.SERVICE_TIMES.tolist(), strict=True))
+    routing = {
+        f"s{place}": {f"s{to}": chance for to, chance in enumerate(row) if chance}
+        for place, row in enumerate(networks.ROUTING.tolist())
+    }
+    routed = {
+        "stations": [{"name": f"s{i}", "servers": c, "service_time": exponential(m)} for i, (c, m) in pools],
+        "classes": [{"arrival_rate": networks.ARRIVAL_RATE, "entry": "s0", "routing": routing}],
+    }
+    return {
+        "priority": ("priority", "metrics", {"classes": urgent, "percentiles": [99]}),
+        "closed": ("network", "metrics", closed | {"percentiles": []}),
+        "open": ("network", "metrics", routed | {"percentiles": []}),
+    }
 
 
 def error(value, reference):
@@ -130,6 +228,11 @@ def main(peer_python):
     last_rows, note = simulated_rows(peers["mgc"])
     print_table(["work", "Sojourn", "error", "peer", "time", "error", "ratio", "goal"], rows + last_rows)
     print(note, end="\n\n")
+    rows = []
+    for name, request in whole_requests().items():
+        seconds, peer = timed(partial(execute, *request))[0], next(iter(peers[name].values()))
+        rows.append([CASES[name][0], duration(seconds), f"{peer['seconds'] / seconds:,.1f}"])
+    print_table(["work", "as a whole request", "ratio to the first peer"], rows)
 
 
 if __name__ == "__main__":

@@ -122,3 +122,45 @@ def plain_simulation(rate, cv, servers, batches=400, size=1_000_000):
     ]
     mean, spread = np.mean(means), 1.96 * np.std(means, ddof=1)
     return mean, spread / math.sqrt(batches), size * (spread / (0.02 * mean)) ** 2
+
+
+def priority_percentiles(rates, share):
+    """Of the response times without preemption, for Erlang services of two stages and a mean of 1."""
+
+    def star(u):
+        return (1 + u / 2) ** -2
+
+    def transform(place, s):
+        above, below, sigma = sum(rates[:place]), sum(rates[place + 1 :]), s
+        for _ in range(120):
+            sigma = s + above * (1 - star(sigma))
+        found = (1 - sum(rates)) * sigma + below * (1 - star(sigma))
+        return found / (s - rates[place] * (1 - star(sigma))) * star(s) / s
+
+    def percentile(place):
+        def miss(time):
+            return mp.invertlaplace(lambda s: transform(place, s), time, method="dehoog") - share
+
+        guess = 4 / (1 - sum(rates[:place])) / (1 - sum(rates[: place + 1]))
+        return float(mp.findroot(miss, (guess, 1.1 * guess), tol=1e-16))
+
+    with mp.workdps(15):
+        return [percentile(place) for place in range(len(rates))]
+
+
+def mean_value_analysis(demands, populations, think_times):
+    """The throughputs of closed classes at single servers."""
+    queues = {}
+    for vector in np.ndindex(*(count + 1 for count in populations)):
+        times = np.zeros(demands.shape)
+        for place in np.flatnonzero(vector):
+            fewer = (*vector[:place], vector[place] - 1, *vector[place + 1 :])
+            times[:, place] = demands[:, place] * (1 + queues[fewer])
+        throughputs = np.array(vector) / (think_times + times.sum(axis=0))
+        queues[vector] = times @ throughputs
+    return throughputs
+
+
+def jackson_response_time(rate, visits, service_times, servers):
+    stations = zip(visits, service_times, servers, strict=True)
+    return sum(count * mean * (1 + erlang_c_mean_wait(rate * count * mean, c)) for count, mean, c in stations)

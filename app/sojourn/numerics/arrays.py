@@ -8,12 +8,12 @@ Array = NDArray[np.float64]
 
 def sums_from(terms: Array) -> Array:
     """Entry i is terms[i] + terms[i + 1] + ..., added from the far end so that nothing cancels."""
-    return np.cumsum(terms[::-1])[::-1]
+    return terms[::-1].cumsum()[::-1]
 
 
 def sums_after(terms: Array) -> Array:
     """Entry i is terms[i + 1] + terms[i + 2] + ..."""
-    return np.append(sums_from(terms[1:]), 0.0)
+    return np.concatenate([sums_from(terms[1:]), [0.0]])
 
 
 def falling_within(values: Array, errors: Array) -> Array:
@@ -28,3 +28,10 @@ def accumulate(inflow: Array, staying: float) -> Array:
     from scipy.linalg.blas import dtbsv
 
     return np.asarray(dtbsv(1, np.full((len(inflow), 2), -staying).T, inflow, lower=1, diag=1))
+
+
+def distinct(values: Array) -> Array:
+    """As `np.unique`, whose overhead is several times the work on a short array."""
+    ordered, new = np.sort(values), np.empty(len(values), bool)
+    new[:1], new[1:] = True, ordered[1:] != ordered[:-1]
+    return ordered[new]

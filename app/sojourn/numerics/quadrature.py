@@ -17,5 +17,5 @@ def unit_rule(order: int) -> tuple[Array, Array]:
 def gauss_legendre(edges: Array, order: int = 16) -> tuple[Array, Array]:
     """Ascending nodes and their weights, `order` of them in each panel between neighbouring edges."""
     nodes, weights = unit_rule(order)
-    widths = np.diff(edges)[:, None]
+    widths = (edges[1:] - edges[:-1])[:, None]
     return (edges[:-1, None] + widths * nodes).ravel(), (widths * weights).ravel()

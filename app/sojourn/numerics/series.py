@@ -5,6 +5,7 @@ ones are cut where their size changes, so that each FFT sees terms of about one 
 """
 
 import math
+import operator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -89,13 +90,14 @@ def renewal_sequence(kernel: Array, size: int, known: Array | None = None) -> Ar
     if known is None:
         steps, head = kernel[1:8].tolist(), [1.0]
         for _ in range(min(size, 8) - 1):
-            head.append(sum(step * term for step, term in zip(steps, reversed(head), strict=False)))
-        known = np.array(head)
+            head.insert(0, sum(map(operator.mul, steps, head)))
+        known = np.array(head[::-1])
     while (have := len(known)) < size:
         wanted = min(2 * have, size)
         if wanted <= 256 and len(kernel) >= wanted:
-            entering = np.convolve(kernel[1:wanted], known, "valid")
-            known = np.concatenate([known, np.convolve(entering, known)[: wanted - have]])
+            backward = known[::-1].copy()
+            entering = np.correlate(kernel[1:wanted], backward)
+            known = np.concatenate([known, np.correlate(entering, backward, "full")[: wanted - have]])
             continue
         entering = multiply(kernel, known, wanted, have)
         known = np.concatenate([known, multiply(entering[: len(kernel)], known, wanted - have)])

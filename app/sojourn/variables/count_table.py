@@ -40,7 +40,7 @@ class CountTable(RandomVariable):
 
     @cached_property
     def _cdf(self) -> Array:
-        return np.minimum(np.cumsum(self.pmf), 1.0)
+        return np.minimum(self.pmf.cumsum(), 1.0)
 
     @cached_property
     def _sf(self) -> Array:
@@ -96,12 +96,16 @@ class CountTable(RandomVariable):
         return figures
 
     def curve(self, x: Array) -> Curve:
-        index = np.clip(x - self.first, 0, len(self.pmf) - 1).astype(np.intp)
-        decay = np.maximum(x - self.last, 0) * self._log_ratio
-        before = x < self.first
-        sf = np.where(before, 1.0, self._sf[index] * np.exp(decay))
-        cdf = np.where(before, 0.0, np.minimum(self._cdf[index] - self.tail_mass * np.expm1(decay), 1.0))
-        pmf = np.where(before, 0.0, self.pmf[index] * np.exp(decay))
+        if x.size and self.first <= x.min() and x.max() <= self.last:
+            index = (x - self.first).astype(np.intp)
+            cdf, sf, pmf = self._cdf[index], self._sf[index], self.pmf[index]
+        else:
+            index = np.clip(x - self.first, 0, len(self.pmf) - 1).astype(np.intp)
+            decay = np.maximum(x - self.last, 0) * self._log_ratio
+            before = x < self.first
+            sf = np.where(before, 1.0, self._sf[index] * np.exp(decay))
+            cdf = np.where(before, 0.0, np.minimum(self._cdf[index] - self.tail_mass * np.expm1(decay), 1.0))
+            pmf = np.where(before, 0.0, self.pmf[index] * np.exp(decay))
         return Curve(
             cdf, sf, pmf, self.absolute_error + self.relative_error * np.minimum(sf, cdf), self.level
         )

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn import work
-from sojourn.distributions.law import NO_POINTS, Law
+from sojourn.distributions.law import Law
 from sojourn.numerics.arrays import Array, sums_from
 from sojourn.numerics.cells import condense
 from sojourn.numerics.poisson import log_poisson, lower_gamma, poisson
@@ -18,6 +18,11 @@ from sojourn.numerics.series import compose, multiply
 _BLOCK = 512
 # A count far above its mean comes from the longest services, so panels crowd toward the end of a support.
 _NEAR_END = 1 - 0.5 ** np.arange(1, 8)
+# Up to this size the whole law of A is summed at once, with its counts written as _STEP · i + j.
+_SHORT, _STEP = 128, 22
+# Means are measured against this, and weights lifted, so that neither powers nor factorials leave the floats.
+_TYPICAL, _LIFT = 150.0, 1e200
+_COEFFICIENTS = np.cumprod(np.append(1 / _LIFT, _TYPICAL / np.arange(1, _STEP * _STEP)))
 
 
 class Arrivals(NamedTuple):
@@ -33,15 +38,16 @@ class Arrivals(NamedTuple):
 
 def _poisson_means(law: Law, rate: float, reach: float) -> tuple[Array, Array]:
     """Ascending values of rate · S up to `reach`, with weights that sum Poisson probabilities to rounding."""
-    ends = np.append(law.kinks[-1:], law.highest) if law.highest < math.inf else NO_POINTS
-    edges = np.append(np.arange(1.0, math.sqrt(reach), 2.5) ** 2 / rate, np.outer(ends, _NEAR_END))
+    edges = np.arange(1.0, math.sqrt(reach), 2.5) ** 2 / rate
+    if law.highest < math.inf:
+        edges = np.append(edges, np.outer(np.append(law.kinks[-1:], law.highest), _NEAR_END))
     work.charge(8e-8 * len(law.atoms.points), "the arrivals during a service")
     points, weights = law.quadrature(edges, upto=reach / rate)
     held = (weights > 0) & (points <= reach / rate)
     means, weights = rate * points[held], weights[held]
     # The shortest services matter only while they add to P(A = 0).
     alone = np.log(weights) - means
-    first = int(np.argmax(alone > alone.max() - 45)) if means.size else 0
+    first = int((alone > alone.max() - 45).argmax()) if means.size else 0
     means, weights = means[first:], weights[first:]
     if len(law.atoms.points) > 3000 and means.size > 3000:
         # On the scale of the square root, every Poisson law has the same width.
@@ -83,14 +89,29 @@ def _mixed_poisson(means: Array, weights: Array, size: int) -> Array:
     return np.where(pmf > 1e-305, pmf, 0.0)
 
 
-def arrivals_during(law: Law, rate: float, size: int) -> Arrivals:
-    work.charge(3e-7 * size, "the arrivals during a service")
-    # A service with more arrivals than this to expect has at least `size` of them, for all purposes.
-    reach = size + 9 * math.sqrt(size) + 40
-    means, weights = _poisson_means(law, rate, reach)
+def _powers(first: Array | float, ratios: Array) -> Array:
+    """Row i is first · ratios^i, by doubling."""
+    rows, have = np.empty((_STEP, len(ratios))), 1
+    rows[0] = first
+    while have < _STEP:
+        np.multiply(rows[: min(have, _STEP - have)], ratios, out=rows[have : 2 * have])
+        ratios, have = ratios * ratios, 2 * have
+    return rows
+
+
+def _from_short_means(means: Array, weights: Array, size: int) -> tuple[Array, float, float]:
+    """As `_from_any_means`. One small matrix product gives every count that these means can bring."""
+    ratios = means / _TYPICAL
+    near = _powers(1.0, ratios)
+    far = _powers(weights * _LIFT * np.exp(-means), near[-1] * ratios)
+    pmf = (far @ near.T).ravel() * _COEFFICIENTS
+    pmf[pmf < 1e-305] = 0.0
+    return pmf[:size], float(pmf[size:].sum()), float(pmf[size:] @ np.arange(float(len(pmf) - size)))
+
+
+def _from_any_means(means: Array, weights: Array, size: int) -> tuple[Array, float, float]:
+    """What these services add to the pmf, to P(A >= size) and to E[(A - size)+]."""
     pmf = _mixed_poisson(means, weights, size)
-    cut = np.array([reach / rate])
-    longer, excess = float(law.sf(cut)[0]), rate * float(law.excess(cut)[0])
     last = poisson(size, means)
     shares = np.abs(weights) * last
     matter = (shares > 1e-19 * shares.max(initial=0)) | (means > size)
@@ -98,9 +119,21 @@ def arrivals_during(law: Law, rate: float, size: int) -> Arrivals:
     full = lower_gamma(size, means)
     # E[(A - n)+] = n P(A = n) + (mean - n) P(A >= n) for a Poisson count.
     over = np.maximum(size * last + (means - size) * full, 0.0)
-    tail = sums_from(np.append(pmf[1:], max(float(weights @ full), 0.0) + longer))
-    beyond = max(float(weights @ over), 0.0) + excess + (reach - size) * longer
-    return Arrivals(pmf, tail, sums_from(np.append(tail, beyond)))
+    return pmf, max(float(weights @ full), 0.0), max(float(weights @ over), 0.0)
+
+
+def arrivals_during(law: Law, rate: float, size: int) -> Arrivals:
+    work.charge(3e-7 * size, "the arrivals during a service")
+    # A service with more arrivals than this to expect has at least `size` of them, for all purposes.
+    reach = size + 9 * math.sqrt(size) + 40
+    means, weights = _poisson_means(law, rate, reach)
+    short = size <= _SHORT and rate * law.mean > 1e-3
+    pmf, full, over = (_from_short_means if short else _from_any_means)(means, weights, size)
+    cut = np.array([reach / rate])
+    longer, excess = float(law.sf(cut)[0]), rate * float(law.excess(cut)[0])
+    tail = sums_from(np.concatenate([pmf[1:], [full + longer]]))
+    beyond = over + excess + (reach - size) * longer
+    return Arrivals(pmf, tail, sums_from(np.concatenate([tail, [beyond]])))
 
 
 def in_batches(batches: Arrivals, sizes: Array) -> Arrivals:

@@ -40,7 +40,7 @@ class CountsUpTo:
         none = idle + float(excess[1])
         visits = renewal_sequence(tail[: max(np.count_nonzero(tail), 1)] / none, size + 1) / none
         self.beyond = float((idle * excess[:-1] + crossing.load * excess[1:]) @ visits[::-1])
-        self.pmf = idle * np.append([1.0, tail[0] / none], visits[1:-1])
+        self.pmf = idle * np.concatenate([[1.0, tail[0] / none], visits[1:-1]])
 
     @cached_property
     def tail_gap(self) -> float | None:

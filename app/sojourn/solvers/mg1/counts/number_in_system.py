@@ -113,7 +113,7 @@ class NumberInSystem(RandomVariable):
     def _table(self, tabulated: CountsUpTo, endless: bool) -> CountTable:
         """With a geometric tail if `endless`; otherwise the last entry holds all that lies beyond."""
         gap = tabulated.tail_gap if endless else None
-        pmf = tabulated.pmf if gap else np.append(tabulated.pmf, tabulated.beyond)
+        pmf = tabulated.pmf if gap else np.concatenate([tabulated.pmf, [tabulated.beyond]])
         if self.extra is not None:
             more = len(self.extra) - 1
             pmf = np.append(pmf, pmf[-1] * (1 - (gap or 1)) ** np.arange(1, more + 1))
@@ -149,13 +149,13 @@ class NumberInSystem(RandomVariable):
 
     def curve(self, x: Array) -> Curve:
         most, counts = _CURVE_TABLE if self.far else _BATCH_TABLE, x + self.served
-        size = int(counts[counts <= most].max(initial=0))
-        if counts.max(initial=0) > most:
-            size = max(size, _PERCENTILE_TABLE if self.far else most)
+        size = highest = int(counts.max(initial=0))
+        if highest > most:
+            size = int(counts[counts <= most].max(initial=_PERCENTILE_TABLE if self.far else most))
         tabulated = self.crossing.tabulated(size, most)
+        if highest <= tabulated.size or tabulated.tail_gap:
+            return self._table(tabulated, highest > tabulated.size).curve(x)
         beyond = counts > tabulated.size
-        if not beyond.any() or tabulated.tail_gap:
-            return self._table(tabulated, bool(beyond.any())).curve(x)
         if self.far is None:
             raise NoMethod
         near, far = self._table(tabulated, False).curve(x), self.far.curve(counts[beyond] - 1)
