@@ -28,7 +28,7 @@ def _can_fail(step: Step, shedding: Collection[int]) -> bool:
     )
 
 
-def _shares(step: Step) -> list[float]:
+def inner_shares(step: Step) -> list[float]:
     """How often each of the inner lists is taken in one try."""
     if isinstance(step, Choice):
         return list(step.probabilities)
@@ -41,7 +41,7 @@ def _least_try(step: Step, shedding: Collection[int]) -> float:
         # The mean of the last to end is at least the greatest mean. No such bound holds for an earlier one.
         return max(inner) if step.wait_for == len(inner) else 0.0
     own = sum(law.mean for law in step.laws)
-    return own + sum(share * time for share, time in zip(_shares(step), inner, strict=True))
+    return own + sum(share * time for share, time in zip(inner_shares(step), inner, strict=True))
 
 
 def least_time(steps: Steps, shedding: Collection[int]) -> float:
@@ -69,7 +69,7 @@ def flows(steps: Steps, shedding: Collection[int], count: float = 1.0, sure: flo
         sure_tries = 0.0 if withdrawn else sure if fails else sure * step.repeat
         if isinstance(step, Visit):
             found.append(Flow(step, tries, sure_tries, step.service.mean + least_time(step.calls, shedding)))
-        for place, (share, inner) in enumerate(zip(_shares(step), step.inner, strict=True)):
+        for place, (share, inner) in enumerate(zip(inner_shares(step), step.inner, strict=True)):
             # A walk that can fail is sure of its first visit alone.
             sure_share = float(place == 0) if fails and isinstance(step, Walk) else share
             found += flows(inner, shedding, tries * share, sure_tries * sure_share)

@@ -155,7 +155,9 @@ class Network(System):
             load = unavoidable = count = service = 0.0
             for each, flow in visits:
                 load += rates[each.name] * flow.tries * flow.holding
-                unavoidable += each.arrival_rate * flow.sure_tries * flow.holding
+                # Sharing keeps nobody out, so those who wait for calls slow the rest but cannot stop them.
+                kept = flow.visit.service.mean if station.discipline == "ps" else flow.holding
+                unavoidable += each.arrival_rate * flow.sure_tries * kept
                 count += flow.tries
                 service += flow.tries * flow.visit.service.mean
             pools.append(
