@@ -36,6 +36,7 @@ _ARRIVAL_RATE = "How often customers arrive: at random, or as interarrival_time 
 _GAPS = "The time from one arrival to the next."
 _TRAFFIC = "Multiplies the arrival rate of every open class."
 _STATIONS = at_most(limits.NETWORK_STATIONS, "a network's stations")
+_SERVERS = counting("servers", limits.SERVERS)
 _CLASSES = at_most(limits.CLASSES, "classes")
 
 
@@ -117,7 +118,7 @@ def _servers_or_infinity(value: object) -> object:
         return value
     if isinstance(value, str):
         raise ValueError('must be a whole number, or "Infinity"')
-    return counting("servers", limits.SERVERS).func(value)  # type: ignore[call-arg]
+    return _SERVERS.func(value)  # type: ignore[call-arg]
 
 
 class NetworkStation(Schema):
