@@ -40,6 +40,18 @@ ChainKind = Literal[
 ]
 SystemKind = QueueKind | NetworkKind
 Kind = SystemKind | ChainKind
+TimelineKind = Literal[
+    "mg1",
+    "mgc",
+    "mm1",
+    "mmc",
+    "mm1k",
+    "mmck",
+    "mminf",
+    "mginf",
+    "erlang-a",
+    "network",
+]
 Lever = Literal[
     "service_rate",
     "arrival_rate",
@@ -86,6 +98,9 @@ class MetricsOptions(TypedDict, total=False):
     method: Literal["auto", "simulation"] | None
     #: Used only if something is simulated.
     simulation: Mapping[str, Any] | None
+    #: Such as 0.95: treat each measured distribution as a sample of the real one, and give intervals whose
+    #: ends each hold with this confidence.
+    confidence: float | None
     #: The percentiles wanted. An empty list asks for means alone, which is fastest.
     percentiles: Collection[float] | None
 
@@ -95,6 +110,9 @@ class DistributionOptions(TypedDict, total=False):
     method: Literal["auto", "simulation"] | None
     #: Used only if something is simulated.
     simulation: Mapping[str, Any] | None
+    #: Such as 0.95: treat each measured distribution as a sample of the real one, and give intervals whose
+    #: ends each hold with this confidence.
+    confidence: float | None
     #: The percentiles wanted. An empty list asks for means alone, which is fastest.
     percentiles: Collection[float] | None
     #: The quantity whose distribution is wanted.
@@ -122,6 +140,9 @@ class CheckOptions(TypedDict, total=False):
     method: Literal["auto", "simulation"] | None
     #: Used only if something is simulated.
     simulation: Mapping[str, Any] | None
+    #: Such as 0.95: treat each measured distribution as a sample of the real one, and give intervals whose
+    #: ends each hold with this confidence.
+    confidence: float | None
 
 
 class SizeOptions(TypedDict, total=False):
@@ -129,6 +150,9 @@ class SizeOptions(TypedDict, total=False):
     method: Literal["auto", "simulation"] | None
     #: Used only if something is simulated.
     simulation: Mapping[str, Any] | None
+    #: Such as 0.95: treat each measured distribution as a sample of the real one, and give intervals whose
+    #: ends each hold with this confidence.
+    confidence: float | None
     #: The percentiles wanted. An empty list asks for means alone, which is fastest.
     percentiles: Collection[float] | None
     #: The share of paid time lost. The answer adds scheduled, the staff to put on the rota.
@@ -140,6 +164,30 @@ class SweepOptions(TypedDict, total=False):
     method: Literal["auto", "simulation"] | None
     #: Used only if something is simulated.
     simulation: Mapping[str, Any] | None
+    #: Such as 0.95: treat each measured distribution as a sample of the real one, and give intervals whose
+    #: ends each hold with this confidence.
+    confidence: float | None
+
+
+class TimelineOptions(TypedDict, total=False):
+    #: auto picks the best method; simulation is for cross-checks.
+    method: Literal["auto", "simulation"] | None
+    #: Used only if something is simulated.
+    simulation: Mapping[str, Any] | None
+    #: Checked in every interval.
+    objectives: Collection[Mapping[str, Any]] | None
+    #: The columns, as in sweep; by default, a few means.
+    metrics: Collection[str] | None
+    #: steady is as if the first interval had always lasted; cyclic repeats them all.
+    start: Literal["empty", "steady", "cyclic"] | None
+    #: A backlog to start from.
+    initial_number: int | None
+    #: servers or replicas, or a path such as stations[db].servers: a plan that passes in every interval, and
+    #: in which no interval could give one up.
+    solve_for: str | None
+    #: The share of paid time lost. The answer adds scheduled, the staff to put on the rota.
+    shrinkage: float | None
+    autoscaler: Mapping[str, Any] | None
 
 
 class MeasurementsOptions(TypedDict, total=False):
@@ -183,6 +231,8 @@ class Accuracy(TypedDict):
 class Answer(TypedDict):
     kind: str
     time_unit: Literal["ns", "us", "ms", "s", "min", "h", "d"]
+    #: As given.
+    confidence: NotRequired[float]
     accuracy: Accuracy
     warnings: list[Notice]
 
@@ -267,6 +317,10 @@ class DistributionAnswer(Summary, Answer):
     cdf: list[float]
     #: P(X > x), accurate in its own right far into the tail.
     sf: list[float]
+    #: With confidence: the low end of each sf.
+    sf_low: NotRequired[list[float]]
+    #: With confidence: the high end of each sf.
+    sf_high: NotRequired[list[float]]
     #: For counts: P(X = x).
     pmf: NotRequired[list[float]]
     #: For times: the density, null where there is none.
@@ -292,7 +346,7 @@ class JudgedObjective(TypedDict):
     verdict: Verdict
     #: With confidence: the low and high end of the value.
     interval: NotRequired[list[Figure] | None]
-    #: If inconclusive: about how many would settle it.
+    #: If inconclusive: about how many would settle it, if any.
     observations_needed: NotRequired[int | None]
 
 
@@ -300,6 +354,8 @@ class CheckAnswer(Answer):
     #: inconclusive when a limit lies within a figure's error.
     verdict: Verdict
     stable: bool
+    #: If inconclusive: the most that an objective needs.
+    observations_needed: NotRequired[int | None]
     objectives: list[JudgedObjective]
 
 
@@ -329,7 +385,8 @@ class NetworkSizeAnswer(Sizing):
 
 
 class SweepAnswer(Answer):
-    #: The varied fields, stable, and the metrics. The last field varies fastest.
+    #: The varied fields, stable, and the metrics, with confidence also as PATH.low and PATH.high. The last
+    #: field varies fastest.
     rows: list[dict[str, Any]]
 
 
@@ -397,8 +454,10 @@ class MeasuredInterval(TypedDict):
 
 class Comparison(TypedDict):
     measured: Figure
-    #: By this queue, with independent service times.
+    #: By the model, with independent service times.
     predicted: Figure | None
+    #: Where that is far off: with the log's own arrivals, not Poisson's.
+    replayed: NotRequired[Figure]
 
 
 class MeasurementsAnswer(TypedDict):
@@ -410,30 +469,44 @@ class MeasurementsAnswer(TypedDict):
     #: The names that where could narrow, each with its commonest values and their counts.
     groups: dict[str, dict[str, int | float]]
     count: int | float | None
-    #: Not for intervals or a network. Null where the file has none.
+    #: Not for intervals. Null where the file has none.
     mean: NotRequired[float | None]
     #: Likewise.
     cv: NotRequired[Figure | None]
     #: Likewise.
     percentiles: NotRequired[dict[str, float] | None]
-    #: Likewise. Ready for a model whose time_unit is s.
+    #: Nor for a network. Ready for a model whose time_unit is s.
     distribution: NotRequired[dict[str, Any] | None]
-    #: For arrivals and service times.
+    #: Not for durations.
     arrival_rate: NotRequired[float]
     #: With the warning rate_varies.
     peak_arrival_rate: NotRequired[float]
-    #: The gaps or service times in order, as a distribution.
+    #: The gaps between arrivals, in order, as a distribution.
     trace: NotRequired[dict[str, Any] | None]
     #: For intervals: ready for a timeline.
     intervals: NotRequired[list[MeasuredInterval]]
     #: For service times: as given or inferred, for each replica.
     servers: NotRequired[int]
+    #: If inferred: the fewest and the most that fit the log.
+    servers_range: NotRequired[list[Figure]]
+    #: With replica: how many there are.
+    replicas: NotRequired[int]
+    #: With replica: the balancer that is nearest to what the log shows.
+    balancer: NotRequired[str]
+    #: For service times: as given.
+    discipline: NotRequired[Literal["fcfs", "ps"]]
+    #: For service times: what the file was taken to stamp.
+    timestamps: NotRequired[Literal["start", "end"]]
+    #: For service times: the time in each duration that holds no server.
+    overhead: NotRequired[float]
     #: For service times.
     utilization: NotRequired[float]
-    #: For service times: of the response time's mean and so on.
+    #: For service times and a network: the response time's mean and percentiles.
     backtest: NotRequired[dict[str, Comparison]]
     #: For a network: the fields of the model.
     network: NotRequired[dict[str, Any]]
+    #: For a network: each station's most visits under way at once.
+    most_present: NotRequired[dict[str, int]]
     warnings: list[Notice]
 
 
