@@ -7,17 +7,19 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from sojourn import work
+from sojourn.distributions.law import Law
 from sojourn.numerics.arrays import Array
 from sojourn.simulation.events import quantities as q
-from sojourn.simulation.events.outlook import Outlook
+from sojourn.simulation.events.long_jobs import LongJobs
 from sojourn.simulation.events.quantities import NAMED, QUANTITIES, Watch, gauge
 from sojourn.simulation.events.script import Script
 from sojourn.simulation.statistics.binned import Bins
+from sojourn.simulation.statistics.episodes import Missed
 from sojourn.simulation.statistics.source import Grid, Record, Source
 from sojourn.simulation.statistics.tails import Tail
 from sojourn.simulation.streams import Clock
@@ -63,14 +65,15 @@ def _share(part: Array, whole: Array) -> Gathered:
 
 
 class Experiment(Source[Spot]):
-    def __init__(self, script: Script, outlook: Outlook, effort: Effort) -> None:
+    def __init__(self, script: Script, long_jobs: LongJobs, effort: Effort) -> None:
         super().__init__(effort, min(law.tail_index for law in script.network.laws()))
         self.script = script
-        self.outlook = outlook
+        self.long_jobs, self.outlook = long_jobs, long_jobs.outlook
         self.network = script.network
         self.passes: list[Batches] = []
         self._records: dict[tuple[Subject, bool], Record] = {}
         self._tails: dict[tuple[int, str], Tail] = {}
+        self._missed: dict[tuple[int, str, float], Missed] = {}
 
     @property
     def clock(self) -> Clock:
@@ -106,19 +109,29 @@ class Experiment(Source[Spot]):
             self.script.is_steady or self.network.stations[place].servers is None
         )
 
-    def tail(self, place: int, owners: Sequence[int], kind: Literal["count", "wait", "response"]) -> Tail:
-        """Of a quantity at a station, or of one of the classes `owners`."""
-        if (place, kind) not in self._tails:
-            self._tails[place, kind] = self._tail(place, owners, kind)
-        return self._tails[place, kind]
+    def _about(self, place: int) -> tuple[int | None, Sequence[int]]:
+        """Its station, if it is one, and the classes that it concerns."""
+        owners, owner = range(len(self.network.classes)), place - len(self.network.stations)
+        return place if owner < 0 else None, [owner] if owner in owners else owners
 
-    def _tail(self, place: int, owners: Sequence[int], kind: str) -> Tail:
-        outlook, counts = self.outlook, kind == "count"
-        if self.is_station(place):
-            return outlook.stay_tail(place) if kind == "response" else outlook.wait_tail(place, counts=counts)
-        return (
-            outlook.wait_tail(0, owners[0]) if kind == "wait" else outlook.request_tail(owners, counts=counts)
-        )
+    def tail(self, place: int, name: str) -> Tail:
+        if (place, name) not in self._tails:
+            self._tails[place, name] = self.long_jobs.tail(*self._about(place), name)
+        return self._tails[place, name]
+
+    @abstractmethod
+    def _requests(self) -> float:
+        """How many the batches hold."""
+
+    def rare_share(self, law: Law, order: float, draws: float) -> float:
+        return super().rare_share(law, order, max(self._requests() * self.long_jobs.draws[law], 1e-9))
+
+    def missed(self, subject: Subject) -> Missed:
+        place, name = subject[0].place, subject[1].partition(".")[0]
+        key = place, name, self._requests()
+        if key not in self._missed:
+            self._missed[key] = self.long_jobs.missed(*self._about(place), name, self._requests())
+        return self._missed[key]
 
     def observes(self, subject: Subject) -> bool:
         """Whether enough batches have any of it to give an error."""

@@ -12,7 +12,7 @@ from sojourn.numerics.arrays import Array
 from sojourn.simulation.events.experiment import Experiment, Spot
 from sojourn.simulation.statistics import tails
 from sojourn.simulation.statistics.tails import Tail
-from sojourn.simulation.statistics.variable import SimulatedVariable
+from sojourn.simulation.statistics.variable import Estimate, SimulatedVariable
 from sojourn.systems.solution import SeenBy, Solution
 from sojourn.systems.system import Part
 from sojourn.variables.count_table import CountTable
@@ -21,6 +21,17 @@ from sojourn.variables.figure import ZERO, Figure, Level
 from sojourn.variables.variable import Curve, NoMethod, RandomVariable
 
 _UNKNOWN = Figure(0.0, math.inf, Level.SIMULATED)
+
+
+class _Unknown:
+    def quantile(self, percentile: Percentile) -> Figure:
+        return _UNKNOWN
+
+    def curve(self, x: Array) -> Curve:
+        return Curve(np.zeros(len(x)), np.ones(len(x)), None, 1.0, Level.SIMULATED)
+
+    def is_between_atoms(self, percentile: Percentile, precision: float) -> bool:
+        return False
 
 
 class _Observed(SimulatedVariable):
@@ -38,19 +49,9 @@ class _Observed(SimulatedVariable):
         seen = self.source.observes(self.subject)
         return super().probability_above_zero() if seen else _UNKNOWN._replace(error=1.0)
 
-    def quantiles(self, percentiles: Sequence[Percentile]) -> list[Figure]:
+    def estimate(self) -> Estimate:
         self.source.record(self.subject, True)
-        return (
-            super().quantiles(percentiles)
-            if self.source.observes(self.subject)
-            else [_UNKNOWN] * len(percentiles)
-        )
-
-    def curve(self, x: Array) -> Curve:
-        self.source.record(self.subject, True)
-        if self.source.observes(self.subject):
-            return super().curve(x)
-        return Curve(np.zeros(len(x)), np.ones(len(x)), None, 1.0, Level.SIMULATED)
+        return super().estimate() if self.source.observes(self.subject) else _Unknown()
 
 
 class Figures(Solution):
@@ -135,7 +136,7 @@ class Figures(Solution):
     def _count(self, name: str) -> SimulatedVariable:
         dynamics = self.outlook.dynamics[self.place] if self.station else None
         backlog = dynamics.typical_wait * dynamics.busy / dynamics.queue.service.mean if dynamics else 0.0
-        return self.variable(name, 1 + backlog, self.experiment.tail(self.place, self.owners, "count"))
+        return self.variable(name, 1 + backlog, self.experiment.tail(self.place, name))
 
     def number_in_system(self, seen_by: SeenBy) -> RandomVariable:
         if self.station is None and seen_by != "time":
@@ -158,7 +159,7 @@ class Figures(Solution):
         if self._never_waits:
             return NO_WAIT
         scale = self.outlook.typical_wait(self.place if self.station else 0)
-        return self.variable("waiting_time", scale, self.experiment.tail(self.place, self.owners, "wait"))
+        return self.variable("waiting_time", scale, self.experiment.tail(self.place, "waiting_time"))
 
     @property
     def mean_service(self) -> float:
@@ -168,5 +169,5 @@ class Figures(Solution):
         return max(flow.holding for owner in self.owners for flow in self.network.flows[owner])
 
     def response_time(self) -> RandomVariable:
-        tail = self.experiment.tail(self.place, self.owners, "response")
+        tail = self.experiment.tail(self.place, "response_time")
         return self.variable("response_time", self.mean_service, tail)

@@ -1,51 +1,21 @@
-"""What theory says of a network before it is simulated: how long it remembers, and how heavy its tails are.
+"""What theory says of a network before it is simulated: above all, how long it remembers.
 
 Each station is likened to a queue. That only sizes the run, and the errors of events that were never seen.
 """
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from functools import cached_property
 
 from sojourn.distributions.gamma import Gamma
-from sojourn.distributions.law import Law
 from sojourn.simulation.line.dynamics import Dynamics, variability
-from sojourn.simulation.statistics import tails
-from sojourn.simulation.statistics.tails import Tail
 from sojourn.systems.flows import Flow, least_time
 from sojourn.systems.network import Network, RequestClass
 from sojourn.systems.queue import Queue
-from sojourn.systems.steps import Parallel, Step, Steps, Visit, every_step
+from sojourn.systems.steps import Visit, every_step
 
 # Where load can be shed, or held back by a population, it is not known beforehand how near to 1 it comes.
 _UNSURE_LOAD = 0.85
-_MOST_CAUSES = 8
-
-
-class _Suspected(Tail):
-    """Waits in this network may have such a tail. Only a time's own draws are sure to show in it."""
-
-    def is_infinite(self, moment: int) -> bool:
-        return Tail(tuple(cause for cause in self.causes if not cause.base)).is_infinite(moment)
-
-
-def _leaves_work(step: Step) -> bool:
-    """Whether a request may go on before all of this step is done."""
-    return step.timeout < math.inf or (isinstance(step, Parallel) and step.wait_for < len(step.branches))
-
-
-def _awaited(steps: Steps) -> Iterator[Step]:
-    """The steps that take as long as they take, and delay the request by as much."""
-    for step in steps:
-        if not _leaves_work(step):
-            yield step
-            for inner in step.inner:
-                yield from _awaited(inner)
-
-
-def _is_heavy(law: Law) -> bool:
-    return not law.tail_rate or variability(law) > 2
 
 
 class Outlook:
@@ -63,7 +33,7 @@ class Outlook:
                 self.visits[flow.visit.station].append((place, flow))
         self.services = [list(dict.fromkeys(flow.visit.service for _, flow in each)) for each in self.visits]
         self._steps = [step for each in network.classes for step in every_step(each.steps)]
-        self._withdrawn = {
+        self.withdrawn = {
             inner
             for step in self._steps
             if step.cancel and step.timeout < math.inf
@@ -186,65 +156,4 @@ class Outlook:
 
     def is_withdrawn(self, place: int) -> bool:
         """Whether some of the station's visits can be cancelled."""
-        return any(flow.visit in self._withdrawn for _, flow in self.visits[place])
-
-    @cached_property
-    def _is_sure(self) -> bool:
-        """Whether each station is known to pass long jobs on to its waits as a queue alone does."""
-        return (
-            self.is_plain
-            and not any(self.network.callees)
-            and all(
-                (each.replicas == 1 or each.balancer in ("random", "round-robin"))
-                and (each.servers == 1 or not each.discipline.startswith("priority"))
-                for each in self.network.stations
-            )
-        )
-
-    def _tail(self, parts: Sequence[Tail]) -> Tail:
-        causes = sorted(
-            dict.fromkeys(cause for part in parts for cause in part.causes if _is_heavy(cause.law)),
-            key=lambda cause: (Tail((cause,)).exponent, -variability(cause.law) * cause.order(1)),
-        )
-        return (Tail if self._is_sure else _Suspected)(tuple(causes[:_MOST_CAUSES]))
-
-    def wait_tail(self, place: int, owner: int | None = None, *, counts: bool = False) -> Tail:
-        """Of all visits, or of those of one class; with `counts`, of the number waiting."""
-        queue, station, classes = self.queues[place], self.network.stations[place], self.network.classes
-        if queue is None or self.never_waits(place) or self.waits_are_rare[place]:
-            return tails.LIGHT
-        ahead = math.inf
-        if owner is not None and station.discipline == "priority-preemptive":
-            ahead = classes[owner].priority
-        visits = [flow.visit for other, flow in self.visits[place] if classes[other].priority <= ahead]
-        steps = _awaited(
-            tuple(replace(each, timeout=math.inf) for each in visits if each not in self._withdrawn)
-        )
-        if station.discipline in ("ps", "lcfs-preemptive"):
-            queue = replace(queue, discipline="ps")
-        of, load = tails.of_backlog if counts else tails.of_wait, queue.offered_load
-        laws = dict.fromkeys(law for step in steps for law in step.laws if law.mean and _is_heavy(law))
-        return self._tail([of(replace(queue, service=law, arrival_rate=load / law.mean)) for law in laws])
-
-    def _steps_tail(self, steps: Steps, owner: int | None, *, own: bool = True) -> list[Tail]:
-        awaited = list(_awaited(steps))
-        stations = {step.station for step in awaited if isinstance(step, Visit)}
-        waits = [self.wait_tail(place, owner, counts=not own) for place in sorted(stations)]
-        return waits + [tails.of_law(law) for step in awaited for law in step.laws if own]
-
-    def stay_tail(self, place: int) -> Tail:
-        """Of a whole visit to a station."""
-        visits = [flow.visit for _, flow in self.visits[place] if flow.visit not in self._withdrawn]
-        calls = self._steps_tail(tuple(call for visit in visits for call in visit.calls), None)
-        return self._tail([self.wait_tail(place), *(tails.of_law(each.service) for each in visits), *calls])
-
-    def request_tail(self, owners: Sequence[int], *, counts: bool = False) -> Tail:
-        classes = self.network.classes
-        return self._tail(
-            [
-                tail
-                for owner in owners
-                if not (counts and classes[owner].population)
-                for tail in self._steps_tail(classes[owner].steps, owner, own=not counts)
-            ]
-        )
+        return any(flow.visit in self.withdrawn for _, flow in self.visits[place])

@@ -55,6 +55,12 @@ def _steps_through(network: Network, place: int) -> list[Step]:
     return [step for step in steps if place in stations_in((step,))]
 
 
+def _with_callers(network: Network, place: int) -> list[int]:
+    """Where a backlog of the station's may stand: the outermost caller first."""
+    places = [each for each, callees in enumerate(network.callees) if place in callees or each == place]
+    return sorted(places, key=lambda each: -len(network.callees[each]))
+
+
 def _storm_load(network: Network, place: int) -> float:
     """The station's utilization if every retry that concerns it were made. Held servers may add to it."""
 
@@ -80,7 +86,8 @@ def _suspects(network: Network) -> list[int]:
         stations_in(tuple(step for step in steps if step.timeout < math.inf)),
     )
     work.charge(2e-5 * len(steps) * len(retried & timed), "the search for retry storms")
-    loads = {place: _storm_load(network, place) for place in sorted(retried & timed)}
+    places = [place for place in sorted(retried & timed) if network.stations[place].servers]
+    loads = {place: _storm_load(network, place) for place in places}
     suspects = [place for place, load in loads.items() if load >= (0.5 if network.callees[place] else 1.0)]
     return sorted(suspects, key=lambda place: -loads[place])[:_MOST_SUSPECTS]
 
@@ -94,7 +101,10 @@ def _quickened(network: Network, place: int) -> Network:
         step.timeout / max(least_time((each,), ()), 1e-300) for step, each in zip(timed, bare, strict=True)
     )
     factor = _AMPLE_SLACK / slack
-    if not 1e-12 < factor < 0.5 or any(each.population for each in network.classes) or any(network.callees):
+    # What a population or a caller's pool bounds would not shrink with them.
+    visits = (flow.visit for flows in network.flows for flow in flows)
+    called = {step for visit in visits for step in every_step(visit.calls)}
+    if not 1e-12 < factor < 0.5 or any(each.population for each in network.classes) or called & set(timed):
         return network
 
     def quicker(step: Step) -> Step:
@@ -123,16 +133,17 @@ def _recovers(network: Network, place: int, seed: int) -> bool | None:
     # Retries go on failing for a while after the backlog is gone, and others fail at the best of times.
     calm = outlook.visit_rate(place) * min(step.timeout for step in steps) / 4
     lap = math.ceil(max(stall * outlook.rate, 200))
+    lines = [q.gauge(each, q.QUEUED) for each in _with_callers(network, place)]
     try:
         with work.Meter(min(_TRIAL_SECONDS, work.remaining() / 3)):
             engine = Engine(script, seed, {})
             while engine.world["interval"] < 1:
                 engine.advance(arrivals=engine.world["arrivals"] + lap // 8)
-            queues = [int(engine.gauges["level"][q.gauge(place, q.QUEUED)])]
+            queues = [int(engine.gauges["level"][lines].sum())]
             calm = min(calm, queues[0] / 4)
             while True:
                 engine.advance(arrivals=engine.world["arrivals"] + lap // 4)
-                queues.append(int(engine.gauges["level"][q.gauge(place, q.QUEUED)]))
+                queues.append(int(engine.gauges["level"][lines].sum()))
                 if max(queues[-3:]) <= calm:
                     return True
                 laps = len(queues) / 4
@@ -150,8 +161,13 @@ def _is_trapped(network: Network, place: int, seed: int) -> bool:
     if (recovers := _recovers(_quickened(network, place), place, seed)) is not None:
         return not recovers
     # Too large to try: a backlog that nothing bounds stays if the storm's load is more than the servers.
-    nodes = Script.steady(network).program.nodes
-    return any(node.loose and node.station == place for node in nodes) and _storm_load(network, place) >= 1
+    loose = {node.station for node in Script.steady(network).program.nodes if node.loose}
+    return bool(loose & set(_with_callers(network, place))) and _storm_load(network, place) >= 1
+
+
+def _is_cured(network: Network, place: int, seed: int) -> bool:
+    recovers = _recovers(_quickened(network, place), place, seed)
+    return _storm_load(network, place) < 1 if recovers is None else recovers
 
 
 def _cures(network: Network, place: int) -> Iterator[tuple[str, Network]]:
@@ -180,11 +196,17 @@ def _cures(network: Network, place: int) -> Iterator[tuple[str, Network]]:
     servers, holding = pool.servers or 1, pool.mean_service_time
     if dynamics := Outlook(network).dynamics[place]:
         holding = dynamics.queue.service.mean
-    capacity = max(int(servers * min(step.timeout for step in timed) / holding / 2), servers)
-    yield f"give it a capacity of {capacity:,}", _with_station(network, place, capacity=capacity)
+    front = _with_callers(network, place)[0]
+    gate = network.stations[front]
+    drained = pool.all_servers * min(step.timeout for step in timed) / holding / 2
+    capacity = max(int(drained / gate.replicas), gate.servers or 1)
+    yield f"give {gate.name!r} a capacity of {capacity:,}", _with_station(network, front, capacity=capacity)
     enough = math.floor(servers * _storm_load(network, place) / 0.95) + 1
     each = " in each replica" * (pool.replicas > 1)
-    yield f"give it {enough:,} servers{each}", _with_station(network, place, servers=enough)
+    yield (
+        f"give {network.stations[place].name!r} {enough:,} servers{each}",
+        _with_station(network, place, servers=enough),
+    )
 
 
 def notices(network: Network, seed: int) -> list[Notice]:
@@ -194,7 +216,7 @@ def notices(network: Network, seed: int) -> list[Notice]:
     # A caller's pool runs out because its callee's does, so callees come first.
     for place in sorted(_suspects(network), key=lambda place: len(network.callees[place])):
         if _is_trapped(network, place, seed):
-            cures = [words for words, cured in _cures(network, place) if not _is_trapped(cured, place, seed)]
+            cures = [words for words, cured in _cures(network, place) if _is_cured(cured, place, seed)]
             message = (
                 f"This network copes from empty, but would not recover from a backlog at "
                 f"{network.stations[place].name!r}: tries would time out, and their retries would keep it "

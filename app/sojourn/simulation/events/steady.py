@@ -17,6 +17,7 @@ from sojourn.simulation.events import controls
 from sojourn.simulation.events import quantities as q
 from sojourn.simulation.events.experiment import Experiment, Gathered, Spot, Subject
 from sojourn.simulation.events.growth import History, memory_in_batches
+from sojourn.simulation.events.long_jobs import LongJobs
 from sojourn.simulation.events.outlook import Outlook
 from sojourn.simulation.events.quantities import Watch, gauge
 from sojourn.simulation.events.script import Script
@@ -49,7 +50,7 @@ _UNDECIDED = 1e6
 class SteadyExperiment(Experiment):
     def __init__(self, network: Network, effort: Effort, shortfalls: Callable[[], list[float]]) -> None:
         """`shortfalls` judges each need while the first pass runs: see `precision.shortfall`."""
-        super().__init__(Script.steady(network), Outlook(network), effort)
+        super().__init__(Script.steady(network), LongJobs(Outlook(network), steady=True), effort)
         self._shortfalls = shortfalls
         # Read now, so that the run's length does not depend on which figure is asked for first.
         self._seconds = (0.45 if effort.max_customers is None else 0.8) * max(
@@ -76,6 +77,9 @@ class SteadyExperiment(Experiment):
 
     def memory(self, subject: Subject) -> float:
         return self._memory
+
+    def _requests(self) -> float:
+        return len(self.passes[0]) * self.batch
 
     def memory_time(self) -> float:
         """In the network's own unit of time."""

@@ -16,6 +16,7 @@ from sojourn.simulation.events import quantities as q
 from sojourn.simulation.events.experiment import Experiment, Gathered, Spot, Subject
 from sojourn.simulation.events.figures import Figures
 from sojourn.simulation.events.growth import History, memory_in_batches
+from sojourn.simulation.events.long_jobs import LongJobs
 from sojourn.simulation.events.outlook import Outlook
 from sojourn.simulation.events.quantities import Watch
 from sojourn.simulation.events.script import Script
@@ -23,7 +24,6 @@ from sojourn.simulation.events.steady import MEMORIES_A_BATCH, SteadyExperiment
 from sojourn.simulation.statistics import precision
 from sojourn.simulation.statistics.estimator import Estimator
 from sojourn.simulation.statistics.source import Controlled, Record
-from sojourn.simulation.statistics.tails import Tail
 from sojourn.systems.effort import Effort
 from sojourn.systems.network import Network
 from sojourn.systems.system import Part
@@ -49,7 +49,15 @@ class _Days(Experiment):
             for each in zip(*(one.stations for one in script.networks), strict=True)
         )
         stations = (replace(each, servers=1) if each.servers == 0 else each for each in largest)
-        super().__init__(script, Outlook(replace(busiest, stations=tuple(stations))), effort)
+        outlook = Outlook(replace(busiest, stations=tuple(stations)))
+        closed = sum(
+            rate for rate, each in zip(outlook.rates, busiest.classes, strict=True) if each.population
+        )
+        self._one_day = sum(
+            duration * (system.arrival_rate + closed) for duration, system in timeline.intervals
+        )
+        reach = self._one_day if timeline.start == "empty" else math.inf
+        super().__init__(script, LongJobs(outlook, steady=False, one_day=reach), effort)
         self.days = days
         self.widening = 1.0
 
@@ -154,13 +162,8 @@ class _Days(Experiment):
     def candidates(self, subject: Subject) -> list[Estimator]:
         return [self._estimator]
 
-    def _tail(self, place: int, owners: Sequence[int], kind: str) -> Tail:
-        """Within a day, one long job makes only so many wait, and so adds no more to them than it is long."""
-        tail = super()._tail(place, owners, kind)
-        if self.script.timeline.start != "empty":
-            return tail
-        causes = tail.causes if kind != "count" else ()
-        return type(tail)(tuple(cause._replace(base=1e-9) if cause.base else cause for cause in causes))
+    def _requests(self) -> float:
+        return self.days * self._one_day
 
     def observes(self, subject: Subject) -> bool:
         if not self.record(subject).sums[:, 0].any():
