@@ -15,17 +15,21 @@ from sojourn.simulation.events.outlook import Outlook
 from sojourn.simulation.events.program import BRANCH, FORK, TRIES, VISIT, Program
 from sojourn.simulation.events.script import Script
 
-_MOST_STATIONS = 3
+_MOST_STATIONS = 4
 
 
 def controlled_stations(outlook: Outlook) -> list[int]:
-    """Those with the longest waits, the worst first."""
+    """Those with the longest waits, and the busiest callers, whose waits theory underrates."""
+    loads = {place: min(each.rho, 1.0) for place, each in enumerate(outlook.dynamics) if each}
     waits = {
-        place: outlook.visit_rate(place) * outlook.typical_wait(place) * min(dynamics.rho, 1.0) ** 4
-        for place, dynamics in enumerate(outlook.dynamics)
-        if dynamics
+        place: outlook.visit_rate(place) * outlook.typical_wait(place) * loads[place] ** 4 for place in loads
     }
-    return sorted(waits, key=lambda place: -waits[place])[:_MOST_STATIONS]
+    callers = [place for place in loads if outlook.network.callees[place] and loads[place] > 0.3]
+    ranked = [
+        *sorted(callers, key=lambda place: -loads[place])[:2],
+        *sorted(waits, key=lambda place: -waits[place]),
+    ]
+    return list(dict.fromkeys(ranked))[:_MOST_STATIONS]
 
 
 def _work_ahead(program: Program, own: Array) -> Array:

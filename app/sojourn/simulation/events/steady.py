@@ -105,7 +105,7 @@ class SteadyExperiment(Experiment):
                 safest = list(sums)
             if sums and controlled == "fully" and self.tail_index > 4:
                 sums |= {f"QX{rank}": each for rank, each in enumerate(backlogs)}
-                sums |= {f"ΔQ²{rank}": each for rank, each in enumerate(squares)}
+                sums |= {f"ΔQ²{rank}": each for rank, each in enumerate(squares[:2])}
             self._estimators[controlled] = Estimator(len(self._marks) - 1, self.widening, sums, safest)
         return self._estimators[controlled]
 
