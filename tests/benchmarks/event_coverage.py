@@ -1,0 +1,217 @@
+"""How often the event engine's 95% intervals hold the true value, over many seeds.
+
+    python -m tests.benchmarks.event_coverage [--seeds 200] [--max-customers 300000] [--only TEXT]
+
+Every simulated figure of an answer is on trial if a solver or a formula gives it too. Runs use the default
+precision, so the stopping rule is on trial as well. Fails if any figure is covered under 90% of the time.
+"""
+
+import argparse
+import math
+import sys
+from collections import defaultdict
+
+import numpy as np
+
+from sojourn.operations import execute
+from tests.simulation.events import references
+from tests.simulation.events.bodies import (
+    closed,
+    constant,
+    exponential,
+    figures,
+    lognormal,
+    network,
+    opened,
+    station,
+    visit,
+)
+
+LEAST_COVERAGE = 0.9
+ERLANG = {"type": "erlang", "mean": 1, "stages": 2}
+PRIORITIES = {"classes": [{"arrival_rate": rate, "service_time": ERLANG} for rate in (0.3, 0.3, 0.2)]}
+REPLICAS = {"arrival_rate": 3.2, "servers": 1, "replicas": 4}
+ROUTING = {"entry": "a", "routing": {"a": {"b": 0.5, "c": 0.3}, "b": {"a": 1}, "c": {"a": 0.5}}}
+ROUTED = [
+    station("a", exponential(0.3)),
+    station("b", exponential(1), servers=2),
+    station("c", exponential(0.7)),
+]
+SHARED = [station(name, lognormal(mean, 2), discipline="ps") for name, mean in (("a", 1), ("b", 0.6))]
+GIANTS = {
+    "type": "mixture",
+    "components": [
+        {"weight": 1 - 2e-6, "distribution": exponential(1)},
+        {"weight": 2e-6, "distribution": constant(500)},
+    ],
+}
+
+
+def _solved(kind, body, operation="metrics"):
+    """The figures that are not simulated."""
+    answer = execute(kind, operation, body | {"simulation": {"max_customers": 2000}})
+    return {path: value for path, (value, error) in figures(answer).items() if error <= 1e-4 * abs(value)}
+
+
+def _held(own, call, rate):
+    """One server that is held during a call is M/G/1, and the callee never has a queue."""
+    return network([station("a", own), station("b", call)], opened(rate, visit("a", visit("b"))))
+
+
+def _whole(truth):
+    return {path: value for path, value in truth.items() if path.startswith("response_time")}
+
+
+def _spike(**start):
+    rates = ((20, 7), (10, 14), (10, 7), (40, 7))
+    return start | {
+        "servers": 10,
+        "service_rate": 1,
+        "intervals": [{"duration": duration, "arrival_rate": rate} for duration, rate in rates],
+        "metrics": [
+            "number_in_system.mean",
+            "waiting_time.mean",
+            "response_time.p99",
+            "probability_of_waiting",
+        ],
+    }
+
+
+STAFF = [
+    {"duration": 3, "arrival_rate": rate, "servers": count}
+    for rate, count in ((20, 22), (60, 50), (35, 30), (10, 12))
+]
+
+#: Name, kind, body, and the true figures if the solvers cannot give them for that body.
+MODELS = [
+    ("three priorities, M/E2/1, load 0.8", "priority", PRIORITIES, None),
+    ("the same, preemptive", "priority", PRIORITIES | {"preemptive": True}, None),
+    (
+        "round robin over four, load 0.8",
+        "mgc",
+        REPLICAS | {"balancer": "round-robin", "service_time": exponential(1)},
+        None,
+    ),
+    ("random over four, lognormal cv 2, load 0.8", "mgc", REPLICAS | {"service_time": lognormal(1, 2)}, None),
+    (
+        "shortest queue of two, load 0.9",
+        "network",
+        network(
+            [station("a", exponential(1), replicas=2, balancer="least-connections")], opened(1.8, visit("a"))
+        ),
+        lambda: references.shortest_of_two(1.8),
+    ),
+    (
+        "fork and join, load 0.8",
+        "network",
+        network(
+            [station(name, exponential(1)) for name in "ab"],
+            opened(0.8, {"parallel": [[visit("a")], [visit("b")]]}),
+        ),
+        lambda: references.fork_and_join(0.8),
+    ),
+    (
+        "open routing with feedback, load 0.86",
+        "network",
+        network(ROUTED, {"arrival_rate": 1} | ROUTING),
+        None,
+    ),
+    (
+        "open and closed classes, shared, lognormal cv 2",
+        "network",
+        network(SHARED, opened(0.3, visit("a"), visit("b")), closed(5, 4, visit("a"), visit("b", repeat=2))),
+        None,
+    ),
+    (
+        "a held server, load 0.9",
+        "network",
+        _held(exponential(0.5), exponential(0.5), 0.9),
+        lambda: _whole(_solved("mg1", {"arrival_rate": 0.9, "service_time": ERLANG})),
+    ),
+    (
+        "a callee with a giant in 500,000",
+        "network",
+        _held(constant(1e-6), GIANTS, 0.5),
+        lambda: _whole(_solved("mg1", {"arrival_rate": 0.5, "service_time": GIANTS})),
+    ),
+    (
+        "a timeout, load 0.8",
+        "network",
+        network([station("a", exponential(1))], opened(0.8, visit("a", timeout=15))),
+        lambda: references.timed_out(0.8, 15),
+    ),
+    ("timeline: a spike, from empty", "mmc", _spike(), None),
+    ("timeline: from a backlog", "mmc", _spike(initial_number=50), None),
+    ("timeline: from a steady state", "mmc", _spike(start="steady"), None),
+    ("timeline: a cycle", "mmc", _spike(start="cyclic"), None),
+    (
+        "timeline: changing staff, patience",
+        "erlang-a",
+        {
+            "service_rate": 1,
+            "mean_patience": 2,
+            "intervals": STAFF,
+            "metrics": ["waiting_time.mean", "waiting_time.p90", "probability_of_abandoning", "utilization"],
+        },
+        None,
+    ),
+    (
+        "timeline: M/lognormal/∞, cv 2",
+        "mginf",
+        {
+            "service_time": lognormal(1, 2),
+            "intervals": [{"duration": 2, "arrival_rate": rate} for rate in (20, 60, 35, 10)],
+            "metrics": ["number_in_system.mean", "response_time.mean", "response_time.p99", "throughput"],
+        },
+        None,
+    ),
+]
+
+GROUPS = {"means": (".mean",), "percentiles": (".p50", ".p90", ".p95", ".p99"), "variances": (".variance",)}
+
+
+def coverage(kind, body, reference, seeds, max_customers):
+    """For each figure, the share of seeds whose interval holds the truth."""
+    operation = "timeline" if "intervals" in body else "metrics"
+    truth, hits = reference() if reference else _solved(kind, body, operation), defaultdict(list)
+    for seed in range(seeds):
+        options = {"method": "simulation", "simulation": {"seed": seed, "max_customers": max_customers}}
+        for path, (value, error) in figures(execute(kind, operation, body | options)).items():
+            if path in truth and math.isfinite(truth[path]):
+                hits[path].append((abs(value - truth[path]) <= error + 1e-9 * abs(value), error))
+    return {
+        path: np.mean([hit for hit, _ in each])
+        for path, each in hits.items()
+        if any(error for _, error in each)
+    }
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--seeds", type=int, default=200)
+    parser.add_argument("--max-customers", type=int, default=300_000)
+    parser.add_argument("--only", default="", help="only the models whose name holds this text")
+    arguments = parser.parse_args()
+
+    columns = ["model", "figures", *GROUPS, "shares and rates", "the lowest"]
+    print("| " + " | ".join(columns) + " |\n" + "|---" * len(columns) + "|")
+    lowest = 1.0
+    for name, *model in MODELS:
+        if arguments.only in name:
+            shares, groups = coverage(*model, arguments.seeds, arguments.max_customers), defaultdict(list)
+            for path, share in shares.items():
+                groups[next((group for group, ends in GROUPS.items() if path.endswith(ends)), None)].append(
+                    share
+                )
+            cells = [f"{100 * np.mean(groups[each]):.1f}" if groups[each] else "" for each in (*GROUPS, None)]
+            worst = min(shares, key=shares.get)
+            cells.append(
+                f"{100 * shares[worst]:.1f}" + f" (`{worst}`)" * bool(shares[worst] < LEAST_COVERAGE)
+            )
+            print(f"| {name} | {len(shares)} | " + " | ".join(cells) + " |", flush=True)
+            lowest = min(lowest, shares[worst])
+    return int(lowest < LEAST_COVERAGE)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
