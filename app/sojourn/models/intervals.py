@@ -72,11 +72,18 @@ def error_scale(level: Level, confidence: float) -> float:
     return max(NormalDist().inv_cdf(confidence) / 1.96, 1.0) if level == Level.SIMULATED else 1.0
 
 
+def _rises(metric: Metric) -> bool | None:
+    """Whether a figure rises with the load; None for the scalars and the times that may do either."""
+    if metric.name not in QUANTITIES or metric.name in ("idle_period", "interdeparture_time"):
+        return None
+    # A whole quantity stands for a service level.
+    return metric.statistic is not None
+
+
 def _open_ends(metric: Metric, extreme: Extreme) -> list[float]:
     """Where a figure may lie that an extreme does not give, being unstable or too costly."""
-    if metric.name in QUANTITIES and metric.name not in ("idle_period", "interdeparture_time"):
-        # A whole quantity stands for a service level, which falls as the load rises.
-        return [math.inf if extreme.is_heavy != (metric.statistic is None) else 0.0]
+    if (rises := _rises(metric)) is not None:
+        return [math.inf if extreme.is_heavy == rises else 0.0]
     if metric.name in ("probability_of_failing", "probability_of_blocking", "probability_of_abandoning"):
         return [float(extreme.is_heavy)] if extreme.system.losses() else []
     return [0.0, math.inf]
@@ -116,17 +123,26 @@ class Ends:
                 self.rows.append(None)
                 self.notices = [_NOT_COMPUTED]
 
+    def _span(self, figure: Figure) -> Interval:
+        value, error, level = figure
+        error = error * error_scale(level, self._confidence) if value < math.inf else 0.0
+        # A run that is too short for a queue near saturation tends to miss its longest waits.
+        skew = 2 * min(error / value, 1.0) if level == Level.SIMULATED and error and value else 0.0
+        return Interval(value - error, value + error * (1 + skew))
+
     def interval(self, place: int, metric: Metric, figure: Figure | None) -> Interval:
         """It holds the figure itself and its value at each extreme, with their computing errors."""
-        figures, values = [figure], [] if figure else [0.0, math.inf]
+        values = list(self._span(figure)) if figure else [0.0, math.inf]
         for extreme, row in zip(self.extremes, self.rows, strict=True):
-            figures.append(row[place] if row else None)
-            values += [] if figures[-1] else _open_ends(metric, extreme)
-        for value, error, level in filter(None, figures):
-            error = error * error_scale(level, self._confidence) if value < math.inf else 0.0
-            # A run that is too short for a queue near saturation tends to miss its longest waits.
-            skew = 2 * min(error / value, 1.0) if level == Level.SIMULATED and error and value else 0.0
-            values += [value - error, value + error * (1 + skew)]
+            if not (end := row[place] if row else None):
+                values += _open_ends(metric, extreme)
+                continue
+            # An extreme bounds the figure on one side, and its error on the other side is of no account.
+            low, high = self._span(end)
+            values.append(high if figure and end.value >= figure.value else low)
+            if figure and end.level == Level.SIMULATED and _rises(metric) is not None:
+                # A rough run may land on the wrong side of the figure.
+                values.append(high if extreme.is_heavy == _rises(metric) else low)
         is_share = metric.name in SHARES or (metric.name in QUANTITIES and metric.statistic is None)
         # The utilization of an overloaded queue is given as its load.
         most = max(1.0, figure.value if figure else 1.0) if is_share else math.inf

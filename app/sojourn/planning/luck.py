@@ -41,6 +41,10 @@ class _Doubt:
                 self.size = min(self.size, sample.observations)
         self.mean, self.square = _STANDARD_ERRORS * self.mean, _STANDARD_ERRORS * self.square
         self._pools = [pool for pool in system.pools() if pool.servers and pool.load]
+        # Roughly the part of a response that is waiting, which alone grows with the second moment.
+        self._waiting = max(
+            (min(pool.utilization, 1) ** (pool.all_servers - 1) for pool in self._pools), default=0.0
+        )
 
     def _through_load(self, many_servers: bool) -> float:
         """Waits grow as 1 / (1 - load), and the chance of one falls off with the spare servers."""
@@ -60,7 +64,8 @@ class _Doubt:
             return any(abs(1 - pool.utilization) < pool.utilization * self.mean for pool in self._pools)
         doubt = self.mean
         if metric.name not in _LOADS:
-            doubt = self._through_load(metric.name != "response_time") + self.square
+            is_response = metric.name == "response_time"
+            doubt = self._through_load(not is_response) + self.square * (self._waiting if is_response else 1)
         value, limits = figure.value, [goal.least, goal.most]
         if isinstance(metric.statistic, float):
             doubt += _STANDARD_ERRORS / 2 / math.sqrt(self.size * (1 - metric.statistic / 100) + 0.5)
