@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.numerics.arrays import Array
+from sojourn.numerics.arrays import Array, distinct
 from sojourn.numerics.quadrature import gauss_legendre
 from sojourn.numerics.roots import find_positive_root
 
@@ -149,15 +149,16 @@ class Law(ABC):
         points, weights = self.atoms
         if self.panel_edges.size:
             first, last = self.panel_edges[0], min(self.panel_edges[-1], upto)
-            panels = np.union1d(self.panel_edges, edges)
+            panels = distinct(np.concatenate([self.panel_edges, edges.ravel()]))
             nodes, widths = gauss_legendre(
-                np.append(panels[(panels >= first) & (panels < last)], last), order
+                np.concatenate([panels[(panels >= first) & (panels < last)], [last]]), order
             )
-            near_zero = self.cdf(np.array([first]))[0] - weights[points <= first].sum()
-            nodes = np.append(first / 2, nodes)
-            masses = np.append(
-                near_zero if near_zero > TIE * weights.sum() else 0, widths * self.pdf(nodes[1:])
-            )
+            near_zero = self.cdf(np.array([first]))[0]
+            if points.size:
+                near_zero -= weights[points <= first].sum()
+                near_zero *= near_zero > TIE * weights.sum()
+            masses = np.concatenate([[near_zero], widths * self.pdf(nodes)])
+            nodes = np.concatenate([[first / 2], nodes])
             if not points.size:
                 return Masses(nodes, masses)
             ranks = np.searchsorted(nodes, points)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sojourn.numerics.arrays import Array
+from sojourn.numerics.arrays import Array, distinct
 
 #: Values of -log(tail probability). From one to the next, a density changes by no more than a panel can take.
 DEPTHS: Array = np.concatenate([[1.0, 3.0, 12.0], np.arange(28.0, 700.0, 24.5)])
@@ -21,11 +21,12 @@ def graded(edges: Array, mean: float, ratio: float = 4.0) -> Array:
     A density may be singular at 0, and exp(-sx) may change on any scale; neither does harm to a panel
     that is no longer than a few times its distance from 0.
     """
-    edges = np.unique(np.clip(edges, NEGLIGIBLE * mean, _FARTHEST * mean))
+    edges = distinct(np.minimum(np.maximum(edges, NEGLIGIBLE * mean), _FARTHEST * mean))
     spans = np.log(edges[1:] / edges[:-1])
     pieces = np.maximum(np.ceil(spans / math.log(ratio)), 1).astype(np.intp)
-    steps = np.arange(pieces.sum()) - np.repeat(np.cumsum(pieces) - pieces, pieces)
-    inner: Array = np.repeat(edges[:-1], pieces) * np.exp(steps * np.repeat(spans / pieces, pieces))
+    firsts = (pieces.cumsum() - pieces).repeat(pieces)
+    steps = np.arange(len(firsts)) - firsts
+    inner: Array = edges[:-1].repeat(pieces) * np.exp(steps * (spans / pieces).repeat(pieces))
     return np.concatenate([inner, edges[-1:]])
 
 

@@ -83,7 +83,7 @@ class SizeRequest(GateRequest, PercentileRequest):
         with Meter(math.inf) as search:
             found, trials, value, outcome = self._solve()
         # The figures beside the answer state their errors, and are not worth more than finding it was.
-        seconds = math.inf if self.simulation.names_precision else search.spent / 2
+        seconds = math.inf if self.simulation.names_precision else search.spent / 16
         model = trials.model_at(value)
         system = model.system()
         verdicts = self.verdicts(system, outcome)
