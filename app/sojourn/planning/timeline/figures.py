@@ -24,10 +24,11 @@ from sojourn.variables.figure import ZERO, Figure, Level, Notice
 
 _FEWEST_DAYS = 20
 # These three are for a precision of 2%, and grow with its inverse square.
-_JUDGED_VISITS = 3e6
-_JUDGED_DAYS = 20_000
-_REFINING_SECONDS = 3.0
-_MOST_JUDGED_VISITS = 1e8
+_JUDGED_VISITS = 1.5e6
+_JUDGED_DAYS = 10_000
+_REFINING_SECONDS = 0.7
+_MOST_JUDGED_VISITS = 5e7
+_NEAR = 3.5
 # A row's error is measured against this share of the overall figure, if its own is smaller.
 _FLOOR = 0.01
 
@@ -172,20 +173,9 @@ class Figures:
         return list(map(Reading, (self._figures(each, lambda _: None) for each in evaluations), judgements))
 
     def judgements(self, share: float) -> list[list[Judgement]]:
-        """Of each interval, from that share of the days, and with the errors that all of them would give."""
-        if share == 1 or self._solved:
-            return [row.judgements for row in self.rows()]
-        days = self._first_days()
-        self._days = max(round(share * days), _FEWEST_DAYS // 2)
-
-        def foreseen(judgement: Judgement) -> Judgement:
-            goal, figure, _ = judgement
-            if figure is None:
-                return judgement
-            figure = figure._replace(error=figure.error * math.sqrt(self._days / days))
-            return Judgement(goal, figure, goal.verdict(figure))
-
-        return [list(map(foreseen, row.judgements)) for row in self.rows()]
+        """Of each interval, from that share of the days."""
+        self._days = max(round(share * self._first_days()), _FEWEST_DAYS // 4)
+        return [row.judgements for row in self.rows()]
 
     def _overall(self) -> Reading:
         intervals = self.timeline.intervals
@@ -218,6 +208,15 @@ class Figures:
         ]
         return max(ratios, default=0.0) / self.effort.precision
 
+    def _more_days(self, shortfall: float, seconds: float) -> int:
+        """`seconds` is what the present ones cost."""
+        usual = _REFINING_SECONDS * max(self._scale, 1) / seconds
+        # Several times the usual work is spent if it brings the worst figure near to the precision.
+        near = 1.2 * (shortfall / _NEAR) ** 2
+        affordable = max(usual, near) if shortfall > _NEAR and near <= 5 * usual else usual
+        times = min(max(1.3 * shortfall**2, 2), affordable, work.remaining() / 2 / seconds)
+        return self._allowed(self._days * times)
+
     def read(self) -> tuple[list[Reading], Reading]:
         """The rows and the whole, after as many days as the precision calls for and the work allows."""
         while True:
@@ -231,10 +230,7 @@ class Figures:
                 return rows, overall
             if (shortfall := self._shortfall(rows, overall)) <= 1:
                 return rows, overall
-            affordable = min(_REFINING_SECONDS * max(self._scale, 1), work.remaining() / 2) / (
-                meter.spent + 1e-3
-            )
-            days = self._allowed(self._days * min(max(1.3 * shortfall**2, 2), affordable))
+            days = self._more_days(shortfall, meter.spent + 1e-3)
             if days < 1.5 * self._days:
                 self._warn(
                     f"the widest relative half-width is {shortfall * self.effort.precision:.2g}; a lower "

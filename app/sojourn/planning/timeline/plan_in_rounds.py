@@ -1,20 +1,19 @@
 """A plan by simulation, where every run judges all intervals on the same customers.
 
-Short runs come down from a generous plan, in all intervals together, which keeps it smooth. Full runs add
-what is missing, and take away what is not needed. To save runs they try several intervals at once, far enough
-apart to tell whose fault a failure is. Where that cannot be told, and while it is cheap, each is tried alone.
+Short runs find one margin of safety for the whole timeline, and correct the intervals that are clearly off.
+Full runs add what is missing, and take away what is spare. They try several intervals at once, far enough
+apart to tell whose fault a failure is. Where that cannot be told, and if it is cheap, each is tried alone.
 """
 
 import bisect
-import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from sojourn import limits, work
 from sojourn.errors import LimitExceeded
 from sojourn.planning.objectives import Judgement
 from sojourn.planning.timeline.figures import Figures, require_simulable
-from sojourn.planning.timeline.staffing import Staffing
+from sojourn.planning.timeline.staffing import Staffing, fewest
 from sojourn.systems.system import Saturated
 
 #: The judgements of each interval.
@@ -22,23 +21,28 @@ Rows = Sequence[Sequence[Judgement]]
 
 # The share of a full run's days that a short one has.
 _SHORT = 1 / 8
-_SAFETIES = (1, 2, 4, 8, 64, 4096, math.inf)
+_SAFETY_STEP = 1 / 8
+_CORRECTIONS = 8
 _FIRST_SPACING = 4
-# A failure is an interval's own if it is this many times what other changes did on either side of it.
-_CLEARLY = 4
+# A failure is an interval's own if it is this many times what the other changes did beside it.
+_CLEARLY = 1.5
 _SECONDS_FOR_TRYING_ALONE = 4.0
-# So many runs' work is kept for the answer's own figures.
-_RUNS_IN_RESERVE = 4
-# A simulation of a cycle that can hardly keep up may cost many times the usual. It is given so many.
+# So many runs' work is kept to make sure that the plan passes, and for the answer's own figures.
+_RUNS_IN_RESERVE = 6
+# A cycle that can hardly keep up may cost many times the usual to simulate. It is given so many.
 _DEAREST = 10
-
-
-class _OutOfWork(Exception):
-    pass
 
 
 def _failing(rows: Rows) -> list[int]:
     return [index for index, row in enumerate(rows) if any(each.verdict != "pass" for each in row)]
+
+
+def _clears(row: Sequence[Judgement], errors: float) -> bool:
+    """Whether each figure is inside its limit by so many times its error."""
+    return all(
+        goal.margin(figure.value) >= errors * figure.error if figure else verdict == "pass"
+        for goal, figure, verdict in row
+    )
 
 
 class InRounds:
@@ -46,52 +50,76 @@ class InRounds:
         require_simulable(staffing.timeline, limits.TIMELINE_VISITS // 10, "plan")
         self.staffing = staffing
         self.counts = staffing.first_guess()
-        self._simulated = simulated
-        self._share = _SHORT
-        self._runs: dict[tuple[int, ...], Rows | None] = {}
-        #: Of the latest full run that passed.
-        self._seconds = 0.0
         #: The intervals that have not been shown to need all that they have.
         self.untried: set[int] = set()
+        self._simulated = simulated
+        self._places = range(len(self.counts))
+        self._runs: dict[tuple[float, ...], Rows | None] = {}
+        #: Those of the present counts, pieced together from the trials that led to them.
+        self._rows: list[Sequence[Judgement]] = []
+        #: The most that a run of each length has cost, among those that came first or passed.
+        self._seconds: dict[float, float] = {}
 
-    def _run(self, counts: Sequence[int]) -> Rows | None:
-        """None if there is no state to start from."""
-        key, staffing = tuple(counts), self.staffing
-        if key in self._runs:
-            return self._runs[key]
-        if work.remaining() < (1 + _RUNS_IN_RESERVE) * self._seconds:
-            raise _OutOfWork
-        timeline = staffing.timeline.resized(staffing.size, counts)
-        work.charge(2e-4 * len(counts), "the plan")
-        try:
-            with work.Meter(_DEAREST * self._seconds + 1 if self._seconds else math.inf) as meter:
-                figures = Figures(timeline, (), staffing.goals, staffing.effort, simulated=self._simulated)
-                rows = self._runs[key] = figures.judgements(self._share)
-        except Saturated:
+    def _run(self, counts: Sequence[int], share: float = 1) -> Rows | None:
+        """None if there is no state to start from, or it is too dear to find."""
+        key, staffing, usual = (share, *counts), self.staffing, self._seconds.get(share)
+        if key not in self._runs:
             self._runs[key] = None
-        except LimitExceeded:
-            if not self._seconds:
-                raise
-            self._runs[key] = None
-        else:
-            if self._share == 1 and not _failing(rows):
-                self._seconds = meter.spent
+            work.charge(2e-4 * len(counts), "the plan")
+            timeline = staffing.timeline.resized(staffing.size, counts)
+            try:
+                with work.Meter(_DEAREST * usual + 1 if usual else math.inf) as meter:
+                    figures = Figures(
+                        timeline, (), staffing.goals, staffing.effort, simulated=self._simulated
+                    )
+                    rows = self._runs[key] = figures.judgements(share)
+            except Saturated:
+                return None
+            except LimitExceeded:
+                if not usual or work.remaining() < 2 * usual:
+                    raise
+                return None
+            if not (usual and _failing(rows)):
+                self._seconds[share] = max(meter.spent, usual or 0.0)
         return self._runs[key]
 
-    def _start_generously(self) -> bool:
-        for safety in _SAFETIES:
-            safety = min(safety, 2 * self.staffing.most)
-            self.counts = [self.staffing.by_square_root(index, safety) for index in range(len(self.counts))]
-            if (rows := self._run(self.counts)) is not None and not _failing(rows):
-                return True
-        return False
+    def _with_safety(self, steps: int) -> list[int]:
+        return [self.staffing.by_square_root(index, (steps - 16) * _SAFETY_STEP) for index in self._places]
 
-    def _repair(self) -> None:
-        """Adds to the intervals that fail, and to more of their neighbours the longer they do."""
-        staffing, count = self.staffing, len(self.counts)
+    def _half_pass(self, steps: int) -> bool:
+        """Whether half of the intervals with figures would, in a full run. Their luck then evens out."""
+        rows = self._run(self._with_safety(steps), _SHORT)
+        votes = [_clears(row, math.sqrt(_SHORT)) for row in rows or () if any(each.figure for each in row)]
+        return rows is not None and 2 * sum(votes) >= len(votes)
+
+    def _approach(self) -> None:
+        staffing = self.staffing
+        self.counts = self._with_safety(fewest(self._half_pass, 24, 0, 80) or 80)
+        steps = [max(round(staffing.spread(index) / 4), 1) for index in self._places]
+        ways, turned = [0] * len(steps), [False] * len(steps)
+        for _ in range(_CORRECTIONS):
+            if (rows := self._run(self.counts, _SHORT)) is None:
+                return
+            counts = list(self.counts)
+            for index, row in enumerate(rows):
+                way = -1 if _clears(row, 2) else 0 if _clears(row, -1) else 1
+                if way and way == -ways[index]:
+                    # It ends on the side that passes.
+                    steps[index], turned[index] = max(steps[index] // 2, way > 0), True
+                elif way and way == ways[index] and not turned[index]:
+                    steps[index] *= 2
+                if way and steps[index]:
+                    counts[index] = staffing.within_range(index, counts[index] + way * steps[index])
+                    ways[index] = way
+            if self._run(counts, _SHORT) is not None:
+                self.counts = counts
+
+    def _repair(self) -> set[int]:
+        """Adds to the intervals that fail, and to more of their neighbours the longer they do. Gives them."""
+        staffing, count, added = self.staffing, len(self.counts), set()
         failures = [0] * count
         while (rows := self._run(self.counts)) is None or _failing(rows):
-            failing = range(count) if rows is None else _failing(rows)
+            failing = self._places if rows is None else _failing(rows)
             if min(self.counts) == staffing.most:
                 if rows is None:
                     raise Saturated(staffing.timeline.intervals[0].system.pools()[staffing.size.station])
@@ -99,95 +127,94 @@ class InRounds:
             more = [0] * count
             for index in failing:
                 times = failures[index] = failures[index] + 1
-                radius = 4 ** (times - 4) if times > 3 else 0
-                step = max(round(staffing.spread(index) / 16), 1) * 2 ** ((times - 1) * (1 + times // 6))
+                radius = 8 ** (times - 4) if times > 3 else 0
+                step = max(round(staffing.spread(index) / 16), 1) * 2 ** ((times - 1) * max(times - 4, 1))
                 for place in range(max(index - radius, 0), min(index + radius + 1, count)):
                     more[place] = max(more[place], step)
+                    added.add(place)
             self.counts = [
                 min(held + step, staffing.most) for held, step in zip(self.counts, more, strict=True)
             ]
+        self._rows = list(rows)
+        return added
 
-    def _is_own(self, index: int, failure: int, lowered: Sequence[int], rows: Rows) -> bool:
-        """Whether that failure would stand if no interval but `index` had been lowered."""
-        before, count = self._run(self.counts) or (), len(self.counts)
-        place = lowered.index(index)
+    def _is_own(self, place: int, failure: int, lowered: Sequence[int], rows: Rows) -> bool:
+        """Whether that failure would stand if no interval but lowered[place] had been lowered."""
+        intervals, count = self.staffing.timeline.intervals, len(rows)
+        cyclic, index = self.staffing.timeline.start == "cyclic", lowered[place]
         ring = [lowered[-1] - count, *lowered, lowered[0] + count]
-        sides = [range(ring[place] + 1, min(index, failure)), range(max(index, failure) + 1, ring[place + 2])]
-        if self.staffing.timeline.start != "cyclic":
-            sides = sides[place == 0 : 1 + (place < len(lowered) - 1)]
+        earlier, later = range(ring[place] + 1, min(index, failure)), range(failure + 1, ring[place + 2])
+        gap = sum(intervals[at % count].duration for at in later)
 
-        def drift(side: range, goal: int) -> float:
-            pairs = ((before[at % count][goal].figure, rows[at % count][goal].figure) for at in side)
+        def drift(side: range, objective: int) -> float:
+            pairs = (
+                (self._rows[at % count][objective].figure, rows[at % count][objective].figure) for at in side
+            )
             return min((abs(old.value - new.value) for old, new in pairs if old and new), default=math.inf)
 
-        return any(
-            figure
-            and figure.error - goal.margin(figure.value) > _CLEARLY * sum(drift(side, at) for side in sides)
-            for at, (goal, figure, _) in enumerate(rows[failure])
-        )
+        for objective, (goal, figure, _) in enumerate(rows[failure]):
+            if figure:
+                others = drift(earlier, objective) if place or cyclic else 0.0
+                # Later servers matter only to those who are still there.
+                reach = goal.within if goal.within is not None else 30 * figure.value
+                felt = gap <= reach if goal.metric.is_time else not gap
+                others += drift(later, objective) if felt and (cyclic or index != lowered[-1]) else 0.0
+                if figure.error - goal.margin(figure.value) > _CLEARLY * others:
+                    return True
+        return False
 
     def _lower(self, steps: dict[int, int]) -> dict[int, bool]:
-        """Takes what it can of these steps. Gives those refused, and whether each surely fails by itself."""
-        steps, refused = dict(steps), dict[int, bool]()
-        while lowered := sorted(steps):
-            trial = [count - steps.get(index, 0) for index, count in enumerate(self.counts)]
-            if (rows := self._run(trial)) is None:
-                return refused | dict.fromkeys(lowered, len(lowered) == 1)
-            if not (failing := _failing(rows)):
-                self.counts = trial
-                break
-            for failure in failing:
-                # The backlog reaches forward, and those who still wait feel the next interval's servers.
-                place = bisect.bisect_right(lowered, failure + (failure not in lowered))
-                index = lowered[max(place - 1, 0)]
-                sure = len(lowered) == 1 or self._is_own(index, failure, lowered, rows)
-                refused[index] = refused.get(index, False) or sure
-                steps.pop(index, None)
+        """Takes those of the steps near which nothing fails. Gives the rest, and whether each is to blame."""
+        lowered = sorted(steps)
+        rows = self._run([count - steps.get(index, 0) for index, count in enumerate(self.counts)])
+        if rows is None:
+            return dict.fromkeys(lowered, len(lowered) == 1)
+        # The backlog reaches forward, and those who still wait feel the next interval's servers.
+        owners = [max(bisect.bisect_right(lowered, index + 1) - 1, 0) for index in self._places]
+        refused: dict[int, bool] = {}
+        for failure in _failing(rows):
+            index = lowered[owners[failure]]
+            own = len(lowered) == 1 or self._is_own(owners[failure], failure, lowered, rows)
+            refused[index] = refused.get(index, False) or own
+        for index, place in enumerate(owners):
+            if lowered[place] not in refused:
+                self._rows[index] = rows[index]
+                self.counts[index] -= steps.get(index, 0)
         return refused
 
-    def _descend(self, steps: dict[int, int], spacing: int) -> set[int]:
+    def _descend(self, places: Iterable[int], spacing: int) -> set[int]:
         """Until each has been refused a step of 1. Gives those whose refusal may not be their own."""
-        least, doubtful, gained = self.staffing.least, set(), dict.fromkeys(steps, 0)
-        while steps := {
-            i: min(s, self.counts[i] - least[i]) for i, s in steps.items() if self.counts[i] > least[i]
-        }:
+        least, doubtful = self.staffing.least, set()
+        steps = {index: 1 for index in sorted(places) if self.counts[index] > least[index]}
+        gains = dict.fromkeys(steps, 0)
+        while steps and work.remaining() > _RUNS_IN_RESERVE * self._seconds[1]:
             chosen: dict[int, int] = {}
-            for index in steps:
+            for index, step in steps.items():
                 if not chosen or index >= next(reversed(chosen)) + spacing:
-                    chosen[index] = steps[index]
+                    chosen[index] = min(step, self.counts[index] - least[index])
             refused = self._lower(chosen)
             for index, step in chosen.items():
-                gained[index] = 0 if index in refused else gained[index] + 1
-                if index not in refused:
-                    steps[index] = step * 2 if gained[index] > 1 else step
-                elif step > 1:
-                    steps[index] = step // 2
-                else:
+                gains[index] = 0 if index in refused else gains[index] + 1
+                steps[index] = step // 2 if index in refused else step * (2 if gains[index] > 1 else 1)
+                if not steps[index] and not refused[index]:
+                    doubtful.add(index)
+                if not steps[index] or self.counts[index] == least[index]:
                     del steps[index]
-                    doubtful |= set() if refused[index] else {index}
-                    self.untried -= {index} if refused[index] else set()
+        self.untried |= steps.keys()
         return doubtful
 
-    def _prune(self) -> None:
-        count, spacing = len(self.counts), _FIRST_SPACING
-        self.untried = doubtful = set(range(count))
-        while doubtful:
-            doubtful = self._descend(dict.fromkeys(sorted(doubtful), 1), spacing)
-            spacing *= 2
-        self.untried = set()
-        before: list[int] = []
-        while self.counts != before and count * self._seconds <= _SECONDS_FOR_TRYING_ALONE:
-            before = self.counts
-            self._descend(dict.fromkeys(range(count), 1), count)
-
     def search(self) -> list[int]:
-        staffing = self.staffing
-        if self._start_generously():
-            above = [count - staffing.by_square_root(index, 0) for index, count in enumerate(self.counts)]
-            self._descend({index: max(spare // 2, 1) for index, spare in enumerate(above)}, 1)
-        self._share = 1
-        self._runs.clear()
+        count = len(self.counts)
+        self._approach()
         self._repair()
-        with contextlib.suppress(_OutOfWork):
-            self._prune()
+        doubtful, spacing = set(self._places), _FIRST_SPACING
+        while doubtful:
+            doubtful = self._descend(doubtful, spacing)
+            # What was taken from several at once may be too much together.
+            doubtful |= self._repair()
+            spacing *= 2
+        before: list[int] = []
+        while self.counts != before and count * self._seconds[1] <= _SECONDS_FOR_TRYING_ALONE:
+            before = list(self.counts)
+            self._descend(self._places, count)
         return self.counts
