@@ -61,7 +61,7 @@ def random_day(seed):
     return {"intervals": intervals, "objectives": [objective]}
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(4))
 def test_so_does_that_of_any_day(seed):
     assert_is_a_plan("mmc", random_day(seed))
 

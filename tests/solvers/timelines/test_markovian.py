@@ -93,10 +93,10 @@ DAY = [(1.5, 4.0, 1.0, 3), (0.6, 2.0, 1.0, 1), (0.5, 0.0, 1.0, 0), (1.0, 1.0, 1.
 
 @pytest.mark.parametrize(
     ("patience_rate", "start"),
-    [(0.0, {"initial_number": 5}), (0.4, {"start": "steady"}), (1.5, {"start": "cyclic"})],
+    [(0.0, {"initial_number": 5}), (0.4, {"start": "steady"}), (3.0, {"start": "cyclic"})],
 )
 def test_every_figure_is_within_its_error_of_a_matrix_exponential(patience_rate, start):
-    assert_agrees(DAY, 6, patience_rate, **start)
+    assert_agrees(DAY, 5, patience_rate, **start)
 
 
 @pytest.mark.parametrize(

@@ -30,7 +30,8 @@ _FORGOTTEN = (1e-3, 1e-11)
 # An interval with such a load, and many times so many arrivals, is first tried for a part of its length.
 _HEAVY = 0.9
 _GLIMPSED_ARRIVALS = 2000
-# The rest of the work is kept to make sure that the plan passes.
+# The rest of the work is kept for the answer's own figures, and the rest of this to make sure of the plan.
+_SHARE_FOR_SEARCH = 0.6
 _SHARE_FOR_PRUNING = 0.7
 
 
@@ -53,6 +54,7 @@ class InOrder:
     def __init__(self, staffing: Staffing, solver: "MarkovianTimeline") -> None:
         self.staffing = staffing
         self.solver = solver
+        solver.budget.allowance *= _SHARE_FOR_SEARCH
         self.counts = [int(rates.servers) for rates in solver.rates]
         self._goals = [_as_service_level(goal) for goal in staffing.goals]
         self._cyclic = staffing.timeline.start == "cyclic"

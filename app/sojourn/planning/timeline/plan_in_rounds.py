@@ -21,8 +21,11 @@ Rows = Sequence[Sequence[Judgement]]
 
 # The share of a full run's days that a short one has.
 _SHORT = 1 / 8
+# Margins of safety are counted in these parts of the load's square root.
 _SAFETY_STEP = 1 / 8
+_LEAST_SAFETY, _USUAL_SAFETY, _MOST_SAFETY = -16, 5, 64
 _CORRECTIONS = 8
+_SMALL_STEPS = 5
 _FIRST_SPACING = 4
 # A failure is an interval's own if it is this many times what the other changes did beside it.
 _CLEARLY = 1.5
@@ -31,10 +34,6 @@ _SECONDS_FOR_TRYING_ALONE = 4.0
 _RUNS_IN_RESERVE = 6
 # A cycle that can hardly keep up may cost many times the usual to simulate. It is given so many.
 _DEAREST = 10
-
-
-def _failing(rows: Rows) -> list[int]:
-    return [index for index, row in enumerate(rows) if any(each.verdict != "pass" for each in row)]
 
 
 def _clears(row: Sequence[Judgement], errors: float) -> bool:
@@ -53,12 +52,17 @@ class InRounds:
         #: The intervals that have not been shown to need all that they have.
         self.untried: set[int] = set()
         self._simulated = simulated
+        #: Those with too few arrivals for any size to settle their verdict. Their estimates alone must do.
+        self._sparse: set[int] = set()
         self._places = range(len(self.counts))
         self._runs: dict[tuple[float, ...], Rows | None] = {}
         #: Those of the present counts, pieced together from the trials that led to them.
         self._rows: list[Sequence[Judgement]] = []
         #: The most that a run of each length has cost, among those that came first or passed.
         self._seconds: dict[float, float] = {}
+
+    def _failing(self, rows: Rows) -> list[int]:
+        return [index for index, row in enumerate(rows) if not _clears(row, index not in self._sparse)]
 
     def _run(self, counts: Sequence[int], share: float = 1) -> Rows | None:
         """None if there is no state to start from, or it is too dear to find."""
@@ -79,22 +83,34 @@ class InRounds:
                 if not usual or work.remaining() < 2 * usual:
                     raise
                 return None
-            if not (usual and _failing(rows)):
+            if not (usual and self._failing(rows)):
                 self._seconds[share] = max(meter.spent, usual or 0.0)
         return self._runs[key]
 
     def _with_safety(self, steps: int) -> list[int]:
-        return [self.staffing.by_square_root(index, (steps - 16) * _SAFETY_STEP) for index in self._places]
+        return [self.staffing.by_square_root(index, steps * _SAFETY_STEP) for index in self._places]
 
     def _half_pass(self, steps: int) -> bool:
-        """Whether half of the intervals with figures would, in a full run. Their luck then evens out."""
+        """Whether half of the intervals with figures meet their limits. Their luck then evens out."""
         rows = self._run(self._with_safety(steps), _SHORT)
-        votes = [_clears(row, math.sqrt(_SHORT)) for row in rows or () if any(each.figure for each in row)]
+        votes = [_clears(row, 0) for row in rows or () if any(each.figure for each in row)]
         return rows is not None and 2 * sum(votes) >= len(votes)
+
+    def _require_possible(self) -> None:
+        staffing = self.staffing
+        if (rows := self._run([staffing.most] * len(self.counts))) is None:
+            raise Saturated(staffing.timeline.intervals[0].system.pools()[staffing.size.station])
+        failing = self._failing(rows)
+        hopeless = [index for index in failing if not _clears(rows[index], 0)]
+        if failing and (hopeless or len(failing) == sum(any(each.figure for each in row) for row in rows)):
+            index = (hopeless or failing)[0]
+            raise staffing.no_plan(index, next(each for each in rows[index] if each.verdict != "pass"))
+        self._sparse = set(failing)
 
     def _approach(self) -> None:
         staffing = self.staffing
-        self.counts = self._with_safety(fewest(self._half_pass, 24, 0, 80) or 80)
+        safety = fewest(self._half_pass, _USUAL_SAFETY, _LEAST_SAFETY, _MOST_SAFETY)
+        self.counts = self._with_safety(_MOST_SAFETY if safety is None else safety)
         steps = [max(round(staffing.spread(index) / 4), 1) for index in self._places]
         ways, turned = [0] * len(steps), [False] * len(steps)
         for _ in range(_CORRECTIONS):
@@ -118,17 +134,15 @@ class InRounds:
         """Adds to the intervals that fail, and to more of their neighbours the longer they do. Gives them."""
         staffing, count, added = self.staffing, len(self.counts), set()
         failures = [0] * count
-        while (rows := self._run(self.counts)) is None or _failing(rows):
-            failing = self._places if rows is None else _failing(rows)
-            if min(self.counts) == staffing.most:
-                if rows is None:
-                    raise Saturated(staffing.timeline.intervals[0].system.pools()[staffing.size.station])
-                raise staffing.no_plan(failing[0], next(j for j in rows[failing[0]] if j.verdict != "pass"))
+        while (rows := self._run(self.counts)) is None or self._failing(rows):
+            failing = self._places if rows is None else self._failing(rows)
             more = [0] * count
             for index in failing:
-                times = failures[index] = failures[index] + 1
-                radius = 8 ** (times - 4) if times > 3 else 0
-                step = max(round(staffing.spread(index) / 16), 1) * 2 ** ((times - 1) * max(times - 4, 1))
+                failures[index] += 1
+                # Small steps come first, since adding to all in one run is cheaper than taking away.
+                beyond = max(failures[index] - _SMALL_STEPS, 0)
+                radius = 8 ** (beyond - 3) if beyond > 2 else 0
+                step = max(round(staffing.spread(index) / 8), 1) * 2 ** (beyond * max(beyond - 2, 1))
                 for place in range(max(index - radius, 0), min(index + radius + 1, count)):
                     more[place] = max(more[place], step)
                     added.add(place)
@@ -172,7 +186,7 @@ class InRounds:
         # The backlog reaches forward, and those who still wait feel the next interval's servers.
         owners = [max(bisect.bisect_right(lowered, index + 1) - 1, 0) for index in self._places]
         refused: dict[int, bool] = {}
-        for failure in _failing(rows):
+        for failure in self._failing(rows):
             index = lowered[owners[failure]]
             own = len(lowered) == 1 or self._is_own(owners[failure], failure, lowered, rows)
             refused[index] = refused.get(index, False) or own
@@ -205,6 +219,7 @@ class InRounds:
 
     def search(self) -> list[int]:
         count = len(self.counts)
+        self._require_possible()
         self._approach()
         self._repair()
         doubtful, spacing = set(self._places), _FIRST_SPACING

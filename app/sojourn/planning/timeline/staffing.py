@@ -46,7 +46,7 @@ class Staffing:
         """Each interval's mean of the offered load, which lags the traffic by about a service."""
         timeline = self.timeline
         pools = [system.pools()[self.size.station] for _, system in timeline.intervals]
-        busy, loads = pools[0].load * (timeline.start != "empty"), []
+        busy, loads = pools[0].load * (timeline.start != "empty"), list[float]()
         for _ in range(1 + (timeline.start == "cyclic")):
             loads.clear()
             for (duration, _), pool in zip(timeline.intervals, pools, strict=True):
@@ -107,7 +107,7 @@ def fewest(passes: Callable[[int], bool], start: int, least: int, most: int) -> 
     else:
         failing = start
         while failing < most and not passes(passing := min(failing + step, most)):
-            failing, step = passing, step * (2 if step < start else 32)
+            failing, step = passing, step * (2 if step < max(start, 4) else 32)
         if failing == most:
             return None
     while passing - failing > 1:

@@ -4,7 +4,7 @@ from sojourn import work
 from sojourn.variables.variable import NoMethod
 
 # The rest of the request's work is kept for the simulation.
-_SHARE = 0.6
+_SHARE = 0.75
 
 
 class Budget:

@@ -14,7 +14,7 @@ class _Rule:
     def __init__(self, order: int) -> None:
         # On [0, 1]. The ends show a thin layer there; they lie just inside, since an edge may be a jump.
         self.nodes: Array = np.clip((chebyshev.chebpts2(order + 1) + 1) / 2, 1e-11, 1 - 1e-11)
-        self.to_series: Array = np.linalg.inv(chebyshev.chebvander(2 * self.nodes - 1, order))
+        self.to_series: Array = np.linalg.inv(chebyshev.chebvander(2 * self.nodes - 1, order)).astype(float)
         self.weights = (
             np.array([0.0 if k % 2 else 1 / (1 - k * k) for k in range(order + 1)]) @ self.to_series
         )
@@ -48,7 +48,7 @@ def integral(
         return low, high, (high - low) * (rule.weights @ values), (high - low) * rule.miss(values)
 
     first = [panel(low, high) for low, high in itertools.pairwise(edges)]
-    total, error = (np.sum([each[part] for each in first], axis=0) for part in (2, 3))
+    total, error = (np.sum(part, axis=0) for part in list(zip(*first, strict=True))[2:])
     sought, order = tolerance(total), itertools.count()
     if (error <= sought).all():
         return total, error

@@ -70,9 +70,8 @@ class Row:
         self._budget.charge(2e-5 + 1e-8 * average.mass.size)
         counts = np.broadcast_to(function(average, self.rates), average.mass.shape).astype(np.intp)
         first = int(counts.min())
-        return State(
-            np.bincount((counts - first).ravel(), average.mass.ravel())[None, :], first, 0, average.error
-        )
+        pmf = np.bincount((counts - first).ravel(), average.mass.ravel()).astype(float)
+        return State(pmf[None, :], first, 0, average.error)
 
 
 def _present(state: State, rates: Rates) -> Array:
@@ -89,7 +88,7 @@ def _on_duty(state: State, rates: Rates) -> Array:
 
 
 def _admitted(state: State, rates: Rates) -> Array:
-    return 1.0 * (_present(state, rates) < rates.capacity)
+    return (_present(state, rates) < rates.capacity).astype(float)
 
 
 class Span(Solution):

@@ -22,7 +22,7 @@ _ROUGH = 1e-3
 _SECANT_STEPS = 7
 
 
-def numerical(value: float, error: float) -> Figure:
+def numerical(value: float | Array, error: float | Array) -> Figure:
     return Figure(float(value), float(error), Level.NUMERICAL)
 
 

@@ -1,0 +1,116 @@
+"""Plans beside pyworkforce, the growth of time with intervals, and how often simulated intervals hold.
+
+Run as `timelines.py PYTHON_OF_THE_PEERS`.
+"""
+
+import json
+import math
+import subprocess
+import sys
+from collections import defaultdict
+from functools import partial
+from pathlib import Path
+
+from sojourn.operations import execute
+from tests.benchmarks.timing import duration, print_table, timed
+
+SERVICE, QUARTER = 240, 900
+LEVEL = {"metric": "waiting_time", "within": 20, "min": 0.8}
+#: Calls in each quarter of an hour, which take 25 to 190 agents.
+CALLS = [round(77 + 596 * math.sin(math.pi * (index + 0.5) / 96) ** 2) for index in range(96)]
+DAY = [{"duration": QUARTER, "arrival_rate": calls / QUARTER} for calls in CALLS]
+
+PEER = f"""
+import json
+from benchmarks.timing import timed
+from pyworkforce.queuing import ErlangC
+
+def staff():
+    queues = (ErlangC(calls, aht={SERVICE / 60}, asa=20 / 60, interval=15) for calls in {CALLS})
+    return [queue.required_positions(service_level=0.8)["positions"] for queue in queues]
+
+print(json.dumps(timed(staff)))
+"""
+
+
+def answer(intervals, **options):
+    body = {"mean_service_time": SERVICE, "objectives": [LEVEL], "intervals": intervals}
+    return execute("mmc", "timeline", body | options)
+
+
+def staffed(counts):
+    return [each | {"servers": count} for each, count in zip(DAY, counts, strict=True)]
+
+
+def plans(peer_python):
+    # One of the peers installs a package named tests, so start below ours.
+    command = [Path(peer_python).absolute(), "-c", PEER]
+    theirs, staff = json.loads(subprocess.check_output(command, cwd=Path(__file__).parents[1]))
+    answer(DAY[:2], solve_for="servers")
+    ours, plan = timed(partial(answer, DAY, solve_for="servers", start="cyclic"), budget=4)
+    empty, _ = timed(partial(answer, DAY, solve_for="servers"), budget=4)
+
+    def cells(name, seconds, judged):
+        levels = [row["objectives"][0]["value"] for row in judged["rows"]]
+        servers = [row["servers"] for row in judged["rows"]]
+        hours, missed = judged["server_time"] / 3600, sum(level < LEVEL["min"] for level in levels)
+        return [
+            name,
+            duration(seconds),
+            f"{min(servers)} to {max(servers)}",
+            hours,
+            missed,
+            f"{min(levels):.3f}",
+        ]
+
+    print_table(
+        ["96 intervals, repeated daily", "time", "agents", "agent hours", "intervals missed", "worst level"],
+        [cells("pyworkforce", theirs, answer(staffed(staff), start="cyclic")), cells("Sojourn", ours, plan)],
+    )
+    print(f"A plan takes {ours / theirs:.1f} times as long, or from empty {duration(empty)}, ", end="")
+    print(f"{empty / theirs:.1f} times. The goal is at most 30.\n")
+    return staffed([row["servers"] for row in plan["rows"]])
+
+
+def growth(day):
+    lognormal = {"service_time": {"type": "lognormal", "mean": SERVICE, "cv": 1}}
+    # The fewest runs, which is the same number for both lengths.
+    runs = {"simulation": {"max_customers": 1}}
+    works = {
+        "M/M/c, a given plan": lambda days: answer(day * days),
+        "M/M/c, finding the plan": lambda days: answer(DAY * days, solve_for="servers"),
+        "M/G/∞": lambda days: execute("mginf", "timeline", lognormal | {"intervals": DAY * days}),
+        "M/G/c, 20 runs": lambda days: execute(
+            "mgc", "timeline", lognormal | runs | {"intervals": day * days}
+        ),
+    }
+    rows = []
+    for name, work in works.items():
+        one, ten = (timed(partial(work, days), budget=2)[0] for days in (1, 10))
+        rows.append([name, duration(one), duration(ten), f"{ten / one:.1f}"])
+    print_table(["", "a day", "ten days", "ratio"], rows)
+
+
+def coverage(seeds=40):
+    metrics = ["number_in_system.mean", "waiting_time.mean", "response_time.p95", "probability_of_waiting"]
+    sizes = [(20, 24), (60, 50), (35, 38), (10, 14)]
+    intervals = [{"duration": 5, "arrival_rate": rate, "servers": servers} for rate, servers in sizes]
+    rows = []
+    for start in ("empty", "steady", "cyclic"):
+        body = {"service_rate": 1, "intervals": intervals, "metrics": metrics, "start": start}
+        solved, held = execute("mmc", "timeline", body)["rows"], defaultdict(int)
+        for seed in range(seeds):
+            options = {"method": "simulation", "simulation": {"seed": seed, "max_customers": 100_000}}
+            found = execute("mmc", "timeline", body | options)
+            for index, (row, truth) in enumerate(zip(found["rows"], solved, strict=True)):
+                for path in metrics:
+                    held[path] += (
+                        abs(row[path] - truth[path]) <= found["accuracy"]["errors"][f"rows[{index}].{path}"]
+                    )
+        rows.append([start, *(f"{held[path] / seeds / len(sizes):.0%}" for path in metrics)])
+    print_table(["simulated 95% intervals that hold, from", *metrics], rows)
+
+
+if __name__ == "__main__":
+    growth(plans(sys.argv[1]))
+    coverage()
