@@ -7,7 +7,7 @@ from sojourn.planning.search import RateRange, WholeRange
 from sojourn.planning.substitution import by_index
 from sojourn.planning.trials import Trials
 from sojourn.systems.system import System
-from sojourn.variables.figure import Level, Notice
+from sojourn.variables.figure import Level
 
 _RESOLUTIONS = {Level.EXACT: 1e-9, Level.NUMERICAL: 2e-7}
 
@@ -102,11 +102,5 @@ class Sizing:
         value = (
             self._whole_boundary(values) if isinstance(values, WholeRange) else self._rate_boundary(values)
         )
-        outcome = trials.passing(value)
-        for neighbour in (value - 1, value + 1) if isinstance(values, WholeRange) else ():
-            if (near := trials.checked.get(neighbour)) and near.verdict == "inconclusive":
-                message = f"{trials.describe(neighbour)} may do too: {near.complaint(trials.unit)}."
-                outcome = outcome._replace(
-                    notices=[*outcome.notices, Notice("neighbour_inconclusive", message)]
-                )
-        return value, outcome
+        neighbours = (value - 1, value + 1) if isinstance(values, WholeRange) else ()
+        return value, trials.passing(value, neighbours)

@@ -5,7 +5,7 @@ the hardest value that meets the first sort; if that breaks the second, so does 
 """
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
 from typing import Any, Generic, TypeVar
 
@@ -21,7 +21,7 @@ from sojourn.planning.objectives import Goal, Judgement, Verdict
 from sojourn.planning.substitution import Path, replaced
 from sojourn.systems.effort import Effort
 from sojourn.systems.system import System
-from sojourn.variables.figure import Level
+from sojourn.variables.figure import Level, Notice
 
 Value = TypeVar("Value", bound=Hashable)
 
@@ -134,13 +134,20 @@ class Trials(Generic[Value]):
                 raise self.no_value(value)
         return verdicts == {"pass"}
 
-    def passing(self, value: Value) -> Outcome:
+    def passing(self, value: Value, neighbours: Iterable[Value]) -> Outcome:
         """The outcome at the hardest value that meets the helped goals, which must meet the others too."""
         outcome = self.check(value)
         if outcome.verdict != "pass":
             needs = "the objectives pull both ways: some need {}, where" if self.helped else "even at {},"
             raise Unreachable(f"{needs.format(self.describe(value))} {outcome.complaint(self.unit)}")
-        return outcome
+        doubts = [
+            Notice(
+                "neighbour_inconclusive", f"{self.describe(each)} may do too: {near.complaint(self.unit)}."
+            )
+            for each in neighbours
+            if (near := self.checked.get(each)) and near.verdict == "inconclusive"
+        ]
+        return outcome._replace(notices=[*outcome.notices, *doubts])
 
     def no_value(self, easiest: Value) -> SojournError:
         outcome, at = self.check(easiest), self.describe(easiest)
