@@ -7,6 +7,7 @@ first to find the lowest price that passes, and then to take from each station w
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 from sojourn.distributions.exponential import Exponential
@@ -26,6 +27,10 @@ Sizes = tuple[int, ...]
 # Prices are powers of 2^(1/8), from where stations barely keep up to where nobody waits.
 _STEPS_AN_OCTAVE = 8
 _PRICES = WholeRange(-16 * _STEPS_AN_OCTAVE, 40 * _STEPS_AN_OCTAVE, _STEPS_AN_OCTAVE)
+
+
+def _resized(sizes: Sizes, place: int, size: float) -> Sizes:
+    return (*sizes[:place], int(size), *sizes[place + 1 :])
 
 
 class _Lever(NamedTuple):
@@ -95,9 +100,7 @@ class Allocation:
         return self._is_plausible(sizes) and self.trials.confirmed(sizes)
 
     def _trimmed(self, sizes: Sizes, place: int) -> Sizes:
-        def resized(size: float) -> Sizes:
-            return (*sizes[:place], int(size), *sizes[place + 1 :])
-
+        resized = partial(_resized, sizes, place)
         lever, size = self.levers[place], sizes[place]
         fewest = levers.size_range(lever.pool, lever.field).hardest
         if size <= fewest or not self._passes(resized(size - 1)):
@@ -120,4 +123,5 @@ class Allocation:
             before = sizes
             for place in dearest_first:
                 sizes = self._trimmed(sizes, place)
-        return sizes, trials.passing(sizes)
+        smaller = (_resized(sizes, place, size - 1) for place, size in enumerate(sizes))
+        return sizes, trials.passing(sizes, smaller)

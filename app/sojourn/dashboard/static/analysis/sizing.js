@@ -12,9 +12,13 @@ function size({ scenario, ask }, field, { kind, model }, more) {
   );
 }
 
+/** For searches with many runs near a limit. Shorter runs have wider errors, and so err on the safe side. */
+const briefly = ({ simulation }) => ({ simulation: { max_customers: 3_000_000, ...simulation } });
+
 /** Where there can be only one server, it is its speed that is found. */
 export function serversNeeded(analysis, { servers } = {}) {
-  if (isNetwork(analysis.scenario.model)) return size(analysis, "stations", analysis.scenario);
+  if (isNetwork(analysis.scenario.model))
+    return size(analysis, "stations", analysis.scenario, briefly(analysis.scenario.model));
   if (!servers) return undefined;
   const { kind, model } = servers.variant ?? analysis.scenario;
   if (hasNoQueue(analysis.scenario.model))
@@ -37,7 +41,5 @@ export function roomNeeded(analysis) {
 export function headroom(analysis, { field } = {}) {
   if (!field) return undefined;
   const { kind, model } = analysis.scenario;
-  // The search takes a dozen runs near the knee. Shorter ones have wider errors, and so find less room.
-  const simulation = { max_customers: 3_000_000, ...model.simulation };
-  return size(analysis, field, { kind, model: without(model, field) }, { simulation });
+  return size(analysis, field, { kind, model: without(model, field) }, briefly(model));
 }

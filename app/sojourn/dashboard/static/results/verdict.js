@@ -115,7 +115,7 @@ function drawStations(node, size, { stations }) {
     (sum, { name, replicas, servers = 1 }) => sum + size.value[name] * (replicas ? servers : 1),
     0,
   );
-  const notes = [changes.length ? `${changes.join("; ")}.` : "Just those you have.", strainOf(size)];
+  const notes = [changes.length ? `${changes.join("; ")}.` : "Just those you have.", doubtsOf(size), strainOf(size)];
   tile(node, "Servers needed, in all", { headline: formatNumber(total), value: total, notes });
 }
 
