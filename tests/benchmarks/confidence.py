@@ -231,7 +231,7 @@ def main() -> int:
         return false_passes([case for case in cases if arguments.only in case.name], sizes, arguments.trials)
 
     tables: dict[str, Callable[[], bool]] = {
-        "laws": lambda: coverage((one_server(*each) for each in LAWS.items()), SIZES),
+        "laws": lambda: coverage((one_server(*each) for each in LAWS.items()), tuple(sorted((300, *SIZES)))),
         "servers": lambda: coverage((four_servers(*each) for each in LAWS.items()), SIZES),
         "forms": lambda: coverage(other_forms(), (100, 10_000)),
         "power": lambda: power(arguments.trials),
