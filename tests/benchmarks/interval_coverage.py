@@ -1,24 +1,27 @@
 """How often the simulator's 95% intervals hold the true value, over many seeds.
 
-    python tests/benchmarks/interval_coverage.py [--seeds 200] [--max-customers 3000000] [--only TEXT]
+    python -m tests.benchmarks.interval_coverage [--seeds 200] [--max-customers 3000000] [--only TEXT]
 
-True values come from the exact and numerical solvers. Runs use the default precision and percentiles, so
-the stopping rule is on trial too. Prints the table of docs/simulation.md, and fails if a cell is under 90%.
+True values come from the exact and numerical solvers, or from a Markov chain. Runs use the default precision
+and percentiles, or stop as `check` does, so the stopping rule is on trial too.
+Prints the table of docs/simulation.md, and fails if a cell is under 90%.
 """
 
 import argparse
 import math
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 
 from sojourn import simulation
-from sojourn.distributions.empirical import Deterministic
+from sojourn.distributions.empirical import Deterministic, Empirical
 from sojourn.distributions.exponential import Exponential
 from sojourn.distributions.gamma import Gamma
 from sojourn.distributions.law import Percentile
 from sojourn.distributions.lognormal import Lognormal
 from sojourn.distributions.mixture import Mixture
 from sojourn.models import routing
+from sojourn.simulation.statistics.precision import need_of
 from sojourn.systems.effort import Effort
 from sojourn.systems.network import Network, Station
 from sojourn.systems.queue import Queue
@@ -26,6 +29,7 @@ from sojourn.systems.solution import Solution
 from sojourn.systems.system import System
 from sojourn.variables.figure import Figure, Level
 from sojourn.variables.variable import NoMethod
+from tests.simulation.references import two_kinds
 
 LEAST_COVERAGE = 0.9
 P50, P90, P95, P99 = PERCENTILES = tuple(map(Percentile.of_tail, (0.5, 0.1, 0.05, 0.01)))
@@ -34,6 +38,17 @@ EXPONENTIAL = Exponential(1.0)
 LOGNORMAL = Lognormal(-math.log(10) / 2, math.sqrt(math.log(10)))
 HYPEREXPONENTIAL = Mixture([0.9, 0.1], [Exponential(0.5), Exponential(5.5)])
 STATIONS = ((Station("first", 2), Exponential(1.0)), (Station("second", 1), EXPONENTIAL))
+
+#: A run for the response time's p99 alone, which stops at 5%.
+AS_CHECK = "as in `check`"
+
+
+def with_giants(share: float, mean: float) -> Mixture:
+    return Mixture([1 - share, share], [EXPONENTIAL, Exponential(mean)])
+
+
+RARE, SELDOM, OFTEN = with_giants(1e-6, 1000.0), with_giants(1e-5, 1000.0), with_giants(1e-4, 1500.0)
+TIMEOUTS = Empirical([0.5, 1.0, 1.5, 2000.0], [100_000, 100_000, 100_000, 1])
 
 #: Name, load and system.
 MODELS: list[tuple[str, float, System]] = [
@@ -52,6 +67,22 @@ MODELS: list[tuple[str, float, System]] = [
     ("M/lognormal/1/20, cv 3", 0.97, Queue(LOGNORMAL, 0.97, capacity=20)),
     ("Erlang A, 100 servers", 1.02, Queue(EXPONENTIAL, 102.0, servers=100, patience=EXPONENTIAL)),
     ("M/M/2 then M/1", 0.9, Network.in_series(STATIONS, 0.9)),
+    ("M/hyperexponential/50, cv 2.3", 0.86, Queue(HYPEREXPONENTIAL, 43.0, servers=50)),
+    (f"M/hyperexponential/8, {AS_CHECK}", 0.8, Queue(HYPEREXPONENTIAL, 6.4, servers=8)),
+    (f"M/hyperexponential/50, {AS_CHECK}", 0.98, Queue(HYPEREXPONENTIAL, 49.0, servers=50)),
+    (f"M/hyperexponential/50, {AS_CHECK}", 0.997, Queue(HYPEREXPONENTIAL, 49.85, servers=50)),
+    ("giants, 1 in 10⁶: M/G/2/20", 0.6, Queue(RARE, 1.2, servers=2, capacity=20)),
+    ("giants, 1 in 10⁶: M/G/2", 0.6, Queue(RARE, 1.2, servers=2)),
+    ("giants, 4 in 10⁴: M/G/8", 0.58, Queue(with_giants(4e-4, 400.0), 4.0, servers=8)),
+    ("giants, 1 in 10⁴, not planted: M/G/8", 0.575, Queue(OFTEN, 4.0, servers=8)),
+    ("giants, 3 in 10⁶, as samples: M/G/1/30", 0.7, Queue(TIMEOUTS, 0.7, capacity=30)),
+    ("giants, 1 in 10⁶: 12 users, 2 servers", 0.55, Queue(RARE, 1.2, servers=2, population=12)),
+    ("giants, 1 in 10⁵: 12 users, 1 server", 0.57, Queue(SELDOM, 0.6, population=12)),
+    (
+        "giants, 1 in 10⁶, not planted: M/M/1 then G/2",
+        0.6,
+        Network.in_series(((Station("first", 1), Exponential(0.4)), (Station("second", 2), RARE)), 1.2),
+    ),
 ]
 
 FIGURES: dict[str, Callable[[Solution], Figure]] = {
@@ -61,29 +92,37 @@ FIGURES: dict[str, Callable[[Solution], Figure]] = {
     "response p99": lambda solution: solution.response_time().quantiles([P99])[0],
     "wait p99": lambda solution: solution.waiting_time().quantiles([P99])[0],
     "wait variance": lambda solution: solution.waiting_time().variance(),
+    "response variance": lambda solution: solution.response_time().variance(),
     "P(wait)": lambda solution: solution.probability_of_waiting(),
 }
 
 
 def true_figures(system: System) -> dict[str, Figure]:
+    queue = system.as_queue()
+    if queue and isinstance(queue.service, Mixture) and not queue.is_lossless:
+        joining = (
+            [queue.arrival_rate * (1 - n / queue.population) for n in range(queue.population)]
+            if queue.population
+            else [queue.arrival_rate] * queue.capacity
+        )
+        means, share = [law.mean for law in queue.service.laws], queue.service.weights[1]
+        wait, waiting = two_kinds([*joining, 0.0], queue.servers, means, share)
+        return {"mean wait": Figure(wait), "P(wait)": Figure(waiting)}
     solution, figures = routing.solve(system, Effort()), {}
     for name, figure in FIGURES.items():
         try:
             figures[name] = figure(solution)
         except NoMethod:
             continue
-        assert figures[name].level < Level.SIMULATED, f"{name} has no reference"
-    return figures
+    return {name: figure for name, figure in figures.items() if figure.level < Level.SIMULATED}
 
 
-def coverage(system: System, seeds: int, max_customers: int) -> tuple[dict[str, float], float]:
+def coverage(system: System, seeds: int, effort: Effort) -> tuple[dict[str, float], float]:
     """The share of seeds whose interval holds each true figure, and the mean length of a run."""
     truth = true_figures(system)
     hits, customers = dict.fromkeys(truth, 0), 0
     for seed in range(seeds):
-        solution = simulation.solve(
-            system, Effort(seed=seed, max_customers=max_customers, percentiles=PERCENTILES)
-        )
+        solution = simulation.solve(system, replace(effort, seed=seed))
         for name, true in truth.items():
             estimate = FIGURES[name](solution)
             hits[name] += abs(estimate.value - true.value) <= estimate.error + true.error
@@ -103,7 +142,10 @@ def main() -> int:
     lowest = 1.0
     for name, load, system in MODELS:
         if arguments.only in name:
-            shares, customers = coverage(system, arguments.seeds, arguments.max_customers)
+            effort = Effort(max_customers=arguments.max_customers, percentiles=PERCENTILES)
+            if AS_CHECK in name:
+                effort = replace(effort, precision=0.05, needs=(need_of("response_time", None, P99),))
+            shares, customers = coverage(system, arguments.seeds, effort)
             cells = [f"{100 * shares[figure]:.1f}" if figure in shares else "" for figure in FIGURES]
             print(f"| {name} | {load:g} | {customers / 1e6:.1f} | " + " | ".join(cells) + " |", flush=True)
             lowest = min(lowest, *shares.values())

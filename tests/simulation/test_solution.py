@@ -19,6 +19,7 @@ from sojourn.distributions.piecewise import Uniform
 from sojourn.errors import LimitExceeded, Unsupported
 from sojourn.operations import execute
 from sojourn.simulation import solve
+from sojourn.simulation.statistics.precision import need_of
 from sojourn.systems.effort import Effort
 from sojourn.systems.network import Network, Station
 from sojourn.systems.queue import Queue
@@ -399,3 +400,30 @@ def test_loops_compile_where_no_cache_can_be_written():
     scope = {}
     exec("def double(x): return 2 * x", scope)
     assert compiled("f8(f8)")(scope["double"])(1.5) == 3
+
+
+def erlang_c(servers, load):
+    blocked = 1.0
+    for server in range(1, servers + 1):
+        blocked = load * blocked / (server + load * blocked)
+    return blocked / (1 - load / servers * (1 - blocked))
+
+
+def test_many_servers_give_their_waits_and_counts_in_a_short_run():
+    # Plain averaging needs 20 million customers here.
+    solution, delayed = solve(Queue(UNIT, 90.0, servers=100), Effort()), erlang_c(100, 90)
+    holds(solution.waiting_time().mean(), delayed / 10, 0.021)
+    assert solution.customers < 3_000_000
+    # Given a wait, the queue is geometric with the ratio 0.9.
+    holds(solution.number_in_queue("time").variance(), delayed * 171 - (delayed * 9) ** 2, 0.3)
+    assert solution.number_in_system("time").quantiles([P90])[0].value in (106, 107, 108)
+
+
+def test_near_saturation_a_percentile_comes_from_the_fast_server():
+    effort = Effort(precision=0.05, needs=(need_of("waiting_time", None, P99),))
+    solution, delayed = solve(Queue(UNIT, 199.8, servers=200), effort), erlang_c(200, 199.8)
+    wait = solution.waiting_time()
+    holds(wait.quantiles([P99])[0], 5 * math.log(100 * delayed))
+    holds(wait.mean(), 5 * delayed)
+    holds(wait.variance(), 25 * delayed * (2 - delayed))
+    assert solution.customers < 500_000  # the backlog's memory alone is two million

@@ -31,6 +31,7 @@ class Purpose(IntEnum):
     BALKING = 3
     PATIENCE = 4
     START = 5
+    GIANTS = 6
 
 
 def generator(seed: int, purpose: Purpose, station: int = 0) -> np.random.Generator:

@@ -17,6 +17,8 @@ INDICATORS = tuple(f"I{rung}" for rung in range(len(RUNGS)))
 NEAR_WORK = tuple(f"V{level}{horizon}" for level in range(4) for horizon in range(4))
 #: Those that are used; there are no levels for the whole backlog.
 OF_MANY = tuple(name for name in NEAR_WORK if name[1] == "0" or name[2] != "3")
+#: `planting` defines them.
+OF_PLANTING = ("length", "score")
 
 #: A control whose mean of 0 rests on rare events is none until they show. Each of these has a further sum,
 #: its witness, which is positive in a batch that has such an event: a long job that waits, or a wait past
@@ -30,6 +32,7 @@ COLUMNS = (
     *CONTROLS,
     *(name + mark for mark in ("", "?") for name in HINGES + INDICATORS),
     *NEAR_WORK,
+    *OF_PLANTING,
 )
 
 

@@ -47,7 +47,8 @@ class Dynamics:
         self._gap_variability = joining * variability(queue.interarrival) + 1 - joining
         self._gap_variability += max(map(variability, upstream), default=0.0)
         work_variability = variability(queue.service) / batch + self._batch_variability
-        self._variance = self._gap_variability + min(self.rho, 1.0) ** 2 * work_variability
+        #: That one event adds to the backlog, in squared mean gaps.
+        self.variance = self._gap_variability + min(self.rho, 1.0) ** 2 * work_variability
         self.never_waits = self._never_waits()
         #: In events.
         self.backlog_memory = 0.0 if self.never_waits else self._backlog_memory()
@@ -70,7 +71,7 @@ class Dynamics:
         return exponent > 100 and queue.service.tail_index > 2
 
     def _backlog_memory(self) -> float:
-        queue, batch, variance = self.queue, self.queue.mean_batch_size, self._variance
+        queue, batch, variance = self.queue, self.queue.mean_batch_size, self.variance
         memory = variance / max((1 - self.rho) ** 2, 1e-30)
         if queue.capacity:
             room = (queue.capacity - self.servers + 1) / batch
@@ -85,14 +86,14 @@ class Dynamics:
         """Its mean and variance, in gaps, as a diffusion whose drift at x is ρ P(patience > x) - 1."""
         patience, rate = self.queue.patience, self.queue.arrival_rate * self.queue.join_probability
         assert patience
-        if not self._variance:
+        if not self.variance:
             return rate * patience.mean, 0.0
         # Its likeliest value is where the drift is 0, and it may lie very close around that.
         peak = rate * patience.quantile(Percentile.of_tail(1 / self.rho)) if self.rho > 1 else 0.0
-        offsets = self._variance * np.geomspace(1e-2, 1e12, 300)
+        offsets = self.variance * np.geomspace(1e-2, 1e12, 300)
         x = np.concatenate([[0.0], peak - offsets[offsets < peak][::-1], peak + offsets])
         drift = self.rho * patience.sf((x[:-1] + x[1:]) / 2 / rate) - 1
-        exponents = 2 * np.cumsum(drift * np.diff(x)) / self._variance
+        exponents = 2 * np.cumsum(drift * np.diff(x)) / self.variance
         weights = np.exp(exponents - exponents.max()) * np.diff(x)
         mean = np.average(x[1:], weights=weights)
         return float(mean), float(np.average((x[1:] - mean) ** 2, weights=weights))
@@ -164,6 +165,11 @@ class Dynamics:
         return int(
             max(min(self.load * (1 + variability(self.queue.service)) / 24, self.load / 3), self.busy / 8, 8)
         )
+
+    @property
+    def throughput(self) -> float:
+        """Of arrivals, lost or not. A finite source's is at most this."""
+        return (self.busy if self.queue.population else self.load) / self.queue.service.mean
 
     @property
     def residual_service(self) -> float:

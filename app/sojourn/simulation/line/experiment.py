@@ -3,19 +3,27 @@
 import math
 from collections.abc import Callable, Mapping
 from functools import cached_property, reduce
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from sojourn import work
 from sojourn.distributions.empirical import Trace
 from sojourn.errors import LimitExceeded, Unsupported
-from sojourn.simulation.line import watch
-from sojourn.simulation.line.columns import COLUMNS, CONTROLS, HINGES, INDICATORS, OF_MANY, witnessed
-from sojourn.simulation.line.dynamics import bottleneck, stations_of
+from sojourn.simulation.line import giants, watch
+from sojourn.simulation.line.columns import (
+    COLUMNS,
+    CONTROLS,
+    HINGES,
+    INDICATORS,
+    OF_MANY,
+    OF_PLANTING,
+    witnessed,
+)
+from sojourn.simulation.line.dynamics import Dynamics, bottleneck, stations_of
 from sojourn.simulation.line.fast_server import FastServer
 from sojourn.simulation.line.ladder import Ladder, make_ladder
-from sojourn.simulation.line.plan import LARGEST_CROWD, TANDEM_LUGGAGE, Plan, make_plan
+from sojourn.simulation.line.plan import LARGEST_CROWD, TANDEM_LUGGAGE, Plan, in_rounds, make_plan
 from sojourn.simulation.line.watch import Subject
 from sojourn.simulation.statistics.episodes import Episodes, Missed
 from sojourn.simulation.statistics.estimator import Estimator, can_carry
@@ -25,10 +33,19 @@ from sojourn.systems.effort import Effort
 from sojourn.systems.queue import Queue
 
 if TYPE_CHECKING:
+    from sojourn.simulation.line.planting import Planter
     from sojourn.simulation.line.run import Pass
 
 # More than light work may cost, so that a process that must stay responsive never loads Numba.
 _ENTRY_FEE = 1.05 * work.LIGHT_SECONDS
+
+
+class _Planting(NamedTuple):
+    #: The queue without its giants.
+    body: Dynamics
+    planter: "Planter"
+    plan: Plan
+    episodes: Episodes
 
 
 class Experiment(Source[int | None]):
@@ -69,7 +86,30 @@ class Experiment(Source[int | None]):
         return Clock.for_laws(laws, laws[0].mean)
 
     @cached_property
+    def _planting(self) -> _Planting | None:
+        if len(self.stations) > 1 or not (found := giants.find(self.stations[0])):
+            return None
+        work.charge(_ENTRY_FEE, "the simulation")
+        from sojourn.simulation.line.giant_history import Unending
+        from sojourn.simulation.line.planting import GIANT_SECONDS, Planter
+
+        try:
+            planter = Planter(found)
+        except Unending:
+            return None
+        history = GIANT_SECONDS * planter.giants / planter.events
+        plan = in_rounds(make_plan([found.body], self.effort, self._seconds, extra=history), planter.events)
+        return plan and _Planting(found.body, planter, plan, Episodes(found.body.queue))
+
+    @property
+    def _drawn(self) -> list[Dynamics]:
+        """The stations whose service times the streams draw."""
+        return [self._planting.body] if self._planting else self.stations
+
+    @cached_property
     def plan(self) -> Plan:
+        if self._planting:
+            return self._planting.plan
         needs = self.effort.needs
         of_times = bool(needs) and all(need.name in ("waiting_time", "response_time") for need in needs)
         hasty = of_times and bool(self.fast_server and self.fast_server.is_near)
@@ -77,7 +117,7 @@ class Experiment(Source[int | None]):
 
     @cached_property
     def fast_server(self) -> FastServer | None:
-        return FastServer.beside(self.stations[0]) if len(self.stations) == 1 else None
+        return FastServer.beside(self.stations[0]) if len(self.stations) == 1 and not self._planting else None
 
     @cached_property
     def _wants_distributions(self) -> bool:
@@ -95,7 +135,11 @@ class Experiment(Source[int | None]):
     @cached_property
     def _ladder(self) -> Ladder:
         station = self.stations[bottleneck(self.stations)]
-        return make_ladder(station, self.fast_server) if self._wants_distributions else Ladder()
+        return (
+            make_ladder(station, self.fast_server)
+            if self._wants_distributions and not self._planting
+            else Ladder()
+        )
 
     @cached_property
     def lumpy(self) -> bool:
@@ -167,7 +211,8 @@ class Experiment(Source[int | None]):
             )
         from sojourn.simulation.line.run import Pass
 
-        return Pass(self.stations, self.plan, self.clock, self._ladder, self.effort.seed, subjects, prepaid)
+        planter, seed = self._planting.planter if self._planting else None, self.effort.seed
+        return Pass(self._drawn, self.plan, self.clock, self._ladder, seed, subjects, prepaid, planter)
 
     def _keep(self, source: "Pass") -> None:
         for subject, tally in source.tallies.items():
@@ -209,9 +254,8 @@ class Experiment(Source[int | None]):
             replay = self._start(subjects)
             if self._following is None:
                 further = not binned and self._glances and not subject[1].startswith("number_")
-                replay.extend(
-                    self.plan.sampled(first.events) if further else self.plan.replayed(first.events)
-                )
+                shorten = self.plan.sampled if further or self._planting else self.plan.replayed
+                replay.extend(shorten(first.events))
                 replay.finish()
             else:
                 self._following.append(replay)
@@ -229,10 +273,10 @@ class Experiment(Source[int | None]):
     def memory(self, subject: Subject) -> float:
         place, name = subject
         memory = max(
-            station.backlog_memory for station in self.stations[: None if place is None else place + 1]
+            station.backlog_memory for station in self._drawn[: None if place is None else place + 1]
         )
         if name.startswith("number_"):
-            memory += math.sqrt(sum(station.stay_memory for station in self.stations))
+            memory += math.sqrt(sum(station.stay_memory for station in self._drawn))
         return memory
 
     @property
@@ -243,13 +287,24 @@ class Experiment(Source[int | None]):
         """With less than a server to spare, the mean wait is nearly linear in E[S²], which is a control."""
         station = self.stations[0]
         tight = len(self.stations) == 1 and station.queue.is_lossless and station.servers - station.load < 1
-        return tight and "S²" in estimator.controls
+        return tight and not self._planting and "S²" in estimator.controls
+
+    def draws(self, subject: Subject) -> float:
+        events = self.record(subject).events
+        return (
+            events * self._planting.planter.arrivals / self._planting.planter.events
+            if self._planting
+            else events
+        )
 
     def missed(self, subject: Subject) -> Missed:
         place, name = subject
-        arrivals = self.record(subject).events * self.queues[0].mean_batch_size
+        arrivals = self.draws(subject) * self.queues[0].mean_batch_size
         stations = self._episodes[: None if place is None else place + 1]
-        return reduce(Missed.joined, (episodes.missed(name, arrivals) for episodes in stations))
+        kinds = [episodes.missed(name, arrivals) for episodes in stations]
+        if self._planting:
+            kinds.append(self._planting.episodes.missed(name, self.record(subject).events))
+        return reduce(Missed.joined, kinds)
 
     def lead(self) -> tuple[float, int]:
         """The mean by which the waits exceed the fast server's, and the events that it comes from."""
@@ -260,23 +315,27 @@ class Experiment(Source[int | None]):
         widening, gaps = self.plan.shortness(source.batch), self.queues[0].interarrival
         if widening > 1 or (gaps and gaps.tail_index <= 2):
             wanted = ()
+        if self._planting and wanted:
+            wanted = (*OF_PLANTING, *wanted)
         key = (source.events, wanted)
         if key not in self._estimators:
             self._estimators[key] = Estimator(
-                source.batches, widening, witnessed(source.controls, wanted), ("A", "S'")
+                source.batches, widening, witnessed(source.controls, wanted), (*OF_PLANTING, "A", "S'")
             )
         return self._estimators[key]
 
     @property
     def _is_pool(self) -> bool:
         """Whether the controls of several servers apply."""
-        return len(self.stations) == 1 and self.stations[0].horizons.size > 0
+        return len(self.stations) == 1 and self._drawn[0].horizons.size > 0
 
     def _controls(self, source: "Pass", controlled: Controlled) -> tuple[str, ...]:
         if controlled == "not":
             return ()
         if controlled == "gently" or self.tail_index <= 2:
             return ("A", "S", "S'", "WX'") if self.tail_index > 4 else ("A", "S'")
+        if self._planting and not can_carry(source.batches, len(OF_PLANTING + CONTROLS)):
+            return ("A", "S", "S'", "WX", "ΔW²")
         station, without_fast = self.stations[0], ("A", "WX", "WX'", "ΔW²", *OF_MANY)
         if self._is_pool and not station.is_roomy and can_carry(source.batches, len(CONTROLS + OF_MANY)):
             return CONTROLS + OF_MANY

@@ -76,6 +76,13 @@ class FastServer:
         """`lead` is the mean of W - U in a run of so many `events`."""
         return Figure(self.mean + lead, self._doubt(events), Level.SIMULATED)
 
+    def wait_variance(self) -> Figure:
+        """The standard deviations of W and U differ by no more than that of W - U."""
+        service, station = self.station.queue.service, self.station
+        third = service.moment(3) / service.mean / station.servers**2
+        variance = self.mean**2 + third * station.rho / (3 * (1 - station.rho))
+        return Figure(variance, self.spread * (2 * math.sqrt(variance) + self.spread), Level.SIMULATED)
+
     def band(self, lead: float, events: int) -> Band:
         x, spread = self.mean * _KNOTS, self.spread
         # Short waits are those of a queue that has only just filled, which is unlike the fast server.

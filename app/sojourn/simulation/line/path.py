@@ -6,6 +6,7 @@ Every block has its own clock, which starts at 0, so precision does not wear off
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sojourn.distributions.exponential import Exponential
 from sojourn.distributions.law import NO_POINTS
@@ -23,6 +24,21 @@ from sojourn.simulation.line.stations import (
     WithLosses,
 )
 from sojourn.simulation.streams import Clock, Purpose, Stream, generator, residual_times
+
+
+class Stretch(NamedTuple):
+    """Customers who all count by one weight. Those at the `places` are giants, with these service `times`."""
+
+    events: int
+    weight: float = 1.0
+    places: NDArray[np.int64] = np.empty(0, np.int64)
+    times: Array = NO_POINTS
+
+    def part(self, start: int, count: int) -> "Stretch":
+        if not self.places.size:
+            return Stretch(count, self.weight)
+        first, end = self.places.searchsorted([start, start + count])
+        return Stretch(count, self.weight, self.places[first:end] - start, self.times[first:end])
 
 
 class Inputs(NamedTuple):
@@ -119,12 +135,20 @@ class Path:
             return self._source.crowd
         return sum(station.crowd for station in self._stations) * (TANDEM_LUGGAGE if self._corridors else 1)
 
-    def advance(self, events: int) -> Block:
+    def advance(self, events: int, giants: Stretch | None = None) -> Block:
+        """The control variates get the service times as drawn, before any `giants` replace them."""
         if not self._source:
-            return self._advance_open(events)
-        visits, span = self._source.advance(self._services[0].draw(events))
-        inputs = Inputs(np.diff(visits.arrivals, append=span), visits.services, visits.waits)
+            return self._advance_open(events, giants)
+        drawn = self._services[0].draw(events)
+        visits, span = self._source.advance(self._planted(drawn, giants))
+        inputs = Inputs(np.diff(visits.arrivals, append=span), drawn, visits.waits)
         return Block(span, [visits], visits, inputs)
+
+    def _planted(self, services: Array, giants: Stretch | None) -> Array:
+        if giants and giants.places.size:
+            services = services.copy()
+            services[giants.places] = self.clock.convert(giants.times)
+        return services
 
     def _draw_gaps(self, events: int) -> Array:
         if self.entry.interarrival is None or self.entry.join_probability == 1:
@@ -132,7 +156,7 @@ class Path:
         tries = self._balking.geometric(self.entry.join_probability, events)
         return np.add.reduceat(self._gaps.draw(int(tries.sum())), np.cumsum(tries) - tries)
 
-    def _advance_open(self, events: int) -> Block:
+    def _advance_open(self, events: int, giants: Stretch | None) -> Block:
         gaps, arrivals = self._draw_gaps(events), np.empty(events)
         span = loops.arrival_times(gaps, arrivals)
         if self.entry.batch_size:
@@ -141,7 +165,7 @@ class Path:
             )
             arrivals = np.repeat(arrivals, sizes)
         services = self._services[0].draw(len(arrivals))
-        visits = self._stations[0].serve(arrivals, services, span)
+        visits = self._stations[0].serve(arrivals, self._planted(services, giants), span)
         inputs = Inputs(gaps, services, visits.offered)
         if self.entry.batch_size:
             leaders = np.cumsum(sizes) - sizes

@@ -25,11 +25,13 @@ TANDEM_LUGGAGE = 3
 
 # Enough to carry every control, and enough for those that matter most.
 _FIRST_BATCHES, _FEWER_BATCHES = 120, 85
+_PLANTED_BATCHES = 48
 # A shorter batch would spend its time in Python, not in the loops.
 _SHORTEST_BATCH = 4096
 _MEMORIES_A_BATCH = 4
 # However little time a request has left, a run gets this much.
 _LEAST_SECONDS = 0.1
+_SOUND_SECONDS = 0.25
 # Of a longer run than this, a replay may cover as little as a quarter.
 _FULLY_REPLAYED = 10_000_000
 # Counts alone, which no precision applies to, do not get a longer run than this.
@@ -102,7 +104,7 @@ class Plan:
         return min(events, max(events // 4, self.first_batches * self.batch, _FULLY_REPLAYED))
 
     def sampled(self, events: int) -> int:
-        """How much is replayed for the moments of the further quantities alone."""
+        """How much is replayed for the further quantities alone, and of a run that plants giants."""
         return min(events, max(events // 16, FEWEST_BATCHES * self.batch))
 
     def shortness(self, batch: int) -> float:
@@ -110,10 +112,13 @@ class Plan:
         return math.sqrt(max(_MEMORIES_A_BATCH * self.memory / batch, 1.0))
 
 
-def make_plan(stations: list[Dynamics], effort: Effort, seconds: float, *, hasty: bool = False) -> Plan:
+def make_plan(
+    stations: list[Dynamics], effort: Effort, seconds: float, *, hasty: bool = False, extra: float = 0.0
+) -> Plan:
     """`seconds` is what the request has left; the first pass and one replay get about half of it.
 
-    A `hasty` run is first judged before it has outlasted the backlog's memory.
+    A `hasty` run is first judged before it has outlasted the backlog's memory. Each event costs `extra`
+    seconds.
     """
     entry = stations[0].queue
     size = entry.mean_batch_size
@@ -124,7 +129,7 @@ def make_plan(stations: list[Dynamics], effort: Effort, seconds: float, *, hasty
     # A crowd outgrows the processor's caches, and must be carried over from every block to the next.
     crowd = sum(max(each.crowd, (each.queue.capacity or 0) * (each.rho > 1)) for each in stations)
     slowdown = 1 + math.sqrt(crowd * (TANDEM_LUGGAGE if len(stations) > 1 else 1) / 1e6)
-    path, census = path * slowdown, census * slowdown
+    path, census = path * slowdown + extra, census * slowdown
     metered = size * sum(map(_metered_seconds, laws))
 
     share = 0.5 if effort.max_customers is None else 0.9
@@ -135,7 +140,6 @@ def make_plan(stations: list[Dynamics], effort: Effort, seconds: float, *, hasty
         min(allowed / (path + metered + replay / 4), (allowed - _FULLY_REPLAYED * replay) / (path + metered)),
     )
     longest = min(longest, (effort.max_customers or limits.SIMULATED_CUSTOMERS) / size)
-    longest = min(longest, max(effort.seconds, _LEAST_SECONDS / 6) / (path + metered))
     if all(station.never_waits for station in stations):
         longest = min(longest, _EVENTS_FOR_COUNTS)
 
@@ -143,6 +147,11 @@ def make_plan(stations: list[Dynamics], effort: Effort, seconds: float, *, hasty
     memory = backlog + sum(station.stay_memory for station in stations)
     lap = _lap([len(law.sequence) if isinstance(law, Trace) else 1 for law in laws], longest)
     awaited = memory - backlog * hasty
+    # A run that is given few seconds still gets enough for its errors to hold, if that is not dear.
+    sound = (11 + FEWEST_BATCHES * _MEMORIES_A_BATCH) * awaited * (path + metered)
+    longest = min(
+        longest, max(effort.seconds, _LEAST_SECONDS / 6, min(sound, _SOUND_SECONDS)) / (path + metered)
+    )
     warm_up = int(min(max(10 * awaited + 2 * lap, _SHORTEST_BATCH), longest / 5))
     # Many batches feed the control variates, which pay where the backlog is what varies.
     most = MOST_BATCHES if len(stations) <= 6 else 48
@@ -157,6 +166,14 @@ def make_plan(stations: list[Dynamics], effort: Effort, seconds: float, *, hasty
         batch = lap * min(-(-batch // lap), max(int(left / FEWEST_BATCHES) // lap, 1))
     plan = Plan(warm_up, batch, first, most, int(longest), memory, path, census, metered)
     return plan if batch >= lap else replace(plan, memory=max(memory, lap))
+
+
+def in_rounds(plan: Plan, events: int) -> Plan | None:
+    """The plan for a run that is made in rounds of so many events; None if it has no room for enough."""
+    batch, first = events * math.ceil(plan.batch / events), min(plan.first_batches, _PLANTED_BATCHES)
+    if plan.warm_up + first * batch > plan.longest:
+        return None
+    return replace(plan, batch=batch, first_batches=first)
 
 
 def _lap(periods: list[int], longest: float) -> int:

@@ -8,19 +8,20 @@ import numpy as np
 from sojourn import work
 from sojourn.errors import LimitExceeded
 from sojourn.numerics.arrays import Array
-from sojourn.simulation import draws, samplers  # noqa: F401  (so that they are compiled with the rest)
+from sojourn.simulation import draws  # noqa: F401  (so that it is compiled with the rest)
 from sojourn.simulation.line.columns import COLUMNS
 from sojourn.simulation.line.controls import Controls
 from sojourn.simulation.line.dynamics import Dynamics
 from sojourn.simulation.line.ladder import Ladder
 from sojourn.simulation.line.observers import Census, Glances, Observer, TandemCensus, Times
-from sojourn.simulation.line.path import Block, Path
+from sojourn.simulation.line.path import Block, Path, Stretch
 from sojourn.simulation.line.plan import FEWEST_BATCHES, LARGEST_CROWD, Plan
+from sojourn.simulation.line.planting import Planter
 from sojourn.simulation.line.watch import TIMES, Subject
 from sojourn.simulation.statistics.precision import growth
 from sojourn.simulation.statistics.source import Grid
 from sojourn.simulation.statistics.tally import Tally, merge_pairs
-from sojourn.simulation.streams import Clock
+from sojourn.simulation.streams import Clock, Purpose, generator
 
 # Customers a block: few enough to stay in the processor's cache, unless more than that are present.
 _BLOCK = 16384
@@ -39,8 +40,11 @@ class Pass:
         seed: int,
         subjects: Mapping[Subject, Grid | None],
         prepaid: float = 0.0,
+        planter: Planter | None = None,
     ) -> None:
         self.plan = plan
+        self._planter = planter
+        self._giants = generator(seed, Purpose.GIANTS)
         #: The length of a batch, and how many are complete.
         self.batch, self.batches = plan.batch, 0
         self.tallies = {subject: Tally(plan.most_batches, grid) for subject, grid in subjects.items()}
@@ -88,7 +92,8 @@ class Pass:
         work.charge(seconds - covered, "the simulation")
         self._prepaid -= covered
 
-    def _blocks(self, events: int) -> Iterator[Block]:
+    def _blocks(self, stretch: Stretch) -> Iterator[Block]:
+        events = stretch.events
         while events:
             if self._path.crowd > 1.25 * LARGEST_CROWD:
                 raise LimitExceeded(
@@ -96,10 +101,22 @@ class Pass:
                 )
             size = min(max(self._path.crowd, _BLOCK), self._largest_block) / self._event_size
             count = math.ceil(events / max(round(events / size), 1))
+            block = self._path.advance(count, stretch.part(stretch.events - events, count))
             events -= count
-            block = self._path.advance(count)
             self.customers += len(block.whole.arrivals)
             yield block
+
+    def _stretches(self, controls: Array) -> list[Stretch]:
+        if not self._planter:
+            return [Stretch(self.batch)]
+        stretches = []
+        for _ in range(self.batch // self._planter.events):
+            more, misses = self._planter.round(self._giants)
+            stretches += more
+            controls[-len(misses) :] += misses
+        # Its episodes may be longer than those that the batch has paid for.
+        self._charge(max(sum(stretch.events for stretch in stretches) - 2 * self.batch, 0) * self._seconds)
+        return stretches
 
     def _run_batch(self) -> None:
         if self.batches == self.plan.most_batches:
@@ -107,18 +124,22 @@ class Pass:
             for tally in self.tallies.values():
                 tally.merge_pairs()
             self.batch, self.batches = 2 * self.batch, self.batches // 2
-        for block in self._blocks(self.batch):
-            self._controls.add(block, self._control_sums[self.batches])
-            for observer, tallies in self._observers:
-                samples = observer.observe(block)
-                for name in tallies.keys() & samples.keys():
-                    tallies[name].add(self.batches, samples[name])
+        controls = self._control_sums[self.batches]
+        for stretch in self._stretches(controls):
+            sums = np.zeros(len(COLUMNS))
+            for block in self._blocks(stretch):
+                self._controls.add(block, sums)
+                for observer, tallies in self._observers:
+                    samples = observer.observe(block)
+                    for name in tallies.keys() & samples.keys():
+                        tallies[name].add(self.batches, samples[name], stretch.weight)
+            controls += stretch.weight * sums
         self.batches += 1
 
     def _warm_up(self) -> None:
         self._charge(self._seconds * (self.plan.warm_up + FEWEST_BATCHES * self.batch))
         self._prepaid += self._seconds * FEWEST_BATCHES * self.batch
-        for block in self._blocks(self.plan.warm_up):
+        for block in self._blocks(Stretch(self.plan.warm_up)):
             self._controls.add(block, np.zeros(len(COLUMNS)))
             for observer, _ in self._observers:
                 observer.observe(block)

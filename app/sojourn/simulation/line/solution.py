@@ -25,7 +25,7 @@ from sojourn.variables.figure import ZERO, Figure, Notice
 from sojourn.variables.variable import LawVariable, RandomVariable
 
 # The wait's percentiles get this many times the precision, for as long as the run is this short.
-_COURTESY, _COURTESY_CUSTOMERS = 3.5, 20_000_000
+_COURTESY, _COURTESY_CUSTOMERS = 3.5, 4_000_000
 _NO_TIME = Deterministic(0.0)
 
 
@@ -195,6 +195,11 @@ class SimulatedQueue(SimulatedSolution):
             averaged = replace(wait)
             wait.known_mean = lambda: min(
                 averaged.mean(), fast.mean_wait(*self.experiment.lead()), key=lambda figure: figure.error
+            )
+            wait.known_variance = lambda: (
+                fast.wait_variance()
+                if self.experiment.record(wait.subject).widening > 1
+                else averaged.variance()
             )
             wait.known_distribution = lambda: self._convolved(averaged, _NO_TIME)
         return wait

@@ -112,7 +112,7 @@ class Episodes:
         overload = np.maximum(arrivals - left * duration / mean, 0.0)
         spread = (1 + square / mean / mean) / 2
         steady, usual_backlog = (
-            spread * _queue_length(offered * mean, servers - k) for k in (held, long_load)
+            spread * queue_length(offered * mean, servers - k) for k in (held, long_load)
         )
         room = (queue.capacity or queue.population or math.inf) - servers
         patient = queue.patience.quantile(Percentile.of_tail(0.05)) if queue.patience else math.inf
@@ -130,6 +130,12 @@ class Episodes:
         columns = (share, episodes, own, arrivals + draining, delayed, wait, backlog, lost)
         possible = episodes > 1e-20
         return _Table(*(np.broadcast_to(column, held.shape)[possible] for column in columns))
+
+    @property
+    def noise(self) -> float:
+        """Roughly, what they add to the variance of the mean wait, times the arrivals in a run."""
+        table = self._table
+        return float(np.max(table.rate * (table.own * table.delayed * table.wait) ** 2, initial=0.0))
 
     def missed(self, name: str, arrivals: float) -> Missed:
         """Of the quantity or the share that has this name, in a run of so many arrivals."""
@@ -154,7 +160,7 @@ class Episodes:
         return Missed(values, rate * table.own * customers, familiar)
 
 
-def _queue_length(load: Array, servers: Array) -> Array:
+def queue_length(load: Array, servers: Array) -> Array:
     """That of M/M/c, by Sakasegawa's approximation; huge in overload."""
     servers = np.maximum(servers, 1e-9)
     busy = np.minimum(load / servers, 1 - 1e-9)

@@ -112,6 +112,10 @@ class Source(ABC, Generic[Place]):
         """Whether this estimator's controls correct the mean for the long jobs that the run lacks."""
         return False
 
+    def draws(self, subject: tuple[Place, str]) -> float:
+        """How many arrivals the run stands for, as far as the longest jobs go."""
+        return self.record(subject).events
+
     def rare_share(self, law: Law, order: float, draws: float) -> float:
         """The share of a law's moment that a run of so many draws may lack."""
         return self._rare_shares.share(law, order, draws)

@@ -23,8 +23,8 @@ class Sample(NamedTuple):
     weights: Array = NO_POINTS
 
 
-@compiled("void(f8[::1], f8[::1], f8, f8[::1])", reorder_sums=True)
-def _add_moments(values: Array, weights: Array, origin: float, sums: Array) -> None:
+@compiled("void(f8[::1], f8[::1], f8, f8, f8[::1])", reorder_sums=True)
+def _add_moments(values: Array, weights: Array, factor: float, origin: float, sums: Array) -> None:
     total = positive = first = second = 0.0
     weighted = len(weights) > 0
     for n in range(len(values)):
@@ -34,7 +34,7 @@ def _add_moments(values: Array, weights: Array, origin: float, sums: Array) -> N
         first += weight * offset
         second += weight * offset * offset
     for column, term in enumerate((total, positive, first, second)):
-        sums[column] += term
+        sums[column] += factor * term
 
 
 @compiled("void(f8[::1], i8[::1], f8[::1], f8[::1], f8[::1], i8, i4[::1], f8[:, ::1], f8[:, ::1])")
@@ -90,16 +90,17 @@ class Tally:
         self.grid = grid
         self._histogram: Histogram | None = None
 
-    def add(self, batch: int, sample: Sample) -> None:
+    def add(self, batch: int, sample: Sample, weight: float = 1.0) -> None:
+        """`weight` multiplies the sample's own."""
         values, weights = sample
         if not values.size:
             return
         if math.isnan(self.origin):
             self.origin = float(values[len(values) // 2] if values[0] == values[-1] else values.mean())
-        _add_moments(values, weights, self.origin, self.sums[batch])
+        _add_moments(values, weights, weight, self.origin, self.sums[batch])
         if self.grid:
             self._histogram = self._histogram or Histogram(len(self.sums), self.grid, values)
-            self._histogram.add(batch, sample)
+            self._histogram.add(batch, sample, weight)
 
     def merge_pairs(self) -> None:
         merge_pairs(self.sums)
@@ -128,14 +129,17 @@ class Histogram:
         self.masses = np.zeros((batches, len(self.edges) + 1))
         self.extremes = np.tile([np.inf, -np.inf], (len(self.edges) + 1, 1))
 
-    def add(self, batch: int, sample: Sample) -> None:
+    def add(self, batch: int, sample: Sample, weight: float = 1.0) -> None:
         if not sample.weights.size:  # most waits are 0, and need no search
             positive = np.empty(len(sample.values))
             count = _keep_positive(sample.values, positive)
             if count < len(positive):
-                self.masses[batch, 0] += len(positive) - count
+                self.masses[batch, 0] += weight * (len(positive) - count)
                 self.extremes[0] = 0.0
             sample = Sample(positive[:count])
+        if weight != 1:
+            own = sample.weights if sample.weights.size else np.ones(len(sample.values))
+            sample = Sample(sample.values, weight * own)
         self.scatter(NO_POINTS, sample, batch)
 
     def scatter(self, rows: Array, sample: Sample, first_row: int = 0) -> None:

@@ -131,7 +131,7 @@ class SimulatedVariable(RandomVariable):
 
     def _rare_part(self, order: int, value: float, noise: float, estimator: Estimator) -> tuple[float, float]:
         """How far a moment may fall short: for lack of the rarest draws, and of the rarest episodes."""
-        source, draws = self.source, self.source.record(self.subject).events
+        source, draws = self.source, self.source.draws(self.subject)
         if order == 1 and source.makes_up_for_long_jobs(self.subject, estimator):
             share, missed = 0.0, 0.0
         else:

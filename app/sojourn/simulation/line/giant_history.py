@@ -1,0 +1,143 @@
+"""The history of a queue's giants alone, cut into episodes by a fluid model.
+
+Which customers are giants does not depend on the queue, so their history costs something for each giant, and
+nothing for the thousands of customers between them. An *episode* starts with a giant, and ends when the queue
+has forgotten all that came since, so episodes are independent. Time is counted in arrivals.
+
+Harm takes several giants at once. So while some are present, more are made to come sooner, and the episode
+carries the likelihood ratio that undoes this.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sojourn.distributions.law import NO_POINTS
+from sojourn.errors import LimitExceeded
+from sojourn.numerics.arrays import Array
+from sojourn.numerics.compiled import compiled
+from sojourn.simulation.line.giants import Giants
+from sojourn.simulation.samplers import sampler
+from sojourn.simulation.statistics.episodes import queue_length
+
+_MOST_AT_ONCE = 64
+_MOST_HASTE = 30.0
+
+
+class Unending(LimitExceeded):
+    """The queue seldom recovers from one giant before the next."""
+
+
+class History(NamedTuple):
+    #: By giant: when it comes, from the start of its episode, and its service time.
+    places: Array
+    times: Array
+    #: By episode: its first giant, and one entry more.
+    firsts: NDArray[np.int64]
+    lengths: Array
+    #: The area under the fluid backlog.
+    scores: Array
+    ratios: Array
+
+
+@compiled("i8(f8[::1], f8[::1], f8[::1], f8[:, ::1], f8[::1], i8[::1], f8[:, ::1])")
+def _cut_into_episodes(
+    hazards: Array, lengths: Array, fluid: Array, levels: Array, places: Array, firsts: Array, episodes: Array
+) -> int:
+    """Giant n stays for `lengths[n]`, and the next comes when `hazards[n]` is used up. Returns how many end.
+
+    `levels` has a row for each number of giants present: their rate, the likelihood ratio of one more, the
+    backlog's drift, and the backlog that they add if they stay for ever. A row of `episodes` gets the length,
+    the score, and the likelihood ratio in two parts: a factor and an exponent.
+    """
+    spare, load, room, variance, draining, memory = fluid[0], fluid[1], fluid[2], fluid[3], fluid[4], fluid[5]
+    ends, usual_rate, count, present = np.empty(_MOST_AT_ONCE), levels[0, 0], 0, 0
+    now = backlog = area = delay = exponent = 0.0
+    factor, firsts[0] = 1.0, 0
+    for giant in range(len(hazards)):
+        # The ends descend, so that the earliest is the last.
+        place = present = min(present, _MOST_AT_ONCE - 1)
+        while place and ends[place - 1] < now + lengths[giant]:
+            ends[place], place = ends[place - 1], place - 1
+        ends[place], places[giant], present, hazard = now + lengths[giant], now, present + 1, hazards[giant]
+        if backlog:
+            delay = max(delay, backlog * max(load / max(spare + load - present, 1.0), 1.0))
+        while present:
+            rate, ratio, drift, steady = (
+                levels[present, 0],
+                levels[present, 1],
+                levels[present, 2],
+                levels[present, 3],
+            )
+            span = ends[present - 1] - now
+            comes, span = hazard < rate * span, min(span, hazard / rate)
+            if backlog or drift > 0:
+                # Giants that wait are work that no bound on the room takes away.
+                after = min(max(backlog + drift * span, 0.0), max(room, backlog + max(drift - 1, 0.0) * span))
+                changing = min((after - backlog) / drift, span) if drift else span
+                area, backlog = area + (backlog + after) / 2 * changing + after * (span - changing), after
+            area += span * min(steady, 0.53 * math.sqrt(variance * span), max(room - backlog, 0.0))
+            now, hazard, exponent = now + span, hazard - rate * span, exponent + (rate - usual_rate) * span
+            if comes:
+                factor *= ratio
+                break
+            present -= 1
+        if present:
+            continue
+        gap = hazard / usual_rate
+        forgetting = delay + memory + (backlog + 4 * math.sqrt(variance * now)) / min(draining, 1.0)
+        after = max(backlog - draining * gap, 0.0)
+        area, backlog = area + (backlog + after) * (backlog - after) / draining / 2, after
+        if gap < forgetting:
+            now += gap
+            continue
+        for column, found in enumerate((np.ceil(now + forgetting), area, factor, exponent)):
+            episodes[count, column] = found
+        count += 1
+        firsts[count], factor = giant + 1, 1.0
+        now = backlog = area = delay = exponent = 0.0
+    return count
+
+
+class Historian:
+    """With a `haste` of 0 giants come as they do; with 1, as fast as they leave, until they overload it."""
+
+    def __init__(self, giants: Giants, haste: float) -> None:
+        body, queue = giants.body, giants.body.queue
+        self._sample, self._throughput = sampler(giants.law), body.throughput
+        #: Of giants, an arrival.
+        self.rate = -math.log1p(-giants.share)
+        load = body.throughput * queue.service.mean
+        room = max((queue.capacity or queue.population or math.inf) - body.servers, 1.0)
+        room = min(room, 4 * body.throughput * (queue.mean_patience or math.inf), 1e300)
+        draining = max(body.servers / load - 1, 0.0 if queue.is_lossless else 0.1)
+        memory = 6 * (body.backlog_memory + body.stay_memory)
+        self._fluid = np.array([body.servers - load, load, room, body.variance + 0.1, draining, memory])
+
+        present = np.arange(_MOST_AT_ONCE + 1.0)
+        drifts = 1 - (body.servers - present) / load
+        steady = body.variance / 2 * queue_length(np.array(load), body.servers - present)
+        usual = self.rate * body.throughput * giants.law.mean
+        hastes = np.where(
+            (present > 1) & (drifts <= 0), np.clip(present / usual, 1.0, _MOST_HASTE) ** haste, 1.0
+        )
+        added = np.where(drifts < 0, steady - steady[0], 1e300) + 1e-9
+        self._levels = np.column_stack([self.rate * hastes, 1 / hastes, drifts, added])
+
+    def draw(self, random: np.random.Generator, count: int) -> History:
+        """Up to the end of the episode that holds the giant with this number."""
+        hazards, times, more = NO_POINTS, NO_POINTS, count + 256
+        while len(hazards) < 4 * count + 10_000:
+            hazards = np.append(hazards, random.exponential(1.0, more))
+            times, more = np.append(times, self._sample(random, more)), len(hazards) // 2
+            places, firsts = np.empty(len(times)), np.empty(len(times) + 1, np.int64)
+            episodes, lengths = np.empty((len(times), 4)), times * self._throughput
+            ended = _cut_into_episodes(hazards, lengths, self._fluid, self._levels, places, firsts, episodes)
+            if firsts[ended] >= count:
+                ended = int(firsts[:ended].searchsorted(count))
+                spans, scores, factors, exponents = episodes[:ended].T
+                ratios = np.exp(np.minimum(exponents, 600.0)) * factors
+                return History(places, times, firsts[: ended + 1], spans, scores, ratios)
+        raise Unending("the queue does not recover from its longest jobs; lower the load")

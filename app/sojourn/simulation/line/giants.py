@@ -1,0 +1,95 @@
+"""Whether a service law has giants: jobs so long and so rare that a run should not wait for them."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn.distributions.empirical import Empirical, Trace, discrete_law
+from sojourn.distributions.law import NO_POINTS, Law
+from sojourn.distributions.mixture import Mixture, mixed_law
+from sojourn.distributions.piecewise import PiecewiseExponential
+from sojourn.simulation.line.dynamics import Dynamics
+from sojourn.simulation.statistics.episodes import Episodes, queue_length
+
+Parts = list[tuple[float, Law]]
+
+# More giants than this at once, on average, would seldom leave the queue to itself.
+_MOST_LOAD = 2.5
+_MOST_SHARE = 2e-3
+# A giant lasts for at least so many arrivals, and so many of the other jobs' residual times.
+_LEAST_ARRIVALS, _LEAST_RESIDUALS = 300, 30
+
+
+class Giants(NamedTuple):
+    #: The same queue without them.
+    body: Dynamics
+    share: float
+    law: Law
+
+
+def _of_pieces(law: PiecewiseExponential, kept: "np.ndarray[tuple[int, ...], np.dtype[np.bool_]]") -> Parts:
+    if not (used := np.flatnonzero(kept & (law.shares > 0))).size:
+        return []
+    first, end = used[0], used[-1] + 1
+    part = PiecewiseExponential(law.edges[first : end + 1], law.shares[first:end], law.rates[first:end])
+    return [(float(law.shares[used].sum()), part)]
+
+
+def _split(law: Law, threshold: float) -> tuple[Parts, Parts]:
+    """Its parts that are shorter than the threshold, and the others, with their weights."""
+    sides: list[Parts]
+    if isinstance(law, Mixture):
+        splits = [(weight, _split(part, threshold)) for weight, part in law.parts]
+        sides = [
+            [(weight * share, part) for weight, split in splits for share, part in split[side]]
+            for side in (0, 1)
+        ]
+    elif isinstance(law, Empirical) and law.lowest < threshold <= law.highest:
+        points, weights = law.atoms
+        sides = [
+            [(float(weights[kept].sum()), discrete_law(points[kept], weights[kept]))]
+            for kept in (points < threshold, points >= threshold)
+        ]
+    elif isinstance(law, PiecewiseExponential):
+        sides = [_of_pieces(law, kept) for kept in (law.edges[:-1] < threshold, law.edges[:-1] >= threshold)]
+    else:
+        sides = [[], [(1.0, law)]] if law.mean >= threshold and law.tail_index > 4 else [[(1.0, law)], []]
+    return sides[0], sides[1]
+
+
+def _joined(parts: Parts) -> Law:
+    return mixed_law([weight for weight, _ in parts], [part for _, part in parts])
+
+
+def find(station: Dynamics) -> Giants | None:
+    queue = station.queue
+    replayed = isinstance(queue.service, Trace) or isinstance(queue.interarrival, Trace)
+    divisible = isinstance(queue.service, Mixture | Empirical | PiecewiseExponential)
+    if replayed or not divisible or queue.batch_size or queue.discipline != "fcfs" or station.never_waits:
+        return None
+    for threshold in queue.service.mean * 4.0 ** np.arange(2.5, 12):
+        short, long = _split(queue.service, threshold)
+        if not short or not long:
+            return None
+        share, law, others = sum(weight for weight, _ in long), _joined(long), _joined(short)
+        arrivals = station.throughput * law.mean
+        if (
+            share > _MOST_SHARE
+            or share * arrivals > _MOST_LOAD
+            or arrivals < _LEAST_ARRIVALS
+            or not others.mean
+        ):
+            continue
+        body = Dynamics(replace(queue, service=others))
+        if law.mean >= _LEAST_RESIDUALS * body.residual_service:
+            body.horizons, body.never_waits = NO_POINTS, False  # which the giants would belie
+            return Giants(body, share, law) if Episodes(queue).noise > _noise_without_giants(body) else None
+    return None
+
+
+def _noise_without_giants(body: Dynamics) -> float:
+    """As `Episodes.noise`, for the rest of the waiting: planting makes that a few times dearer."""
+    backlog = float(queue_length(np.array(body.load), np.array(body.servers))) * body.variance / 2
+    wait = min(backlog / body.throughput, body.typical_wait)
+    return max(6 * body.backlog_memory * wait**2, 30 * max(wait, 0.01 * body.queue.service.mean) ** 2)
