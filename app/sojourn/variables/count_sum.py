@@ -56,14 +56,15 @@ def _lumped(table: CountTable, size: int) -> CountTable:
 class CountSum(RandomVariable):
     def __init__(self, counts: Sequence[RandomVariable]) -> None:
         """A count that is listed several times stands for so many independent copies."""
-        self.copies = Counter(counts)
+        distinct, copies = {id(count): count for count in counts}, Counter(map(id, counts))
+        self.copies = [(count, copies[key]) for key, count in distinct.items()]
         self.terms = len(counts)
 
     def mean(self) -> Figure:
-        return total([count.mean().times(copies) for count, copies in self.copies.items()])
+        return total([count.mean().times(copies) for count, copies in self.copies])
 
     def variance(self) -> Figure:
-        return total([count.variance().times(copies) for count, copies in self.copies.items()])
+        return total([count.variance().times(copies) for count, copies in self.copies])
 
     @staticmethod
     def _first(count: RandomVariable) -> int:
@@ -73,18 +74,19 @@ class CountSum(RandomVariable):
     def _table(self, last: float) -> CountTable:
         """The law of the sum up to `last`, with all that lies beyond lumped into one more entry."""
         # Counts that lie far from 0 are tabulated from where their probabilities cease to underflow.
-        firsts = {count: self._first(count) if last > _SHORT else 0 for count in self.copies}
-        size = max(int(last) - sum(firsts[count] * copies for count, copies in self.copies.items()), 0) + 1
+        firsts = [self._first(count) if last > _SHORT else 0 for count, _ in self.copies]
+        parts = list(zip(self.copies, firsts, strict=True))
+        size = max(int(last) - sum(first * copies for (_, copies), first in parts), 0) + 1
         if size > limits.TABULATED_COUNTS:
             raise NoMethod
         summed = CountTable(np.ones(1))
-        for count, copies in self.copies.items():
+        for (count, copies), first in parts:
             work.charge(1e-7 * size, "adding counts")
-            curve = count.curve(np.arange(firsts[count], firsts[count] + size, dtype=float))
+            curve = count.curve(np.arange(first, first + size, dtype=float))
             if curve.level == Level.SIMULATED or curve.density is None:
                 raise NoMethod
             pmf = np.trim_zeros(np.append(curve.density, curve.sf[-1]), "b")
-            power = CountTable(pmf, firsts[count], absolute_error=float(np.max(curve.error)))
+            power = CountTable(pmf, first, absolute_error=float(np.max(curve.error)))
             for bit in range(copies.bit_length()):
                 power = _lumped(table_sum(power, power), size) if bit else power
                 summed = _lumped(table_sum(summed, power), size) if copies >> bit & 1 else summed
@@ -97,7 +99,7 @@ class CountSum(RandomVariable):
             raise NoMethod
         # The sum passes the sum of the parts' bounds only if some part passes its own.
         tail = Percentile.of_tail(min(above for _, above in percentiles) / (2 * self.terms))
-        bound = total([count.quantiles([tail])[0].times(copies) for count, copies in self.copies.items()])
+        bound = total([count.quantiles([tail])[0].times(copies) for count, copies in self.copies])
         highest = bound.value + bound.error
         # Among many copies that bound is far too high, so shorter tables come first.
         last = highest if self.terms == len(self.copies) else min(highest, 1.5 * self.mean().value + 50)

@@ -44,3 +44,17 @@ def test_a_replica_is_a_queue_that_we_have(kind, fields):
     body = fields | {"servers": 1, "replicas": 3}
     assert_simulation_agrees(kind, body)
     assert means(kind, body)["utilization"] < 1
+
+
+@pytest.mark.parametrize("balancer", ["random", "round-robin"])
+def test_a_replica_that_must_be_simulated_still_gives_totals(balancer):
+    body = {
+        "arrival_rate": 5,
+        "servers": 4,
+        "replicas": 2,
+        "service_time": lognormal(1),
+        "balancer": balancer,
+    }
+    assert_simulation_agrees("mgc", body, precision=0.1)
+    objective = {"metric": "response_time.p99", "max": 50}
+    assert execute("mgc", "check", body | {"objectives": [objective]})["verdict"] == "pass"

@@ -196,7 +196,8 @@ class PriorityTime(WindowedTime):
         for level, continuous in self._grainy:
             ripple, rate = LatticeError(level.above.law, frame.end), level.above.rate
             blur = np.array([ripple.blur(rate * start, frame.width, fixed=False) for start in starts])
-            blurs[1] = np.maximum(blurs[1], blur)
+            # Rare long services hide the grain of the short ones from that search.
+            blurs[1] = np.maximum(blurs[1], np.maximum(blur, 0.2 * min(frame.width, level.above.law.mean)))
             for piece in (piece for _, piece in self.pieces if piece.level is level and level.interrupted):
                 unlisted = starts + starts[1] > piece.listed_to
                 blurs[0] = np.maximum(blurs[0], np.where(unlisted, blur + piece.span, blur * continuous))
