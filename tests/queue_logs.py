@@ -2,6 +2,7 @@
 
 import heapq
 import math
+import sys
 
 import numpy as np
 
@@ -70,3 +71,13 @@ def access_log(arrivals, departures, paths=None, replicas=None):
             f"rt={(ends[row] - starts[row]) / 1000:.3f} msec={ends[row] / 1000:.3f}{upstream}\n"
         )
     return "".join(lines).encode()
+
+
+def example_log():
+    """That of the docs: 8 workers, 45% busy."""
+    arrivals, work = traffic(8, 0.45, count=40_000, mean=40)
+    return access_log(arrivals, in_order(arrivals, work, 8))
+
+
+if __name__ == "__main__":
+    sys.stdout.buffer.write(example_log())

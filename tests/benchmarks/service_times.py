@@ -1,4 +1,4 @@
-"""`as=service_times`: its cost on a million rows, and what it makes of simulated logs whose truth is known."""
+"""`as=service_times`: its cost on a million rows, and what it makes of logs whose truth is known."""
 
 import time
 

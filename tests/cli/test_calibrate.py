@@ -60,6 +60,14 @@ def test_bursts_are_replayed(sojourn):
     assert predicted_mean(sojourn) == pytest.approx(np.mean(departures - arrivals), rel=0.15)
 
 
+def test_a_day_is_checked_at_its_peak(sojourn):
+    arrivals, work = traffic(1, 0.75, count=12_000, mean=1000, cv=0.5)
+    arrivals = np.cumsum(np.diff(arrivals, prepend=0) * np.repeat([4, 1, 4], 4000))
+    _, check = calibrated(sojourn, access_log(arrivals, in_order(arrivals, work, 1)))
+    assert (check["name"], check["kind"]) == ("at the peak", "mgc")
+    assert float(check["model"]["arrival_rate"].removesuffix("/min")) == pytest.approx(45, rel=0.1)
+
+
 def test_replicas_and_time_on_the_network(sojourn):
     departures, replicas = balanced(ARRIVALS / 3, WORK, 2, "round-robin")
     log = access_log(ARRIVALS / 3 - 10, departures + 10, replicas=replicas)

@@ -34,6 +34,10 @@ def test_every_route(client):
         "mm1", {"service_rate": 10}, vary={"arrival_rate": range(1, 3)}, metrics=["utilization"]
     )
     assert [row["utilization"] for row in swept["rows"]] == [0.1, 0.2]
+    # From empty, the mean number in M/M/∞ is 10 (1 - exp(-t)), whose average over a second is 10 / e.
+    second = [{"duration": timedelta(seconds=1), "arrival_rate": 10}]
+    day = client.timeline("mminf", {"service_rate": 1}, intervals=second, metrics=["number_in_system.mean"])
+    assert day["rows"][0]["number_in_system.mean"] == pytest.approx(10 / np.e, rel=1e-4)
     items = [{"kind": "mm1", "operation": "metrics", "body": body} for body in (MM1, {})]
     assert [result["status"] for result in client.batch(items)] == [200, 422]
     read = client.measurements(b"a,b,took\nx,p,10\nx,q,20\ny,p,30\n", unit="ms", where=["a=x", "b=q"])

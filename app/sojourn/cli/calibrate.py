@@ -15,7 +15,7 @@ from sojourn.cli.faults import faults_of
 from sojourn.cli.fields import Fields, objective_in, reference_in
 from sojourn.cli.references import Files
 from sojourn.errors import SojournError
-from sojourn.measurements.answers.service_times.backtest import model_of
+from sojourn.measurements.answers.service_times.backtest import model_of, needs_replay
 from sojourn.planning.objectives import Objective
 from sojourn.units import format_time
 
@@ -113,19 +113,18 @@ def _peak(found: Fields) -> float:
     return float(found.get("peak_arrival_rate") or found["arrival_rate"])
 
 
-def _pool_model(found: Fields, reference: Fields, traffic: float) -> tuple[str, Fields]:
+def _pool_model(found: Fields, reference: Fields, traffic: float, *, replays: bool) -> tuple[str, Fields]:
     log = {name: value for name, value in reference.items() if name != "servers"}
     if _warns(found, "timestamps_inferred"):
         log["timestamps"] = found["timestamps"]
     # Stating a lower bound would take waits out of the log that were never there.
     pinned = {} if _warns(found, "servers_lower_bound") else {"servers": found["servers"]}
-    mean = {side: float(time) for side, time in found["backtest"]["mean"].items()}
     rate, gaps = _peak(found), {}
-    if mean.get("replayed", 0) > mean["predicted"]:
+    if replays:
         same = {name: log[name] for name in ("file", "where", "timestamps") if name in log}
         rate, gaps = found["arrival_rate"], {"interarrival_time": same | {"replay": True}}
     arrivals = {"arrival_rate": figures.rate(rate * traffic, "s"), **gaps}
-    is_slight = found["overhead"] < _SLIGHT_OVERHEAD * mean["measured"]
+    is_slight = found["overhead"] < _SLIGHT_OVERHEAD * found["backtest"]["mean"]["measured"]
     return model_of(found, arrivals, log | pinned, None if is_slight else _time(found["overhead"]))
 
 
@@ -155,12 +154,18 @@ def _sla(
         path = Path(os.path.relpath(path, folder.resolve()))
     reference = reference | {"file": path.as_posix()}
     limit = _time(float(f"{2 * found['backtest']['p99']['measured']:.2g}")).replace(" ", "")
+    replays = "network" not in found and needs_replay(found)
+    is_peak = "peak_arrival_rate" in found and not replays
+    today, what = ("at the peak", "peak") if is_peak else ("as measured", "traffic")
     checks = []
     for factor in dict.fromkeys((1, traffic or 1)):
-        kind, model = (_network_model if "network" in found else _pool_model)(found, reference, factor)
+        if "network" in found:
+            kind, model = _network_model(found, reference, factor)
+        else:
+            kind, model = _pool_model(found, reference, factor, replays=replays)
         checks.append(
             {
-                "name": "as measured" if factor == 1 else f"{factor:g} times the traffic",
+                "name": today if factor == 1 else f"{factor:g} times the {what}",
                 "kind": kind,
                 "model": model,
                 "objectives": objectives or [{"metric": "response_time.p99", "max": limit}],

@@ -139,6 +139,17 @@ class Interface(ABC):
         """A table over a grid of parameters."""
         return cast(types.SweepAnswer, self._ask(kind, "sweep", model, vary=vary, metrics=metrics, **options))
 
+    def timeline(
+        self,
+        kind: types.TimelineKind,
+        model: Model,
+        *,
+        intervals: Collection[Mapping[str, Any]],
+        **options: Unpack[types.TimelineOptions],
+    ) -> types.TimelineAnswer:
+        """Figures, or a plan, for traffic that changes."""
+        return cast(types.TimelineAnswer, self._ask(kind, "timeline", model, intervals=intervals, **options))
+
     def execute(self, kind: str, operation: str, body: Model) -> Answer:
         """Any operation, with its body as the API takes it. For kinds that are known only at run time."""
         return cast(Answer, self._execute(kind, operation, plain(body)))

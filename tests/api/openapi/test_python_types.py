@@ -18,6 +18,8 @@ local.size("mmc", {}, solve_for="sevrers", objectives=[])  # wrong
 local.size("network", {}, solve_for="stations[db].servers", objectives=[])["metrics"]["bottleneck"]
 local.distribution("mg1", {}, quantity="response_tim")  # wrong
 local.check("dtmc", {}, objectives=[])  # wrong
+local.timeline("mmc", {}, intervals=[{"duration": "1h"}], solve_for="servers")["rows"][0]["servers"]
+local.timeline("gg1", {}, intervals=[])  # wrong
 local.measurements(b"", as_="interval")  # wrong
 for each in local.models():
     local.metrics(local.model(each["kind"])["kind"], each["example"])["warnings"]

@@ -64,9 +64,10 @@ def describe_service_times(source: Source, reading: Reading) -> dict[str, Any]:
         found.pop("peak_arrival_rate", None)
         found |= _narrowed(recording, asked, reading)
         traffic, said = _traffic(recording, np.isin(recording.requests.places, asked.places), reading)
+    # A queue hardly feels gaps that were rounded to a small part of a service time.
+    unsaid = {"coarse_timestamps"} if recording.tick < _FINE_TICK * mean else set()
     for warning in said:
-        # A queue hardly feels gaps that were rounded to a small part of a service time.
-        if warning["code"] in _UNEVEN or recording.tick > _FINE_TICK * mean:
+        if warning["code"] not in unsaid:
             reading.warn(**warning)
     return found | traffic | {"backtest": side_by_side(backtest.figures)}
 

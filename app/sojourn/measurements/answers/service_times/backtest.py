@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sojourn.measurements.answers.backtests import figures_in, predict
+from sojourn.measurements.answers.bursts import find_bursts
 from sojourn.measurements.answers.samples import describe_samples
 from sojourn.numerics.arrays import Array
 
@@ -14,6 +15,7 @@ Fields = dict[str, Any]
 # How far off a figure may be, and how many times the luck of the recording beyond that.
 _TOLERANCE = 0.12
 _ERRORS = {"mean": 1.7, "p50": 1.7, "p90": 2.5, "p95": 3.2, "p99": 5.0}
+_STRETCHES = 24
 
 
 def model_of(found: Fields, arrivals: Fields, service_time: Fields, delay: Any = None) -> tuple[str, Fields]:
@@ -30,6 +32,28 @@ def model_of(found: Fields, arrivals: Fields, service_time: Fields, delay: Any =
     }
     steps = [{"station": "pool"}, *([{"delay": {"type": "deterministic", "value": delay}}] if delay else [])]
     return "network", {"stations": [station], "classes": [arrivals | {"steps": steps}]}
+
+
+def needs_replay(found: Fields) -> bool:
+    """Whether the log's bursts make waits that Poisson arrivals, even at its peak rate, would not."""
+    mean = {side: float(time) for side, time in found["backtest"]["mean"].items()}
+    if mean.get("replayed", 0) <= mean["predicted"]:
+        return False
+    if "peak_arrival_rate" not in found:
+        return True
+    gaps = np.array(found["trace"]["samples"])
+    stretches = np.array_split(gaps, _STRETCHES)
+    if (
+        gaps.size < _STRETCHES**2
+        or not (busiest := min(stretches, key=np.mean)).any()
+        or find_bursts(busiest)
+    ):
+        return True
+    at_the_peak = predict(
+        *model_of(found, {"arrival_rate": found["peak_arrival_rate"]}, found["distribution"])
+    )
+    # A peak that would be an overload if it lasted is no steady state to check.
+    return not mean["measured"] <= at_the_peak["mean"] + found["overhead"] < math.inf
 
 
 class Backtest:
