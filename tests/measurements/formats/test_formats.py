@@ -188,3 +188,9 @@ def test_bad_options():
     )
     assert question(CSV, unit="m")[0] == "unit"
     assert question(CSV, column="took") == ("column", ["timestamp", "label", "duration_ms"])
+
+
+def test_k6_s_grpc_succeeds_with_status_0_and_its_tags_are_not_quoted():
+    grpc = K6_CSV.replace("http_req_duration", "grpc_req_duration").replace(",200,", ",0,")
+    assert warnings(read(grpc))["failed_requests"].endswith("status=0.")
+    assert durations(K6_CSV.replace("step=checkout", "step=a+b%20c&d"), where=["step=a+b%20c&d"]) == CHECKOUT

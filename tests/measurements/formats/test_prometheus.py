@@ -169,3 +169,30 @@ def test_refusals(content, cause):
 
 def test_a_histogram_has_no_arrivals():
     assert question(READS, as_="arrivals") == ("as", ["durations"])
+
+
+def point(value, **labels):
+    return {"metric": labels, "value": [1, str(value)]}
+
+
+def test_a_sum_that_lost_its_name_under_rate():
+    buckets = [point(99, le="0.1"), point(100, le="0.5"), point(100, le="+Inf")]
+    assert read(reply("vector", [*buckets, point(1)]))["mean"] == 0.01
+
+
+def test_one_bound_in_two_spellings():
+    halves = [point(30, le="1"), point(30, le="1.0"), point(80, le="2.5"), point(80, le="+Inf")]
+    assert counts(read(reply("vector", halves), unit="s")) == [60, 80, 80]
+
+
+def test_counters_that_were_added_up_are_no_rates():
+    result = [
+        {"metric": {"le": le}, "values": [[time, str(share * (5000 + 10 * time))] for time in range(6)]}
+        for le, share in (("0.1", 1), ("+Inf", 2))
+    ]
+    assert read(reply("matrix", result))["count"] == 100
+
+
+def test_lifetimes_and_other_metrics_bounds_do_not_matter():
+    others = 'cx_length_seconds_bucket{le="+Inf"} 3\ntemperature_bucket{le="-5"} 1\n'
+    assert read(others + READS)["column"] == "latency_seconds"

@@ -102,8 +102,9 @@ def arrivals_in(table: Table, reading: Reading, durations: int | StartAndEnd | N
     if not np.ptp(requests.instants):
         title = table.title(moments.index)
         raise InvalidRequest(f"all the timestamps in {title} are equal; record them more finely")
-    if not tool and len(table.names) > len(moments.indexes):
-        warn_if_even(clocks.spacing_of(table, reading, moments), "s", "one arrival", table, reading)
+    if not tool:
+        shortest = "s" if len(table.names) > len(moments.indexes) else "min"
+        warn_if_even(clocks.spacing_of(table, reading, moments), shortest, "one arrival", table, reading)
     instants = requests.instants + requests.offset
     if is_traced_back and durations is not None and requests.clock_step < 1:
         instants -= np.rint(np.fmin(np.nan_to_num(requests.durations), 1e8) * 1e9).astype(np.int64)
@@ -132,7 +133,7 @@ def describe_instants(instants: Instants, reading: Reading) -> dict[str, Any]:
     dispersion = 1.0 if tick > _COARSEST_TICK * gaps.mean() else max(1.0, usual.var() / usual.mean() ** 2)
     if windows.widths.max() <= tick and windows.starts.size > 2:
         # A clock as coarse as the windows does not show how much of the first and the last the log covers.
-        windows = rates.Windows(*(each[1:-1] for each in windows))
+        windows = rates.Windows(windows.starts[1:-1], windows.widths[1:-1], windows.counts[1:-1])
     peak = rates.peak_if_varying(windows, reading, dispersion)
     _warn_if_bursty(seconds, reading)
     return {

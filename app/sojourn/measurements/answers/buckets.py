@@ -18,6 +18,8 @@ from sojourn.units import format_time
 
 def describe_buckets(buckets: Mapping[float, float], mean: float | None, reading: Reading) -> dict[str, Any]:
     """`buckets` has upper bounds in seconds, each with the number of times up to it."""
+    if any(map(math.isnan, (*buckets, *buckets.values()))):
+        raise InvalidRequest("a bucket's bound or count is not a number")
     edges = sorted(buckets.keys() - {math.inf})
     count = buckets[max(buckets)]
     if not count > 0:

@@ -12,7 +12,6 @@ from sojourn.measurements.answers.requests import Requests, read_requests, table
 from sojourn.measurements.answers.samples import describe_samples, warn_of_queueing
 from sojourn.measurements.answers.summaries import describe_summaries
 from sojourn.measurements.cells import names, numbers, statistics
-from sojourn.measurements.cells.statistics import VAGUE, volume_in
 from sojourn.measurements.formats.format import Source
 from sojourn.measurements.formats.series import Series
 from sojourn.measurements.formats.summaries import Summaries, Summary
@@ -95,8 +94,7 @@ def _counts_beside(
         return counts, "averages"
     if table.tool or not isinstance(durations, int):
         return None, None
-    volume = None if counts is None else volume_in(table.names[counts])
-    if not volume or (volume.rank == VAGUE and len(held) > 2):
+    if counts is None or not statistics.says_arrivals(table.names[counts]):
         counts = next((index for index, name in enumerate(table.names) if names.says_count(name)), None)
     others = [index for index in range(len(held)) if index not in (durations, counts)]
     _refuse_shares(table, others)

@@ -212,6 +212,12 @@ def _means(selection: Selection, service: tuple[int, str | None], counts: Array,
     seconds, _ = times.durations_in(column, service[1])
     # A report writes 0 for an interval in which nobody was served.
     seconds[(seconds == 0) | (counts == 0)] = np.nan
+    if (untimed := np.isnan(seconds) & (counts > 0)).any():
+        reading.warn(
+            "partial_data",
+            f"{counted(int(untimed.sum()), 'row')} with arrivals gave no `mean_service_time`, such as "
+            f"{column[untimed].describe(column.cells[untimed][0])}.",
+        )
     is_sum = statistics.says_sum(column.title) or are_sums(seconds, counts)
     reading.warn(
         "averages_only",

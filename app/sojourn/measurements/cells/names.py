@@ -42,7 +42,7 @@ _GROUP = set_of("agent api category host month page server site team transaction
 _SHARE = set_of("cumulative fraction percent percentage pmf prob probability proportion share")
 _TOTAL = set_of("aggregate aggregated all gesamt grandtotal nonetotal overall summe suma total totale totals")
 _CLOCK = frozenset(["t", "time", "times"])
-_COUNT = set_of("count counts freq frequency weight weights")
+_COUNT = set_of("count counts freq frequency occurrences weight weights")
 _SUMMARY = set_of(
     "average avg count max maximum mean median min minimum stddev stdev sum total totals grandtotal "
     "gesamt summe mittelwert somme moyenne suma totale"
@@ -118,7 +118,7 @@ def says_group(name: str) -> bool:
 
 def says_share(name: str) -> bool:
     found = set(words(name)) - {"of", "requests", "total"}
-    return found <= _SHARE if found else "%" in name
+    return found <= _SHARE if found else name.strip() == "%"
 
 
 def says_spread(name: str) -> bool:

@@ -29,6 +29,10 @@ _THINGS = set_of(
     "llamadas messages orders patients queries reqs requests rides samples sessions tickets traffic "
     "transactions trips views visitors visits volume"
 )
+_ARRIVALS = set_of(
+    "anrufe appels arrivals calls chamadas chats chiamate contacts count handled llamadas nco offered "
+    "presented reqs requests samples tickets volume"
+)
 _PLAIN = set_of(
     "actual aggregate call contact d day de der h half hour hourly hr interval m min minute n no nombre nr "
     "num number numero of per rate report req request s sample sec second sum total /"
@@ -121,6 +125,12 @@ def volume_in(name: str) -> Volume | None:
     others = rest - _OFFERED - _SERVED
     rank = VAGUE if others else OFFERED if rest & _OFFERED else SERVED if rest else PLAIN
     return Volume(rank, is_rate, NANOSECONDS[unit] if unit else None)
+
+
+def says_arrivals(name: str) -> bool:
+    """Beyond doubt. One request may also have its "queries", its bytes "received", or the test's "rps"."""
+    found = set(names.words(name))
+    return bool(found & _ARRIVALS) and ("count" not in found or found <= _THINGS | _PLAIN | _OFFERED)
 
 
 def says_no_arrivals(name: str) -> bool:

@@ -30,7 +30,7 @@ class Grafana(Format):
     name = "grafana"
 
     def from_text(self, text: Text, reading: Reading) -> Source | None:
-        if not _HEADER.match(text.head.lstrip()[:20_000]):
+        if not _HEADER.match(text.head.lstrip()[:3000]):
             return None
         if heatmap := self._heatmap(text, reading):
             return heatmap

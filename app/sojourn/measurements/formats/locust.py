@@ -27,6 +27,7 @@ from sojourn.measurements.tables.table import Table, table_of
 from sojourn.measurements.tables.text import Text
 
 _ALL = "Aggregated"
+_LABELS = {"type": "Type", "name": "Name"}
 _PERCENTS = (10, 25, 50, 66, 75, 80, 90, 95, 98, 99, 99.9, 100)
 
 
@@ -37,7 +38,7 @@ class Locust(Format):
         has_figures = table.find("Average Content Size", "Total Average Content Size", "66%") is not None
         if table.find("Name") is None or not has_figures:
             return None
-        table = replace(table, format=self.name)
+        table = replace(table, format=self.name, names=[_LABELS.get(n.lower(), n) for n in table.names])
         if table.find("Timestamp") is None:
             return summaries_in(table, reading, "ms", "Locust")
         if reading.wants_timestamps:
@@ -80,7 +81,9 @@ class LocustReport(Format):
     """The two tables that it prints at the end, and what `--json` prints."""
 
     name = "locust"
-    _HEADER = re.compile(r"^.*Name ++(?:# reqs ++# fails|(?:# reqs ++)?50% ++66%).*", re.MULTILINE)
+    _HEADER = re.compile(
+        r"^[ \t]*+(?:Type ++)?Name ++(?:# reqs ++# fails|(?:# reqs ++)?50% ++66%).*", re.MULTILINE
+    )
 
     def from_text(self, text: Text, reading: Reading) -> Source | None:
         if not self._HEADER.search(text.head):
@@ -89,8 +92,8 @@ class LocustReport(Format):
         titles: list[str] = []
         # The tables are printed again every few seconds, and the last ones cover the whole test.
         for line in report_in(text).split("\n"):
-            cells = re.sub(r"\([0-9.]++%\)|\|", " ", line[:2000].replace("# ", "#")).split()
-            if self._HEADER.match(line[:2000]):
+            cells = re.sub(r"\([0-9.]++%\)|\|", " ", line.replace("# ", "#")).split()
+            if self._HEADER.match(line):
                 titles = cells[cells.index("Name") + 1 :]
             elif len(cells) > len(titles) > 0 and all(number_in(each) >= 0 for each in cells[-len(titles) :]):
                 work.charge(3e-4, "reading the report")
@@ -136,7 +139,7 @@ class LocustReport(Format):
 
 def _renamed(table: Table) -> Table:
     """The median since the start gets a percent of its own, apart from the "50%" of the last seconds."""
-    names = [name.removeprefix("Total ") for name in table.names]
+    names = [re.sub("(?i)^total ", "", name) for name in table.names]
     return replace(
         table, names=["p49.999" if name.lower() == "median response time" else name for name in names]
     )

@@ -13,13 +13,15 @@ from sojourn.measurements.tables.text import Text
 NUMBER = r"[0-9]{1,20}(?:[.,][0-9]{1,20})?(?:e[-+][0-9]{1,2})?"
 #: With its unit, as Go and wrk write it.
 TIME = r"[0-9][0-9.,a-zµμ]{0,30}"
+_LONGEST_LINE = 600
 
 
 def report_in(text: Text) -> str:
     if text.size > limits.REPORT_BYTES:
         raise LimitExceeded(f"the limit on a printed report is {limits.REPORT_BYTES:,} bytes; send its end")
     work.charge(text.size * 5e-7, "reading the report")
-    return text.whole()
+    # No figure stands far into a line, and a search from every place in a long one would take hours.
+    return "\n".join(line[:_LONGEST_LINE] for line in text.bare_lines())
 
 
 class Report(Format):

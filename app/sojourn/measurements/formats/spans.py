@@ -82,10 +82,14 @@ class Spans:
                 list(compress(spans, matching(labelled, conditions, "span", reading))) if labelled else spans
             )
 
+        # What requests themselves say, such as a status, chooses among them; it must not let in the calls of
+        # one that failed. What is dropped, such as a health check, goes with all the spans under it.
         conditions = conditions_of(reading)
-        outermost = self._outermost(kept(self.spans, [each for each in conditions if each.wanted]), reading)
-        # What is dropped, such as a health check, goes with all the spans under it.
-        return kept(outermost, [each for each in conditions if not each.wanted])
+        of_requests = {"error", *(fold(tag) for span in self.spans if not span.parent for tag in span.tags)}
+        of_requests -= {"service.name", "span.kind"}
+        inner = [each for each in conditions if each.wanted and fold(each.name) not in of_requests]
+        outermost = self._outermost(kept(self.spans, inner), not inner, reading)
+        return kept(outermost, [each for each in conditions if each not in inner])
 
     def requests(self, reading: Reading) -> Table:
         """The roots as rows. It uses `where` up."""
@@ -107,10 +111,10 @@ class Spans:
         tags = dict.fromkeys(tag for span in self.spans for tag in span.tags)
         return [*_OWN_LABELS, *(tag for tag in tags if fold(tag) in asked and tag not in _OWN_LABELS)]
 
-    def _outermost(self, kept: list[Span], reading: Reading) -> list[Span]:
+    def _outermost(self, kept: list[Span], are_all: bool, reading: Reading) -> list[Span]:
         ids = {(span.trace, span.id) for span in kept}
         tops = [span for span in kept if (span.trace, span.parent) not in ids]
-        if not reading.where:
+        if are_all:
             # A span whose parent was lost is a part of its trace's request, not another one.
             best: dict[str, Span] = {}
             for span in sorted(tops, key=lambda span: (span.parent is not None, span.start - span.end)):

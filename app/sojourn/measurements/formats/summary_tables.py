@@ -1,7 +1,9 @@
 """Tables of summaries, whoever wrote them: a column for each statistic, and a row for each group."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 
 from sojourn import limits, work
 from sojourn.errors import InvalidRequest, LimitExceeded
@@ -10,10 +12,12 @@ from sojourn.measurements.cells.statistics import SERVED, Statistic
 from sojourn.measurements.formats.summaries import Summaries, Summary, number_in
 from sojourn.measurements.formats.summary_lists import TIMES, summary_down
 from sojourn.measurements.reading import Reading, choose, quoted
-from sojourn.measurements.tables import columns, times
+from sojourn.measurements.tables import clocks, columns, times
 from sojourn.measurements.tables.columns import Content
 from sojourn.measurements.tables.selection import named_column, select
 from sojourn.measurements.tables.table import Table
+
+_MEANS = names.set_of("average avg mean")
 
 
 def summaries_in(
@@ -44,7 +48,10 @@ def _one_subject(
 ) -> dict[int, Statistic]:
     """The statistics of one thing, such as the talk time beside the wait; none if the rows are requests."""
     # A total is a request's whole time, unless the rows have counts. Shares too are named "80%".
-    has_counts = counts_column(table, held) is not None
+    counts = counts_column(table, held)
+    has_counts = counts is not None and statistics.says_arrivals(table.names[counts])
+    if has_counts and any(columns.holds_instants(table, index, each) for index, each in enumerate(held)):
+        has_counts = clocks.spacing_of(table, reading).is_regular
     middle = {
         i: s
         for i, s in found.items()
@@ -101,6 +108,7 @@ def counts_column(table: Table, held: list[Content]) -> int | None:
         for index, name in enumerate(table.names)
         if held[index] is Content.NUMBER and (volume := statistics.volume_in(name)) and not volume.is_rate
     }
+    ranks = {i: rank for i, rank in ranks.items() if not _MEANS.intersection(names.words(table.names[i]))}
     return min(ranks, key=ranks.__getitem__, default=None)
 
 
@@ -152,10 +160,21 @@ def rows_of(
 
 
 def _total_apart(rows: Sequence[Summary]) -> tuple[Sequence[Summary], Summary | None]:
-    """A row that adds up the others says so, or comes last with the sum of their counts."""
+    """A row that adds up the others says so, or comes last with their count and their mean."""
     is_total = [any(map(names.says_total, row.labels.values())) for row in rows]
-    *counts, last = (row.count for row in rows)
-    if len(counts) > 2 and last == sum(filter(None, counts)):
-        is_total[-1] = True
+    is_total[-1] |= len(rows) > 2 and _adds_up(rows[-1], rows[:-1])
     parts = [row for row, is_one in zip(rows, is_total, strict=True) if not is_one]
-    return parts or rows, rows[is_total.index(True)] if parts and sum(is_total) == 1 else None
+    totals = list(compress(rows, is_total))
+    if len(totals) > 1:
+        totals = [row for row in totals[:20] if _adds_up(row, parts)]
+    return parts or rows, totals[0] if parts and totals else None
+
+
+def _adds_up(total: Summary, parts: Sequence[Summary]) -> bool:
+    if not total.count or total.count != sum(row.count or 0 for row in parts):
+        return False
+    if total.mean is None:
+        return len(parts) > 2
+    mean = sum((row.count or 0) * (row.mean or 0) for row in parts) / total.count
+    # Reports round their means to the millisecond.
+    return math.isclose(mean, total.mean, rel_tol=0.02, abs_tol=1e-3)

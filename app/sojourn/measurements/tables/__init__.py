@@ -1,6 +1,6 @@
 """Rows and columns. Nothing here knows of any one tool.
 
-text.py, workbook.py               bytes into text
+text.py, workbook.py               bytes into text; workbook_sizes.py keeps a workbook within the limits
 delimited.py, headers.py           CSV and its kin into a table
 json_records.py, json_table.py     JSON into a table
 log_lines.py, labelled_lines.py    lines of a log into a table

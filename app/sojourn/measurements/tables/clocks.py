@@ -44,6 +44,8 @@ class Spacing(NamedTuple):
     has_repeats: bool = False
     #: Each of several rows is one step after the last, as a monitor writes them and arrivals seldom come.
     is_regular: bool = False
+    #: Why the clock could not be read, if so.
+    refusal: InvalidRequest | None = None
 
 
 def clock_columns(table: Table, held: list[Content]) -> list[int]:
@@ -115,14 +117,16 @@ def spacing_of(table: Table, reading: Reading, clock: Moments | None = None) -> 
     sample = {index: Column(table.title(index), each, places, "row", False) for index, each in cells.items()}
     try:
         _, starts = starts_in(Selection(sample, {}), table, clock, reading.unfiltered())
-    except InvalidRequest:
-        return Spacing()
+    except InvalidRequest as refusal:
+        return Spacing(refusal=refusal)
     starts = starts[starts != NEVER]
-    distinct = np.unique(starts)
+    distinct, rows = np.unique(starts, return_counts=True)
     if distinct.size == 1 and times.tick_of(distinct) >= MINUTE:
         return Spacing(MINUTE, starts.size > 1)
     step = step_of(distinct)
-    return Spacing(step, distinct.size < starts.size, distinct.size > 2 and _keeps_step(distinct, step))
+    # A report has as many rows for one interval as for the next.
+    is_steady = distinct.size > 2 and np.mean(rows[:-1] == np.median(rows[:-1])) >= 0.7
+    return Spacing(step, distinct.size < starts.size, bool(is_steady) and _keeps_step(distinct, step))
 
 
 def _keeps_step(distinct: Instants, step: int) -> bool:
@@ -143,7 +147,7 @@ def step_of(distinct: Instants) -> int:
 
 def starts_in(
     selection: Selection, table: Table, clock: Moments, reading: Reading
-) -> tuple[Column, Instants, Mask]:
+) -> tuple[Column, Instants]:
     """The clock's cells, and the times that they name on the file's own clock."""
     column = selection.columns[clock.index]
     work.charge(column.cells.size * 2e-6, "reading the intervals")
@@ -160,9 +164,12 @@ def starts_in(
             return str(timedelta(seconds=round(86400 * float(cell))))
         return f"{cell}:00" if key in _HOURS and cell.isdigit() else cell
 
-    started = replace(column, cells=np.array(list(map(start, column.cells)), column.cells.dtype))
+    started = replace(
+        column, cells=np.fromiter(map(start, column.cells), np.dtypes.StringDType(), len(column.cells))
+    )
     started = times.joined(Selection(selection.columns | {clock.index: started}, {}), clock)
-    instants, _ = times.instants_in(started, table, clock.index, None, reading, _OFFSETS.get(key))
+    unit = _OFFSETS.get(key) or (reading.unit if reading.wants_timestamps else None)
+    instants, _ = times.instants_in(started, table, clock.index, None, reading, unit)
     known = instants != NEVER
     instants[known] += times.offset_of(started[known])
     return times.joined(selection, clock), _past_noon(instants, known)

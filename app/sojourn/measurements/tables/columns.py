@@ -139,6 +139,10 @@ def _starts_and_ends(table: Table, held: list[Content]) -> list[tuple[int, int]]
     return [(start, end) for start in starts for end in ends]
 
 
+def _is_named_as_a_duration(name: str) -> bool:
+    return names.says_duration(name) or bool(names.unit_in(name) and len(names.words(name)) == 1)
+
+
 def durations_column(table: Table, name: str | None, reading: Reading) -> int | StartAndEnd:
     """`name` is the column that the options ask for."""
     held = contents(table)
@@ -156,7 +160,7 @@ def durations_column(table: Table, name: str | None, reading: Reading) -> int | 
             "$request_time, Apache's %D, IIS's time-taken), or set `as` to 'arrivals'",
             [],
         )
-    elif (pairs := _starts_and_ends(table, held)) and not any(map(names.says_duration, table.names)):
+    elif (pairs := _starts_and_ends(table, held)) and not any(map(_is_named_as_a_duration, table.names)):
         if len(pairs) > 1:
             choices = (f"{table.names[start]}..{table.names[end]}" for start, end in pairs)
             raise choose("column", "the file has several starts or ends", choices)

@@ -103,7 +103,8 @@ def table_of_groups(format: str, text: Text, pattern: re.Pattern[str], reading: 
     lines = text.first_lines(SAMPLE_ROWS)
     if 5 * sum(bool(pattern.match(line[:20_000])) for line in lines) < len(lines):
         return None
-    return _table(format, list(pattern.groupindex), text, lambda _: pattern, lambda _: None, reading)
+    table = _table(format, list(pattern.groupindex), text, lambda _: pattern, lambda _: None, reading)
+    return table if table.sample else None
 
 
 def _table(

@@ -134,8 +134,8 @@ def _marked_encoding(start: bytes) -> str | None:
 
 
 def _cleaned(text: str) -> str:
-    """Without byte-order marks (joined files have them inside), padding, colours and code fences."""
-    text = text.replace("\ufeff", "").replace("\0", "")
+    """Without byte-order marks (joined files have them inside), padding, colours and the like."""
+    text = text.replace("\ufeff", "").replace("\0", "").replace("\xa0", " ")
     if "\x1b" in text:
         text = _COLOUR.sub("", text)
     return _CODE_FENCE.sub("", text) if "```" in text else text

@@ -53,7 +53,8 @@ def _in_minutes_and_seconds(column: Column, clocks: Mask, unit: str | None) -> M
     if short.any() and unit not in ("s", "min") and not np.any(clocks & (colons == 2)):
         cause = f"{column.describe(column.cells[np.argmax(short)])} may end in seconds or in minutes"
         raise choose("unit", cause, ["s", "min"])
-    return np.zeros_like(short) if unit == "min" else short
+    in_seconds: Mask = short & (unit != "min")
+    return in_seconds
 
 
 def offset_of(column: Column) -> int:
@@ -102,7 +103,8 @@ def instants_in(
     unit = unit or (None if is_msec else columns.unit_of(table, index))
     usual = usual or columns.tool_unit(table, index)
     if bare.any():
-        if not unit and table.format == "xlsx" and _are_serial_dates(values[bare]):
+        counts_days = (unit or usual) == "d" or (not unit and table.format == "xlsx")
+        if counts_days and _are_serial_dates(values[bare]):
             # Spreadsheets keep time to the millisecond; the digits past it are rounding.
             milliseconds = np.rint((np.where(bare, values, 0) - _SERIAL_1970) * 864e5)
             dated = bare & (values > SERIAL_DAYS[0]) & (values < SERIAL_DAYS[1])

@@ -64,9 +64,18 @@ def layout_of(table: Table, name: str | None, reading: Reading) -> Layout | None
         kinds = {asked: _kind(table, asked, reading) or _unnamed(table, asked, reading)}
     else:
         return None
+    if not kinds and spacing.is_regular:
+        empty = (index for index, content in enumerate(held) if content is Content.NOTHING)
+        kinds = _named_volumes(table, list(empty), spacing, reading)
     if not kinds:
         if table.format == "grafana" or not is_clock_asked:
             _refuse_a_report(table, figures, clock, spacing)
+        for index in figures:
+            if statistics.says_arrivals(table.names[index]) and set(table.first_cells(index)) != {"1"}:
+                reading.warn(
+                    "counts_ignored", f"Each row is one arrival, whatever {table.title(index)} says."
+                )
+                break
         return None
     # Of equals, a count is surer than a rate.
     ranks = {index: (kind.rank == VAGUE, kind.is_rate, kind.rank) for index, kind in kinds.items()}
@@ -74,6 +83,8 @@ def layout_of(table: Table, name: str | None, reading: Reading) -> Layout | None
     is_grid = spacing.step >= clocks.MINUTE or (
         spacing.step and (not spacing.has_repeats or columns.label_columns(table))
     )
+    if spacing.refusal and not is_clock_asked:
+        raise spacing.refusal
     if not is_grid and not reading.interval:
         if is_clock_asked:
             reading.warn("counts_ignored", f"Each row is one arrival, whatever {table.title(best[0])} says.")
@@ -90,12 +101,37 @@ def layout_of(table: Table, name: str | None, reading: Reading) -> Layout | None
 
 
 def _named_volumes(table: Table, figures: list[int], spacing: Spacing, reading: Reading) -> dict[int, Volume]:
+    """The columns that count arrivals, among those that may count something of one request's own."""
     kinds = {index: kind for index in figures if (kind := _kind(table, index, reading))}
-    # "passenger_count" beside each request's own time counts something else.
-    if table.format != "grafana" and (spacing.step < clocks.MINUTE or not spacing.is_regular):
-        kinds = {i: kind for i, kind in kinds.items() if kind.rank < VAGUE or (kind.per and spacing.step)}
-    is_one_each = spacing.has_repeats and all(set(table.first_cells(index)) == {"1"} for index in kinds)
-    return {} if is_one_each else kinds
+    if table.format == "grafana":
+        return kinds
+    is_report = spacing.is_regular and spacing.step >= clocks.MINUTE
+    has_durations = _has_own_durations(table)
+
+    def counts_arrivals(index: int, kind: Volume) -> bool:
+        cells = table.first_cells(index)
+        is_sure = statistics.says_arrivals(table.names[index]) and kind.rank < VAGUE
+        is_flag = set(cells) == {"1"} and (spacing.has_repeats or not spacing.step)
+        is_flag |= set(cells) <= {"0", "1"} and not is_sure
+        if is_flag or cells in ([str(first + row) for row in range(len(cells))] for first in (0, 1)):
+            return is_sure and is_report
+        if has_durations:
+            is_wide = spacing.step >= 5 * clocks.MINUTE
+            return (is_sure and (spacing.is_regular or is_wide)) or (is_report and is_wide)
+        return is_report or is_sure or bool(spacing.step and (kind.rank < VAGUE or kind.per))
+
+    return {index: kind for index, kind in kinds.items() if counts_arrivals(index, kind)}
+
+
+def _has_own_durations(table: Table) -> bool:
+    """A column of times that is named as no average."""
+    timed = (
+        name
+        for name in table.names
+        if names.says_duration(name) or (names.unit_in(name) and name != table.names[0])
+    )
+    found = (statistics.statistic_in(name) for name in timed if not statistics.volume_in(name))
+    return any(statistic is None or statistic.kind == "sum" for statistic in found)
 
 
 def _refuse_a_report(table: Table, figures: list[int], clock: Moments, spacing: Spacing) -> None:
@@ -104,6 +140,8 @@ def _refuse_a_report(table: Table, figures: list[int], clock: Moments, spacing: 
     if table.format == "grafana":
         raise choose("column", "no series of the panel is named as a count or a rate of arrivals", unnamed)
     is_series = spacing.step >= NANOSECONDS["s"] and _SERIES.intersection(map(names.key, unnamed))
+    if _has_own_durations(table) and spacing.step < 5 * clocks.MINUTE:
+        return
     if unnamed and spacing.is_regular and (spacing.step >= clocks.MINUTE or is_series):
         raise choose(
             "column",

@@ -3,7 +3,6 @@
 import csv
 import io
 import warnings
-import zipfile
 from datetime import date, datetime, time, timedelta
 from itertools import islice
 from typing import Any
@@ -14,11 +13,9 @@ from sojourn.measurements.cells import names
 from sojourn.measurements.reading import Reading, choose, fold, quoted
 from sojourn.measurements.tables.table import SAMPLE_ROWS
 from sojourn.measurements.tables.times import SERIAL_DAYS
+from sojourn.measurements.tables.workbook_sizes import check_sizes
 
-_SECONDS_PER_BYTE = 2.5e-7
 _SECONDS_PER_CELL = 3e-7
-# Shared strings and styles are held whole, at many times their size.
-_HELD_SHARE = 0.1
 _ROWS = 1_048_576
 _DATED = names.set_of("date datetime datum day fecha timestamp")
 
@@ -28,7 +25,7 @@ def csv_of(content: bytes, reading: Reading) -> bytes:
     import openpyxl
 
     try:
-        _check_sizes(zipfile.ZipFile(io.BytesIO(content)))
+        check_sizes(content)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of styles and extensions that it does not keep
             book = openpyxl.load_workbook(
@@ -39,28 +36,6 @@ def csv_of(content: bytes, reading: Reading) -> bytes:
         raise
     except Exception as error:  # the library lets out whatever its zip and XML parsers raise
         raise InvalidRequest(f"the workbook is damaged ({error!s:.80}); save it again, or as CSV") from None
-
-
-def _check_sizes(archive: zipfile.ZipFile) -> None:
-    """A zip file is never unpacked past the sizes that it declares."""
-    sizes = {
-        part.filename: part.file_size
-        for part in archive.infolist()
-        if part.filename.endswith((".xml", ".rels"))
-    }
-    if "xl/workbook.xml" not in sizes:
-        raise InvalidRequest(
-            "the file is a zip archive, or a spreadsheet other than .xlsx; save the data as CSV"
-        )
-    whole = sum(part.file_size for part in archive.infolist())
-    sheets = sum(size for name, size in sizes.items() if name.startswith("xl/worksheets/"))
-    held = whole - sheets - sum(p.file_size for p in archive.infolist() if p.filename.startswith("xl/media/"))
-    if whole > limits.UNPACKED_BYTES or held > _HELD_SHARE * limits.UNPACKED_BYTES:
-        raise LimitExceeded(
-            f"the limit on a workbook is {limits.UNPACKED_BYTES:,} bytes once unpacked, a tenth of them "
-            "outside its sheets; save the data as CSV"
-        )
-    work.charge((sheets + held) * _SECONDS_PER_BYTE, "reading the workbook")
 
 
 def _chosen_sheet(sheets: list[Any], reading: Reading) -> Any:
@@ -83,7 +58,8 @@ def _chosen_sheet(sheets: list[Any], reading: Reading) -> Any:
 
 
 def _holds_data(sheet: Any) -> bool:
-    rows = islice(sheet.iter_rows(values_only=True), 50)
+    work.charge(5e-3, "reading the workbook")
+    rows = islice(sheet.iter_rows(max_col=limits.COLUMNS, values_only=True), 50)
     return sum(any(str(value)[:1].isdigit() for value in row if value is not None) for row in rows) > 1
 
 
@@ -108,6 +84,8 @@ def _written(sheet: Any) -> bytes:
             dated |= {index for index, cell in enumerate(cells) if _DATED.intersection(names.words(cell))}
         # A row stops at its last filled cell; CSV gives each the width of the header.
         width = max(width, len(cells))
+        if sum(map(len, cells)) > limits.LINE_CHARACTERS:
+            raise LimitExceeded(f"the limit on the characters in a row is {limits.LINE_CHARACTERS:,}")
         writer.writerow(cells + [""] * (width - len(cells)))
         if output.tell() > limits.FILE_BYTES or number > _ROWS:
             raise LimitExceeded(

@@ -1,0 +1,170 @@
+"""Counts per interval, as reports lay them out; and intervals from timestamps."""
+
+import json
+from datetime import datetime, timedelta
+
+import numpy as np
+import pytest
+
+from tests.measurements.samples import START, question, read, refusal, warnings
+
+CALLS = [40, 90, 260, 120, 75, 30]
+RATES = [calls / 1800 for calls in CALLS]
+
+
+def report(header, row):
+    """Half-hours from 11:00."""
+    times = (datetime(2024, 3, 1, 11) + timedelta(minutes=30 * number) for number in range(len(CALLS)))
+    rows = (
+        row.format(
+            t=time, end=time + timedelta(minutes=30), n=calls, rate=calls / 1800, half=calls / 2,
+            unix=START + 1800 * number, twelve=f"{(time.hour - 1) % 12 + 1}:{time:%M}",
+        )
+        for number, (time, calls) in enumerate(zip(times, CALLS, strict=True))
+    )  # fmt: skip
+    return "\n".join([header, *rows]) + "\n"
+
+
+def rates(content, **options):
+    return [each["arrival_rate"] for each in read(content, as_="intervals", **options)["intervals"]]
+
+
+REPORTS = {
+    "dated": report("timestamp,number_of_calls", "{t},{n}"),
+    "times of day": report("Interval,Calls Offered", "{t:%H:%M},{n}"),
+    "ranges": report("slot,arrivals", "{t:%H:%M}-{end:%H:%M},{n}"),
+    "twelve hours": report("time,calls", "{twelve},{n}"),
+    "am and pm": report("time,calls", "{t:%I:%M %p},{n}"),
+    "no colon": report("interval,calls", "{t:%H%M},{n}"),
+    "a start and an end": report("end,start,volume", "{end},{t},{n}"),
+    "offered, not handled": report("Date,Time,Handled,Offered,Abandoned", "{t:%d.%m.%Y},{t:%H:%M},7,{n},3"),
+    "two queues": report("time,queue,calls", "{t},sales,{half}\n{t},help,{half}"),
+    "a total in each": report("time,queue,calls", "{t},sales,{half}\n{t},help,{half}\n{t},All,{n}"),
+    "a total below": report("time,calls", "{t:%H:%M},{n}") + "Total,615\n",
+    "rates": report("timestamp,rps", "{unix},{rate}"),
+    "grafana": report('"Time","checkout"', "{t},{rate} req/s"),
+    "grafana, with the query": report('"Time","sum(increase(calls_total[30m]))"', "{unix}000,{n}"),
+    "json": report("", '{{"time": "{t}", "count": {n}}}'),
+}
+
+
+@pytest.mark.parametrize("name", REPORTS)
+def test_counts_are_added_up(name):
+    answer = read(REPORTS[name], as_="arrivals")
+    assert answer["count"] == pytest.approx(615)
+    assert answer["arrival_rate"] == pytest.approx(615 / 10800)
+    assert answer["peak_arrival_rate"] == pytest.approx(260 / 1800)
+    assert (answer["distribution"], answer["trace"]) == (None, None)
+    assert {"counts_per_interval", "rate_varies"} <= set(warnings(answer))
+    assert rates(REPORTS[name]) == pytest.approx(RATES)
+
+
+@pytest.mark.parametrize("name", REPORTS)
+def test_counts_are_no_durations(name):
+    assert question(REPORTS[name], unit="s")[0] == "as"
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "second"),
+    [
+        ("day", "Mon", "Tue"),
+        ("when", "Monday", "Tuesday"),
+        ("date", "1 Mar", "2 Mar"),
+        ("month,day", "3,1", "4,1"),
+    ],
+)
+def test_days_are_not_added_like_queues(header, first, second):
+    content = report(f"{header},time,calls", first + ",{t:%H:%M},{n}") + report("", second + ",{t:%H:%M},{n}")
+    assert rates(content) == pytest.approx([*RATES, 0, *RATES])
+
+
+def test_a_day_that_is_written_once_holds_for_the_rows_below():
+    content = "date,time,calls\n2024-03-01,09:00,6\n,10:00,7\n2024-03-02,09:00,8\n,10:00,9\n"
+    assert [rate * 3600 for rate in rates(content)] == pytest.approx([6, 7, 0, 8, 9])
+
+
+def test_service_times_and_wider_intervals():
+    first = read(report("time,calls,wait_s,aht_s", "{t:%H:%M},{n},9,180"), as_="intervals")["intervals"][0]
+    assert first == {"label": "11:00", "duration": 1800, "arrival_rate": 40 / 1800, "mean_service_time": 180}
+    content = "time,calls,AHT\n09:00,10,0:01:00\n09:30,30,0:05:00\n10:00,5,0:02:00\n10:30,5,0:02:00\n"
+    hours = read(content, as_="intervals", interval="1h")["intervals"]
+    assert [(each["arrival_rate"] * 3600, each["mean_service_time"]) for each in hours] == [
+        (40, 240),
+        (10, 120),
+    ]
+    averages = read(content)
+    assert (averages["count"], averages["mean"], averages["distribution"]) == (50, 216, None)
+
+
+@pytest.mark.parametrize(
+    ("content", "option"),
+    [
+        (report("time,y", "{t},{n}"), "column"),
+        (report("time,Mon,Tue", "{t:%H:%M},{n},{n}"), "column"),
+        (report("time,arrival_rate", "{t},{rate}"), "unit"),
+        (report('"Time","Requests"', "{t},{rate}"), "unit"),
+        (report('"Time","p95"', "{t},{n} ms"), "column"),
+        (report('"Time","histogram_quantile(0.9, rate(a_bucket[5m]))"', "{t},{rate}"), "column"),
+        (report("Offered,Answer Speed (AVG)", "{n},00:00:12"), "interval"),
+        (report("Agent,Time to Answer", "a{n},00:00:{t:%H}"), "as"),
+        (report("Agent,Dauer", "a{n},00:{t:%H:%M}"), "column"),
+    ],
+    ids=range(9),
+)
+def test_what_is_in_doubt_is_asked(content, option):
+    assert question(content, as_="arrivals")[0] == option
+
+
+def test_a_clock_of_bare_numbers_needs_its_unit():
+    offsets, serials = "t,calls\n0,6\n60,12\n120,3\n", "time,calls\n45352.25,6\n45352.5,12\n45352.75,3\n"
+    assert question(offsets, as_="arrivals")[0] == question(serials, as_="arrivals")[0] == "unit"
+    assert rates(offsets, unit="s") == [0.1, 0.2, 0.05]
+    assert read(serials, as_="intervals", unit="d")["intervals"][0]["label"] == "2024-03-01 06:00"
+    assert "no values" in refusal(report("time,calls", "{t},"), as_="arrivals").detail
+
+
+def test_a_running_total_is_not_added_up():
+    rows = "".join(f"{START + 60 * minute},{1000 + 7 * minute}\n" for minute in range(12))
+    assert "running total" in refusal("time,requests_total\n" + rows, as_="arrivals").detail
+    assert "counts_rise" in warnings(read("time,requests\n" + rows, as_="arrivals"))
+
+
+def test_rows_like_clockwork_are_noticed():
+    content = report("time,latency_ms", "{t},{n}")
+    assert "evenly_spaced" in warnings(read(content))
+    assert "evenly_spaced" in warnings(read(content, as_="arrivals"))
+    assert "rows_added" in warnings(read(report("time,calls", "{t},{n}\n{t},{n}"), as_="arrivals"))
+
+
+def prometheus(values, **labels):
+    points = [[START + 60 * minute, str(value)] for minute, value in enumerate(values)]
+    return json.dumps({"data": {"resultType": "matrix", "result": [{"metric": labels, "values": points}]}})
+
+
+def test_a_range_query():
+    assert rates(prometheus([600, 660, 780, 30], __name__="requests_total")) == [1, 2, 0.5]
+    assert question(prometheus([9, 1.5, 2.5, 0.5]), as_="intervals")[0] == "unit"
+    assert rates(prometheus([9, 1.5, 2.5, 0.5]), unit="s") == [1.5, 2.5, 0.5]
+    assert "rate()" in refusal(prometheus(range(10, 90, 10)), as_="intervals", unit="s").detail
+
+
+def stamps(seconds):
+    return "timestamp\n" + "\n".join(f"{START + each:.3f}" for each in seconds)
+
+
+def test_closed_hours_show_as_a_peak():
+    generator = np.random.default_rng(0)
+    seconds = np.concatenate([86400 * day + generator.uniform(0, 8 * 3600, 1600) for day in range(3)])
+    answer = read(stamps(seconds), as_="arrivals")
+    hourly = np.bincount((seconds // 3600).astype(int))
+    assert "rate_varies" in warnings(answer)
+    assert answer["peak_arrival_rate"] == pytest.approx(hourly.max() / 3600)
+    assert rates(stamps(seconds), interval="1h") == pytest.approx(hourly / 3600)
+
+
+@pytest.mark.parametrize("size", [30, 300, 3000])
+def test_a_steady_rate_does_not_vary(size):
+    generator = np.random.default_rng(size)
+    for mean, shape in [(0.01, 1), (40, 1), (1, 0.25), (300, 4)] * 3:
+        seconds = np.cumsum(generator.gamma(shape, mean / shape, size))
+        assert "peak_arrival_rate" not in read(stamps(seconds), as_="arrivals")
