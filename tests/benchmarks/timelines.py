@@ -7,12 +7,13 @@ import json
 import math
 import subprocess
 import sys
+import time
+import timeit
 from collections import defaultdict
 from functools import partial
-from pathlib import Path
 
 from sojourn.operations import execute
-from tests.benchmarks.timing import duration, print_table, timed
+from tests.benchmarks.timing import duration, print_table
 
 SERVICE, QUARTER = 240, 900
 LEVEL = {"metric": "waiting_time", "within": 20, "min": 0.8}
@@ -21,16 +22,21 @@ CALLS = [round(77 + 596 * math.sin(math.pi * (index + 0.5) / 96) ** 2) for index
 DAY = [{"duration": QUARTER, "arrival_rate": calls / QUARTER} for calls in CALLS]
 
 PEER = f"""
-import json
-from benchmarks.timing import timed
+import json, time, timeit
 from pyworkforce.queuing import ErlangC
 
 def staff():
     queues = (ErlangC(calls, aht={SERVICE / 60}, asa=20 / 60, interval=15) for calls in {CALLS})
     return [queue.required_positions(service_level=0.8)["positions"] for queue in queues]
 
-print(json.dumps(timed(staff)))
+print(json.dumps([min(timeit.repeat(staff, timer=time.process_time, number=1, repeat=20)), staff()]))
 """
+
+
+def timed(work, repeat):
+    """The least CPU seconds of so many calls, after one that pays for imports, and the result."""
+    result = work()
+    return min(timeit.repeat(work, timer=time.process_time, number=1, repeat=repeat)), result
 
 
 def answer(intervals, **options):
@@ -43,33 +49,47 @@ def staffed(counts):
 
 
 def plans(peer_python):
-    # One of the peers installs a package named tests, so start below ours.
-    command = [Path(peer_python).absolute(), "-c", PEER]
-    theirs, staff = json.loads(subprocess.check_output(command, cwd=Path(__file__).parents[1]))
-    answer(DAY[:2], solve_for="servers")
-    ours, plan = timed(partial(answer, DAY, solve_for="servers", start="cyclic"), budget=4)
-    empty, _ = timed(partial(answer, DAY, solve_for="servers"), budget=4)
+    theirs, staff = json.loads(subprocess.check_output([peer_python, "-c", PEER]))
+    # The columns that pyworkforce gives beside the service level.
+    planned = partial(answer, DAY, solve_for="servers", metrics=["utilization", "probability_of_waiting"])
+    variants = {
+        "Sojourn": planned,
+        "Sojourn, the day repeating": partial(planned, start="cyclic"),
+        "Sojourn, with mean waits too": partial(planned, metrics=None),
+    }
+    ours = {name: timed(work, 10) for name, work in variants.items()}
 
     def cells(name, seconds, judged):
         levels = [row["objectives"][0]["value"] for row in judged["rows"]]
         servers = [row["servers"] for row in judged["rows"]]
         hours, missed = judged["server_time"] / 3600, sum(level < LEVEL["min"] for level in levels)
+        agents = f"{min(servers)} to {max(servers)}"
         return [
             name,
             duration(seconds),
-            f"{min(servers)} to {max(servers)}",
+            f"{seconds / theirs:.0f}",
+            agents,
             hours,
             missed,
             f"{min(levels):.3f}",
         ]
 
     print_table(
-        ["96 intervals, repeated daily", "time", "agents", "agent hours", "intervals missed", "worst level"],
-        [cells("pyworkforce", theirs, answer(staffed(staff), start="cyclic")), cells("Sojourn", ours, plan)],
+        [
+            "96 intervals",
+            "time",
+            "ratio (goal: 30)",
+            "agents",
+            "agent hours",
+            "intervals missed",
+            "worst level",
+        ],
+        [
+            cells("pyworkforce", theirs, answer(staffed(staff))),
+            *(cells(name, *each) for name, each in ours.items()),
+        ],
     )
-    print(f"A plan takes {ours / theirs:.1f} times as long, or from empty {duration(empty)}, ", end="")
-    print(f"{empty / theirs:.1f} times. The goal is at most 30.\n")
-    return staffed([row["servers"] for row in plan["rows"]])
+    return staffed([row["servers"] for row in ours["Sojourn, the day repeating"][1]["rows"]])
 
 
 def growth(day):
@@ -86,7 +106,7 @@ def growth(day):
     }
     rows = []
     for name, work in works.items():
-        one, ten = (timed(partial(work, days), budget=2)[0] for days in (1, 10))
+        one, ten = (timed(partial(work, days), 2)[0] for days in (1, 10))
         rows.append([name, duration(one), duration(ten), f"{ten / one:.1f}"])
     print_table(["", "a day", "ten days", "ratio"], rows)
 

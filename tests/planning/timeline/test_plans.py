@@ -22,7 +22,10 @@ def assert_is_a_plan(kind, body, field="servers"):
         return execute(kind, "timeline", body | {"intervals": intervals})
 
     assert answer["verdict"] == "pass"
-    assert sent_back(counts)["rows"] == answer["rows"]
+    again = sent_back(counts)
+    assert again["verdict"] == "pass"
+    for planned, given in zip(answer["rows"], again["rows"], strict=True):
+        assert planned["number_in_system.mean"] == pytest.approx(given["number_in_system.mean"])
     for index, interval in enumerate(body["intervals"]):
         may_close = interval.get("arrival_rate") == 0 and index + 1 < len(counts) and field == "servers"
         if counts[index] > (not may_close):

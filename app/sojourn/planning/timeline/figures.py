@@ -99,6 +99,7 @@ class Figures:
         effort: Effort,
         *,
         simulated: bool,
+        solved: TimelineSolution | None = None,
     ) -> None:
         """Raises Saturated if the timeline has no state to start from."""
         timeline.require_start()
@@ -107,7 +108,7 @@ class Figures:
         self.goals = goals
         metrics = [*(column.metric for column in columns), *(goal.metric for goal in goals)]
         self.effort = replace(effort, needs=tuple(map(_need, metrics)))
-        self._solved = None if simulated else timelines.solve(timeline)
+        self._solved = None if simulated else solved or timelines.solve(timeline)
         self._simulated: TimelineSolution | None = None
         self._days = 0
         self._notices: list[Notice] = []

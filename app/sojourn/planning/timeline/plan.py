@@ -6,7 +6,7 @@ from typing import NamedTuple
 from sojourn.planning.timeline.plan_in_rounds import InRounds
 from sojourn.planning.timeline.staffing import Staffing
 from sojourn.solvers import timelines
-from sojourn.systems.timeline import Timeline
+from sojourn.systems.timeline import Timeline, TimelineSolution
 from sojourn.variables.figure import Notice
 from sojourn.variables.variable import NoMethod
 
@@ -16,6 +16,8 @@ class Plan(NamedTuple):
     #: Whether the search simulated it, so that its figures must come from the same runs.
     simulated: bool
     notices: list[Notice]
+    #: If the search has all but solved it.
+    solution: TimelineSolution | None = None
 
 
 def _left_waiting(timeline: Timeline, station: int) -> list[Notice]:
@@ -55,7 +57,7 @@ def planned(staffing: Staffing, *, simulated: bool) -> Plan:
 
         search = InOrder(staffing, solver)
         try:
-            return _plan(staffing, search.search(), search.untried, simulated=False)
+            return _plan(staffing, search.search(), search.untried, simulated=False)._replace(solution=solver)
         except NoMethod:
             simulated = True
     rounds = InRounds(staffing, simulated=simulated)

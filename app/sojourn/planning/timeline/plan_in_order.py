@@ -6,13 +6,13 @@ fail once the next interval's servers are known get more. Then each gives up wha
 
 import heapq
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, NoReturn
 from weakref import WeakKeyDictionary
 
 from sojourn.models.evaluation import Evaluation
-from sojourn.planning.objectives import Goal, Judgement, Verdict
+from sojourn.planning.objectives import Goal, Judgement
 from sojourn.planning.timeline.figures import judged
 from sojourn.planning.timeline.staffing import Staffing, fewest
 from sojourn.solvers.timelines.passage import Passage
@@ -39,6 +39,10 @@ def _no_simulation() -> NoReturn:
     raise NoMethod
 
 
+def _unless_known(passes: Callable[[int], bool], known: dict[int, bool], count: int) -> bool:
+    return known[count] if count in known else passes(count)
+
+
 def _as_service_level(goal: Goal) -> Goal:
     """A limit on a percentile of a time is one on a share, which takes no search."""
     percent = goal.metric.statistic
@@ -57,6 +61,9 @@ class InOrder:
         solver.budget.allowance *= _SHARE_FOR_SEARCH
         self.counts = [int(rates.servers) for rates in solver.rates]
         self._goals = [_as_service_level(goal) for goal in staffing.goals]
+        solver.edge = min(
+            (goal.within for goal in self._goals if goal.metric.is_time and goal.within), default=0.0
+        )
         self._cyclic = staffing.timeline.start == "cyclic"
         #: For each way through an interval: the later counts that a verdict has rested on, and the verdict.
         self._verdicts: WeakKeyDictionary[Passage, list[tuple[list[int], bool]]] = WeakKeyDictionary()
@@ -75,20 +82,20 @@ class InOrder:
 
     def _evaluation(self, index: int, span: Span) -> Evaluation:
         self.solver.budget.charge(1e-4)
-        system = self.staffing.size.put(self.staffing.timeline.intervals[index].system, self.counts[index])
-        return Evaluation(system, span, _no_simulation)
+        # The system tells only of its shape and its arrivals here, so its own count does not matter.
+        return Evaluation(self.staffing.timeline.intervals[index].system, span, _no_simulation)
 
     def _meets(self, index: int, row: Row) -> bool:
-        return all(self._verdict(index, row, goal) == "pass" for goal in self._goals)
+        return all(self._judged(index, row, goal).verdict == "pass" for goal in self._goals)
 
-    def _verdict(self, index: int, row: Row, goal: Goal) -> Verdict:
+    def _judged(self, index: int, row: Row, goal: Goal) -> Judgement:
         """With a share computed no more finely than it takes to tell."""
         tolerance = _ROUGH * min(goal.least, 1 - goal.least) if goal.within is not None else 0.0
         while True:
             tolerance = max(tolerance, TOLERANCE)
-            _, figure, verdict = judged(self._evaluation(index, Span([row], tolerance)), goal)
+            _, figure, verdict = judgement = judged(self._evaluation(index, Span([row], tolerance)), goal)
             if verdict != "inconclusive" or figure is None or tolerance == TOLERANCE:
-                return verdict
+                return judgement
             tolerance = min(abs(goal.margin(figure.value)) / 2, tolerance / 4)
 
     def _fails_early(self, index: int) -> bool:
@@ -108,11 +115,18 @@ class InOrder:
             length *= 4
         return False
 
-    def _passes_alone(self, index: int, count: int) -> bool:
+    def _passes_alone(self, index: int, margins: dict[int, float], count: int) -> bool:
+        """Notes the margin by which it does, if there is only one objective."""
         self._set(index, count)
         if self._fails_early(index):
             return False
-        return self._meets(index, self.solver.row_alone(index, self.solver.durations[index]))
+        row = self.solver.row_alone(index, self.solver.durations[index])
+        if len(self._goals) != 1:
+            return self._meets(index, row)
+        goal, figure, verdict = self._judged(index, row, self._goals[0])
+        if figure and math.isfinite(margin := goal.margin(figure.value)):
+            margins[count] = margin
+        return verdict == "pass"
 
     def _later(self, index: int, many: int) -> list[int]:
         return [self.counts[(index + 1 + ahead) % len(self.counts)] for ahead in range(many)]
@@ -139,16 +153,24 @@ class InOrder:
             yield index
 
     def _staff_alone(self) -> None:
-        staffing, safety = self.staffing, 1.0
+        """Each interval's margin of safety is the guess for the next, and so is what a server is worth."""
+        staffing, safety, worth = self.staffing, 1.0, 0.0
         for index in self._paced():
             if not (least := staffing.least[index]):
                 self._set(index, 0)
                 continue
-            guess = staffing.by_square_root(index, safety)
-            count = fewest(partial(self._passes_alone, index), guess, least, staffing.most)
-            self._set(index, count or guess)
-            if count and (spread := staffing.spread(index)) > 1:
-                safety = min(max((count - 0.5 - staffing.loads[index]) / spread, -3.0), 6.0)
+            margins: dict[int, float] = {}
+            passes, spread = partial(self._passes_alone, index, margins), staffing.spread(index)
+            count = guess = staffing.by_square_root(index, safety)
+            # With less to spare than a server is worth, one fewer is left for `_prune` to try.
+            if not ((passed := passes(guess)) and margins.get(guess, math.inf) < worth / spread):
+                found = fewest(partial(_unless_known, passes, {guess: passed}), guess, least, staffing.most)
+                self._set(index, count := found or guess)
+            if count in margins and count - 1 in margins:
+                worth = (margins[count] - margins[count - 1]) * spread
+            spare = min(margins.get(count, 0.0) * spread / worth, 1.0) if worth > 0 else 0.5
+            if spread > 1:
+                safety = min(max((count - spare - staffing.loads[index]) / spread, -3.0), 6.0)
 
     def _add(self, index: int, places: Sequence[int], most: int) -> int | None:
         """The fewest to add to each of those for that interval to pass. The counts stay as they are."""
@@ -288,4 +310,5 @@ class InOrder:
             self._prune(forgotten)
             if not self._repair():
                 break
+        self.solver.end_search()
         return self.counts

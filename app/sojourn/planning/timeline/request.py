@@ -174,13 +174,14 @@ class TimelineRequest(ObjectiveRequest):
         columns, goals = self._columns(schedule), self.goals(schedule.base)
         effort, simulated = self.effort(()), self.method == "simulation"
         notices = [*self.notices(), *(uncounted_losses(schedule.base, goals) if goals else ())]
+        solved = None
         try:
             if sought:
                 helped = helped_by_easing(sought.field, schedule.base, goals)
                 staffing = Staffing(timeline, sought, schedule.most(sought), helped, effort, self.time_unit)
-                timeline, simulated, found = planned(staffing, simulated=simulated)
+                timeline, simulated, found, solved = planned(staffing, simulated=simulated)
                 notices += found
-            figures = Figures(timeline, columns, goals, effort, simulated=simulated)
+            figures = Figures(timeline, columns, goals, effort, simulated=simulated, solved=solved)
             readings, whole = figures.read()
         except Saturated as saturated:
             raise self._no_start(schedule, saturated) from None

@@ -6,7 +6,7 @@ passage              the state's law through one interval
 cohort               the fate of all who arrive in one interval
 fate                 that of one arrival, whose wait may cross into later intervals
 state                the law of (busy, waiting)
-steps, loops         its uniformisation
+steps, clocks, loops its uniformisation
 infinite_servers     M/G/∞, whose count is Poisson with a mean that lags the traffic
 lagging_mean         that mean
 changing_speed       its response time, when the speed changes
@@ -67,4 +67,4 @@ def solve(timeline: Timeline) -> TimelineSolution | None:
 
 def warm_up() -> None:
     """Compile the loops, or load them from the disk cache, so that no request pays for it."""
-    importlib.import_module("sojourn.solvers.timelines.loops")
+    importlib.import_module("sojourn.solvers.timelines.clocks")

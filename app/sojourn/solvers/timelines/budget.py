@@ -12,6 +12,10 @@ class Budget:
         self.allowance = _SHARE * work.remaining()
         self.spent = 0.0
 
+    @property
+    def left(self) -> float:
+        return self.allowance - self.spent
+
     def require(self, seconds: float) -> None:
         if not self.spent + seconds <= self.allowance:
             raise NoMethod

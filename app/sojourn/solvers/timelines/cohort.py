@@ -6,7 +6,6 @@ edge, each meet the change at a different age, so their shares are integrated ov
 Their moments need no such integral: the sums of their ages obey linear equations, as the state's law does.
 """
 
-import bisect
 import itertools
 import math
 from collections.abc import Callable, Iterator
@@ -14,17 +13,17 @@ from functools import cached_property
 
 import numpy as np
 
+from sojourn.numerics.arrays import Array
 from sojourn.solvers.timelines import panels
 from sojourn.solvers.timelines.budget import Budget
-from sojourn.solvers.timelines.fate import Fate, Stretch
+from sojourn.solvers.timelines.fate import Fate
 from sojourn.solvers.timelines.passage import Passage
 from sojourn.solvers.timelines.state import State, ticks_to_pass
-from sojourn.solvers.timelines.steps import MEMORY, ages
+from sojourn.solvers.timelines.steps import MEMORY, Stretch, ages, shares_by
 from sojourn.solvers.timelines.times import CohortTime, numerical
 from sojourn.variables.figure import Figure
 
 _ROUGH = 1e-4
-_SECONDS_A_FATE = 1e-5
 
 
 class Cohort(CohortTime):
@@ -45,6 +44,7 @@ class Cohort(CohortTime):
         self._speed_varies = speed_varies and finished
         self._bulks: dict[tuple[float, float], tuple[State, Fate]] = {}
         self._moments: list[Figure] = []
+        self._shares: dict[tuple[float, float], Figure] = {}
 
     @cached_property
     def _reach(self) -> float:
@@ -119,6 +119,8 @@ class Cohort(CohortTime):
 
     def moment(self, order: int) -> Figure:
         if not (order or self._passage.rates.patience_rate):
+            if self._passage.rates.capacity == math.inf:
+                return Figure(1.0)
             average = self._passage.average
             admitted = average.mass[average.columns + average.excess < self._passage.rates.capacity]
             return numerical(admitted.sum(), average.error)
@@ -133,33 +135,33 @@ class Cohort(CohortTime):
             else 0.0
         )
 
-    def by(self, time: float, tolerance: float) -> Figure:
-        passage, length, edge = self._passage, self._passage.duration, self._edge(time)
-        # Where the edge is the same for every time, so is the bulk's fate, and it is followed to its end.
-        state, bulk = self._bulk(edge, time if time < self._reach else math.inf)
-        share, doubt = bulk.by(time, finished=self._finished), bulk.error
-        if not edge:
-            return numerical(share, passage.end.error + doubt)
-        # Times count back from the interval's end, where they must be fine however long it is.
-        times, states = [-edge], [state]
+    def _edge_share(self, state: State, edge: float, time: float, tolerance: float) -> Figure:
+        passage, doubt = self._passage, 0.0
+        stretches, ahead, future = [(edge, passage.rates)], 0.0, self._future()
+        while ahead <= time:
+            self._budget.charge(1e-6)
+            stretches.append(next(future))
+            ahead += stretches[-1][0]
 
-        def share_at(moment: float) -> float:
+        def shares(moments: Array) -> Array:
             nonlocal doubt
-            self._budget.charge(_SECONDS_A_FATE)
-            known = bisect.bisect_right(times, moment) - 1
-            found = passage.onward(states[known], length + times[known], moment - times[known])
-            times.insert(known + 1, moment)
-            states.insert(known + 1, found)
-            fate = self._fate(found, -moment, time)
-            doubt = max(doubt, fate.error)
-            return fate.by(time, finished=self._finished) / length
+            found, error = shares_by(state, stretches, moments, time, self._budget)
+            doubt = max(doubt, error)
+            return found[:, int(self._finished)] / passage.duration
 
         # The share jumps or bends for those who meet a change at just that age.
-        bends = (change - time for change in self._changes(time))
-        value, error = panels.integral(
-            lambda moments: np.array([share_at(moment) for moment in moments.tolist()]),
-            [-edge, *(bend for bend in bends if -edge < bend < 0), 0.0],
-            lambda _: tolerance,
-            rough=tolerance >= _ROUGH,
-        )
-        return numerical(share + value, error + passage.end.error + doubt)
+        bends = (edge + change - time for change in self._changes(time))
+        edges = [0.0, *(bend for bend in bends if 0 < bend < edge), edge]
+        value, error = panels.integral(shares, edges, lambda _: tolerance, rough=tolerance >= _ROUGH)
+        return numerical(value, error + doubt)
+
+    def by(self, time: float, tolerance: float) -> Figure:
+        if (time, tolerance) not in self._shares:
+            edge = self._edge(time)
+            # Where the edge is the same for every time, so is the bulk's fate, and it is followed to its end.
+            state, bulk = self._bulk(edge, time if time < self._reach else math.inf)
+            share = numerical(bulk.by(time, finished=self._finished), self._passage.end.error + bulk.error)
+            self._shares[time, tolerance] = share.plus(
+                self._edge_share(state, edge, time, tolerance) if edge else 0.0
+            )
+        return self._shares[time, tolerance]

@@ -11,13 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.numerics.arrays import Array
-from sojourn.solvers.birth_death.rates import Rates
 from sojourn.solvers.timelines import loops
 from sojourn.solvers.timelines.budget import Budget
 from sojourn.solvers.timelines.state import State
-from sojourn.solvers.timelines.steps import MEMORY, step, with_servers
-
-Stretch = tuple[float, Rates]
+from sojourn.solvers.timelines.steps import MEMORY, Stretch, step, with_servers
 
 
 class _Leg(NamedTuple):

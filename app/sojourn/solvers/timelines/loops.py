@@ -8,7 +8,7 @@ from sojourn.numerics.arrays import Array
 from sojourn.numerics.compiled import compiled
 
 #: Probabilities below this are dropped from a table's edges, and counted in its error.
-NEGLIGIBLE = 1e-18
+NEGLIGIBLE = 1e-16
 # Keeps subnormal numbers, which are slow, out of the loop.
 _FLOOR = 1e-200
 
@@ -144,8 +144,11 @@ def uniformised(
             return end, average, origin, starts[: tick + 1], True
         if exactly[tick] > 0:
             _add(end, mass, exactly[tick], rows, low, high)
-        if averaged:
-            _add(average, mass, at_least[tick + 1] / ticks, rows, low, high)
+        weight = at_least[tick + 1] / ticks
+        # Nearly all the time goes to one row that is not full, which has a loop of its own.
+        plain = averaged and rows == 1 and origin + high + 1 < capacity
+        if averaged and not plain:
+            _add(average, mass, weight, rows, low, high)
         if tagged and origin + 1 == servers:
             starts[tick + 1] = mass[0, 1] * down[0, 1]
         low = max(low - 1, 1)
@@ -153,7 +156,12 @@ def uniformised(
             high += 1
             if high > width - 2:
                 return end, average, origin, starts, False
-        for row in range(rows):
+        for at in range(np.uint64(low), np.uint64(high + 1 if plain else low)):
+            average[0, at] += weight * mass[0, at]
+            spare[0, at] = (stay[0, at] * mass[0, at] + arrival * mass[0, at - one]) + (
+                down[0, at + one] * mass[0, at + one] + _FLOOR
+            )
+        for row in range(0 if plain else rows):
             kind, full = min(row, 1), capacity - row - origin
             leaving, entering = kind * service * (servers + row), service * (servers + row + 1)
             for at in range(np.uint64(low), np.uint64(max(min(high, full) + 1, low))):

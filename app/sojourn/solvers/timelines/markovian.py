@@ -11,10 +11,10 @@ import numpy as np
 
 from sojourn.solvers.birth_death.rates import Rates
 from sojourn.solvers.timelines.budget import Budget
-from sojourn.solvers.timelines.fate import Stretch
 from sojourn.solvers.timelines.passage import Passage, stationary
 from sojourn.solvers.timelines.span import METHOD, Row, Span
 from sojourn.solvers.timelines.state import State
+from sojourn.solvers.timelines.steps import Stretch
 from sojourn.systems.network import Network
 from sojourn.systems.solution import Solution
 from sojourn.systems.timeline import Timeline, TimelineSolution
@@ -47,6 +47,8 @@ class MarkovianTimeline(TimelineSolution):
         self.speed_varies = len({rates.service_rate for rates in self.rates}) > 1
         #: For each interval, how many later ones its figures have depended on since it was last asked for.
         self.looked_ahead = [0] * len(self.rates)
+        #: The time, if it is known, within which shares are going to be asked for.
+        self.edge = 0.0
         self._same = _SAME * min(timeline.visits, 1.0)
         self._start: State | None = None
         self._passages: list[Passage] = []
@@ -82,6 +84,11 @@ class MarkovianTimeline(TimelineSolution):
         del self._passages[index:]
         if index == 0 and self.timeline.start == "steady":
             self.restart()
+
+    def end_search(self) -> None:
+        """The figures of the present servers get a budget of their own."""
+        self.budget.allowance = self.budget.spent + Budget().allowance
+        self._runs = self._equal_runs()
 
     def restart(self) -> None:
         self._start = self._beyond = None
@@ -122,12 +129,14 @@ class MarkovianTimeline(TimelineSolution):
         self.budget.charge(2e-5)
         for passage in kept:
             if passage.rates == rates and (
-                passage.before is before or passage.before.distance(before) <= self._same
+                passage.before.mass is before.mass or passage.before.distance(before) <= self._same
             ):
                 kept.remove(passage)
                 break
         else:
-            passage = Passage(before, rates, self.durations[index], self.budget)
+            # It may come to stand for another start, and says so in its error.
+            before = before._replace(error=before.error + self._same) if self._runs is None else before
+            passage = Passage(before, rates, self.durations[index], self.budget, self.edge)
         self._kept[index] = [passage, *kept[: _PASSAGES_KEPT - 1]]
         return passage
 

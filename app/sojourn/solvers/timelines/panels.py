@@ -48,7 +48,7 @@ def integral(
         return low, high, (high - low) * (rule.weights @ values), (high - low) * rule.miss(values)
 
     first = [panel(low, high) for low, high in itertools.pairwise(edges)]
-    total, error = (np.sum(part, axis=0) for part in list(zip(*first, strict=True))[2:])
+    total, error = np.array([each[2:] for each in first]).sum(axis=0)
     sought, order = tolerance(total), itertools.count()
     if (error <= sought).all():
         return total, error

@@ -18,7 +18,7 @@ from sojourn.solvers.timelines.steps import step, with_servers
 from sojourn.variables.variable import NoMethod
 
 _SETTLED = 1e-11
-_FLOOR = 1e-18
+_FLOOR = 1e-16
 # An interval that has cost this much, and has more than twice that ahead, is left to simulation.
 _LONG_SECONDS = 2.0
 _STEPS_BETWEEN_LOOKS = 4
@@ -38,7 +38,10 @@ def stationary(rates: Rates) -> State | None:
 
 
 class Passage:
-    def __init__(self, before: State, rates: Rates, duration: float, budget: Budget) -> None:
+    def __init__(
+        self, before: State, rates: Rates, duration: float, budget: Budget, edge: float = 0.0
+    ) -> None:
+        """It pauses `edge` before its end, which spares `until` that time from repeating a step."""
         #: As the previous interval left it.
         self.before = before
         self.rates = rates
@@ -47,15 +50,14 @@ class Passage:
         #: At the start of each step, and at the end of the last.
         self._times, self._states = [0.0], [with_servers(before, int(rates.servers))]
         self._averages: list[tuple[float, State]] = []
-        spent, left = budget.spent, duration
-        while left > 0 and not self._has_settled():
-            before_step = budget.spent
-            taken = step(self._states[-1], rates, left, budget, averaged=True)
-            left -= taken.duration
-            self._times.append(self._times[-1] + taken.duration if left else duration)
+        spent, pause = budget.spent, duration - edge
+        while (now := self._times[-1]) < duration and not self._has_settled():
+            before_step, until = budget.spent, pause if now < pause else duration
+            taken = step(self._states[-1], rates, until - now, budget, averaged=True)
+            self._times.append(until if taken.duration == until - now else now + taken.duration)
             self._states.append(taken.end)
             self._averages.append((taken.duration, taken.average))
-            ahead = (budget.spent - before_step) * left / taken.duration
+            ahead = (budget.spent - before_step) * (duration - self._times[-1]) / taken.duration
             if budget.spent - spent > _LONG_SECONDS and ahead > 2 * _LONG_SECONDS:
                 raise NoMethod
         self.end = self._states[-1]
@@ -102,13 +104,6 @@ class Passage:
     @cached_property
     def average(self) -> State:
         return mixed([(length / self.duration, state) for length, state in self._pieces])
-
-    def onward(self, state: State, time: float, length: float) -> State:
-        """From `state`, which is the law at `time`."""
-        while length > 0 and time < self._times[-1]:
-            taken = step(state, self.rates, length, self._budget)
-            state, length, time = taken.end, length - taken.duration, time + taken.duration
-        return state
 
     def until(self, time: float) -> tuple[State, State]:
         """The law at `time`, and what the time until then adds to the interval's average."""

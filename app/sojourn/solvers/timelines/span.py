@@ -10,9 +10,9 @@ from sojourn.numerics.arrays import Array
 from sojourn.solvers.birth_death.rates import Rates
 from sojourn.solvers.timelines.budget import Budget
 from sojourn.solvers.timelines.cohort import Cohort
-from sojourn.solvers.timelines.fate import Stretch
 from sojourn.solvers.timelines.passage import Passage
 from sojourn.solvers.timelines.state import State, mixed
+from sojourn.solvers.timelines.steps import Stretch
 from sojourn.solvers.timelines.times import TOLERANCE, ServedTime, numerical, share, total
 from sojourn.systems.solution import SeenBy, Solution
 from sojourn.variables.count_table import CountTable

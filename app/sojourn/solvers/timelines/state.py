@@ -15,7 +15,7 @@ import numpy as np
 from sojourn.numerics.arrays import Array
 from sojourn.variables.variable import NoMethod
 
-_MOST_CELLS = 3_000_000
+MOST_CELLS = 3_000_000
 
 
 class State(NamedTuple):
@@ -47,19 +47,22 @@ class State(NamedTuple):
 
 
 def require_room(rows: int, columns: int) -> None:
-    if rows * columns > _MOST_CELLS:
+    if rows * columns > MOST_CELLS:
         raise NoMethod
 
 
 def mixed(parts: Sequence[tuple[float, State]]) -> State:
     """A weighted sum of tables that have the same servers."""
-    first, last = min(state.first for _, state in parts), max(state.last for _, state in parts)
-    rows = max(len(state.mass) for _, state in parts)
-    require_room(rows, last - first)
-    mass = np.zeros((rows, last - first + 1))
-    for weight, state in parts:
-        mass[: len(state.mass), state.first - first : state.last - first + 1] += weight * state.mass
-    return State(mass, first, parts[0][1].servers, sum(abs(weight) * state.error for weight, state in parts))
+    first, end, rows, error = parts[0][1].first, 0, 1, 0.0
+    for weight, (table, low, _, own) in parts:
+        first, end, rows = min(first, low), max(end, low + table.shape[1]), max(rows, len(table))
+        error += abs(weight) * own
+    require_room(rows, end - first)
+    mass = np.zeros((rows, end - first))
+    for weight, (table, low, _, _) in parts:
+        if weight:
+            mass[: len(table), low - first : low - first + table.shape[1]] += weight * table
+    return State(mass, first, parts[0][1].servers, error)
 
 
 def ticks_to_pass(events: float) -> float:
