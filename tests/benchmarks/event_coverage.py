@@ -1,6 +1,6 @@
 """How often the event engine's 95% intervals hold the true value, over many seeds.
 
-    python -m tests.benchmarks.event_coverage [--seeds 200] [--max-customers 300000] [--only TEXT]
+    python -m tests.benchmarks.event_coverage [--seeds 200] [--max-customers 100000] [--only TEXT]
 
 Every simulated figure of an answer is on trial if a solver or a formula gives it too. Runs use the default
 precision, so the stopping rule is on trial as well. Fails if any figure is covered under 90% of the time.
@@ -145,6 +145,18 @@ MODELS = [
     ("timeline: from a steady state", "mmc", _spike(start="steady"), None),
     ("timeline: a cycle", "mmc", _spike(start="cyclic"), None),
     (
+        "timeline: a cycle at load 0.99",
+        "mmc",
+        _spike(start="cyclic")
+        | {
+            "intervals": [
+                {"duration": 5, "arrival_rate": rate, "servers": count}
+                for rate, count in ((20, 24), (60, 50), (35, 38), (10, 14))
+            ]
+        },
+        None,
+    ),
+    (
         "timeline: changing staff, patience",
         "erlang-a",
         {
@@ -189,7 +201,7 @@ def coverage(kind, body, reference, seeds, max_customers):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--seeds", type=int, default=200)
-    parser.add_argument("--max-customers", type=int, default=300_000)
+    parser.add_argument("--max-customers", type=int, default=100_000)
     parser.add_argument("--only", default="", help="only the models whose name holds this text")
     arguments = parser.parse_args()
 

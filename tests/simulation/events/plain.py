@@ -33,6 +33,8 @@ class Plain:
             self.after(self.end, lambda network=network: setattr(self, "network", network))
             self.end += duration
         for requests in self.network.classes:
+            for _ in requests.interarrival.sequence[1:]:  # a gap follows its customer
+                self.draw(requests.interarrival)
             self.await_request(requests)
         while self.step():
             pass

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sojourn.distributions.empirical import Trace
 from sojourn.numerics.arrays import Array
 from sojourn.simulation.events.kernel import state
 from sojourn.simulation.events.kernel.meters import SLACK
@@ -26,6 +27,9 @@ class Draws:
 
     def __init__(self, script: Script, seed: int, sets: int) -> None:
         self._laws, self._clock, self._seed = script.program.laws * sets, script.clock, seed
+        self._gaps = {
+            each + part * len(script.program.laws) for each in script.gap_streams for part in range(sets)
+        }
         self._portion = _room(len(script.program.laws))
         self._low = self._portion // 4
         self._size = self._portion + self._low
@@ -40,7 +44,10 @@ class Draws:
     def _draw(self, index: int) -> Array:
         if index not in self._sources:
             law, random = self._laws[index], generator(self._seed, Purpose.SERVICE, index)
-            self._sources[index] = Stream(law, self._clock, random) if law else random
+            self._sources[index] = stream = Stream(law, self._clock, random) if law else random
+            # In a trace, a gap follows its customer, so the first customer comes after the last gap.
+            if isinstance(law, Trace) and isinstance(stream, Stream) and index in self._gaps:
+                stream.position = len(law.sequence) - 1
         source = self._sources[index]
         return source.draw(self._portion) if isinstance(source, Stream) else source.random(self._portion)
 

@@ -11,12 +11,14 @@ from sojourn.errors import LimitExceeded
 from sojourn.numerics.arrays import Array
 from sojourn.simulation.events.buffers import Draws, Samples
 from sojourn.simulation.events.kernel import loop, state
-from sojourn.simulation.events.kernel.agenda import SPARE_FRAMES
+from sojourn.simulation.events.kernel.agenda import UNSET
 from sojourn.simulation.events.kernel.balancers import BALANCERS
 from sojourn.simulation.events.kernel.stations import DISCIPLINES
 from sojourn.simulation.events.kernel.tables import layout
+from sojourn.simulation.events.program import FORK
 from sojourn.simulation.events.quantities import QUANTITIES, Watch
 from sojourn.simulation.events.script import COUNTLESS, Script
+from sojourn.systems.system import Part
 from sojourn.systems.timeline import Autoscaler
 
 Table = NDArray[Any]
@@ -130,7 +132,9 @@ class Engine:
         script, count = self.script, len(self.script.classes)
         sources = self._new("sources", state.Source, count)
         sources["entry"], sources["stream"] = script.program.entries, script.gap_streams
-        sources["place"] = len(self.stations) + np.arange(count)
+        places = [script.place_of(part) for part in (None, *(Part("classes", each) for each in range(count)))]
+        sources["place"] = places[1:] if count > 1 else -1
+        self._set(everyone=places[0] if places[0] >= len(self.stations) else -1)
         sources["urgency"] = np.unique([each.priority for each in script.classes], return_inverse=True)[1]
         sources["closed"] = sources["thinking"] = [each.population or 0 for each in script.classes]
         sources["memoryless"] = [each.interarrival is None for each in script.classes]
@@ -139,8 +143,9 @@ class Engine:
         frames = self._new("frames", state.Frame, count + 4)
         frames["index"], frames["source"] = np.arange(count + 4), np.arange(count + 4) - 1
         frames["state"][1:] = [state.SOURCE] * count + [state.INTERVAL, state.DECISION, state.LAUNCH]
-        self._new("timers", state.Timer, [(-math.inf, 0, 0)])
-        self._make_room(1024)
+        self._new("timers", state.Timer, 0)
+        self._set(spare=2 + max(node.arms * (node.kind == FORK) for node in script.program.nodes))
+        self._make_room()
 
     def _load_scaler(self, scaler: Autoscaler | None) -> None:
         table = self._new("scalers", state.Scaler, 1)
@@ -176,18 +181,22 @@ class Engine:
         self._set(first_of_gaps=len(program.nodes) + len(program.arms))
         self.controls = self._new("controls", state.Control, [(place, 0, 0, 0) for place in places])
 
-    def _make_room(self, room: int) -> None:
+    def _make_room(self) -> None:
+        before = int(self.world["room"])
+        room = 2 * before or 2 << int(self.world["used"] + self.world["spare"]).bit_length()
         if room > MOST_FRAMES:
             raise Crowded(
                 f"a simulation holds up to {MOST_FRAMES:,} requests and calls at once, and this needs more; "
                 "lower the load or bound the queues"
             )
         self.charge(1e-7 * room)
-        for name in ("frames", "timers"):
-            old = self._kept[name]
-            table = np.zeros(room + 2, old.dtype)
-            table.view(np.uint8)[: old.nbytes] = old.view(np.uint8)
-            self._keep(**{name: table})
+        old_frames, old_timers = self._kept["frames"].view(np.uint8), self._kept["timers"]
+        self._new("frames", state.Frame, room).view(np.uint8)[: len(old_frames)] = old_frames
+        timers = self._new("timers", state.Timer, 2 * room)
+        timers["due"] = UNSET
+        # The room has doubled, so the old tournament is the left half of the new one.
+        for width in (1 << level for level in range(before.bit_length())):
+            timers[1], timers[2 * width : 3 * width] = old_timers[1], old_timers[width : 2 * width]
         self._set(room=room)
 
     def charge(self, seconds: float) -> None:
@@ -197,9 +206,9 @@ class Engine:
     @property
     def action_seconds(self) -> float:
         """The agenda deepens with the crowd, which then outgrows the processor's caches."""
-        depth = math.log2(2 + self.world["timer_count"])
+        depth = math.log2(self.world["room"])
         crowd = self.world["used"] + 200 * len(self.samples.histograms)
-        return (self._action_seconds + 2.5e-9 * depth) * (1 + math.sqrt(crowd / 1e5))
+        return (self._action_seconds + 1.2e-9 * depth) * (1 + math.sqrt(crowd / 1e5))
 
     def advance(self, *, arrivals: int = _NEVER, days: int = _NEVER) -> None:
         """Until there have been so many since the start."""
@@ -215,8 +224,8 @@ class Engine:
                         "multiply; make fewer retries, or retry at one level only"
                     )
             if world["needs_help"]:
-                if world["used"] + SPARE_FRAMES > world["room"]:
-                    self._make_room(2 * int(world["room"]))
+                if world["used"] + world["spare"] > world["room"]:
+                    self._make_room()
                 self._draws.refill()
                 self.samples.drain()
                 world["needs_help"] = False

@@ -20,7 +20,7 @@ from sojourn.simulation.events.quantities import NAMED, QUANTITIES, Watch, gauge
 from sojourn.simulation.events.script import Script
 from sojourn.simulation.statistics.binned import Bins
 from sojourn.simulation.statistics.episodes import Missed
-from sojourn.simulation.statistics.source import Grid, Record, Source
+from sojourn.simulation.statistics.source import SHARES, Grid, Record, Source
 from sojourn.simulation.statistics.tails import Tail
 from sojourn.simulation.streams import Clock
 from sojourn.systems.effort import Effort
@@ -35,6 +35,7 @@ _ENTRY_FEE = 1.05 * work.LIGHT_SECONDS
 _MOST_CELLS = 50_000
 _OF_STATIONS = (*range(q.FOUND), q.LEFT)
 _OF_REQUESTS = (q.PRESENT, q.WAIT, q.RESPONSE, q.FAILED, q.LEFT)
+_OUTCOMES = range(q.WAIT, q.FOUND)
 _MAIN = (q.PRESENT, q.QUEUED, q.WAIT, q.RESPONSE)
 _BY_CUSTOMERS = (q.FOUND, q.FOUND_QUEUED, q.LEFT, q.LEFT_QUEUED)
 
@@ -87,22 +88,13 @@ class Experiment(Source[Spot]):
     def is_random(self) -> bool:
         return any(law is None or law.variance for law in (*self.network.laws(), *self.script.gaps))
 
-    def place_of(self, part: Part | None) -> int:
-        """Parts that have the same figures share a place."""
-        stations, classes = len(self.network.stations), len(self.network.classes)
-        if part and part.group == "stations":
-            return part.place
-        if part and classes > 1:
-            return stations + part.place
-        return 0 if self.network.is_one_visit else stations + classes * (classes > 1)
-
     def is_station(self, place: int) -> bool:
         return place < len(self.network.stations)
 
     @cached_property
     def places(self) -> list[int]:
         classes = (Part("classes", place) for place in range(len(self.network.classes)))
-        return sorted({*range(len(self.network.stations)), *map(self.place_of, (None, *classes))})
+        return sorted({*range(len(self.network.stations)), *map(self.script.place_of, (None, *classes))})
 
     def never_waits(self, place: int) -> bool:
         return self.outlook.never_waits(place) and (
@@ -157,11 +149,16 @@ class Experiment(Source[Spot]):
                 (need, NAMED.get(need.name, NAMED.get(f"{need.name}.time"))) for need in self.effort.needs
             ]
             return [
-                gauge(self.place_of(need.part), quantity)
+                gauge(self.script.place_of(need.part), quantity)
                 for need, quantity in named
                 if need.distribution and quantity is not None
             ]
         return self._main(self.places) if self.effort.percentiles and len(self.script.networks) == 1 else []
+
+    @property
+    def _takes_counts(self) -> bool:
+        """Whether more than the fates of visits and requests is going to be asked for."""
+        return True
 
     def _main(self, places: Iterable[int]) -> list[int]:
         return [
@@ -181,6 +178,8 @@ class Experiment(Source[Spot]):
             for each in places
             for kind in (_OF_STATIONS if self.is_station(each) else _OF_REQUESTS)
         }
+        if quantity in _OUTCOMES and not self._takes_counts:
+            watch = {each: None for each in watch if each % QUANTITIES in _OUTCOMES}
         bins = [] if self.passes else [each for each in self._foreseen() if each in watch]
         if quantity in _BY_CUSTOMERS:
             bins += [gauge(place, each) for each in _BY_CUSTOMERS]
@@ -218,7 +217,7 @@ class Experiment(Source[Spot]):
     def record(self, subject: Subject, binned: bool = False) -> Record:
         if (subject, binned) not in self._records:
             spot, name = subject
-            index = gauge(spot.place, NAMED.get(name, q.PRESENT))
+            index = gauge(spot.place, NAMED.get(name, q.RESPONSE if name in SHARES else q.PRESENT))
             batches = self.pass_with(index, binned)
             if name in NAMED:
                 bins = partial(batches.bins, index, spot.row)

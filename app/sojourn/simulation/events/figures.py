@@ -62,7 +62,7 @@ class Figures(Solution):
     def __init__(self, experiment: Experiment, part: Part | None = None, row: int | None = None) -> None:
         self.experiment = experiment
         self.network, self.outlook = experiment.network, experiment.outlook
-        self.place, self.row = experiment.place_of(part), row
+        self.place, self.row = experiment.script.place_of(part), row
         self.station = self.network.stations[self.place] if experiment.is_station(self.place) else None
         #: The classes that it concerns.
         self.owners = [part.place] if part and part.group == "classes" else range(len(self.network.classes))

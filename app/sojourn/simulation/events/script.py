@@ -11,6 +11,7 @@ from sojourn.distributions.law import Law
 from sojourn.simulation.events.program import Program
 from sojourn.simulation.streams import Clock
 from sojourn.systems.network import Network, RequestClass
+from sojourn.systems.system import Part
 from sojourn.systems.timeline import Interval, Timeline
 
 #: Stands for infinitely many servers, or places.
@@ -50,6 +51,15 @@ class Script:
     @classmethod
     def steady(cls, network: Network) -> "Script":
         return cls(Timeline((Interval(math.inf, network),)))
+
+    def place_of(self, part: Part | None) -> int:
+        """Parts that have the same figures share a place."""
+        stations, classes = len(self.network.stations), len(self.network.classes)
+        if part and part.group == "stations":
+            return part.place
+        if part and classes > 1:
+            return stations + part.place
+        return 0 if self.network.is_one_visit else stations + classes * (classes > 1)
 
     @property
     def is_steady(self) -> bool:

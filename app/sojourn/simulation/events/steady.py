@@ -21,6 +21,7 @@ from sojourn.simulation.events.long_jobs import LongJobs
 from sojourn.simulation.events.outlook import Outlook
 from sojourn.simulation.events.quantities import Watch, gauge
 from sojourn.simulation.events.script import Script
+from sojourn.simulation.line.dynamics import variability
 from sojourn.simulation.statistics import precision
 from sojourn.simulation.statistics.estimator import Estimator
 from sojourn.simulation.statistics.source import Controlled, Record
@@ -112,7 +113,9 @@ class SteadyExperiment(Experiment):
     def candidates(self, subject: Subject) -> list[Estimator]:
         if not self.record(subject, True).sums[:, 0].all():
             return [self.estimator(subject, "not")]
-        return [self.estimator(subject, "gently"), self.estimator(subject, "fully")]
+        both = [self.estimator(subject, "gently"), self.estimator(subject, "fully")]
+        # Without very long jobs, no few batches can sway the controls that grow with the backlog.
+        return both[1:] if max(map(variability, self.network.laws())) <= 2 else both
 
     def _plan(self, watch: Watch) -> int:
         """Sets the warm-up and the batch, and returns how many batches come before the first look."""
@@ -230,5 +233,5 @@ class SteadyExperiment(Experiment):
         return [
             self.network.names(part.group)[part.place]
             for part in parts
-            if not self.observes((Spot(self.place_of(part)), "response_time"))
+            if not self.observes((Spot(self.script.place_of(part)), "response_time"))
         ]

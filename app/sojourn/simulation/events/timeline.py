@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from sojourn.simulation.events.batches import Batches
     from sojourn.simulation.events.engine import Engine
 
-_MOST_BATCHES = 40
+_FEWEST_BATCHES, _MOST_BATCHES = 10, 40
 # What is left of an empty start after a warm-up is about e to the minus this.
 _WARM_UP_MEMORIES = 7
 
@@ -85,9 +85,7 @@ class _Days(Experiment):
     def _settle(self, engine: "Engine") -> None:
         """Repeats a cycle until it has forgotten its empty start, or shows an endless backlog."""
         history, days = History(engine), 0
-        length = sum(interval.duration for interval in self.script.timeline.intervals)
-        average = self._average_network(length)
-        least = _WARM_UP_MEMORIES * Outlook(average).memory_time / length if average.joining_rate else 0.0
+        least = min(_WARM_UP_MEMORIES * self._cycle_memory, 10 * self.days)
         engine.intervals["streams"] = len(self.script.program.laws)
         step = max(math.ceil(least / 8), 1)
         while days < least or not history.has_levelled():
@@ -101,19 +99,33 @@ class _Days(Experiment):
         engine.intervals["streams"] = 0
         engine.forget()
 
-    def _average_network(self, length: float) -> Network:
-        shares = np.array([interval.duration / length for interval in self.script.timeline.intervals])
-        sizes = np.array(self.script.settings()).reshape(len(shares), -1, 3)
-        servers = np.ceil(shares @ (sizes[:, :, 0] * sizes[:, :, 1]) / sizes[0, :, 1]).astype(int).tolist()
+    @cached_property
+    def _cycle_memory(self) -> float:
+        """In days: that of a steady network with the cycle's mean traffic and mean speed."""
+        timeline, network = self.script.timeline, self.network
+        shares = np.array([interval.duration / timeline.duration for interval in timeline.intervals])
+        servers, replicas, scales = np.array(self.script.settings()).reshape(len(shares), -1, 3).T
+        speeds = np.maximum(servers * replicas / scales @ shares / replicas[:, 0], 1e-9)
         stations = tuple(
-            each if each.servers is None else replace(each, servers=max(count, 1))
-            for each, count in zip(self.network.stations, servers, strict=True)
+            each if each.servers is None else replace(each, servers=math.ceil(speed))
+            for each, speed in zip(network.stations, speeds.tolist(), strict=True)
         )
-        classes = tuple(
-            replace(each, arrival_rate=each.arrival_rate * pace, interarrival=None)
-            for each, pace in zip(self.script.classes, (shares @ self.script.paces).tolist(), strict=True)
-        )
-        return Network(stations, classes)
+
+        def average(traffic: float) -> Network:
+            classes = zip(self.script.classes, (traffic * shares @ self.script.paces).tolist(), strict=True)
+            return Network(
+                stations,
+                tuple(
+                    replace(each, arrival_rate=each.arrival_rate * pace, interarrival=None)
+                    for each, pace in classes
+                ),
+            )
+
+        # Servers are whole, so the traffic is rounded up with those of the busiest station.
+        rounding = np.ceil(speeds) / speeds
+        busiest = np.argmax(rounding * [pool.utilization for pool in average(1.0).pools()])
+        steady = average(float(rounding[busiest]))
+        return Outlook(steady).memory_time / timeline.duration if steady.joining_rate else 0.0
 
     def _run(self, watch: Watch) -> None:
         from sojourn.simulation.events.batches import Batches
@@ -123,19 +135,21 @@ class _Days(Experiment):
         engine = Engine(self._warmed or self.script, self.effort.seed, watch, warm_up=bool(self._warmed))
         if cyclic:
             self._settle(engine)
-        batches, before, count = (
-            Batches(engine, watch),
-            int(engine.world["days"]),
-            min(self.days, _MOST_BATCHES),
+        memory = self._cycle_memory if cyclic else 0.0
+        count = min(
+            self.days,
+            _MOST_BATCHES,
+            max(int(self.days / (MEMORIES_A_BATCH * memory + 1e-9)), _FEWEST_BATCHES),
         )
+        batches, before = Batches(engine, watch), int(engine.world["days"])
         for batch in range(count):
             engine.advance(days=before + (batch + 1) * self.days // count)
             batches.close_one()
         batches.finish()
         if cyclic and not self.passes:
             counts = [each for each in watch if each % q.QUANTITIES == q.PRESENT]
-            memory = max(memory_in_batches(batches.sums(each, None), batches.origin(each)) for each in counts)
-            self.widening = math.sqrt(max(MEMORIES_A_BATCH * memory, 1.0))
+            shown = max(memory_in_batches(batches.sums(each, None), batches.origin(each)) for each in counts)
+            self.widening = math.sqrt(max(MEMORIES_A_BATCH * max(shown, memory * count / self.days), 1.0))
         self.passes.append(batches)
 
     def _record(self, spot: Spot, tally: Gathered, batches: "Batches") -> Record:
@@ -161,6 +175,12 @@ class _Days(Experiment):
 
     def candidates(self, subject: Subject) -> list[Estimator]:
         return [self._estimator]
+
+    @property
+    def _takes_counts(self) -> bool:
+        timeline, names = self.script.timeline, [need.name for need in self.effort.needs]
+        fates = all(name.endswith("_time") or name.startswith("probability_of_") for name in names)
+        return not (names and fates) or timeline.start == "cyclic" or timeline.autoscaler is not None
 
     def _requests(self) -> float:
         return self.days * self._one_day

@@ -1,23 +1,17 @@
-"""Frames, those that are ready to act, and the binary heap of timers. A frame has one timer at most."""
+"""Frames, those that are ready to act, and their timers.
+
+The timers are a tournament: each frame has a leaf, and each node above holds the earlier of its two. The way
+up from a leaf is known beforehand, so unlike a heap's it leaves the processor nothing to guess.
+"""
 
 import numpy as np
 
-from sojourn import limits
-from sojourn.simulation.events.kernel.state import (
-    FREE,
-    NOBODY,
-    READY,
-    Frame,
-    Timer,
-    World,
-    frame_at,
-    timer_at,
-)
-from sojourn.simulation.events.kernel.tables import routine, snippet
+from sojourn.simulation.events.kernel.state import FREE, NOBODY, READY, Frame, World, frame_at, timer_at
+from sojourn.simulation.events.kernel.tables import pick, routine, snippet
 
-RANK_SHIFT = 56
-#: No action takes more frames than this.
-SPARE_FRAMES = limits.BRANCHES + 2
+#: The `due` of a timer that is not set.
+UNSET = 2**63 - 2
+FRAME_BITS, RANK_SHIFT = 22, 60
 
 
 @snippet
@@ -29,7 +23,7 @@ def new_frame(world: World) -> Frame:
         frame = frame_at(world, world.used)
         frame.index = world.used
         world.used += 1
-        world.needs_help |= world.used + SPARE_FRAMES > world.room
+        world.needs_help |= world.used + world.spare > world.room
     world.alive += 1
     return frame
 
@@ -53,73 +47,50 @@ def go_to(world: World, frame: Frame, node: int) -> None:
 
 
 @snippet
-def _is_before(timer: Timer, due: float, order: int) -> bool:
-    return (timer.due < due) | ((timer.due == due) & (timer.order < order))
+def to_bits(time: float) -> int:
+    """Times are never negative, so their bits are in the same order, and compare faster."""
+    return int(np.float64(time).view(np.int64))
 
 
 @snippet
-def _put(world: World, place: int, due: float, order: int, frame: int) -> None:
-    timer = timer_at(world, place)
-    timer.due, timer.order, timer.frame = due, order, frame
-    frame_at(world, frame).timer = place
+def from_bits(bits: int) -> float:
+    return float(np.int64(bits).view(np.float64))
 
 
-@snippet
-def _rise(world: World, place: int, due: float, order: int, frame: int) -> None:
-    """The heap starts at 1, and the timer at 0 is before all others."""
-    parent = timer_at(world, place >> 1)
-    while not _is_before(parent, due, order):
-        _put(world, place, parent.due, parent.order, parent.frame)
+@routine
+def _replay(world: World, frame: Frame, due: int, order: int) -> None:
+    place = world.room + frame.index
+    while place:
+        timer, rival = timer_at(world, place), timer_at(world, place ^ 1)
+        timer.due, timer.order = due, order
+        loses = rival.due < due + (rival.order < order)
+        due, order = pick(loses, rival.due, due), pick(loses, rival.order, order)
         place >>= 1
-        parent = timer_at(world, place >> 1)
-    _put(world, place, due, order, frame)
 
 
 @snippet
-def _earlier_child(world: World, place: int) -> int:
-    first, second = timer_at(world, 2 * place), timer_at(world, 2 * place + 1)
-    return 2 * place + ((2 * place < world.timer_count) & _is_before(second, first.due, first.order))
-
-
-@routine
 def set_timer(world: World, frame: Frame, delay: float, rank: int) -> None:
-    world.sequence += 1
-    due, order = world.now + (np.rint(delay) if world.whole else delay), (rank << RANK_SHIFT) + world.sequence
-    if not world.vacant:
-        world.timer_count += 1
-        _rise(world, world.timer_count, due, order, frame.index)
-        return
-    world.vacant, place = False, 1
-    while 2 * place <= world.timer_count:
-        child = _earlier_child(world, place)
-        timer = timer_at(world, child)
-        if not _is_before(timer, due, order):
-            break
-        _put(world, place, timer.due, timer.order, timer.frame)
-        place = child
-    _put(world, place, due, order, frame.index)
+    world.sequence += 1 << FRAME_BITS
+    due = world.now + (np.rint(delay) if world.whole else delay)
+    _replay(world, frame, to_bits(due), (rank << RANK_SHIFT) + world.sequence + frame.index)
 
 
-@routine
-def remove_timer(world: World, place: int) -> None:
-    count = world.timer_count = world.timer_count - 1
-    if place <= count:
-        # The gap sinks to a leaf, without a branch to mispredict, and the last timer rises from there.
-        while 2 * place <= count:
-            child = _earlier_child(world, place)
-            timer = timer_at(world, child)
-            _put(world, place, timer.due, timer.order, timer.frame)
-            place = child
-        last = timer_at(world, count + 1)
-        _rise(world, place, last.due, last.order, last.frame)
+@snippet
+def stop_timer(world: World, frame: Frame) -> None:
+    _replay(world, frame, UNSET, 0)
 
 
-@routine
-def clear_timer(world: World, frame: Frame) -> float:
-    """Returns the time that it had left, or 0 if there was none."""
-    place = frame.timer + 0
-    if place == 0:
-        return 0.0
-    left, frame.timer = timer_at(world, place).due - world.now, 0
-    remove_timer(world, place)
-    return left
+@snippet
+def has_timer(world: World, frame: Frame) -> bool:
+    return timer_at(world, world.room + frame.index).due != UNSET
+
+
+@snippet
+def time_left(world: World, frame: Frame) -> float:
+    return from_bits(timer_at(world, world.room + frame.index).due) - world.now
+
+
+@snippet
+def clear_timer(world: World, frame: Frame) -> None:
+    if has_timer(world, frame):
+        stop_timer(world, frame)

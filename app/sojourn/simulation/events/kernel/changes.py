@@ -2,7 +2,14 @@
 
 import math
 
-from sojourn.simulation.events.kernel.agenda import clear_timer, set_timer
+from sojourn.simulation.events.kernel.agenda import (
+    UNSET,
+    clear_timer,
+    from_bits,
+    set_timer,
+    time_left,
+    to_bits,
+)
 from sojourn.simulation.events.kernel.balancers import LEAST_CONNECTIONS, resize_ranking
 from sojourn.simulation.events.kernel.meters import bring_up, gauge_of, shift
 from sojourn.simulation.events.kernel.requests import new_gap, repace
@@ -57,8 +64,11 @@ def rebase(world: World) -> None:
     """Makes now the origin of time, so that a short service is not lost in the rounding of a long run."""
     now = world.now
     bring_all_up(world, 0.0)
-    for place in range(1, world.timer_count + 1):
-        timer_at(world, place).due -= now
+    for place in range(1, 2 * world.room):
+        timer = timer_at(world, place)
+        if timer.due != UNSET:
+            timer.due = to_bits(from_bits(timer.due) - now)
+    world.actions += world.room >> 4
     for index in range(world.used if world.alive else 0):
         frame = frame_at(world, index)
         frame.born, frame.arrived, frame.since = frame.born - now, frame.arrived - now, frame.since - now
@@ -98,7 +108,7 @@ def _rescale(world: World, station: Station, scale: float) -> None:
         if WAITING <= frame.state <= SHARING and node_at(world, frame.node).station == station.place:
             frame.work *= factor
             if frame.state == SERVED:
-                set_timer(world, frame, clear_timer(world, frame) * factor, COMPLETION)
+                set_timer(world, frame, time_left(world, frame) * factor, COMPLETION)
             elif frame.state == SHARING:
                 replica = replica_at(world, frame.replica)
                 catch_up(world, station, replica)
@@ -176,7 +186,6 @@ def _enter(world: World, index: int) -> None:
         source = source_at(world, number)
         pace, source.pace = source.pace, pace_at(world, index * world.source_count + number).value
         if fresh or (redraws and source.memoryless):
-            clear_timer(world, frame_at(world, number + 1))
             new_gap(world, number)
         elif pace != source.pace:
             repace(world, number)

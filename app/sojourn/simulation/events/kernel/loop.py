@@ -9,7 +9,14 @@ import numba
 
 from sojourn.numerics.compiled import compiled
 from sojourn.simulation.events.kernel import changes
-from sojourn.simulation.events.kernel.agenda import RANK_SHIFT, SPARE_FRAMES, remove_timer
+from sojourn.simulation.events.kernel.agenda import (
+    FRAME_BITS,
+    RANK_SHIFT,
+    UNSET,
+    from_bits,
+    stop_timer,
+    to_bits,
+)
 from sojourn.simulation.events.kernel.requests import act, new_gap, new_request, repace, wake
 from sojourn.simulation.events.kernel.state import (
     COMPLETION,
@@ -31,33 +38,30 @@ DONE, PAUSED, STUCK = range(3)
 @snippet
 def _fire(world: World) -> None:
     timer = timer_at(world, 1)
-    frame, world.now = frame_at(world, timer.frame), timer.due
+    frame, world.now = frame_at(world, timer.order & ((1 << FRAME_BITS) - 1)), from_bits(timer.due)
     # Moving the origin touches every frame, so it waits until as many actions have paid for that.
     if world.now > world.horizon and (not world.alive or world.actions - world.rebased_at > world.used):
         changes.rebase(world)
-    # Most events set a timer, which can take the place of their own.
-    frame.timer, world.vacant = 0, True
-    if frame.state < SOURCE:
-        wake(world, frame)
-    elif frame.state == SOURCE:
+    if frame.state == SOURCE:
         world.arrivals += 1
         new_request(world, frame.source, False)
         new_gap(world, frame.source)
+        return
+    stop_timer(world, frame)
+    if frame.state < SOURCE:
+        wake(world, frame)
     elif frame.state == INTERVAL:
         changes.end_interval(world)
     elif frame.state == DECISION:
         changes.decide(world)
     else:
         changes.launch(world)
-    if world.vacant:
-        world.vacant = False
-        remove_timer(world, 1)
 
 
 @snippet
 def _completes_now(world: World) -> bool:
     timer = timer_at(world, 1)
-    return timer.due == world.now and world.timer_count > 0 and timer.order >> RANK_SHIFT == COMPLETION
+    return timer.due == to_bits(world.now) and timer.order >> RANK_SHIFT == COMPLETION
 
 
 @routine
@@ -75,7 +79,7 @@ def _run(world: World) -> int:
             world.backlog -= 1
             new_request(world, 0, True)
             repace(world, 0)
-        elif world.timer_count:
+        elif timer_at(world, 1).due != UNSET:
             _fire(world)
         elif world.interval < 0:
             changes.begin_day(world)
@@ -91,7 +95,7 @@ def _compile() -> Callable[[Any], int]:
     folder = Path(__file__).parent
     files = [*sorted(folder.glob("*.py")), folder.parent / "program.py", folder.parent / "quantities.py"]
     sources = hashlib.sha256(b"".join(map(Path.read_bytes, files))).digest()
-    version = int.from_bytes(sources[:7]) + SPARE_FRAMES
+    version = int.from_bytes(sources[:7])
 
     def advance(world: Any) -> int:
         return _run(world[0]) if version else DONE

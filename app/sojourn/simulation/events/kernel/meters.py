@@ -80,7 +80,8 @@ def bring_up(world: World, gauge: Gauge) -> None:
 
 @snippet
 def shift(world: World, place: int, quantity: int, change: int) -> None:
-    if change:
-        gauge = gauge_of(world, place, quantity)
+    gauge = gauge_of(world, place, quantity)
+    # Whether there is a change is hard to predict, and it is cheaper not to ask unless someone watches.
+    if gauge.column < 0 or change:
         bring_up(world, gauge)
         gauge.level += change

@@ -6,7 +6,16 @@ their end. A child that nobody waits for any longer is cut loose, and runs on.
 
 import math
 
-from sojourn.simulation.events.kernel.agenda import clear_timer, free_frame, go_to, new_frame, set_timer
+from sojourn.simulation.events.kernel.agenda import (
+    clear_timer,
+    free_frame,
+    go_to,
+    has_timer,
+    new_frame,
+    set_timer,
+    stop_timer,
+    time_left,
+)
 from sojourn.simulation.events.kernel.meters import add_to_controls, draw, gauge_of, note, shift
 from sojourn.simulation.events.kernel.state import (
     ARRIVAL,
@@ -38,15 +47,25 @@ from sojourn.simulation.events.program import BRANCH, DELAY, FAILURE, FORK, SUCC
 from sojourn.simulation.events.quantities import ABANDONED, FAILED, LEFT, PRESENT, RESPONSE, WAIT
 
 
+@snippet
+def _await_arrival(world: World, index: int) -> None:
+    source, frame = source_at(world, index), frame_at(world, index + 1)
+    speed = source.pace * (source.thinking if source.closed else 1)
+    if speed != source.speed:
+        source.speed, source.stretch = speed, 1 / speed
+    if speed > 0:
+        set_timer(world, frame, source.left * source.stretch, ARRIVAL)
+    else:
+        stop_timer(world, frame)
+
+
 @routine
 def repace(world: World, index: int) -> None:
     """Sets a source's timer for what is left of its gap, at the speed that it has now."""
     source, frame = source_at(world, index), frame_at(world, index + 1)
-    if frame.timer:
-        source.left = clear_timer(world, frame) * source.speed
-    source.speed = source.pace * (source.thinking if source.closed else 1)
-    if source.speed > 0:
-        set_timer(world, frame, source.left / source.speed, ARRIVAL)
+    if has_timer(world, frame):
+        source.left = time_left(world, frame) * source.speed
+    _await_arrival(world, index)
 
 
 @routine
@@ -54,13 +73,7 @@ def new_gap(world: World, index: int) -> None:
     source = source_at(world, index)
     source.left = draw(world, source.stream)
     add_to_controls(world, world.first_of_gaps + index, source.left - source.mean_gap, True)
-    repace(world, index)
-
-
-@snippet
-def _whole(world: World) -> int:
-    """The place of all requests together."""
-    return world.station_count + world.source_count
+    _await_arrival(world, index)
 
 
 @routine
@@ -69,8 +82,10 @@ def new_request(world: World, index: int, silent: bool) -> None:
     frame.parent, frame.source, frame.silent, frame.born = USER, index, silent, world.now
     frame.row = world.no_row if silent else world.row
     source.thinking -= source.closed
-    shift(world, source.place, PRESENT, 1)
-    shift(world, _whole(world), PRESENT, 1)
+    if source.place >= 0:
+        shift(world, source.place, PRESENT, 1)
+    if world.everyone >= 0:
+        shift(world, world.everyone, PRESENT, 1)
     go_to(world, frame, source.entry)
 
 
@@ -88,8 +103,10 @@ def _count_request(world: World, place: int, frame: Frame) -> None:
 
 @snippet
 def _end_request(world: World, source: Source, frame: Frame) -> None:
-    _count_request(world, source.place, frame)
-    _count_request(world, _whole(world), frame)
+    if source.place >= 0:
+        _count_request(world, source.place, frame)
+    if world.everyone >= 0:
+        _count_request(world, world.everyone, frame)
     if source.closed:
         source.thinking += 1
         repace(world, frame.source)

@@ -27,8 +27,6 @@ class Frame:
     child: Index
     elder: Index
     younger: Index
-    #: Its place in the agenda, or 0.
-    timer: Index
     #: Links of the line that it stands in.
     before: Index
     after: Index
@@ -54,10 +52,10 @@ class Frame:
 
 
 class Timer:
-    due: float
-    #: The rank, and then the order of setting.
+    #: The bits of a time.
+    due: int
+    #: The rank, the order of setting, and the frame, from the highest bits to the lowest.
     order: int
-    frame: int
 
 
 class Node:
@@ -92,6 +90,7 @@ class Source:
 
     entry: int
     stream: int
+    #: -1 if another place has the same figures.
     place: int
     #: 0 is served first.
     urgency: int
@@ -101,6 +100,8 @@ class Source:
     #: Gaps pass at `pace` times their drawn speed; in a closed class, times the number who think.
     pace: float
     speed: float
+    #: 1 / speed.
+    stretch: float
     #: What is left of the gap, while `speed` is 0.
     left: float
     mean_gap: float
@@ -278,6 +279,8 @@ class World:
     first_of_arms: int
     first_of_gaps: int
     columns: int
+    #: The place of all requests together, or -1 if another has the same figures.
+    everyone: int
     #: The row for what belongs to no interval.
     no_row: int
     initial_number: int
@@ -294,11 +297,10 @@ class World:
     used: int
     alive: int
     free: int
+    #: No action takes more frames than this.
+    spare: int
     first_ready: int
     last_ready: int
-    timer_count: int
-    #: Whether the first timer has run out, and its place is yet to be filled.
-    vacant: bool
     sequence: int
     #: -1 between days.
     interval: int

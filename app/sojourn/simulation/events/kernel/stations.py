@@ -6,7 +6,7 @@ and minus that while a frame is served, so that the root of `serving` is the fir
 """
 
 from sojourn.simulation.events.kernel import lines
-from sojourn.simulation.events.kernel.agenda import clear_timer, set_timer
+from sojourn.simulation.events.kernel.agenda import clear_timer, has_timer, set_timer, stop_timer, time_left
 from sojourn.simulation.events.kernel.balancers import LEAST_CONNECTIONS, choose, rerank
 from sojourn.simulation.events.kernel.meters import add_to_controls, draw, gauge_of, note, shift
 from sojourn.simulation.events.kernel.state import (
@@ -99,9 +99,9 @@ def _start(world: World, station: Station, replica: Replica, frame: Frame) -> No
 def interrupt(world: World, station: Station, frame: Frame) -> None:
     """Ends the frame's wait or its work. It stays present, and keeps its server if it has one."""
     replica = replica_at(world, frame.replica)
-    if frame.timer:
-        left = clear_timer(world, frame)
-        frame.work = left if frame.state == SERVED else frame.work
+    if has_timer(world, frame):
+        frame.work = time_left(world, frame) if frame.state == SERVED else frame.work
+        stop_timer(world, frame)
     if frame.state == WAITING:
         frame.waited += world.now - frame.since
         if station.discipline == FCFS:

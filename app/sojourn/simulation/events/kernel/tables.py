@@ -67,6 +67,19 @@ def snippet(function: Function) -> Function:
     return _part(function, inline=True)
 
 
+def _typed_pick(_: Any, condition: Any, one: Any, other: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        choice = builder.select(*arguments)
+        choice.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return choice
+
+    return numba.int64(numba.boolean, numba.int64, numba.int64), generate
+
+
+#: `one if condition else other`, without a branch.
+pick = cast(Callable[[bool, int, int], int], intrinsic(_typed_pick))
+
+
 def rows(record: type[Row], table: str) -> Callable[[Any, int], Row]:
     """The compiled function from the world and an index to that row. `table` is the address's field."""
     row, size = numba.from_dtype(layout(cast(type, record))), layout(cast(type, record)).itemsize
