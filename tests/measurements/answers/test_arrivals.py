@@ -117,3 +117,7 @@ def test_independent_gaps_of_any_law_are_not_bursty(size):
         assert find_bursts(random.exponential(size=size)) is None
         assert find_bursts(random.lognormal(sigma=2, size=size)) is None
         assert find_bursts(random.uniform(size=size)) is None
+
+
+def test_a_last_timestamp_that_stops_after_its_date_is_no_midnight():
+    assert gaps("time\n2024-03-01 09:00:00\n2024-03-01 09:00:04\n2024-03-01") == [4]

@@ -196,3 +196,22 @@ def test_counters_that_were_added_up_are_no_rates():
 def test_lifetimes_and_other_metrics_bounds_do_not_matter():
     others = 'cx_length_seconds_bucket{le="+Inf"} 3\ntemperature_bucket{le="-5"} 1\n'
     assert read(others + READS)["column"] == "latency_seconds"
+
+
+def test_added_counters_that_restart_or_stand_still():
+    def added(*totals):
+        values = [[time, str(total)] for time, total in enumerate(totals)]
+        return read(reply("matrix", [{"metric": {"le": le}, "values": values} for le in ("0.1", "+Inf")]))
+
+    assert added(2000, 2100, 30, 130)["count"] == 200
+    assert "rates_assumed" in warnings(added(2000, 2000))
+
+
+@pytest.mark.parametrize(
+    "end", ["a_seconds_buc", 'a_seconds_bucket{h="b",le="+I', 'a_seconds_bucket{h="b",le="+Inf"} 9']
+)
+def test_a_label_set_that_is_cut_short_is_left_out(end):
+    lines = [f'a_seconds_bucket{{h="{h}",le="{le}"}} 50' for h, le in (("a", 1), ("a", "+Inf"), ("b", 1))]
+    answer = read("\n".join([*lines, end]))
+    assert answer["count"] == 50
+    assert "cut short" in warnings(answer)["rows_skipped"]

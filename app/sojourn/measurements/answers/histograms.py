@@ -33,7 +33,7 @@ _NO_REQUESTS = re.compile(
 def describe_series(series: Series, reading: Reading) -> dict[str, Any]:
     metric = _chosen_metric(series, reading)
     label_sets = series.metrics[metric]
-    if series.is_cut_short and series.last[0] == metric and len(label_sets) > 1:
+    if series.may_be_cut and series.last[0] == metric and _is_unfinished(series.last[1], label_sets):
         reading.skip(
             "of a series that is cut short", title_of(*series.last), len(label_sets.pop(series.last[1]))
         )
@@ -61,6 +61,17 @@ def describe_series(series: Series, reading: Reading) -> dict[str, Any]:
     mean = float(seconds(total_time / count)) if total_time is not None and count else None
     buckets = dict(zip(seconds(edges).tolist(), map(totals.__getitem__, edges), strict=True))
     return describe_buckets(buckets | {math.inf: count}, mean, reading)
+
+
+def _is_unfinished(labels: LabelSet, label_sets: dict[LabelSet, dict[float, Snapshot]]) -> bool:
+    """It has fewer lines than the label set before it, or the last digits of its total are missing."""
+    last = label_sets[labels][0]
+    other = next((each[0] for key, each in reversed(label_sets.items()) if key != labels), None)
+    if other is None:
+        return False
+    counts = list(last.buckets.values())
+    is_shorter = len(last.totals) < len(other.totals) or len(counts) < len(other.buckets)
+    return is_shorter or (bool(counts) and counts[-1] < max(counts))
 
 
 def _rough_mean(counts: Counts) -> float:
@@ -167,6 +178,12 @@ def _observed(
         }
     else:
         steps = {labels: list(history.values()) for labels, history in histories.items()}
+        if is_range and not metric and _are_whole(list(steps.values())):
+            reading.warn(
+                "rates_assumed",
+                "The reply's whole numbers do not rise as counters do, so its steps were added up as rates. "
+                "If they are counters, put rate() or increase() inside the sum.",
+            )
     observed = {labels: _added(parts) for labels, parts in steps.items() if parts}
     if any(part.keys() - observed[labels].keys() - {"sum"} for labels in steps for part in steps[labels]):
         _warn_of_different_buckets(reading)
@@ -182,14 +199,23 @@ def _added(parts: list[Counts]) -> Counts:
     return {key: math.fsum(part[key] for part in parts) for key in set(parts[0]).intersection(*parts)}
 
 
+def _are_whole(histories: list[list[Counts]]) -> bool:
+    counts = (
+        count for history in histories for each in history for key, count in each.items() if key != "sum"
+    )
+    return not any(count % 1 for count in counts)
+
+
 def _are_counters(histories: list[list[Counts]]) -> bool:
     """`sum by (le)` drops the name of raw counters too. They are whole, and fall only at a restart."""
-    if any(
-        count % 1 for history in histories for each in history for key, count in each.items() if key != "sum"
-    ):
+    if not _are_whole(histories):
         return False
-    steps = np.concatenate([np.diff([each[math.inf] for each in history]) for history in histories])
-    return bool(np.sum(steps > 0) > 3 * np.sum(steps < 0))
+    totals = [np.array([each[math.inf] for each in history]) for history in histories]
+    steps = np.concatenate([np.diff(each) for each in totals])
+    rises, falls = steps[steps > 0], -steps[steps < 0]
+    # A restart takes off far more than a step adds, where a rate falls by as much as it rises.
+    are_restarts = rises.size >= falls.size > 0 and falls.min() > 5 * np.median(rises)
+    return bool(rises.size > 3 * falls.size or are_restarts)
 
 
 def _warn_of_late_series(histories: dict[LabelSet, dict[float, Counts]], reading: Reading) -> None:

@@ -24,8 +24,8 @@ from sojourn.units import NANOSECONDS, format_time
 
 # A pause between two tests shows as well in so many rows as in all.
 _ROWS_FOR_RUNS = 20_000
-_SHORTEST_PAUSE = 15.0
-_SURE_PAUSE = 900.0
+_SHORTEST_PAUSE = 10.0
+_SURE_PAUSE = 130.0
 
 
 @dataclass(frozen=True)
@@ -259,7 +259,7 @@ def _warn_of_runs(table: Table, selection: Selection, clock: int, longest: float
         if is_pause.any():
             reading.warn(
                 "several_runs",
-                f"The file seems to hold {is_pause.sum() + 1} tests, with a pause of up to "
+                "The file seems to hold several tests, with a pause of up to "
                 f"{format_time(gaps.max(), 's')} between them, and all were pooled. Keep each test in a "
                 "file of its own; `jmeter -l` appends unless `-f` is given.",
             )

@@ -83,6 +83,7 @@ def _sample(line: str) -> tuple[str, dict[str, str], float] | None:
 
 def _exposed(text: Text, reading: Reading) -> Series:
     series = Series("prometheus")
+    series.may_be_cut = not text.ends_a_line
     for number, line in enumerate(text.lines(), 1):
         if line.lstrip().startswith("#") or not _PART_OF_A_HISTOGRAM.search(line):
             continue
@@ -90,7 +91,6 @@ def _exposed(text: Text, reading: Reading) -> Series:
         sample = _sample(line)
         if not sample and number > text.line_count > 0:
             reading.skip("cut short", f"line {number}")
-            series.is_cut_short = True
             break
         if not sample:
             # Leaving out a bucket or a sum would change the histogram, so this is no row to skip.

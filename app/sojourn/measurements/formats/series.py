@@ -33,7 +33,7 @@ class Series:
         self.histograms: dict[str, None] = {}
         self.summaries: dict[str, None] = {}
         #: Whether the file stops within a line, and the label set that came last.
-        self.is_cut_short = False
+        self.may_be_cut = False
         self.last: tuple[str, LabelSet] = ("", ())
         self._size = 0
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from sojourn import limits
 from sojourn.errors import InvalidRequest, LimitExceeded
-from sojourn.measurements.cells import names
+from sojourn.measurements.cells import dates, names
 from sojourn.measurements.reading import Reading, choose, fold, quoted
 from sojourn.measurements.tables.headers import Row, find_header
 from sojourn.measurements.tables.table import SAMPLE_ROWS, Table, batched
@@ -119,12 +119,18 @@ def _picked(
         if len(held) > _SUMMARY_ROWS:
             line, row = held.popleft()
             yield line, pick(row)
-    if not text.ends_a_line and len(held) > 1 and short_line > text.line_count:
+    if not text.ends_a_line and len(held) > 1 and (short_line > text.line_count or _lacks_its_time(held)):
         reading.skip("cut short", f"line {held.pop()[0]}")
     while sample and len(held) > 1 and _is_summary(held[-1][1], [*sample, *(row for _, row in held)]):
         reading.skip("of totals", f"line {held.pop()[0]}")
     for line, row in held:
         yield line, pick(row)
+
+
+def _lacks_its_time(rows: deque[tuple[int, list[str]]]) -> bool:
+    """The last row ends in a date, and the one before in a date and a time."""
+    before, last = rows[-2][1][-1], rows[-1][1][-1]
+    return dates.is_day(last) and dates.is_moment(before) and not dates.is_day(before)
 
 
 def _is_summary(row: list[str], others: list[list[str]]) -> bool:
