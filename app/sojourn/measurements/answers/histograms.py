@@ -214,7 +214,7 @@ def _are_counters(histories: list[list[Counts]]) -> bool:
     steps = np.concatenate([np.diff(each) for each in totals])
     rises, falls = steps[steps > 0], -steps[steps < 0]
     # A restart takes off far more than a step adds, where a rate falls by as much as it rises.
-    are_restarts = rises.size >= falls.size > 0 and falls.min() > 5 * np.median(rises)
+    are_restarts = rises.size > falls.size > 0 and falls.min() > 5 * np.median(rises)
     return bool(rises.size > 3 * falls.size or are_restarts)
 
 

@@ -207,7 +207,7 @@ def _instants(table: Table, selection: Selection, moments: Moments, reading: Rea
 def stamps_of(table: Table, moments: Moments | None, reading: Reading) -> Stamp | None:
     if reading.timestamps:
         return "start" if reading.timestamps == "start" else "end"
-    if moments and table.tool and moments.index == table.tool.timestamps:
+    if moments and table.tool and table.tool.stamps and moments.index == table.tool.timestamps:
         return table.tool.stamps
     return names.stamp_in(table.names[moments.index]) if moments else None
 

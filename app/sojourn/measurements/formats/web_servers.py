@@ -187,7 +187,9 @@ class AccessLog(RequestRows):
         found = keyed or with_units or [index for index in numeric if table.names[index].isdigit()]
         if found and not (reading.column or reading.wants_timestamps):
             self._require_certainty(table, found, bool(keyed or with_units), found[-1] == last, reading)
-        return self.described(with_path(table), durations=found[-1] if found else None)
+        # Apache's %{usec}t is finer than the time in brackets.
+        finer = next(({"timestamps": index} for index in free if held[index] is Content.EPOCH), {})
+        return self.described(with_path(table), durations=found[-1] if found else None, **finer)
 
     def _require_certainty(
         self, table: Table, found: list[int], is_named: bool, is_last: bool, reading: Reading
