@@ -51,7 +51,7 @@ def cdf(rates, laws, preemptive, place, with_service, time, terms):
     own = (sigma - s) * preemptive + s * with_service
     star = star * (stars[place](own) if own.any() else 1)
     series = (star / s).real * (-1) ** np.arange(terms)
-    fading = stats.norm.sf(np.linspace(-7, 7, terms))
+    fading = stats.norm.sf(np.linspace(-9, 9, terms))
     return np.exp(11.5) / time * (series @ fading - series[0] / 2)
 
 

@@ -17,10 +17,10 @@ from tests.support import refusal
 
 SAMPLES = Empirical([0.1, 0.2, 0.25, 0.4, 0.55, 0.6, 0.8, 1.1, 1.3, 1.7, 2.35, 4.0])
 QUEUES = {
-    "gamma": ([0.2, 0.9, 0.1], [Gamma(0.4, 3.0), Gamma(3, 0.1), Gamma(2.5, 1.6)], 60),
-    "lognormal": ([0.4, 0.1], [lognormal(1.5), lognormal(0.7, 3.0)], 60),
-    "constant": ([0.5, 0.1], [Deterministic(1.0), Deterministic(2.5)], 4000),
-    "samples": ([0.3, 0.4], [SAMPLES, Uniform(0.5, 1.5)], 2000),
+    "gamma": ([0.2, 0.9, 0.1], [Gamma(0.4, 3.0), Gamma(3, 0.1), Gamma(2.5, 1.6)], 80),
+    "lognormal": ([0.4, 0.1], [lognormal(1.5), lognormal(0.7, 3.0)], 80),
+    "constant": ([0.5, 0.1], [Deterministic(1.0), Deterministic(2.5)], 3000),
+    "samples": ([0.3, 0.4], [SAMPLES, Uniform(0.5, 1.5)], 1500),
 }
 
 
@@ -33,7 +33,7 @@ def test_the_errors_of_the_times_hold(name, preemptive):
         for with_service, variable in enumerate([own.waiting_time(), own.response_time()]):
             curve = variable.curve(times)
             true = [cdf(rates, laws, preemptive, place, with_service, time, terms) for time in times]
-            assert (np.abs(curve.cdf - true) <= curve.error + 2e-8).all(), (place, with_service)
+            assert (np.abs(curve.cdf - true) <= curve.error + 2e-9).all(), (place, with_service)
             assert np.max(curve.error) < 1e-3
 
 
@@ -111,3 +111,9 @@ def test_a_simulation_agrees_with_shared_levels_and_replicas(discipline):
 def test_a_percentile_that_rounding_hides_is_refused():
     body = {"classes": [{"arrival_rate": 0.3, "service_time": checks.exponential(mean)} for mean in (1, 2)]}
     assert refusal("priority", "metrics", body | {"percentiles": [99.999999999]}).code == "limit_exceeded"
+
+
+def test_the_error_allows_for_a_ripple_that_a_rare_long_service_hides():
+    rates, laws = [0.33, 0.07], [Empirical([0.3, 40], [0.99, 0.01]), Deterministic(1.0)]
+    curve = solved(rates, laws, True).classes()[1].response_time().curve(np.array([221.15]))
+    assert abs(curve.cdf[0] - cdf(rates, laws, True, 1, True, 221.15, 40_000)) < curve.error[0] + 2e-10 < 1e-7

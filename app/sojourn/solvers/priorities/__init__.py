@@ -13,6 +13,7 @@ meanwhile, and by what arrives during that: a *delay cycle*, whose transform is 
     streams           merged arrivals: their transform anywhere in the right half-plane, and σ
     times             waiting and response times, by inverting those transforms
     interruptions     the atoms of those times under preemption
+    grain             the ripple that an inversion may miss
     counts            the numbers in system, from their generating functions
 """
 

@@ -23,7 +23,7 @@ from sojourn.errors import LimitExceeded
 from sojourn.numerics.arrays import Array
 from sojourn.numerics.laplace import MARGIN, Line
 from sojourn.numerics.series import Complex
-from sojourn.solvers.mg1.times.lattice_error import LatticeError, lattice_span
+from sojourn.solvers.priorities.grain import Grain, grain_of
 from sojourn.solvers.priorities.interruptions import interrupted_atoms
 from sojourn.solvers.priorities.levels import Level, RankedClass
 from sojourn.solvers.priorities.streams import Streams
@@ -64,6 +64,12 @@ class Frames:
 
     def __init__(self) -> None:
         self._frames: dict[tuple[int, int], Frame] = {}
+        self._grains: dict[Level, Grain | None] = {}
+
+    def grain(self, level: Level) -> Grain | None:
+        if level not in self._grains:
+            self._grains[level] = grain_of(level)
+        return self._grains[level]
 
     def to(self, end: float, cells: int) -> Frame:
         key = math.ceil(2 * math.log2(end)), cells
@@ -84,10 +90,9 @@ class Piece(NamedTuple):
     #: The transform of the rest.
     rest: Callable[[Frame], Complex]
     start: Start
-    #: From here on the rest may hold atoms, of this weight in all, and on a lattice of this step.
+    #: From here on the rest may hold atoms, of this weight in all.
     listed_to: float = math.inf
     missing: float = 0.0
-    span: float = 0.0
 
 
 def _start(service: Law, prompt: float, interruptions: float = 0.0) -> Start:
@@ -129,8 +134,7 @@ def interrupted(ranked: RankedClass, *, with_service: bool) -> Piece:
     if not with_service:
         undisturbed = weight * float(exact.cdf(np.zeros(1))[0])
         start = Start(0.0, undisturbed, 1 - undisturbed)
-    span = lattice_span(Empirical(level.above.law.atoms.points)) if atoms.missing else 0.0
-    return Piece(level, weight, exact, rest, start, atoms.listed_to, level.prompt * atoms.missing, span)
+    return Piece(level, weight, exact, rest, start, atoms.listed_to, level.prompt * atoms.missing)
 
 
 class PriorityTime(WindowedTime):
@@ -160,7 +164,7 @@ class PriorityTime(WindowedTime):
         groups = [streams for level in levels for streams in (level.above, level.own, level.blocking)]
         self.most_cells = 2**15 if all(streams.has_formula for streams in groups) else 2**11
         # Nearly constant work above makes steep rises, which are like jumps but are never listed.
-        steep = any(continuous for _, continuous in self._grainy)
+        steep = any(grain and grain.has_density for grain in map(frames.grain, levels))
         self.most_jumps = 1.0 if steep else sum(share * piece.missing for share, piece in self.pieces)
 
     @cached_property
@@ -183,24 +187,16 @@ class PriorityTime(WindowedTime):
         )
         return super().quantiles(percentiles)
 
-    @cached_property
-    def _grainy(self) -> list[tuple[Level, bool]]:
-        """The levels whose delay cycles keep the grain of the work above, and whether that has a density."""
-        levels = dict.fromkeys(piece.level for _, piece in self.pieces if piece.level.above.streams)
-        sharp = [level for level in levels if LatticeError(level.above.law, math.inf).sharpness > 1]
-        return [(level, bool(level.above.law.panel_edges.size)) for level in sharp]
-
     def _blurs(self, frame: Frame) -> Array:
         """For each stretch of the window, how far in time unseen jumps and kinks may move the cdf."""
         starts, blurs = np.arange(_STRETCHES + 1) * (frame.end / _STRETCHES), np.zeros((2, _STRETCHES + 1))
-        for level, continuous in self._grainy:
-            ripple, rate = LatticeError(level.above.law, frame.end), level.above.rate
-            blur = np.array([ripple.blur(rate * start, frame.width, fixed=False) for start in starts])
-            # Rare long services hide the grain of the short ones from that search.
-            blurs[1] = np.maximum(blurs[1], np.maximum(blur, 0.2 * min(frame.width, level.above.law.mean)))
-            for piece in (piece for _, piece in self.pieces if piece.level is level and level.interrupted):
-                unlisted = starts + starts[1] > piece.listed_to
-                blurs[0] = np.maximum(blurs[0], np.where(unlisted, blur + piece.span, blur * continuous))
+        for _, piece in self.pieces:
+            if grain := self.frames.grain(piece.level):
+                ripple = grain.blur(starts, frame.width)
+                if piece.level.interrupted:
+                    jumping = grain.has_density | (starts + starts[1] > piece.listed_to)
+                    blurs[0] = np.maximum(blurs[0], ripple * jumping)
+                blurs[1] = np.maximum(blurs[1], grain.smoothed(ripple, frame.width))
         return blurs
 
     def window(self, aim: Aim) -> Window:
@@ -218,10 +214,9 @@ class PriorityTime(WindowedTime):
             tail, slope, error = inverse(x / frame.width)
             slope *= (-1 if upper else 1) / frame.width
             error += rounding * np.exp(line.damping / frame.width * x) + upper * (x < 8 * frame.width)
-            if self._grainy:
+            if blurs.any():
                 jumps, kinks = blurs[:, (x * (_STRETCHES / frame.end)).astype(np.intp)] * np.abs(slope)
-                smaller = np.maximum(np.abs(np.minimum(tail, mass - tail)), kinks + 1e-300)
-                error += np.minimum(jumps, self.most_jumps) + kinks * kinks / smaller
+                error += np.minimum(jumps, self.most_jumps) + kinks
             tail += self.weight * (exact.sf(x) if upper else exact.cdf(x))
             return Estimate(tail, slope + self.weight * exact.pdf(np.maximum(x, 1e-290)), error)
 
