@@ -7,6 +7,7 @@ priorities/    classes that share servers in order of urgency
 networks/      replicas, stations in series, and product form
 timelines/     traffic and servers that change
 chains/        finite Markov chains
+renewal        what the solvers for renewal arrivals share
 no_traffic     queues that nobody joins
 """
 
@@ -21,8 +22,8 @@ QUEUE_SOLVERS = (
     "birth_death.finite_source",
     "birth_death.any_patience",
     "mg1.finite_room.solution",
-    "gmc",
-    "mdc",
-    "matrix_geometric",
-    "gg1",
+    "general.gmc",
+    "general.mdc",
+    "general.matrix_geometric",
+    "general.gg1",
 )

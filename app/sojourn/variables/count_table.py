@@ -40,7 +40,7 @@ class CountTable(RandomVariable):
 
     @cached_property
     def _cdf(self) -> Array:
-        return np.minimum(self.pmf.cumsum(), 1.0)
+        return np.minimum(np.cumsum(self.pmf), 1.0)
 
     @cached_property
     def _sf(self) -> Array:

@@ -10,9 +10,9 @@ from sojourn.distributions.law import Percentile
 from sojourn.distributions.pareto import Pareto
 from sojourn.distributions.piecewise import Uniform
 from sojourn.errors import LimitExceeded
-from sojourn.solvers import gg1, gmc, matrix_geometric
-from sojourn.solvers.gg1 import walk
-from sojourn.solvers.gg1.factorisation import Factorisation
+from sojourn.solvers.general import gg1, gmc, matrix_geometric
+from sojourn.solvers.general.gg1 import walk
+from sojourn.solvers.general.gg1.factorisation import Factorisation
 from sojourn.solvers.mg1 import unbounded as mg1
 from sojourn.systems.effort import Effort
 from sojourn.systems.queue import Queue

@@ -8,9 +8,9 @@ from sojourn.distributions.gamma import Gamma
 from sojourn.distributions.pareto import Pareto
 from sojourn.distributions.weibull import Weibull
 from sojourn.errors import LimitExceeded
-from sojourn.solvers import gmc, matrix_geometric
 from sojourn.solvers.birth_death import delay, finite
-from sojourn.solvers.gmc import unbounded
+from sojourn.solvers.general import gmc, matrix_geometric
+from sojourn.solvers.general.gmc import unbounded
 from sojourn.systems.effort import Effort
 from sojourn.systems.queue import Queue
 from tests.solvers.general.checks import (

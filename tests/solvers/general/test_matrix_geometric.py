@@ -4,8 +4,8 @@ import pytest
 from sojourn.distributions.exponential import Exponential
 from sojourn.distributions.gamma import Gamma
 from sojourn.distributions.mixture import mixed_law
-from sojourn.solvers import matrix_geometric
 from sojourn.solvers.birth_death import delay, finite
+from sojourn.solvers.general import matrix_geometric
 from sojourn.solvers.mg1 import unbounded as single
 from sojourn.solvers.mg1.finite_room import solution as single_finite
 from sojourn.systems.effort import Effort

@@ -4,7 +4,7 @@ import pytest
 
 from sojourn.distributions.empirical import Deterministic
 from sojourn.distributions.gamma import Gamma
-from sojourn.solvers import mdc
+from sojourn.solvers.general import mdc
 from sojourn.systems.effort import Effort
 from tests.solvers.general.checks import (
     assert_agree,

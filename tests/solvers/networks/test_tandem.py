@@ -9,8 +9,8 @@ from sojourn.distributions.exponential import Exponential
 from sojourn.distributions.gamma import Gamma
 from sojourn.distributions.law import Percentile
 from sojourn.operations import execute
-from sojourn.solvers import mdc
 from sojourn.solvers.birth_death import delay
+from sojourn.solvers.general import mdc
 from sojourn.solvers.mg1 import unbounded
 from sojourn.solvers.networks import tandem
 from sojourn.systems.effort import Effort

@@ -28,7 +28,7 @@ def transform_of(law):
         return lambda u: np.exp(-np.outer(u, law.atoms.points)) @ law.atoms.weights
     if law.highest < np.inf:
         return lambda u: (np.exp(-u * law.lowest) - np.exp(-u * law.highest)) / u / (law.highest - law.lowest)
-    logs = np.linspace(-12, 10, 3001)
+    logs = np.linspace(-12, 10, 1201)
     points = np.exp(logs) * law.mean
     weights = law.pdf(points) * points * (logs[1] - logs[0])
     return lambda u: np.exp(-np.outer(u, points)) @ weights

@@ -53,7 +53,9 @@ class _Gridded:
         cells = round(end / width)
         if (width, cells) not in self._grids:
             work.charge(5e-4 + 5e-7 * cells + 6e-8 * len(law.atoms.points), _WHAT)
-            points, weights = law.quadrature(width * np.arange(0, cells, _CELLS_IN_A_PANEL)[1:], upto=end)
+            points, weights = law.quadrature(
+                np.arange(0.0, end, width * _CELLS_IN_A_PANEL, dtype=float)[1:], upto=end
+            )
             kept, beyond = points <= end, float(law.sf(np.array([end]))[0])
             if len(self._grids) > 40:
                 self._grids.clear()

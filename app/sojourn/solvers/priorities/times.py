@@ -189,7 +189,7 @@ class PriorityTime(WindowedTime):
 
     def _blurs(self, frame: Frame) -> Array:
         """For each stretch of the window, how far in time unseen jumps and kinks may move the cdf."""
-        starts, blurs = np.arange(_STRETCHES + 1) * (frame.end / _STRETCHES), np.zeros((2, _STRETCHES + 1))
+        starts, blurs = np.linspace(0, frame.end, _STRETCHES + 1), np.zeros((2, _STRETCHES + 1))
         for _, piece in self.pieces:
             if grain := self.frames.grain(piece.level):
                 ripple = grain.blur(starts, frame.width)

@@ -86,7 +86,7 @@ def _rough_throughputs(populations: Array, nodes: Sequence[Node]) -> Array:
             break
         # At most half the way to any saturation, or to a rate of 0.
         rates = rates * (1 - step / max(1.0, 2 * step.max(), -2 * (shares @ step).min(initial=0.0)))
-    return rates
+    return np.asarray(rates)
 
 
 class Convolution:

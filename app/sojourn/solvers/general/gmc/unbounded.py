@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from sojourn.numerics.arrays import Array
-from sojourn.solvers.gmc.chain import descend, time_averages
-from sojourn.solvers.gmc.takacs import Servers
+from sojourn.solvers.general.gmc.chain import descend, time_averages
+from sojourn.solvers.general.gmc.takacs import Servers
 from sojourn.solvers.renewal import RenewalSolution
 from sojourn.systems.queue import Queue
 from sojourn.systems.solution import SeenBy

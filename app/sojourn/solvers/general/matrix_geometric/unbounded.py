@@ -17,8 +17,8 @@ from sojourn.distributions.empirical import Deterministic
 from sojourn.distributions.mixture import mixed_law
 from sojourn.distributions.phase_type import PhaseType
 from sojourn.numerics.arrays import Array
-from sojourn.solvers.matrix_geometric.blocks import Blocks, Rates, occupation, with_outflow
-from sojourn.solvers.matrix_geometric.powers import power_table
+from sojourn.solvers.general.matrix_geometric.blocks import Blocks, Rates, occupation, with_outflow
+from sojourn.solvers.general.matrix_geometric.powers import power_table
 from sojourn.solvers.renewal import RenewalSolution
 from sojourn.systems.queue import Queue
 from sojourn.systems.solution import SeenBy

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.numerics.arrays import Array
-from sojourn.solvers.gg1.factorisation import Factorisation, Samples, Trusted, tilted
-from sojourn.solvers.gg1.walk import Grain, Walk
+from sojourn.solvers.general.gg1.factorisation import Factorisation, Samples, Trusted, tilted
+from sojourn.solvers.general.gg1.walk import Grain, Walk
 from sojourn.work import charge
 
 #: Errors are stated as this many times the difference between two lattices.

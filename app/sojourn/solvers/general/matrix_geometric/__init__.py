@@ -10,9 +10,9 @@ many busy servers are in each service phase. From level c on, the configurations
 
 import math
 
-from sojourn.solvers.matrix_geometric.blocks import Blocks
-from sojourn.solvers.matrix_geometric.bounded import BoundedPhases
-from sojourn.solvers.matrix_geometric.unbounded import UnboundedPhases
+from sojourn.solvers.general.matrix_geometric.blocks import Blocks
+from sojourn.solvers.general.matrix_geometric.bounded import BoundedPhases
+from sojourn.solvers.general.matrix_geometric.unbounded import UnboundedPhases
 from sojourn.solvers.renewal import interarrival_law, is_plain_fcfs
 from sojourn.systems.effort import Effort
 from sojourn.systems.queue import Queue

@@ -7,7 +7,7 @@ import numpy as np
 from sojourn.distributions.law import TIE, Percentile
 from sojourn.errors import LimitExceeded
 from sojourn.numerics.arrays import Array
-from sojourn.solvers.gg1.tails import Tail
+from sojourn.solvers.general.gg1.tails import Tail
 from sojourn.variables.figure import Figure, Level
 from sojourn.variables.variable import Curve, NoMethod, RandomVariable
 from sojourn.work import charge

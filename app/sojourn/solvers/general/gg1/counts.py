@@ -19,10 +19,10 @@ from sojourn.errors import LimitExceeded
 from sojourn.numerics.arrays import Array
 from sojourn.numerics.pyramid import CLEAR
 from sojourn.numerics.roots import find_root
-from sojourn.solvers.gg1.parseval import Terms
-from sojourn.solvers.gg1.tails import MARGIN, CheckedTable, relative_floor
-from sojourn.solvers.gg1.times import first_within
-from sojourn.solvers.gg1.walk import Grain
+from sojourn.solvers.general.gg1.parseval import Terms
+from sojourn.solvers.general.gg1.tails import MARGIN, CheckedTable, relative_floor
+from sojourn.solvers.general.gg1.times import first_within
+from sojourn.solvers.general.gg1.walk import Grain
 from sojourn.variables.figure import Figure, Level
 from sojourn.variables.variable import Curve, RandomVariable
 

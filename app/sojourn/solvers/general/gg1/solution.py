@@ -8,11 +8,11 @@ import numpy as np
 
 from sojourn import work
 from sojourn.numerics.arrays import Array, sums_from
-from sojourn.solvers.gg1.counts import Count, Queued
-from sojourn.solvers.gg1.factorisation import Factorisation, Samples, Trusted
-from sojourn.solvers.gg1.tails import MARGIN, CheckedTable, Table, Tail, cubic, relative_floor
-from sojourn.solvers.gg1.times import TailVariable
-from sojourn.solvers.gg1.walk import Grain, Walk
+from sojourn.solvers.general.gg1.counts import Count, Queued
+from sojourn.solvers.general.gg1.factorisation import Factorisation, Samples, Trusted
+from sojourn.solvers.general.gg1.tails import MARGIN, CheckedTable, Table, Tail, cubic, relative_floor
+from sojourn.solvers.general.gg1.times import TailVariable
+from sojourn.solvers.general.gg1.walk import Grain, Walk
 from sojourn.solvers.renewal import RenewalSolution
 from sojourn.systems.queue import Queue
 from sojourn.systems.solution import SeenBy

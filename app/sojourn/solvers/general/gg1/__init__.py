@@ -17,7 +17,7 @@ u = (1 - z) / h standing for s. Every sequence is tilted by exp(θx), which keep
     counts          the distributional form of Little's law
 """
 
-from sojourn.solvers.gg1.solution import NeverWaiting, SingleServer
+from sojourn.solvers.general.gg1.solution import NeverWaiting, SingleServer
 from sojourn.solvers.renewal import is_plain_fcfs
 from sojourn.systems.effort import Effort
 from sojourn.systems.queue import Queue

@@ -11,9 +11,9 @@ from scipy import fft, special
 
 from sojourn.numerics.arrays import Array
 from sojourn.numerics.pyramid import Spectrum
-from sojourn.solvers.gg1.factorisation import Sampler, lattice_variable, tilted
-from sojourn.solvers.gg1.tails import Table
-from sojourn.solvers.gg1.walk import Grain
+from sojourn.solvers.general.gg1.factorisation import Sampler, lattice_variable, tilted
+from sojourn.solvers.general.gg1.tails import Table
+from sojourn.solvers.general.gg1.walk import Grain
 from sojourn.work import charge
 
 # Over one period, the further tilt falls by exp(-_DAMPING).

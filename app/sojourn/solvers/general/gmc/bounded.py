@@ -13,8 +13,8 @@ import numpy as np
 
 from sojourn.numerics.arrays import Array, sums_from
 from sojourn.numerics.series import renewal_sequence
-from sojourn.solvers.gmc.chain import descend, time_averages
-from sojourn.solvers.gmc.takacs import Servers
+from sojourn.solvers.general.gmc.chain import descend, time_averages
+from sojourn.solvers.general.gmc.takacs import Servers
 from sojourn.solvers.mg1.counts.arrivals_in_service import arrivals_during
 from sojourn.solvers.renewal import BoundedSolution, interarrival_law
 from sojourn.systems.queue import Queue

@@ -15,7 +15,7 @@ from sojourn.distributions.law import Law
 from sojourn.numerics.arrays import Array
 from sojourn.numerics.pyramid import Pyramid, Rung, Spectrum
 from sojourn.numerics.quadrature import gauss_legendre
-from sojourn.solvers.gg1.walk import Grain, Walk
+from sojourn.solvers.general.gg1.walk import Grain, Walk
 from sojourn.work import charge
 
 # With a step below this share of the usual time, differences of the excess would drown in its rounding.

@@ -7,11 +7,15 @@
     σ        the root below 1 of σ = A*(cμ (1 - σ)); with no capacity, π_(n+1) = σ π_n from n = c - 1 on
 
 Crossings up and down balance, so the time averages are p_n = a π_(n-1) / min(n, c).
+
+    unbounded, bounded    the figures, without and with a capacity
+    takacs                σ, and the probability of waiting
+    chain                 the probabilities below c
 """
 
 from sojourn.distributions.exponential import Exponential
-from sojourn.solvers.gmc.bounded import BoundedRenewal
-from sojourn.solvers.gmc.unbounded import UnboundedRenewal
+from sojourn.solvers.general.gmc.bounded import BoundedRenewal
+from sojourn.solvers.general.gmc.unbounded import UnboundedRenewal
 from sojourn.solvers.renewal import is_plain_fcfs
 from sojourn.systems.effort import Effort
 from sojourn.systems.queue import Queue

@@ -24,7 +24,7 @@ from sojourn.distributions.law import Law
 from sojourn.numerics.arrays import Array, accumulate
 from sojourn.numerics.poisson import lower_gamma
 from sojourn.numerics.quadrature import gauss_legendre
-from sojourn.solvers.gmc.takacs import Servers
+from sojourn.solvers.general.gmc.takacs import Servers
 from sojourn.solvers.mg1.counts.arrivals_in_service import arrivals_during
 from sojourn.variables.variable import NoMethod
 

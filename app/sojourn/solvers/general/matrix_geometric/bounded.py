@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from sojourn.numerics.arrays import Array
-from sojourn.solvers.matrix_geometric.blocks import Blocks, occupation, with_outflow
+from sojourn.solvers.general.matrix_geometric.blocks import Blocks, occupation, with_outflow
 from sojourn.solvers.renewal import BoundedSolution
 from sojourn.systems.queue import Queue
 from sojourn.variables.count_table import CountTable
