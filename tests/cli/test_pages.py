@@ -11,14 +11,14 @@ from pathlib import Path
 
 import yaml
 
+from tests.queue_logs import example_log
 from tests.support import doc_blocks, fenced_blocks, require_program
 
 GUIDE = "docs/ci-gate.md"
 
 
-def replay(page, sojourn):
+def replay(page, sojourn, files):
     """Yields what each command printed and what the page shows."""
-    files = {}
     for language, text in fenced_blocks(page):
         if language in ("csv", "yaml"):
             name, _, content = text.partition("\n")
@@ -29,22 +29,37 @@ def replay(page, sojourn):
                 yield sojourn(line, files=files), shown
 
 
+def abridged(text):
+    """The pages leave out the text of warnings."""
+    return re.sub(r"(warning \(\w+\)).*", r"\1", text)
+
+
 def test_the_command_line_page(sojourn):
-    results = list(replay("docs/cli.md", sojourn))
-    assert [result.code for result, _ in results] == [0, 0, 1]
+    results = list(replay("docs/cli.md", sojourn, {}))
+    assert [result.code for result, _ in results] == [0, 0, 0, 1]
     for result, shown in results:
-        assert result.out == shown
+        assert abridged(result.out) == abridged(shown)
 
 
 def test_the_guide_fails_and_then_passes(sojourn):
     def wording(text):
         """Simulated times and rates may move within their errors from one release to the next."""
-        return re.sub(r"[0-9.]+( [num]?s\b|/s)", "#", text).split()
+        return re.sub(r"[0-9.]+( [num]?s\b|/s)|exact|(?<=About )[0-9,]+", "#", abridged(text)).split()
 
-    results = list(replay(GUIDE, sojourn))
-    assert [result.code for result, _ in results] == [1, 0]
+    results = list(replay(GUIDE, sojourn, {"access.log": example_log()}))
+    assert [result.code for result, _ in results] == [0, 1, 0, 3]
     for result, shown in results:
         assert wording(result.out) == wording(shown)
+
+
+def test_the_readme_shows_what_the_guide_does():
+    guide = "".join(doc_blocks(GUIDE, "console"))
+    examples = "".join(doc_blocks("README.md", "console")).split("$ ")[1:]
+    assert len(examples) == 2
+    for example in examples:
+        command, *shown = example.splitlines()
+        assert f"$ {command}\n" in guide
+        assert set(shown) - {"..."} <= set(guide.splitlines())
 
 
 def test_both_pipelines_fail_with_a_report(tmp_path):

@@ -17,6 +17,10 @@ from sojourn.measurements.tables.table import Stamp
 from sojourn.units import format_time
 
 _LONGEST_SECONDS = 1e8
+_FINER = {
+    "timestamps": "msec=$msec in nginx, start=%{usec}t in Apache, JSON output in k6",
+    "durations": "%D in Apache",
+}
 
 
 def requests_in(source: Source, reading: Reading) -> Requests:
@@ -67,8 +71,7 @@ class Recording:
         self.pool = Pool(log(self.stamps), discipline, reading.servers)
 
     def require_a_finer_clock(self, mean: float, what: str) -> None:
-        fixes = {"timestamps": "$msec in nginx, %{usec}t in Apache", "durations": "%D in Apache"}
-        for (name, fix), step in zip(fixes.items(), self._steps, strict=True):
+        for (name, fix), step in zip(_FINER.items(), self._steps, strict=True):
             if step > mean:
                 raise InvalidRequest(
                     f"the {name} are in steps of {format_time(step, 's')}, too coarse to tell who waited for "
