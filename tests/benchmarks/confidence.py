@@ -225,10 +225,12 @@ def main() -> int:
     parser.add_argument("tables", nargs="*", default=["laws", "servers", "forms", "power", "cost"])
     parser.add_argument("--trials", type=int, default=200)
     parser.add_argument("--only", default="", help="the cases whose name holds this")
+    parser.add_argument("--sizes", type=int, nargs="+", help="instead of each table's own")
     arguments = parser.parse_args()
 
     def coverage(cases: Iterator[Case], sizes: tuple[int, ...]) -> bool:
-        return false_passes([case for case in cases if arguments.only in case.name], sizes, arguments.trials)
+        chosen = [case for case in cases if arguments.only in case.name]
+        return false_passes(chosen, arguments.sizes or sizes, arguments.trials)
 
     tables: dict[str, Callable[[], bool]] = {
         "laws": lambda: coverage((one_server(*each) for each in LAWS.items()), tuple(sorted((300, *SIZES)))),

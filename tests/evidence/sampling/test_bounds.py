@@ -44,4 +44,7 @@ def test_a_trace_keeps_its_order_and_is_worth_less_if_it_comes_in_runs():
         return bound([Sample(Trace(times), len(times))], "excess", True, 0.05).law
 
     assert (np.diff(heavy(TIMES).sequence[np.argsort(TIMES)]) >= -1e-9).all()
-    assert heavy(np.sort(TIMES)).mean - TIMES.mean() > 4 * (heavy(TIMES).mean - TIMES.mean()) > 0
+    in_runs, in_one_swing = np.repeat(TIMES[:80], 25), np.sort(TIMES)
+    alone, runs, swing = (heavy(times).mean - times.mean() for times in (TIMES, in_runs, in_one_swing))
+    assert runs > 3 * alone > 0
+    assert swing == pytest.approx(alone, rel=0.2)

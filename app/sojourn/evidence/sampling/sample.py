@@ -37,11 +37,15 @@ def _cells(law: Law, size: float) -> Masses:
 
 
 def _independent_times(sequence: Array) -> float:
-    """How many independent times a trace is worth, by the variance of its batches' means."""
+    """How many independent times a trace is worth, by the steps from one batch's mean to the next.
+
+    A slower swing, such as the day's, is what the trace is replayed for, and is not counted as luck.
+    """
     length = max(math.isqrt(len(sequence)), 1)
     means = sequence[: len(sequence) // length * length].reshape(-1, length).mean(axis=1)
     variance = float(sequence.var())
-    clustering = max(length * float(means.var()) / variance, 1.0) if variance else 1.0
+    steps = float(np.square(np.diff(means)).sum()) / max(2 * len(means) - 2, 1)
+    clustering = max(length * steps / variance, 1.0) if variance else 1.0
     # The order of a replay is luck too, and moves a queue's figures about as much as the values do.
     return max(len(sequence) / (2 * clustering), 1.0)
 

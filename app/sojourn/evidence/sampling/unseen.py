@@ -29,7 +29,7 @@ _INTO_SHAPE, _INTO_START = 0.5, 4.0
 _LEAST_BEYOND = 0.3
 # However tame a small sample looks, it may have missed a slow path. One of so many means, and of this share,
 # is allowed for. Once the sample would hold one such time the allowance fades, or no sample could ever pass.
-_SLOW_PATH, _SLOW_SHARE = 22.0, 0.01
+_SLOW_PATH, _SLOW_SHARE = 25.0, 0.01
 # A larger sample would have seen some of the tail, and is taken to show that it has a variance.
 _FORESEEN_SHAPE = 0.45
 
