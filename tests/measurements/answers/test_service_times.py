@@ -99,6 +99,28 @@ def test_stamps_that_the_file_does_not_explain(stamps, times):
     assert f"request's {stamps}" in cause_in(content, timestamps="start" if stamps == "end" else "end")
 
 
+def test_apache_with_the_clock_that_the_refusal_asks_for():
+    line = (
+        '10.1.1.1 - - [01/Mar/2024:10:00:00 +0000] "GET / HTTP/1.1" 200 2 start={:.0f} duration_us={:.0f}\n'
+    )
+    lines = map(line.format, 1_709_287_200e6 + 1000 * ARRIVALS, 1000 * (DEPARTURES - ARRIVALS))
+    found = found_in("".join(lines).encode())
+    assert (found["timestamps"], found["servers"], warning_codes(found)) == ("start", 4, [])
+
+
+@pytest.mark.parametrize(("servers", "load", "cv"), [(64, 0.9, 0.1), (64, 0.3, 0.1)])
+def test_many_arrivals_in_each_tick_do_not_pass_for_one_server(servers, load, cv):
+    arrivals, work = traffic(servers, load, count=3000, mean=12, cv=cv)
+    found = found_in(access_log(arrivals, in_order(arrivals, work, servers)))
+    fewest, most = found["servers_range"]
+    assert fewest <= servers <= float(most)
+
+
+def test_service_that_slows_shows_though_most_find_every_server_busy():
+    arrivals, work = traffic(4, 0.9, count=10_000, cv=0.5)
+    assert "service slows" in cause_in(access_log(arrivals, in_order(arrivals, work / 1.3, 4, 0.1)))
+
+
 def test_where_narrows_after_the_queueing_is_out():
     found = found_in(
         access_log(ARRIVALS, DEPARTURES, np.where(WORK > 30, "/slow", "/")), where=["path=/slow"]
