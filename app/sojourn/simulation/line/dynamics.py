@@ -152,7 +152,7 @@ class Dynamics:
         plain = queue.is_lossless and not (queue.batch_size or queue.population or replayed)
         if not (several and plain and queue.service.tail_index > 2):
             return NO_POINTS
-        return self.residual_service * np.array([0.5, 2.0, 8.0])
+        return np.array([times * self.residual_service for times in (0.5, 2.0, 8.0)])
 
     @property
     def is_roomy(self) -> bool:

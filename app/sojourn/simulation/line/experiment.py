@@ -99,7 +99,7 @@ class Experiment(Source[int | None]):
             return None
         history = GIANT_SECONDS * planter.giants / planter.events
         plan = in_rounds(make_plan([found.body], self.effort, self._seconds, extra=history), planter.events)
-        return plan and _Planting(found.body, planter, plan, Episodes(found.body.queue))
+        return _Planting(found.body, planter, plan, Episodes(found.body.queue)) if plan else None
 
     @property
     def _drawn(self) -> list[Dynamics]:

@@ -44,7 +44,13 @@ class History(NamedTuple):
 
 @compiled("i8(f8[::1], f8[::1], f8[::1], f8[:, ::1], f8[::1], i8[::1], f8[:, ::1])")
 def _cut_into_episodes(
-    hazards: Array, lengths: Array, fluid: Array, levels: Array, places: Array, firsts: Array, episodes: Array
+    hazards: Array,
+    lengths: Array,
+    fluid: Array,
+    levels: Array,
+    places: Array,
+    firsts: NDArray[np.int64],
+    episodes: Array,
 ) -> int:
     """Giant n stays for `lengths[n]`, and the next comes when `hazards[n]` is used up. Returns how many end.
 

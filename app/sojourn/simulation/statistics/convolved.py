@@ -71,7 +71,9 @@ class Convolved:
         if self._tails(high) @ rows > tail:
             return high
         first, last = atoms.searchsorted([low, high], side="right").tolist()
-        index = bisect.bisect_left(atoms, True, first, last, key=lambda t: self._tails(t) @ rows <= tail)
+        index = bisect.bisect_left(
+            atoms, True, first, last, key=lambda t: float(self._tails(t) @ rows) <= tail
+        )
         low = float(atoms[index - 1]) if index > first else low
         if index < last:
             high = float(atoms[index])
@@ -90,8 +92,8 @@ class Convolved:
             value = self._crossing(middle, tail, least, most, _ROOT_TOLERANCE)
             share = self._narrowing(value)
             # The ends are found to a small part of their distance from the value.
-            tolerance = max(1e-3 * share * np.ptp(self._tails(value)) / tail, _ROOT_TOLERANCE)
-            tolerance = min(tolerance * min((most - least) / most, 1.0), 1e-4)
+            width = share * float(np.ptp(self._tails(value))) / tail * (1 - least / (most or 1.0))
+            tolerance = min(max(1e-4 * width, _ROOT_TOLERANCE), 1e-5)
             lower = self._crossing(middle + share * (below - middle), tail, least, value, tolerance)
             upper = self._crossing(middle + share * (above - middle), tail, value, most, tolerance)
             self._intervals[percentile] = lower, value, upper
@@ -137,4 +139,4 @@ class Convolved:
 
 def _surplus(t: float, time: Convolved, rows: Array, tail: float) -> float:
     """Not a closure, which the root finder would keep alive in a cycle, and all the batches with it."""
-    return math.log(max(time._tails(t) @ rows, 1e-300) / tail)
+    return math.log(max(float(time._tails(t) @ rows), 1e-300) / tail)

@@ -65,6 +65,8 @@ class _Table(NamedTuple):
     rate: Array
     #: The share of its backlog that would not be there anyway.
     own: Array
+    #: While the long jobs are there, and until the backlog has gone.
+    stay: Array
     span: Array
     #: How many wait and are served, and for how long.
     delayed: Array
@@ -127,7 +129,7 @@ class Episodes:
         wait = np.minimum(wait, patient)
         # Only the backlog beyond the usual is an episode's doing.
         own = np.where(overload > 0, 1.0, np.maximum(1 - usual_backlog / np.maximum(steady, 1e-300), 0.0))
-        columns = (share, episodes, own, arrivals + draining, delayed, wait, backlog, lost)
+        columns = (share, episodes, own, arrivals, arrivals + draining, delayed, wait, backlog, lost)
         possible = episodes > 1e-20
         return _Table(*(np.broadcast_to(column, held.shape)[possible] for column in columns))
 
@@ -157,7 +159,10 @@ class Episodes:
             return Missed()
         familiar = (table.share * arrivals > _FAMILIAR_JOBS).astype(float)
         rate = np.minimum(_CAUTION * table.rate, _LACKING / arrivals)
-        return Missed(values, rate * table.own * customers, familiar)
+        missed = Missed(values, rate * table.own * customers, familiar)
+        if name.startswith("number_in_system"):  # a long job counts even if nobody waits for it
+            return missed.joined(Missed(np.ones(len(rate)), rate * table.stay, familiar))
+        return missed
 
 
 def queue_length(load: Array, servers: Array) -> Array:
