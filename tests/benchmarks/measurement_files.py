@@ -33,11 +33,16 @@ JMETER = (
 )
 K6 = '{{"metric":"http_req_duration","type":"Point","data":{{"time":"{iso}Z","value":{ms:.6f},"tags":{{"name":"a","status":"200"}}}}}}\n'  # noqa: E501
 COMBINED = '10.0.0.7 - - [{clf} +0000] "GET /cart/{item}?n=1 HTTP/1.1" 200 512 "-" "Mozilla/5.0 (X11)"'
+WIDE = (
+    '{{"msec":"{msec:.3f}","remote_addr":"10.0.0.7","request_method":"GET","uri":"/u/{epoch}","status":"200",'
+    '"bytes":"5","upstream_addr":"a","request_time":"{s:.3f}"}}'
+)
 LOGS = {
     "nginx, a last field": COMBINED + " {s:.3f}",
     "nginx, key=value": COMBINED + ' rt={s:.3f} urt="{s:.3f}" msec={msec:.3f}',
     "nginx, JSON": '{{"time":"{iso}Z","request":"GET /cart/{item} HTTP/1.1","status":200,'
     '"request_time":{s:.3f}}}',
+    "nginx, JSON, no path twice": WIDE,
     "LTSV": "time:{clf} +0000\thost:10.0.0.7\treq:GET /cart/{item} HTTP/1.1\tstatus:200\treqtime:{s:.3f}",
     "Envoy": '[{iso}Z] "GET /cart/{item} HTTP/2" 200 - 0 512 {ms:.0f} 9 "-" "curl" "c1" "shop" "10.0.2.1:80"',
     "HAProxy": "haproxy[7]: 10.0.0.7:3331 [{clf}.443] in web/s1 0/0/1/9/{ms:.0f} 200 512 - - ---- 1/1/1/1/0 "
