@@ -25,12 +25,16 @@ test-image: $(VENV)/with-test
 bench: export OPENBLAS_NUM_THREADS = 1
 bench: $(VENV)/with-test $(VENV)-peers/with-peers
 	$(BIN)/python -m tests.benchmarks.peers $(VENV)-peers/bin/python
+	$(BIN)/python -m tests.benchmarks.event_engine $(VENV)-peers/bin/python
+	$(BIN)/python -m tests.benchmarks.timelines $(VENV)-peers/bin/python
 	$(BIN)/python -m tests.benchmarks.http_throughput
 	$(BIN)/python -m tests.benchmarks.overload
 	$(BIN)/python -m tests.benchmarks.growth
 	$(BIN)/python -m tests.benchmarks.end_to_end
 	$(BIN)/python -m tests.benchmarks.measurement_files
 	$(BIN)/python -m tests.benchmarks.service_times
+	$(BIN)/python -m tests.benchmarks.confidence cost
+	$(BIN)/python -m tests.benchmarks.everyday
 
 bench-real: $(VENV)/with-test $(VENV)/with-bench
 	$(BIN)/python -m tests.benchmarks.real_server $(ARGS)

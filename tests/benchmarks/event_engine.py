@@ -125,9 +125,9 @@ def main(python):
     )
     print_table(["work", "Sojourn", "peer", "time", "ratio", "goal"], rows)
     print(
-        f"The shortest queue's mean is {mean:.4f}. Plain averaging needs {customers:,} customers for 2%, from which "
-        f"LINE gives {theirs['LINE']['value']:.4f}. In 95% of {len(errors)} seeds Sojourn is within "
-        f"{np.percentile(errors, 95):.1%}. Ciw's day had {theirs['Ciw']['value']:,} calls."
+        f"The shortest queue's mean is {mean:.4f}. Plain averaging needs {customers:,} customers for 2%, "
+        f"from which LINE gives {theirs['LINE']['value']:.4f}. In 95% of {len(errors)} seeds Sojourn is "
+        f"within {np.percentile(errors, 95):.1%}. Ciw's day had {theirs['Ciw']['value']:,} calls."
     )
 
 

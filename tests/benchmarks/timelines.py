@@ -1,4 +1,4 @@
-"""Plans beside pyworkforce, the growth of time with intervals, and how often simulated intervals hold.
+"""Plans beside pyworkforce, and the growth of time with intervals.
 
 Run as `timelines.py PYTHON_OF_THE_PEERS`.
 """
@@ -9,7 +9,6 @@ import subprocess
 import sys
 import time
 import timeit
-from collections import defaultdict
 from functools import partial
 
 from sojourn.operations import execute
@@ -111,26 +110,5 @@ def growth(day):
     print_table(["", "a day", "ten days", "ratio"], rows)
 
 
-def coverage(seeds=40):
-    metrics = ["number_in_system.mean", "waiting_time.mean", "response_time.p95", "probability_of_waiting"]
-    sizes = [(20, 24), (60, 50), (35, 38), (10, 14)]
-    intervals = [{"duration": 5, "arrival_rate": rate, "servers": servers} for rate, servers in sizes]
-    rows = []
-    for start in ("empty", "steady", "cyclic"):
-        body = {"service_rate": 1, "intervals": intervals, "metrics": metrics, "start": start}
-        solved, held = execute("mmc", "timeline", body)["rows"], defaultdict(int)
-        for seed in range(seeds):
-            options = {"method": "simulation", "simulation": {"seed": seed, "max_customers": 100_000}}
-            found = execute("mmc", "timeline", body | options)
-            for index, (row, truth) in enumerate(zip(found["rows"], solved, strict=True)):
-                for path in metrics:
-                    held[path] += (
-                        abs(row[path] - truth[path]) <= found["accuracy"]["errors"][f"rows[{index}].{path}"]
-                    )
-        rows.append([start, *(f"{held[path] / seeds / len(sizes):.0%}" for path in metrics)])
-    print_table(["simulated 95% intervals that hold, from", *metrics], rows)
-
-
 if __name__ == "__main__":
     growth(plans(sys.argv[1]))
-    coverage()

@@ -84,7 +84,8 @@ class PercentileRequest(ConfidenceRequest):
         return notices
 
     def _summary(self, evaluation: Evaluation, report: Report) -> dict[str, Any]:
-        percents, summary = self.percentiles, {}
+        percents = self.percentiles
+        summary: dict[str, Any] = {}
         for group, figures in self.layout.items():
             if group is None:
                 summary |= _figures(evaluation.at(None), figures, percents, report, "")

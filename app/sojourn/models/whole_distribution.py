@@ -175,7 +175,7 @@ class DistributionRequest(PercentileRequest):
                 evaluation = self.evaluate(extreme.system, self.effort(self.percentiles), extreme.own_times)
                 ask = partial(evaluation.at(part).ask, self.quantity, seen_by=self.seen_by)
                 curve: Curve = ask(lambda variable: variable.curve(x))
-                found = [ask(lambda variable: variable.mean()), *self._percentiles(ask)]
+                found: list[Figure | None] = [ask(lambda variable: variable.mean()), *self._percentiles(ask)]
             except Saturated:
                 return [None] * len(metrics)
             error = curve.error * error_scale(curve.level, self.confidence or 0.5)

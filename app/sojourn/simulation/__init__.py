@@ -1,19 +1,13 @@
-"""Discrete-event simulation of any queue, with a 95% interval on every figure.
+"""Simulation of any system, with a 95% interval on every figure.
 
-A *path* is one history of the system, made in *blocks* of some thousand customers and fixed by the seed.
-A *pass* walks the path and sums what it is asked to watch over long *batches* of blocks. The first pass
-watches the times and decides how long the run is; any other figure replays the same path. So a figure
-costs nothing until it is asked for, and does not depend on what was asked before.
+    line/                       one queue or stations in series, by recursions on blocks of customers
+    events/                     any network or timeline, event by event
+    statistics/                 from sums over batches to figures, for both
+    streams, samplers, draws    random times from a law
 
-    solution, variable, precision    the figures, and whether they are as precise as was asked
-    dynamics, tails, plan, ladder    what theory says beforehand, and the run that it calls for
-    experiment, watch                which pass a figure needs
-    estimator, binned                from batch sums to values and half-widths
-    run                              the passes
-    streams, path, stations, loops   random draws, the path that they drive, and its compiled loops
-    controls, observers, headcount, tally    what a pass measures
-
-Numba is imported with `run`, and `run` only when a figure first needs it.
+A *path* is one history of the system, fixed by the seed. A *pass* walks the path and sums what it is asked
+to watch over long *batches*. The first pass decides how long the run is; any other figure replays the same
+path. So a figure costs nothing until it is asked for, and does not depend on what was asked before.
 """
 
 import importlib

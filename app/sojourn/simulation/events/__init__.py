@@ -3,7 +3,8 @@
     solution, timeline, figures    the answers: a steady state, a timeline, and the figures of any part
     steady, growth, recovery       how long to run; a backlog that grows without end; one that would not clear
     experiment, quantities         which pass a figure needs, and what a pass can watch
-    outlook                        what theory says beforehand
+    outlook, long_jobs             what theory says beforehand, and of times too rare for a run
+    controls                       the control variates
     script, program                a timeline's settings and a network's steps, as flat tables
     engine, buffers, batches       one history, its draws and samples, and their sums
     kernel/                        the compiled loop

@@ -88,7 +88,7 @@ class Outlook:
 
     @cached_property
     def dynamics(self) -> list[Dynamics | None]:
-        return [queue and Dynamics(queue) for queue in self.queues]
+        return [Dynamics(queue) if queue else None for queue in self.queues]
 
     def _relaxation(self, place: int) -> float:
         """The time in which a station forgets its past."""
