@@ -4,8 +4,17 @@ from playwright.sync_api import expect, sync_playwright
 from tests.dashboard.planner import PATIENCE_MS, Planner
 from tests.support import require_program
 
-# Chromium would otherwise call home.
-FLAGS = ("disable-gpu", "disable-quic", "disable-background-networking", "disable-component-update")
+# Chromium would otherwise call home. The last two leave it no host to reach but loopback.
+FLAGS = (
+    "disable-gpu",
+    "disable-quic",
+    "disable-background-networking",
+    "disable-component-update",
+    "disable-sync",
+    "no-first-run",
+    "no-proxy-server",
+    "host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+)
 
 
 # Not for the whole session: while Playwright is up, no other test can run an event loop.
