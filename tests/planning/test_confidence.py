@@ -57,6 +57,14 @@ def test_a_system_that_misses_its_limit_passes_only_without_confidence_and_then_
     assert "pass" not in {execute("mg1", "check", body | SURE)["verdict"] for body in bodies}
 
 
+def test_three_hundred_times_that_missed_a_slow_path_of_one_percent_do_not_pass():
+    paths = [(0.99, 1), (0.01, 20)]
+    components = [{"weight": w, "distribution": {"type": "gamma", "mean": m, "cv": 0.5}} for w, m in paths]
+    truth = execute("mg1", "metrics", queue({"type": "mixture", "components": components}, 0.5))
+    limit = at_most(truth["response_time"]["percentiles"]["p99"])
+    assert execute("mg1", "check", queue(gamma(300), 0.5) | limit | SURE)["verdict"] == "inconclusive"
+
+
 def test_it_says_yes_and_no_where_the_sample_does():
     truth = true_p99({"type": "gamma", "mean": 1, "cv": 0.5})
     for seed in range(5):

@@ -28,8 +28,9 @@ _INTO_SHAPE, _INTO_START = 0.5, 4.0
 # The least chance that the unseen time lies beyond the longest, and not at it.
 _LEAST_BEYOND = 0.3
 # However tame a small sample looks, it may have missed a slow path. One of so many means, and of this share,
-# is allowed for. Once the sample would hold one such time the allowance fades, or no sample could ever pass.
+# is allowed for. Once the sample would hold three such times the allowance fades, or none could ever pass.
 _SLOW_PATH, _SLOW_SHARE = 25.0, 0.01
+_MOST_SLOW_CHANCE, _FADING_COUNT = 0.9, 3.0
 # A larger sample would have seen some of the tail, and is taken to show that it has a variance.
 _FORESEEN_SHAPE = 0.45
 
@@ -72,7 +73,7 @@ def unseen_time(cells: Masses, size: float, growth: float, score: float, tail_in
     tail = _power_tail(cells, size, growth, score, tail_index)
     slow, expected = _SLOW_PATH * float(cells.weights @ cells.points), _SLOW_SHARE * size * max(growth, 1.0)
     # At 0.95 the unseen time weighs as much as three that were seen.
-    chance = expected / 3 * min(math.exp(2 * (1 - expected)), 1.0)
+    chance = min(expected / 3, _MOST_SLOW_CHANCE) * math.exp(-((max(expected - 3, 0.0) / _FADING_COUNT) ** 2))
     if chance < 1e-3 or slow <= tail.mean:
         return tail
     return Mixture([1 - chance, chance], [tail, Deterministic(slow)])
