@@ -23,7 +23,8 @@ def test_every_example_is_answered_in_plain_json(kind, operation):
 def test_a_kind_offers_the_quantities_that_it_lists(kind):
     model = describe(kind)
     answer = execute(kind, "metrics", model["example"])
-    assert all(answer[quantity]["mean"] is not None for quantity in model["quantities"])
+    offered = answer["stations"][0] if kind == "network" else answer
+    assert all(offered[quantity]["mean"] is not None for quantity in model["quantities"])
 
 
 def test_an_unknown_kind_names_the_nearest():
@@ -39,7 +40,7 @@ def test_a_chain_has_no_check():
     [
         {"service_time": {"cv": 2.0, "mean": "500ms", "type": "lognormal"}, "arrival_rate": "60/min"},
         MG1 | {"time_unit": "s", "discipline": "fcfs", "percentiles": [99, 95, 90.0, 50], "batch_size": None},
-        MG1 | {"method": "auto", "simulation": {"seed": 0.0, "precision": 0.02}, "join_probability": 1},
+        MG1 | {"method": "auto", "simulation": {"seed": 0.0}, "join_probability": 1},
     ],
 )
 def test_requests_that_mean_the_same_share_a_key(same):
@@ -56,6 +57,12 @@ def test_requests_that_differ_do_not():
     changes += [{"arrival_rate": 1 + 3e-16}, samples(0.1, 0.2), samples(0.2, 0.1)]
     keys = {prepare("mg1", "metrics", MG1 | change).key() for change in changes}
     assert len(keys | {prepare("mg1", "distribution", MG1).key()}) == len(changes) + 1
+
+
+def test_a_check_that_names_the_default_precision_is_held_to_it_and_so_has_its_own_key():
+    body = MG1 | {"objectives": [{"metric": "response_time.p99", "max": 1}]}
+    named = body | {"simulation": {"precision": 0.02}}
+    assert prepare("mg1", "check", named).key() != prepare("mg1", "check", body).key()
 
 
 def test_a_sweeps_key_follows_the_order_of_vary_and_not_its_spelling():

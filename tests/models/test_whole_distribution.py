@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 from sojourn.models.metric_paths import COUNTS, QUANTITIES
 from sojourn.operations import execute
@@ -68,10 +69,13 @@ def test_a_tail_pieced_together_from_many_windows_never_rises():
     assert np.diff(answer["sf"]).max() <= 0 <= np.diff(answer["cdf"]).min()
 
 
-def test_a_simulated_density_is_finite_where_times_crowd_at_zero():
+def test_a_simulated_density_follows_times_that_crowd_at_zero():
     body = {"arrival_rate": 0.4, "service_time": {"type": "gamma", "mean": 1, "cv": 17}, "servers": 40}
     options = {"quantity": "response_time", "simulation": {"max_customers": 100_000}}
-    assert "Infinity" not in execute("mgc", "distribution", body | options)["pdf"]
+    answer = execute("mgc", "distribution", body | options)
+    # Nobody waits for so many servers.
+    density = stats.gamma(17**-2, scale=17**2).pdf(answer["x"][1:])
+    assert answer["pdf"] == ["Infinity", *map(pytest.approx, density)]
 
 
 def test_a_wait_that_is_almost_always_zero_still_shows_its_tail():

@@ -164,4 +164,5 @@ def test_distributions_agree(case):
 
 
 def test_every_kind_of_queue_is_checked():
-    assert {kind for kind, _ in CASES.values()} == set(KINDS) - {"birth-death", "ctmc", "dtmc"}
+    chains, checked_beside_their_solvers = {"birth-death", "ctmc", "dtmc"}, {"priority", "network"}
+    assert {kind for kind, _ in CASES.values()} == set(KINDS) - chains - checked_beside_their_solvers

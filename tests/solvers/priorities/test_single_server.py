@@ -20,7 +20,7 @@ QUEUES = {
     "gamma": ([0.2, 0.9, 0.1], [Gamma(0.4, 3.0), Gamma(3, 0.1), Gamma(2.5, 1.6)], 80),
     "lognormal": ([0.4, 0.1], [lognormal(1.5), lognormal(0.7, 3.0)], 80),
     "constant": ([0.5, 0.1], [Deterministic(1.0), Deterministic(2.5)], 3000),
-    "samples": ([0.3, 0.4], [SAMPLES, Uniform(0.5, 1.5)], 1500),
+    "samples": ([0.3, 0.4], [SAMPLES, Uniform(0.5, 1.5)], 6000),
 }
 
 
