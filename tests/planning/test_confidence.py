@@ -58,8 +58,10 @@ def test_a_system_that_misses_its_limit_passes_only_without_confidence_and_then_
 
 
 def test_three_hundred_times_that_missed_a_slow_path_of_one_percent_do_not_pass():
-    paths = [(0.99, 1), (0.01, 20)]
-    components = [{"weight": w, "distribution": {"type": "gamma", "mean": m, "cv": 0.5}} for w, m in paths]
+    components = [
+        {"weight": 0.99, "distribution": {"type": "gamma", "mean": 1, "cv": 0.5}},
+        {"weight": 0.01, "distribution": {"type": "deterministic", "value": 20}},
+    ]
     truth = execute("mg1", "metrics", queue({"type": "mixture", "components": components}, 0.5))
     limit = at_most(truth["response_time"]["percentiles"]["p99"])
     assert execute("mg1", "check", queue(gamma(300), 0.5) | limit | SURE)["verdict"] == "inconclusive"
