@@ -120,11 +120,16 @@ def test_dropped_arrivals_set_the_traffic_and_a_bad_file_is_explained(visit, ser
     assert replayed == {"type": "trace", "samples": pytest.approx(np.diff(instants), abs=1e-6)}
 
 
-def test_a_model_that_takes_no_shape_takes_the_mean_and_says_so(visit, server, tmp_path):
+def test_averages_give_only_a_mean_and_single_times_keep_the_patience(visit, server, tmp_path):
     planner = visit(link(server, "erlang-a", POOL | {"mean_patience": "1s"})).open().settle()
-    planner.upload("service_time", write_times(tmp_path / "calls.csv", "duration_ms", [4, 5, 9]))
+    (tmp_path / "report.csv").write_text("agent,calls,average_ms\na,30,4\nb,10,12\n")
+    planner.upload("service_time", tmp_path / "report.csv")
     expect(planner.page.get_by_label("Mean service time")).to_have_value("6ms")
-    assert "Only the mean of calls.csv was used" in planner.text("#fields")
+    assert "Only the mean of report.csv was used" in planner.text("#fields")
+
+    with planner.page.expect_request("**/mgc/metrics") as request:
+        planner.upload("service_time", write_times(tmp_path / "calls.csv", "duration_ms", [4, 5, 9]))
+    assert request.value.post_data_json["patience"] == {"type": "exponential", "mean": "1s"}
 
 
 def test_the_sla_file_gets_the_verdict_of_the_page(visit, server, tmp_path):

@@ -96,7 +96,8 @@ class SweepRequest(ConfidenceRequest):
         own_times: OwnTimes | None = None,
     ) -> tuple[list[Figure | None], Evaluation | None]:
         """An unstable system has no evaluation."""
-        effort = replace(effort, needs=needs.of_columns(system, [metric for metric, _ in columns]))
+        if own_needs := needs.of_columns(system, [metric for metric, _ in columns]):
+            effort = replace(effort, needs=own_needs)
         try:
             evaluation = self.evaluate(system, effort, own_times)
             return [evaluation.figure(metric, at) for metric, at in columns], evaluation
