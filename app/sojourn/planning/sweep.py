@@ -4,7 +4,7 @@ import csv
 import io
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Annotated, Any, Self
 
@@ -27,6 +27,9 @@ from sojourn.planning.substitution import require_only
 from sojourn.systems.effort import Effort
 from sojourn.systems.system import Saturated, System
 from sojourn.variables.figure import Figure, Level, Notice
+
+#: A figure, and where the request names it.
+Column = tuple[Metric, str]
 
 _SECONDS_A_ROW = 2e-5
 _SECONDS_A_CELL = 3e-6
@@ -91,7 +94,7 @@ class SweepRequest(ConfidenceRequest):
     def _figures(
         self,
         system: System,
-        columns: Sequence[tuple[Metric, str]],
+        columns: Sequence[Column],
         effort: Effort,
         own_times: OwnTimes | None = None,
     ) -> tuple[list[Figure | None], Evaluation | None]:
@@ -104,35 +107,33 @@ class SweepRequest(ConfidenceRequest):
         except Saturated as saturated:
             return [overloaded_figure(metric, system, saturated.pool, at) for metric, at in columns], None
 
+    def _columns(self, metrics: Sequence[Metric], system: System) -> list[Column]:
+        pointers = [f"/metrics/{place}" for place in range(len(metrics))]
+        return [(self.located(metric, system, at), at) for metric, at in zip(metrics, pointers, strict=True)]
+
     def _row(self, model: Any, metrics: Sequence[Metric], effort: Effort, table: "_Table") -> dict[str, Any]:
         system = model.system()
-        pointers = [f"/metrics/{place}" for place in range(len(metrics))]
-        columns = [
-            (self.located(metric, system, at), at) for metric, at in zip(metrics, pointers, strict=True)
-        ]
-        # The extremes must find some of the row's share left.
-        with work.Meter(math.inf, share=work.remaining() / 3 if self.confidence else math.inf) as plain:
+        # Of all that a row may change, only this bears on which figures are offered.
+        if not (columns := table.columns.get(system.is_one_visit)):
+            columns = table.columns[system.is_one_visit] = self._columns(metrics, system)
+        if not self.confidence:
             figures, evaluation = self._figures(system, columns, effort)
-        row: dict[str, Any] = {"stable": evaluation is not None}
-        notices = [*evaluation.notices()] if evaluation else []
-        if evaluation:
-            table.methods[evaluation.method] = None
-        ends = None
-        if self.confidence:
-            level = max(figure.level if figure else Level.EXACT for figure in figures)
+            return table.row(self.metrics, figures, evaluation)
 
-            def read(extreme: Extreme) -> list[Figure | None]:
-                return self._figures(extreme.system, columns, effort, extreme.own_times)[0]
+        def read(extreme: Extreme) -> list[Figure | None]:
+            return self._figures(extreme.system, columns, effort, extreme.own_times)[0]
 
-            ends = Ends(model, system, self.confidence, plain.spent, level, read)
-            notices += ends.notices
-        for notice in notices:
-            table.notices.setdefault(notice.code, notice)
+        # The extremes must find some of the row's share left.
+        with work.Meter(math.inf, share=work.remaining() / 3) as plain:
+            figures, evaluation = self._figures(system, columns, effort)
+        alone = table.row(self.metrics, figures, evaluation)
+        level = max(figure.level if figure else Level.EXACT for figure in figures)
+        ends = Ends(model, system, self.confidence, plain.spent, level, read)
+        table.note(ends.notices)
+        row = {"stable": alone["stable"]}
         for place, (path, figure) in enumerate(zip(self.metrics, figures, strict=True)):
-            row[path] = table.report.add(figure, path)
-            if ends:
-                interval = ends.interval(place, columns[place][0], figure)
-                row[f"{path}.low"], row[f"{path}.high"] = interval.as_json()
+            low, high = ends.interval(place, columns[place][0], figure).as_json()
+            row |= {path: alone[path], f"{path}.low": low, f"{path}.high": high}
         return row
 
     def answer_size(self) -> int:
@@ -168,9 +169,10 @@ class SweepRequest(ConfidenceRequest):
                 raise _in_row(refusal, varied) from None
             if meter.spent > meter.share:
                 unavoidable += meter.spent
+        methods = dict.fromkeys(phrase for method in table.methods for phrase in method.split("; "))
         return self.head() | {
             "rows": rows,
-            "accuracy": table.report.accuracy("; ".join(table.methods) or "stability check"),
+            "accuracy": table.report.accuracy("; ".join(methods) or "stability check"),
             "warnings": warnings([*self.notices(), *table.notices.values()]),
         }
 
@@ -182,6 +184,22 @@ class _Table:
         self.report = Report()
         self.methods: dict[str, None] = {}
         self.notices: dict[str, Notice] = {}
+        self.columns: dict[bool, list[Column]] = {}
+
+    def note(self, notices: Iterable[Notice]) -> None:
+        for notice in notices:
+            self.notices.setdefault(notice.code, notice)
+
+    def row(
+        self, paths: Sequence[str], figures: Sequence[Figure | None], evaluation: Evaluation | None
+    ) -> dict[str, Any]:
+        row: dict[str, Any] = {"stable": evaluation is not None}
+        if evaluation:
+            self.methods[evaluation.method] = None
+            self.note(evaluation.notices())
+        for path, figure in zip(paths, figures, strict=True):
+            row[path] = self.report.add(figure, path)
+        return row
 
 
 def _in_row(refusal: SojournError, varied: dict[str, Any]) -> SojournError:
