@@ -4,26 +4,33 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run test lint test-image bench bench-real generated openapi
+# Many images set this, and then every process that a test starts compiles the package anew.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: run test lint compiled test-image bench bench-real generated openapi
 
 run: $(VENV)/with-service
 	$(BIN)/sojourn serve $(ARGS)
 
-test: $(VENV)/with-test
+test: compiled
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
 
-lint: $(VENV)/with-lint $(VENV)/with-test
+lint: $(VENV)/with-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+# Once, and not in each process that finds Numba's cache empty.
+compiled: $(VENV)/with-test
+	$(BIN)/python -c "import sojourn.simulation as s, sojourn.solvers.timelines as t; s.warm_up(); t.warm_up()"
 
 test-image: $(VENV)/with-test
 	$(BIN)/python -m pytest tests/deploy/image.py
 
 # Both sides of every comparison get one thread.
 bench: export OPENBLAS_NUM_THREADS = 1
-bench: $(VENV)/with-test $(VENV)-peers/with-peers
+bench: compiled $(VENV)-peers/with-peers
 	$(BIN)/python -m tests.benchmarks.peers $(VENV)-peers/bin/python
 	$(BIN)/python -m tests.benchmarks.event_engine $(VENV)-peers/bin/python
 	$(BIN)/python -m tests.benchmarks.timelines $(VENV)-peers/bin/python
@@ -47,6 +54,9 @@ $(VENV)/with-service: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
 	$(INSTALL) --editable .
 	touch $@
+
+# Two installs must not run at once.
+$(VENV)/with-lint: $(VENV)/with-test
 
 $(VENV)/with-%: $(VENV)/with-service
 	$(INSTALL) --editable '.[$*]'
