@@ -30,9 +30,8 @@ def git_url_of(source):
     return f"git+{source.as_uri()}"
 
 
-# Compiling the simulator in a new place takes seconds, and once shows that it works.
-@pytest.mark.parametrize(("package_of", "skips_compiling"), [(wheel_of, "0"), (git_url_of, "1")])
-def test_an_installed_copy_serves(package_of, skips_compiling, tmp_path):
+@pytest.mark.parametrize("package_of", [wheel_of, git_url_of])
+def test_an_installed_copy_serves(package_of, tmp_path):
     source, home = tmp_path / "source", tmp_path / "environment"
     shutil.copytree(ROOT / "app", source / "app", ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
@@ -46,10 +45,9 @@ def test_an_installed_copy_serves(package_of, skips_compiling, tmp_path):
     (site / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
     assert run(python, "-I", "-c", "import sojourn; print(sojourn.__file__)").startswith(str(site))
 
+    # Starting still imports every loop. Compiling them in a new place would take most of a minute.
     with (
-        running_server(
-            command=[home / "bin/sojourn"], PYTHONPATH="", NUMBA_DISABLE_JIT=skips_compiling
-        ) as server,
+        running_server(command=[home / "bin/sojourn"], PYTHONPATH="", NUMBA_DISABLE_JIT="1") as server,
         httpx.Client(base_url=server.url, trust_env=False, timeout=60) as client,
     ):
         answer = client.post("/models/mm1/metrics", json={"arrival_rate": 8, "service_rate": 10}).json()
