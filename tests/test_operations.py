@@ -15,7 +15,8 @@ MG1 = {"arrival_rate": 1, "service_time": {"type": "lognormal", "mean": 0.5, "cv
 
 @pytest.mark.parametrize(("kind", "operation"), ROUTES)
 def test_every_example_is_answered_in_plain_json(kind, operation):
-    answer = execute(kind, operation, example(kind, operation))
+    rough = {"simulation": {"precision": 0.2}} if KINDS[kind].sides else {}
+    answer = execute(kind, operation, example(kind, operation) | rough)
     assert json.loads(json.dumps(answer, allow_nan=False))["kind"] == kind
 
 

@@ -16,6 +16,15 @@ PATIENCE_MS = 120_000
 POOL = {"arrival_rate": "1100/s", "mean_service_time": "8ms", "servers": 12}
 P99 = "response_time.p99"
 
+# Playwright's own waits look only twice a second, which adds up over the suite.
+SETTLED = """async (patience) => {
+  const end = performance.now() + patience;
+  while (!document.querySelector('#planner[aria-busy="false"]')) {
+    if (performance.now() > end) throw new Error("The page did not settle.");
+    await new Promise((resolve) => setTimeout(resolve, 25));
+  }
+}"""
+
 
 def link(url, kind="mmc", model=POOL, objectives=({"metric": P99},), **more):
     """Links are shared and kept, so this spells their format out and does not ask the page for one."""
@@ -68,7 +77,7 @@ class Planner:
         return self
 
     def settle(self):
-        self.page.wait_for_selector('#planner[aria-busy="false"]')
+        self.page.evaluate(SETTLED, PATIENCE_MS)
         return self
 
     def type(self, label, text):
