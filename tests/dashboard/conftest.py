@@ -1,3 +1,5 @@
+import shutil
+
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
@@ -20,7 +22,8 @@ FLAGS = (
 # Not for the whole session: while Playwright is up, no other test can run an event loop.
 @pytest.fixture(scope="module")
 def browser():
-    path = require_program("chromium")
+    # The shell draws no window of its own, and so takes less time.
+    path = shutil.which("chromium-headless-shell") or require_program("chromium")
     expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=path, args=[f"--{flag}" for flag in FLAGS])
@@ -34,7 +37,7 @@ def visit(browser):
     planners = []
 
     def visit(url, **options):
-        planners.append(Planner(browser.new_context(**options), url))
+        planners.append(Planner(browser.new_context(reduced_motion="reduce", **options), url))
         return planners[-1]
 
     yield visit
