@@ -57,6 +57,14 @@ class Goal(NamedTuple):
     def show(self, value: float, unit: str) -> str:
         return format_time(value, unit) if self.metric.is_time and self.within is None else f"{value:.4g}"
 
+    def as_service_level(self) -> "Goal | None":
+        """A max on a percentile of a time is a min on the share within it."""
+        percent = self.metric.statistic
+        if not (self.metric.is_time and isinstance(percent, float) and self.most < math.inf):
+            return None
+        metric = self.metric._replace(statistic=None)
+        return self._replace(metric=metric, within=self.most, least=percent / 100, most=math.inf)
+
     def margin(self, value: float) -> float:
         """How far inside its limits the value lies. An infinite figure meets nothing."""
         if value == math.inf:

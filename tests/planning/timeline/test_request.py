@@ -174,3 +174,22 @@ def test_an_endless_backlog_is_no_start(start, utilization):
     with pytest.raises(Unstable) as refusal:
         execute("mmc", "timeline", body)
     assert refusal.value.members["utilization"] == pytest.approx(utilization)
+
+
+def test_a_percentile_far_over_its_limit_fails_however_wide_its_error_upwards():
+    # 40/s on servers that finish 20/s: by the second half-minute, all wait about 30 s or more.
+    answer = execute(
+        "mgc",
+        "timeline",
+        {
+            "service_time": {"type": "lognormal", "mean": 0.5, "cv": 1},
+            "servers": 10,
+            "start": "empty",
+            "intervals": [{"duration": 30, "arrival_rate": 40}] * 2,
+            "objectives": [{"metric": "response_time.p99", "max": 20}],
+            "simulation": {"precision": 0.2},
+        },
+    )
+    (judged,) = answer["rows"][1]["objectives"]
+    assert judged["error"] > judged["value"] - 20
+    assert judged["verdict"] == "fail"

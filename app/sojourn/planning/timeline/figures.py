@@ -85,9 +85,13 @@ def judged(evaluation: Evaluation, goal: Goal, figure: Figure | None = None) -> 
     figure = figure or _unless_nobody(
         evaluation, goal.metric, partial(readings.goal_figure, evaluation, goal)
     )
-    if figure:
-        return Judgement(goal, figure, goal.verdict(figure))
-    return Judgement(goal, None, "fail" if evaluation.system.joining_rate else "pass")
+    if not figure:
+        return Judgement(goal, None, "fail" if evaluation.system.joining_rate else "pass")
+    verdict = goal.verdict(figure)
+    # A percentile's error is that of its longer side, which few runs can leave wider than the figure itself.
+    if verdict == "inconclusive" and figure.value > goal.most and (level := goal.as_service_level()):
+        verdict = "fail" if judged(evaluation, level).verdict == "fail" else verdict
+    return Judgement(goal, figure, verdict)
 
 
 class Figures:

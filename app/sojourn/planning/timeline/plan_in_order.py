@@ -43,15 +43,6 @@ def _unless_known(passes: Callable[[int], bool], known: dict[int, bool], count: 
     return known[count] if count in known else passes(count)
 
 
-def _as_service_level(goal: Goal) -> Goal:
-    """A limit on a percentile of a time is one on a share, which takes no search."""
-    percent = goal.metric.statistic
-    if not (goal.metric.is_time and isinstance(percent, float) and goal.most < math.inf):
-        return goal
-    metric = goal.metric._replace(statistic=None)
-    return goal._replace(metric=metric, within=goal.most, least=percent / 100, most=math.inf)
-
-
 class InOrder:
     """Raises NoMethod if the search costs too much."""
 
@@ -60,7 +51,8 @@ class InOrder:
         self.solver = solver
         solver.budget.allowance *= _SHARE_FOR_SEARCH
         self.counts = [int(rates.servers) for rates in solver.rates]
-        self._goals = [_as_service_level(goal) for goal in staffing.goals]
+        # A share takes no search, as a percentile does.
+        self._goals = [goal.as_service_level() or goal for goal in staffing.goals]
         solver.edge = min(
             (goal.within for goal in self._goals if goal.metric.is_time and goal.within), default=0.0
         )

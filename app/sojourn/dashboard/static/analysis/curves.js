@@ -95,11 +95,14 @@ export async function curvesOf(analysis, traffic) {
   )
     return undefined;
   const { count: own = 1, variant, path } = traffic.servers ?? {};
-  const curves = [{ count: own, isOwn: true, ...(await curveOf(analysis, traffic, own, scenario)) }];
-  for (const count of variant && !isPinned ? neighbours(own, scenario.model, path) : []) {
-    const neighbour = { kind: variant.kind, model: withServers(variant.model, path, count) };
-    const curve = await curveOf(analysis, traffic, count, neighbour).catch(unlessPastALimit);
-    if (curve) curves.push({ count, ...curve });
-  }
-  return curves.sort((one, other) => one.count - other.count);
+  const today = { count: own, isOwn: true, ...(await curveOf(analysis, traffic, own, scenario)) };
+  // By now the other parts are mostly done, so these two can go together.
+  const others = await Promise.all(
+    (variant && !isPinned ? neighbours(own, scenario.model, path) : []).map(async (count) => {
+      const neighbour = { kind: variant.kind, model: withServers(variant.model, path, count) };
+      const curve = await curveOf(analysis, traffic, count, neighbour).catch(unlessPastALimit);
+      return curve ? [{ count, ...curve }] : [];
+    }),
+  );
+  return [today, ...others.flat()].sort((one, other) => one.count - other.count);
 }

@@ -190,10 +190,13 @@ export function drawGraph(card, analysis) {
   const calls =
     links.some(({ isCall }) => isCall) &&
     "A dashed arrow is a call: the caller's server is held, and counts as busy. ";
+  const frame = element("div", { class: "scroll" }, drawing);
   fill(
     card,
     element("h3", {}, "Where requests go, and how busy each station is"),
-    element("div", { class: "scroll" }, drawing),
+    frame,
     element("p", { class: "hint" }, calls, "Press a box to edit it."),
   );
+  // On a narrow screen, the requests come in at the middle of a graph that does not fit.
+  if (isDown) frame.scrollLeft = (width - frame.clientWidth) / 2;
 }
