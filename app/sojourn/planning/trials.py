@@ -27,6 +27,8 @@ Value = TypeVar("Value", bound=Hashable)
 
 # The most work that a run gets when it is only to trace a curve.
 _ROUGH_SECONDS = 0.3
+# `check` has the last word and gives an extreme little work, so a glance gains nothing by giving it more.
+_SECONDS_AT_AN_EXTREME = 0.05
 # A strain goes no farther from 0 than this.
 _FAR = 5.0
 _MEASURE_MORE = "give more observations, or lower the confidence"
@@ -90,7 +92,10 @@ class Trials(Generic[Value]):
         """The verdict on the helped goals, with no more work than that takes and no second try."""
         # A simulation goes on by itself until the verdict is clear.
         rough, verdicts = replace(self.effort, precision=max(self.effort.precision, ROUGH)), set()
-        for extreme in self._deciding_at(value):
+        extremes = self._deciding_at(value)
+        if extremes[1:]:
+            rough = replace(rough, seconds=_SECONDS_AT_AN_EXTREME)
+        for extreme in extremes:
             outcome = self._judged(extreme, rough)
             verdicts.add(outcome if isinstance(outcome, str) else outcome.verdict)
             if "fail" in verdicts:

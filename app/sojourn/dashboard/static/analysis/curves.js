@@ -19,7 +19,7 @@ function neighbours(count, model, path) {
  * The `first` points: up to where the queue overloads, ever closer together; or, if it never does, evenly
  * to well past the knee. The `steepest` are too near overload to be worth simulating.
  */
-function grid({ today, perServer, canOverload, servers }, count) {
+function grid({ today, perServer, canOverload, servers }, count, isOwn) {
   const steps = Array.from({ length: FIRST_POINTS }, (_, index) => index / (FIRST_POINTS - 1));
   if (!canOverload) {
     const last = servers ? Math.max(1.5 * perServer * servers.count, 1.25 * today) : 2 * today || 1;
@@ -30,7 +30,8 @@ function grid({ today, perServer, canOverload, servers }, count) {
   const gap = 0.09 / Math.sqrt(count);
   const first = steps.map((step) => full * (1 - gap - (0.95 - gap) * (1 - step) ** 2.5));
   const steepest = [1, 2, 3, 4, 5, 6].map((step) => full * (1 - gap * (0.02 / count / gap) ** (step / 6)));
-  if (today < full) (today < first.at(-1) ? first : steepest).push(today);
+  // Without today's point, a neighbour's curve stays in the service's cache while the traffic is edited.
+  if (isOwn && today < full) (today < first.at(-1) ? first : steepest).push(today);
   return { first, steepest, full };
 }
 
@@ -43,7 +44,8 @@ async function rowsAt({ scenario, ask, askEach }, field, values, variant) {
     ...(variant !== scenario && { confidence: undefined }),
   };
   const level = serviceLevelOf(scenario, plotted);
-  if (!level) return ask("sweep", { vary: { [field]: values }, metrics: [plotted], ...options }, variant);
+  const sweep = { [field]: undefined, vary: { [field]: values }, metrics: [plotted] };
+  if (!level) return ask("sweep", { ...sweep, ...options }, variant);
   const objectives = [{ ...level, min: 0 }];
   const checks = await askEach(
     "check",
@@ -65,7 +67,7 @@ async function curveOf(analysis, traffic, count, variant) {
   const ordered = (values) =>
     [...new Set(field === "population" ? values.map(Math.ceil) : values)].sort((one, other) => one - other);
 
-  const { first, steepest, full } = grid(traffic, count);
+  const { first, steepest, full } = grid(traffic, count, variant === analysis.scenario);
   const coarse = ordered(first);
   const { rows, accuracy } = await sweep(coarse);
   const shares = BETWEEN[accuracy.level];
