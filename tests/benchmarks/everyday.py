@@ -91,7 +91,7 @@ REQUESTS = [
 
 
 def dashboard(servers, rate):
-    """What the dashboard asks about its first example, with these servers and this traffic."""
+    """What the dashboard asks about its first example so changed, but for the neighbours' curves."""
     service = {"service_time": lognormal("50ms", 1)}
     model, short = service | {"servers": servers, "arrival_rate": rate}, {"max_customers": 3_000_000}
     gap = 0.09 / math.sqrt(servers)
