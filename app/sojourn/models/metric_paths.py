@@ -55,6 +55,15 @@ class Metric(NamedTuple):
         return self.name in QUANTITIES and self.name not in COUNTS and self.statistic != "variance"
 
 
+class Column(NamedTuple):
+    """A figure that a table is asked for."""
+
+    path: str
+    metric: Metric
+    #: Where the request names it.
+    pointer: str
+
+
 def parse_metric(path: str) -> Metric:
     """Raises ValueError with the fix."""
     part, part_name = None, None

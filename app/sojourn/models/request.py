@@ -12,7 +12,7 @@ from sojourn.models import routing
 from sojourn.models.evaluation import Evaluation
 from sojourn.models.fields import PositiveNumber, Schema, counting
 from sojourn.models.kinds.model import Model
-from sojourn.models.metric_paths import QUEUE_FIGURES, Metric
+from sojourn.models.metric_paths import QUEUE_FIGURES, Column, Metric, parse_figure
 from sojourn.models.percentiles import percentile_of
 from sojourn.models.registry import KINDS
 from sojourn.models.validation import nearest
@@ -108,3 +108,10 @@ class SystemRequest(Model):
             hint = f"; name a station, as in stations[0].{metric.name}" if "stations" in self.layout else ""
             raise Unsupported.at(pointer, f"{whose} does not offer {metric.name}{hint}")
         return metric._replace(part=part, part_name=None)
+
+    def columns(self, paths: Iterable[str], system: System) -> list[Column]:
+        return [
+            Column(path, self.located(parse_figure(path), system, pointer), pointer)
+            for place, path in enumerate(paths)
+            for pointer in [f"/metrics/{place}"]
+        ]

@@ -17,7 +17,7 @@ from sojourn.models.evaluation import Evaluation
 from sojourn.models.extremes import Extreme
 from sojourn.models.fields import at_most
 from sojourn.models.intervals import ConfidenceRequest, Ends
-from sojourn.models.metric_paths import Metric, parse_figure
+from sojourn.models.metric_paths import Column, parse_figure
 from sojourn.models.report import Report, warnings
 from sojourn.models.stability import overloaded_figure
 from sojourn.models.validation import FieldError, faults_of, refusal_of
@@ -27,9 +27,6 @@ from sojourn.planning.substitution import require_only
 from sojourn.systems.effort import Effort
 from sojourn.systems.system import Saturated, System
 from sojourn.variables.figure import Figure, Level, Notice
-
-#: A figure, and where the request names it.
-Column = tuple[Metric, str]
 
 _SECONDS_A_ROW = 2e-5
 _SECONDS_A_CELL = 3e-6
@@ -99,23 +96,19 @@ class SweepRequest(ConfidenceRequest):
         own_times: OwnTimes | None = None,
     ) -> tuple[list[Figure | None], Evaluation | None]:
         """An unstable system has no evaluation."""
-        if own_needs := needs.of_columns(system, [metric for metric, _ in columns]):
+        if own_needs := needs.of_columns(system, [metric for _, metric, _ in columns]):
             effort = replace(effort, needs=own_needs)
         try:
             evaluation = self.evaluate(system, effort, own_times)
-            return [evaluation.figure(metric, at) for metric, at in columns], evaluation
+            return [evaluation.figure(metric, at) for _, metric, at in columns], evaluation
         except Saturated as saturated:
-            return [overloaded_figure(metric, system, saturated.pool, at) for metric, at in columns], None
+            return [overloaded_figure(metric, system, saturated.pool, at) for _, metric, at in columns], None
 
-    def _columns(self, metrics: Sequence[Metric], system: System) -> list[Column]:
-        pointers = [f"/metrics/{place}" for place in range(len(metrics))]
-        return [(self.located(metric, system, at), at) for metric, at in zip(metrics, pointers, strict=True)]
-
-    def _row(self, model: Any, metrics: Sequence[Metric], effort: Effort, table: "_Table") -> dict[str, Any]:
+    def _row(self, model: Any, effort: Effort, table: "_Table") -> dict[str, Any]:
         system = model.system()
         # Of all that a row may change, only this bears on which figures are offered.
         if not (columns := table.columns.get(system.is_one_visit)):
-            columns = table.columns[system.is_one_visit] = self._columns(metrics, system)
+            columns = table.columns[system.is_one_visit] = self.columns(self.metrics, system)
         if not self.confidence:
             figures, evaluation = self._figures(system, columns, effort)
             return table.row(self.metrics, figures, evaluation)
@@ -132,7 +125,7 @@ class SweepRequest(ConfidenceRequest):
         table.note(ends.notices)
         row = {"stable": alone["stable"]}
         for place, (path, figure) in enumerate(zip(self.metrics, figures, strict=True)):
-            low, high = ends.interval(place, columns[place][0], figure).as_json()
+            low, high = ends.interval(place, columns[place].metric, figure).as_json()
             row |= {path: alone[path], f"{path}.low": low, f"{path}.high": high}
         return row
 
@@ -160,7 +153,7 @@ class SweepRequest(ConfidenceRequest):
             model = self._validated_with(schema, fields, axes, places)
             try:
                 with work.Meter(math.inf, share=work.share_among(left)) as meter:
-                    rows[index] = varied | self._row(model, metrics, effort, table)
+                    rows[index] = varied | self._row(model, effort, table)
             except FieldError as fault:
                 for axis, place in zip(axes, places, strict=True):
                     fault = axis.as_sent(fault, place)

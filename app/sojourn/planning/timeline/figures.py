@@ -13,7 +13,7 @@ from typing import NamedTuple
 from sojourn import limits, work
 from sojourn.errors import LimitExceeded
 from sojourn.models.evaluation import Evaluation
-from sojourn.models.metric_paths import QUANTITIES, Metric
+from sojourn.models.metric_paths import QUANTITIES, Column, Metric
 from sojourn.planning import readings
 from sojourn.planning.objectives import Goal, Judgement, Verdict
 from sojourn.solvers import timelines
@@ -31,12 +31,6 @@ _MOST_JUDGED_VISITS = 5e7
 _NEAR = 3.5
 # A row's error is measured against this share of the overall figure, if its own is smaller.
 _FLOOR = 0.01
-
-
-class Column(NamedTuple):
-    path: str
-    metric: Metric
-    pointer: str
 
 
 class Reading(NamedTuple):

@@ -51,7 +51,7 @@ class InOrder:
         self.solver = solver
         solver.budget.allowance *= _SHARE_FOR_SEARCH
         self.counts = [int(rates.servers) for rates in solver.rates]
-        # A share takes no search, as a percentile does.
+        # Unlike a percentile, a share takes no search.
         self._goals = [goal.as_service_level() or goal for goal in staffing.goals]
         solver.edge = min(
             (goal.within for goal in self._goals if goal.metric.is_time and goal.within), default=0.0

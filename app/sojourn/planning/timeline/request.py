@@ -8,7 +8,7 @@ from pydantic import ConfigDict, FailFast, Field
 from sojourn import limits, work
 from sojourn.errors import Unreachable, Unstable, Unsupported
 from sojourn.models.fields import at_most, counting, within_limit
-from sojourn.models.metric_paths import FURTHER_QUANTITIES, Metric, parse_figure
+from sojourn.models.metric_paths import FURTHER_QUANTITIES, Column, Metric
 from sojourn.models.report import warnings
 from sojourn.models.validation import FieldError
 from sojourn.planning.check import ObjectiveRequest, uncounted_losses
@@ -18,7 +18,7 @@ from sojourn.planning.shrinkage import Shrinkage
 from sojourn.planning.substitution import require_only
 from sojourn.planning.sweep import MetricPaths
 from sojourn.planning.timeline.fields import AutoscalerSchema, IntervalSchema
-from sojourn.planning.timeline.figures import Column, Figures, Reading, worst
+from sojourn.planning.timeline.figures import Figures, Reading, worst
 from sojourn.planning.timeline.plan import planned
 from sojourn.planning.timeline.schedule import EVERY_INTERVAL, Schedule
 from sojourn.planning.timeline.staffing import Staffing
@@ -91,12 +91,7 @@ class TimelineRequest(ObjectiveRequest):
 
     def _columns(self, schedule: Schedule) -> list[Column]:
         usual = _NETWORK_METRICS if schedule.is_network else _QUEUE_METRICS
-        paths = self.metrics or [*usual, *schedule.base.losses()]
-        return [
-            Column(path, self.located(parse_figure(path), schedule.base, pointer), pointer)
-            for place, path in enumerate(paths)
-            for pointer in [f"/metrics/{place}"]
-        ]
+        return self.columns(self.metrics or [*usual, *schedule.base.losses()], schedule.base)
 
     def _sought(self, schedule: Schedule) -> Size | None:
         if self.solve_for is None:
