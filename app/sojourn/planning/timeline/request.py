@@ -149,7 +149,7 @@ class TimelineRequest(ObjectiveRequest):
             for judgement in reading.judgements:
                 goal, figure, verdict = judgement
                 half = halves.get(goal.place)
-                if verdict == "fail" and figure and not (half and half.verdict(figure) == "fail"):
+                if verdict == "fail" and figure and not (half and half.margin(figure.value) < 0):
                     raise Unreachable(
                         f"the objectives pull both ways: with the fewest {sought.field} that meet the "
                         f"others, in intervals[{index}] {judgement.complaint(self.time_unit)}"
