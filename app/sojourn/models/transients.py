@@ -60,7 +60,7 @@ def count_after(
     if (
         joining is None
         or joining.servers != 1
-        or joining.discipline not in ("fcfs", "lcfs")
+        or not joining.runs_to_completion
         or joining.mean_patience
         or joining.population
     ):

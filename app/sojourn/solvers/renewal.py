@@ -34,7 +34,7 @@ def too_long_a_wait() -> LimitExceeded:
 def is_plain_fcfs(queue: Queue) -> bool:
     """Whether customers come singly from outside, join if there is room, stay, and are served in order."""
     return (
-        queue.discipline == "fcfs"
+        queue.in_order
         and queue.join_probability == 1
         and queue.batch_size is None
         and queue.mean_patience is None

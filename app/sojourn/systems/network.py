@@ -61,6 +61,20 @@ class Station:
         return self.serving == FULL_SPEED and self.discipline != "lcfs-preemptive"
 
     @property
+    def has_priorities(self) -> bool:
+        return self.discipline in ("priority", "priority-preemptive")
+
+    @property
+    def preempts(self) -> bool:
+        """Whether an arrival can take a server from a request that is in service."""
+        return self.discipline in ("lcfs-preemptive", "priority-preemptive")
+
+    @property
+    def splits_blindly(self) -> bool:
+        """Whether requests go to its replicas without a look at how full they are."""
+        return self.replicas == 1 or self.balancer in ("random", "round-robin")
+
+    @property
     def sheds_load(self) -> bool:
         return self.capacity is not None or self.patience is not None
 
@@ -301,7 +315,7 @@ class Network(System):
         # Those who are served first do not feel a backlog of the others.
         served = [each.priority for each, _ in self._arriving[station]]
         own = self.classes[part.place]
-        overtakes = self.stations[station].discipline.startswith("priority") and own.priority < max(served)
+        overtakes = self.stations[station].has_priorities and own.priority < max(served)
         return station in stations_in(own.steps) and not overtakes and not own.population
 
     @cached_property
@@ -318,7 +332,7 @@ class Network(System):
     def smaller_stand_in(self) -> Self:
         """A balancer that looks at the replicas gains little from more than a few dozen of them."""
         (station, *_), requests = self.stations, self.classes[0]
-        looks = station.balancer not in ("random", "round-robin") and station.replicas > _STAND_IN_REPLICAS
+        looks = not station.splits_blindly and station.replicas > _STAND_IN_REPLICAS
         if (
             not (looks and self.own_figures(None))
             or self.classes[1:]
@@ -352,7 +366,7 @@ class Network(System):
             if queue is None:
                 return None
             line.append(queue)
-        plain = all(queue.is_lossless and queue.servers and queue.discipline == "fcfs" for queue in line)
+        plain = all(queue.is_lossless and queue.servers and queue.in_order for queue in line)
         return line if plain or len(line) == 1 else None
 
 
@@ -385,5 +399,5 @@ def _as_queue(station: Station, service: Law, requests: RequestClass) -> Queue |
     if station.runs_to_completion or servers == station.capacity or not rate:
         return queue
     if servers == 1 and queue.is_lossless:
-        return replace(queue, discipline="ps" if station.discipline == "ps" else "lcfs-preemptive")
+        return replace(queue, discipline="ps" if station.serving.shares else "lcfs-preemptive")
     return None

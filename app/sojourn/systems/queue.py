@@ -56,6 +56,21 @@ class Queue(System):
         return self.capacity is None and self.patience is None and self.population is None
 
     @property
+    def in_order(self) -> bool:
+        """Whether it is first come, first served."""
+        return self.discipline == "fcfs"
+
+    @property
+    def runs_to_completion(self) -> bool:
+        """Whether no later arrival slows or interrupts a service."""
+        return self.discipline in ("fcfs", "lcfs")
+
+    @property
+    def shares_server(self) -> bool:
+        """Whether all who are present are served at once, each more slowly."""
+        return self.discipline == "ps"
+
+    @property
     def balking(self) -> float:
         return 1 - self.join_probability
 

@@ -10,7 +10,7 @@ def is_plain_poisson(queue: Queue) -> bool:
         queue.interarrival is None
         and queue.batch_size is None
         and queue.join_probability == 1
-        and queue.discipline == "fcfs"
+        and queue.in_order
     )
 
 

@@ -220,6 +220,6 @@ _DISCIPLINES: dict[str, Callable[[Queue, Effort], Solution]] = {
 def solve(queue: Queue, effort: Effort) -> Solution | None:
     if queue.capacity is not None or not is_single_poisson(queue):
         return None
-    if queue.discipline == "fcfs":
+    if queue.in_order:
         return InBatches(queue, effort) if queue.batch_size else None
     return _DISCIPLINES[queue.discipline](queue, effort)

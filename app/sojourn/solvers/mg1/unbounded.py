@@ -140,5 +140,5 @@ def first_come_first_served(queue: Queue, effort: Effort) -> PollaczekKhinchine:
 
 
 def solve(queue: Queue, effort: Effort) -> Solution | None:
-    plain = queue.capacity is None and queue.discipline == "fcfs" and queue.batch_size is None
+    plain = queue.capacity is None and queue.in_order and queue.batch_size is None
     return first_come_first_served(queue, effort) if plain and is_single_poisson(queue) else None

@@ -99,7 +99,7 @@ def solve(network: Network, effort: Effort, solve_queue: SolveQueue) -> Solution
     visit = network.flows[0][0].visit
     plain = replace(plain, classes=(replace(requests, steps=(replace(visit, calls=()),)),))
     station, poisson = plain.stations[0], requests.interarrival is None
-    if station.discipline == "ps":
+    if station.serving.shares:
         work = product_form.solve(plain) if poisson else None
         return work and _WorkThenPause(network, work.stations()[0], "product form", independent=True)
     queue, memoryless = queue_of(plain), isinstance(visit.service, Exponential)

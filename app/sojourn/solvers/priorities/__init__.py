@@ -35,8 +35,8 @@ def solve(network: Network, effort: Effort) -> Solution | None:
     if not all(each.arrival_rate and each.interarrival is None for each in classes):
         return None
     laws = [flow.visit.service for (flow,) in network.flows]
-    priorities = [each.priority if station.discipline != "fcfs" else 1 for each in classes]
-    rates, preemptive = [each.arrival_rate for each in classes], station.discipline == "priority-preemptive"
+    priorities = [each.priority if station.has_priorities else 1 for each in classes]
+    rates, preemptive = [each.arrival_rate for each in classes], station.preempts
     if station.servers == 1:
         return SingleServer(ranked_classes(priorities, rates, laws, preemptive=preemptive), effort)
     mean = laws[0].mean

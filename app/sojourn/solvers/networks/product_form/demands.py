@@ -48,16 +48,16 @@ def _centre(network: Network, station: Station, services: list[tuple[int, float,
         visits[place] += count
         demands[place] += count * law.mean
     visitors = [each for each, count in zip(classes, visits, strict=True) if count]
-    servers, discipline = station.servers, station.discipline
+    servers = station.servers
     if servers is None or sum(each.population or math.inf for each in visitors) <= servers:
         return Centre(None, 1, visits, demands, services, False)
     if station.replicas > 1 and station.balancer != "random":
         return None
-    if discipline == "lcfs-preemptive" and any(
+    if station.discipline == "lcfs-preemptive" and any(
         each.population and not each.mean_think_time for each in visitors
     ):
         return None
-    if discipline.startswith("priority") and len({each.priority for each in visitors}) > 1:
+    if station.has_priorities and len({each.priority for each in visitors}) > 1:
         return None
     if station.slots and (station.runs_to_completion or servers > 1):
         mean = services[0][2].mean
