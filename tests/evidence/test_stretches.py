@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from sojourn import operations
 from sojourn.evidence import stretches
 
 
@@ -43,6 +44,26 @@ def test_a_shortened_trace_has_the_mean_and_the_worst_waits_of_the_whole(shape):
     assert np.quantile(short, 0.99) >= 0.95 * np.quantile(whole, 0.99)
     if shape == "flat":
         assert short.mean() <= 1.1 * whole.mean()
+
+
+@pytest.mark.parametrize(("service", "verdict"), [(0.55, "pass"), (0.8, "inconclusive")])
+def test_an_overload_that_the_shortening_cuts_does_not_pass(service, verdict, monkeypatch):
+    monkeypatch.setattr(stretches, "KEPT_GAPS", 25_600)
+    gaps = day("swing", 200_000)
+    kept = stretches.shortened(gaps)
+    limit = 3000
+    assert waits(kept, service).max() < limit
+    assert (np.quantile(waits(gaps, service), 0.99) < limit) == (verdict == "pass")
+    body = {
+        "interarrival_time": {"type": "trace", "samples": kept.tolist(), "observations": gaps.size},
+        "service_time": {"type": "deterministic", "value": service},
+        "servers": 1,
+        "objectives": [{"metric": "waiting_time.p99", "max": limit}],
+        "confidence": None,
+    }
+    answer = operations.execute("ggc", "check", body)
+    assert answer["verdict"] == verdict
+    assert [each["code"] for each in answer["doubts"]] == ["partial_data"] * (verdict != "pass")
 
 
 def test_the_rows_that_are_kept_are_whole_stretches_at_every_load():

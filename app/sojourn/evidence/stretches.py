@@ -3,6 +3,7 @@
 A queue shows only among requests that were there together, so a log is never thinned row by row.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -19,6 +20,7 @@ KEPT_GAPS = 1_000_000
 
 _STRETCHES_OF_ROWS = 16
 _STRETCHES_OF_GAPS = 256
+_LONGEST_RUN = 96
 
 
 def kept_rows(arrivals: NDArray[Any], durations: Array) -> Rows:
@@ -67,7 +69,7 @@ def shortened(gaps: Array) -> Array:
     spans = stretches.sum(axis=1)
     is_busy = np.zeros(spans.size, bool)
     # A backlog may build up over any length of time, so the busiest are sought at each.
-    for length, count in ((96, 1), (16, 2), (4, 4), (1, 8)):
+    for length, count in ((_LONGEST_RUN, 1), (16, 2), (4, 4), (1, 8)):
         for _ in range(count):
             _keep_least(is_busy, np.where(is_busy, spans.max(), spans), length)
     for length in (16, 256):
@@ -86,6 +88,13 @@ def shortened(gaps: Array) -> Array:
     else:
         kept[-1, -1] += missing
     return kept.ravel()
+
+
+def sustained_peak(kept: Array) -> float:
+    """The arrival rate of the longest run that `shortened` keeps whole, over the mean rate."""
+    length = max(kept.size * _LONGEST_RUN // _STRETCHES_OF_GAPS, 1)
+    span = float(_window_sums(kept, length).min())
+    return float(kept.mean()) * length / span if span > 0 else math.inf
 
 
 def _cut(values: NDArray[Any], length: int) -> NDArray[Any]:

@@ -43,12 +43,14 @@ class Evaluation:
         simulate: Callable[[], Solution],
         part: Part | None = None,
         own_times: OwnTimes | None = None,
+        doubts: Sequence[Notice] = (),
     ) -> None:
         """`own_times` is for a system that bounds a measured one."""
         self.own_times = own_times
         self.system = system
         self.solution = solution
         self.part = part
+        self._doubts = doubts
         self._simulate = simulate
         self._simulation: Solution | None = None
         self._variables: dict[tuple[Solution, str, SeenBy], RandomVariable | None] = {}
@@ -103,7 +105,8 @@ class Evaluation:
             if (names := self.system.names("stations"))
             else []
         )
-        return [*self.solution.notices(), *(self._simulation.notices() if self._simulation else ()), *unused]
+        simulated = self._simulation.notices() if self._simulation else ()
+        return [*self.solution.notices(), *simulated, *unused, *self._doubts]
 
     def scalar(self, name: str) -> Figure | None:
         """None if the model does not offer it."""

@@ -10,6 +10,7 @@ from sojourn import limits
 from sojourn.errors import InvalidRequest, Unsupported
 from sojourn.evidence.sampling.own_times import OwnTimes
 from sojourn.models import routing
+from sojourn.models.distributions.measured import TraceDistribution
 from sojourn.models.evaluation import Evaluation, not_offered
 from sojourn.models.fields import PositiveNumber, Schema, counting
 from sojourn.models.kinds.model import Model
@@ -19,6 +20,13 @@ from sojourn.models.registry import KINDS
 from sojourn.models.validation import nearest
 from sojourn.systems.effort import Effort
 from sojourn.systems.system import Part, System
+from sojourn.variables.figure import Notice
+
+_OVERLOAD_CUT_SHORT = Notice(
+    "partial_data",
+    "The servers fall behind throughout the busiest part of a shortened trace, so the log's own backlog may "
+    "grow for longer. Add servers, or check the log's `intervals` as a timeline.",
+)
 
 
 def _a_share(precision: float) -> float:
@@ -83,8 +91,18 @@ class SystemRequest(Model):
         system.require_stable()
         forced = self.method == "simulation" and system.joining_rate > 0
         solution = (routing.simulate if forced else routing.solve)(system, effort)
+        doubts = [_OVERLOAD_CUT_SHORT] if system.replays and self._cuts_an_overload(system) else []
         return Evaluation(
-            system, solution, lambda: routing.simulate_cheaply(system, effort), own_times=own_times
+            system, solution, lambda: routing.simulate_cheaply(system, effort), None, own_times, doubts
+        )
+
+    def _cuts_an_overload(self, system: System) -> bool:
+        """Whether a backlog grows throughout the longest part of a shortened trace that is whole."""
+        utilization = max(pool.unavoidable_utilization for pool in system.pools())
+        return any(
+            isinstance(gaps, TraceDistribution) and gaps.open_peak * utilization >= 1
+            for place, gaps in self.distributions()
+            if place[-1] == "interarrival_time"
         )
 
     def located(self, metric: Metric, system: System, pointer: str) -> Metric:

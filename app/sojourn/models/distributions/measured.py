@@ -3,6 +3,7 @@
 import contextlib
 import math
 from collections.abc import Callable
+from functools import cached_property
 from itertools import pairwise
 from typing import Annotated, ClassVar, Literal
 
@@ -15,6 +16,7 @@ from sojourn.distributions.law import Law
 from sojourn.distributions.shapes import MeanOutOfRange, histogram_law, percentile_law
 from sojourn.evidence.sampling.sample import Sample
 from sojourn.evidence.sampling.summaries import OpenTail, Shapes
+from sojourn.evidence.stretches import sustained_peak
 from sojourn.models.distributions.base import DistributionSchema, require_one_each
 from sojourn.models.fields import (
     PositiveTime,
@@ -73,6 +75,12 @@ class TraceDistribution(DistributionSchema):
     def _build(self) -> Law:
         charge(1e-7 * len(self.samples), "sorting the samples")
         return Trace(self.samples)
+
+    @cached_property
+    def open_peak(self) -> float:
+        """As gaps: the highest rate, over the mean, that may have lasted longer in the log than here."""
+        is_shortened = (self.observations or 0) > len(self.samples)
+        return sustained_peak(self.samples) if is_shortened else 0.0
 
 
 class _Summary(DistributionSchema):
