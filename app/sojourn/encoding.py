@@ -22,7 +22,9 @@ def encoding_of(blocks: Iterable[bytes], among: tuple[str, ...] = WINDOWS + UNIC
             return _detected(head, among)
         if not block.isascii():
             # Among rows of digits, a detector takes a lone µ or £ for Chinese or Polish.
-            words = (match[0] + b"\n" for match in islice(_WORDS_BEYOND_ASCII.finditer(block), _MOST_WORDS))
+            matches = islice(_WORDS_BEYOND_ASCII.finditer(block), _MOST_WORDS)
+            # The last word stays open, since a block or a live log may stop within a character.
+            words = (match[0] + b"\n" * (match.end() < len(block)) for match in matches)
             return _detected(b"".join(dict.fromkeys(words)), among)
     return "utf-8"
 

@@ -141,6 +141,12 @@ def test_a_code_page_shows_however_late_its_first_letter_comes():
     assert durations(content.encode("cp1252"), where=["label=café"]) == [0.002]
 
 
+@pytest.mark.parametrize("label", ["café", "Оплата", "会計"])
+def test_a_log_that_stops_within_a_character_is_still_utf8(label):
+    content = f"label,ms\n{label},2\na,1\n{label}".encode()[:-1]
+    assert durations(content, where=[f"label={label}"]) == [0.002]
+
+
 def test_where_ignores_how_accents_are_stored():
     content = unicodedata.normalize("NFD", CSV.replace("checkout", "café"))
     assert durations(content, where=["label=Café"]) == CHECKOUT
