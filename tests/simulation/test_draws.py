@@ -10,7 +10,6 @@ from sojourn.distributions.lognormal import Lognormal
 from sojourn.distributions.mixture import Mixture
 from sojourn.distributions.pareto import Pareto
 from sojourn.distributions.piecewise import PiecewiseExponential, Uniform
-from sojourn.simulation.samplers import sampler
 from sojourn.simulation.streams import Purpose, generator
 
 WEIGHTED = Empirical(np.arange(1.0, 200.0), np.arange(1.0, 200.0) ** -1.5)
@@ -30,7 +29,7 @@ WEIGHTED = Empirical(np.arange(1.0, 200.0), np.arange(1.0, 200.0) ** -1.5)
     ],
 )
 def test_draws_follow_the_law_and_not_each_other(law):
-    draws = sampler(law)(generator(1, Purpose.SERVICE), 400_000)
+    draws = law.sample(generator(1, Purpose.SERVICE), 400_000)
     x = np.geomspace(0.01, 1000, 300)
     tails, seen = law.sf(x), 1 - np.sort(draws).searchsorted(x, side="right") / len(draws)
     assert np.all(np.abs(seen - tails) <= 4.5 * np.sqrt(tails * (1 - tails) / len(draws)) + 2 / len(draws))

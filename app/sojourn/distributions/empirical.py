@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sojourn.distributions.law import NO_POINTS, TIE, Law, Masses, Percentile
+from sojourn.distributions.law import NO_POINTS, TIE, Chooser, Law, Masses, Percentile, chooser
 from sojourn.numerics.arrays import Array, sums_from
 
 
@@ -79,16 +79,11 @@ class Empirical(Law):
         return Empirical(self._atoms.points * factor, self._counts)
 
     @cached_property
-    def _urn(self) -> Array | None:
-        """Each atom as often as it was seen: drawing from this is much faster than searching the cdf."""
-        if self._counts.sum() > 4e6 or (self._counts % 1).any():
-            return None
-        return np.repeat(self._atoms.points, self._counts.astype(np.intp))
+    def _choose(self) -> Chooser:
+        return chooser(self._atoms.weights)
 
     def sample(self, random: np.random.Generator, count: int) -> Array:
-        if self._urn is not None:
-            return self._urn[random.integers(len(self._urn), size=count)]
-        return self._atoms.points[self._below[1:-1].searchsorted(random.random(count), side="right")]
+        return self._atoms.points.take(self._choose(random, count))
 
     def quantile(self, percentile: Percentile) -> float:
         if percentile.below < 0.5:

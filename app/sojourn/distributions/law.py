@@ -6,10 +6,12 @@ code here does the rest. A law is a continuous part, with density `pdf`, plus `a
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sojourn.numerics.arrays import Array, distinct
 from sojourn.numerics.quadrature import gauss_legendre
@@ -19,6 +21,15 @@ from sojourn.numerics.roots import find_positive_root
 TIE = 1e-12
 
 NO_POINTS: Array = np.empty(0)
+
+#: Draws so many indices.
+Chooser = Callable[[np.random.Generator, int], NDArray[np.int64]]
+
+
+def chooser(weights: Array) -> Chooser:
+    from sojourn.numerics.alias import AliasTable  # which loads Numba
+
+    return AliasTable(weights)
 
 
 class Percentile(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 from sojourn import limits
 from sojourn.distributions.empirical import Empirical, discrete_law
 from sojourn.distributions.exponential import Exponential
-from sojourn.distributions.law import NO_POINTS, Law, Masses, Phases
+from sojourn.distributions.law import NO_POINTS, Chooser, Law, Masses, Phases, chooser
 from sojourn.numerics.arrays import Array
 from sojourn.work import charge
 
@@ -64,12 +64,21 @@ class Mixture(Law):
     def scaled(self, factor: float) -> Law:
         return Mixture(self.weights, [law.scaled(factor) for law in self.laws])
 
+    @cached_property
+    def _ranked(self) -> tuple[list[Law], float, Chooser]:
+        """The laws, the commonest first; the share of all the others; and a choice among those."""
+        weights, laws = zip(*sorted(self.parts, key=lambda part: -part[0]), strict=True)
+        return list(laws), float(np.sum(weights[1:])), chooser(np.array(weights[1:] or weights))
+
     def sample(self, random: np.random.Generator, count: int) -> Array:
-        chosen = np.cumsum(self.weights[:-1]).searchsorted(random.random(count), side="right")
-        draws = np.empty(count)
-        for index, law in enumerate(self.laws):
-            places = np.flatnonzero(chosen == index)
-            draws[places] = law.sample(random, len(places))
+        """All are drawn from the commonest part, and the others replace their share."""
+        (commonest, *others), share, choose = self._ranked
+        draws, places = commonest.sample(random, count), np.flatnonzero(random.random(count) < share)
+        if places.size:
+            chosen = choose(random, len(places))
+            for part in np.flatnonzero(np.bincount(chosen)).tolist():
+                own = places[chosen == part]
+                draws[own] = others[part].sample(random, len(own))
         return draws
 
     @cached_property

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from sojourn.distributions.law import Law, Percentile
+from sojourn.distributions.law import Chooser, Law, Percentile, chooser
 from sojourn.distributions.panels import DEPTHS, graded, just_above
 from sojourn.numerics.arrays import Array, sums_after, sums_from
 
@@ -97,12 +97,22 @@ class PiecewiseExponential(Law):
     def scaled(self, factor: float) -> Law:
         return PiecewiseExponential(self.edges * factor, self.shares, self.rates / factor)
 
+    @cached_property
+    def _inversion(self) -> tuple[Chooser, Array, Array, Array]:
+        """Each piece is a truncated exponential law, counted from the end at which its density is highest."""
+        widths, rises = np.diff(self.edges), self.rates < 0
+        steepness = np.maximum(np.abs(self.rates), 1e-100 / widths)
+        origins, scales = np.where(rises, self.edges[1:], self._starts), np.where(rises, 1, -1) / steepness
+        return chooser(self.shares), np.expm1(-steepness * widths), scales, origins
+
     def sample(self, random: np.random.Generator, count: int) -> Array:
-        piece = self._before[1:].searchsorted(random.random(count), side="right")
-        steepness = np.maximum(np.abs(self._decays), 1e-100)
-        distance = -np.log1p(random.random(count) * np.expm1(-steepness)[piece]) / steepness[piece]
-        position = np.where(self._decays[piece] < 0, 1 - distance, distance)
-        return np.asarray(self._starts[piece] + self._widths[piece] * position)
+        choose, reaches, scales, origins = self._inversion
+        pieces, draws = choose(random, count), random.random(count)
+        draws *= reaches.take(pieces)
+        np.log1p(draws, out=draws)
+        draws *= scales.take(pieces)
+        draws += origins.take(pieces)
+        return draws
 
     @cached_property
     def panel_edges(self) -> Array:
@@ -137,9 +147,6 @@ class Uniform(PiecewiseExponential):
 
     def scaled(self, factor: float) -> Law:
         return Uniform(self.lowest * factor, self.highest * factor)
-
-    def sample(self, random: np.random.Generator, count: int) -> Array:
-        return random.uniform(self.lowest, self.highest, count)
 
     def quantile(self, percentile: Percentile) -> float:
         return self.lowest * percentile.above + self.highest * percentile.below

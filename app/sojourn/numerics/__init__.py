@@ -6,5 +6,6 @@ poisson                  Poisson probabilities and incomplete gamma functions, a
 series                   products and quotients of power series
 laplace, gridding        Laplace transforms on a vertical line, with their inversion, and at scattered points
 pyramid                  Fourier transforms over many scales at once
+alias                    weighted random choice
 compiled                 compilation by Numba
 """

@@ -4,7 +4,7 @@
     events/                     any network or timeline, event by event
     run_control                 the warm-up, the batches and the stopping rule, for both
     statistics/                 from sums over batches to figures, for both
-    streams, samplers, draws    random times from a law
+    streams, draws              random times from a law
 
 The seed fixes one *sample path* of the system. A *pass* simulates that path, and sums some quantities over
 long *batches* of it. The first pass decides how long the run is; any other figure replays the same path. So a
@@ -34,5 +34,5 @@ def solve(system: System, effort: Effort) -> Solution:
 
 def warm_up() -> None:
     """Compile every loop, or load it from the disk cache, so that no request pays for it."""
-    importlib.import_module("sojourn.simulation.line.run")
-    importlib.import_module("sojourn.simulation.events.shortened")
+    for name in ("numerics.alias", "simulation.draws", "simulation.line.run", "simulation.events.shortened"):
+        importlib.import_module(f"sojourn.{name}")

@@ -8,17 +8,13 @@ import math
 from collections.abc import Sequence
 from enum import IntEnum
 from fractions import Fraction
-from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from sojourn.distributions.empirical import Trace
 from sojourn.distributions.law import Law
 from sojourn.numerics.arrays import Array
-
-if TYPE_CHECKING:
-    from sojourn.simulation.samplers import Sampler
 
 # A mean time is at least this many ticks, which leaves a block's clock well below 2^53.
 _TICKS = 2.0**28
@@ -93,15 +89,9 @@ class Stream:
         self.random = random
         self.position = 0
 
-    @cached_property
-    def _sample(self) -> "Sampler":
-        from sojourn.simulation.samplers import sampler  # which loads Numba
-
-        return sampler(self.law)
-
     def draw(self, count: int) -> Array:
         if not isinstance(self.law, Trace):
-            return self.clock.convert(self._sample(self.random, count))
+            return self.clock.convert(self.law.sample(self.random, count))
         sequence, start = self.law.sequence, self.position
         self.position = (start + count) % len(sequence)
         head = sequence[start : start + count]

@@ -19,7 +19,6 @@ from sojourn.errors import LimitExceeded
 from sojourn.numerics.arrays import Array
 from sojourn.numerics.compiled import compiled
 from sojourn.simulation.line.rare_jobs import RareJobs
-from sojourn.simulation.samplers import sampler
 from sojourn.simulation.statistics.episodes import queue_length
 
 _MOST_AT_ONCE = 64
@@ -121,7 +120,7 @@ class HistorySampler:
 
     def __init__(self, rare: RareJobs, tilt: float) -> None:
         body, queue = rare.body, rare.body.queue
-        self._sample, self._throughput = sampler(rare.law), body.throughput
+        self._law, self._throughput = rare.law, body.throughput
         #: Rare jobs per arrival.
         self.rate = -math.log1p(-rare.share)
         load = body.throughput * queue.service.mean
@@ -146,7 +145,7 @@ class HistorySampler:
         hazards, times, more = NO_POINTS, NO_POINTS, count + 256
         while len(hazards) < 4 * count + 10_000:
             hazards = np.append(hazards, random.exponential(1.0, more))
-            times, more = np.append(times, self._sample(random, more)), len(hazards) // 2
+            times, more = np.append(times, self._law.sample(random, more)), len(hazards) // 2
             places, firsts = np.empty(len(times)), np.empty(len(times) + 1, np.int64)
             episodes, lengths = np.empty((len(times), 4)), times * self._throughput
             ended = _cut_into_episodes(hazards, lengths, self._fluid, self._levels, places, firsts, episodes)

@@ -8,7 +8,6 @@ import numpy as np
 from sojourn import work
 from sojourn.errors import LimitExceeded
 from sojourn.numerics.arrays import Array
-from sojourn.simulation import draws  # noqa: F401  (so that it is compiled with the rest)
 from sojourn.simulation.line.control_columns import COLUMNS, Thresholds
 from sojourn.simulation.line.controls import Controls
 from sojourn.simulation.line.dynamics import Dynamics
