@@ -14,7 +14,7 @@ from sojourn.systems.flows import Flow, can_fail, flows, keeps_time, least_time
 from sojourn.systems.queue import Queue
 from sojourn.systems.serving.cores import SharedServers
 from sojourn.systems.serving.way import FULL_SPEED, Serving
-from sojourn.systems.steps import Steps, Visit, every_step, stations_in
+from sojourn.systems.steps import Step, Steps, Visit, every_step, stations_in
 from sojourn.systems.system import Group, Part, Pool, Saturated, System, are_constant, tightest
 
 Balancer = Literal["random", "round-robin", "least-connections", "power-of-two", "least-request"]
@@ -152,6 +152,11 @@ class Network(System):
         return replace(self, stations=tuple(stations))
 
     @cached_property
+    def all_steps(self) -> list[Step]:
+        """Those of every class, the nested ones too."""
+        return [step for each in self.classes for step in every_step(each.steps)]
+
+    @cached_property
     def flows(self) -> list[list[Flow]]:
         """The visits of each class."""
         return [flows(each.steps, self.shedding) for each in self.classes]
@@ -192,13 +197,12 @@ class Network(System):
         return [each.name for each in (self.stations if group == "stations" else self.classes)]
 
     def laws(self) -> Sequence[Law]:
-        steps = [step for each in self.classes for step in every_step(each.steps)]
         others = (
-            *(step.backoff for step in steps),
+            *(step.backoff for step in self.all_steps),
             *(each.interarrival for each in self.classes),
             *(law for station in self.stations for law in (station.patience, *station.serving.laws)),
         )
-        return [law for step in steps for law in step.laws] + [law for law in others if law]
+        return [law for step in self.all_steps for law in step.laws] + [law for law in others if law]
 
     @cached_property
     def _irregular(self) -> set[int]:

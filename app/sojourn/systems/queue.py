@@ -56,6 +56,11 @@ class Queue(System):
         return self.capacity is None and self.patience is None and self.population is None
 
     @property
+    def bound(self) -> float:
+        """On the number in system; infinite if there is none."""
+        return self.capacity or self.population or math.inf
+
+    @property
     def in_order(self) -> bool:
         """Whether it is first come, first served."""
         return self.discipline == "fcfs"

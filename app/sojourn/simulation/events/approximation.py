@@ -37,13 +37,8 @@ class Approximation:
                 self.visits[flow.visit.station].append((place, flow))
         self.services = [list(dict.fromkeys(flow.visit.service for _, flow in each)) for each in self.visits]
         self._unhindered: Durations = like._unhindered if like else Durations([None] * len(network.stations))
-        self._steps = [step for each in network.classes for step in every_step(each.steps)]
-        self.withdrawn = {
-            inner
-            for step in self._steps
-            if step.cancel and step.timeout < math.inf
-            for inner in every_step((step,))
-        }
+        cancelled = tuple(step for step in network.all_steps if step.cancel and step.timeout < math.inf)
+        self._withdrawn = set(every_step(cancelled))
 
     def _rate(self, requests: RequestClass, flows: Sequence[Flow]) -> float:
         if not requests.population:
@@ -177,4 +172,4 @@ class Approximation:
 
     def is_withdrawn(self, place: int) -> bool:
         """Whether some of the station's visits can be cancelled."""
-        return any(flow.visit in self.withdrawn for _, flow in self.visits[place])
+        return any(flow.visit in self._withdrawn for _, flow in self.visits[place])

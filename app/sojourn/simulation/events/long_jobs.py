@@ -192,8 +192,8 @@ class LongJobs:
             and self.approx.is_plain
             and not any(self.network.callees)
             and all(
-                (each.replicas == 1 or each.balancer in ("random", "round-robin"))
-                and (each.servers == 1 or not each.discipline.startswith("priority"))
+                each.splits_blindly
+                and (each.servers == 1 or not each.has_priorities)
                 and not each.serving.speed
                 for each in self.network.stations
             )
@@ -250,7 +250,7 @@ class LongJobs:
         if not name.endswith("_time"):
             return missed
         longest = 0.0 if self.approx.never_waits(place) else exposure.longest
-        if queue.discipline == "ps" and (dynamics := self.approx.dynamics[place]):
+        if queue.shares_server and (dynamics := self.approx.dynamics[place]):
             # A long job takes only its share of a processor, which about doubles the others' times.
             doubled = 2 * queue.service.mean / max(1 - dynamics.rho, 1 - _HIGHEST_LOAD)
             longest = min(longest, doubled + self.network.stations[place].serving.longest_pause)
@@ -262,7 +262,7 @@ class LongJobs:
         own = sum(approx.rates[each] for each in owners) if station is None else approx.visit_rate(station)
         for exposure in self._exposures(station, owners, name):
             episodes = self._episodes_at(exposure.station, owners)
-            if episodes and (episodes.queue.discipline == "fcfs" or name.endswith("_time")):
+            if episodes and (episodes.queue.in_order or name.endswith("_time")):
                 missed = self._missed_through(exposure, episodes, name, requests)
                 missed = missed._replace(shares=missed.shares * exposure.rate / own)
                 found.append(missed if self._steady else self._within_replications(missed, name, requests))

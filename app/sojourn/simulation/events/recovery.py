@@ -46,8 +46,7 @@ def _rewritten(network: Network, change: Callable[[Step], Step]) -> Network:
 
 
 def _steps_through(network: Network, place: int) -> list[Step]:
-    steps = (step for each in network.classes for step in every_step(each.steps))
-    return [step for step in steps if place in stations_in((step,))]
+    return [step for step in network.all_steps if place in stations_in((step,))]
 
 
 def _with_callers(network: Network, place: int) -> list[int]:
@@ -68,11 +67,9 @@ def _storm_load(network: Network, place: int) -> float:
 
 
 def _candidates(network: Network) -> list[int]:
-    steps = [step for each in network.classes for step in every_step(each.steps)]
-    retried, timed = (
-        stations_in(tuple(step for step in steps if step.retries)),
-        stations_in(tuple(step for step in steps if step.timeout < math.inf)),
-    )
+    steps = network.all_steps
+    retried = stations_in(tuple(step for step in steps if step.retries))
+    timed = stations_in(tuple(step for step in steps if step.timeout < math.inf))
     work.charge(2e-5 * len(steps) * len(retried & timed), "the search for retry storms")
     places = [place for place in sorted(retried & timed) if not network.stations[place].is_unbounded]
     loads = {place: _storm_load(network, place) for place in places}
@@ -201,7 +198,7 @@ def _cures(network: Network, place: int) -> Iterator[tuple[str, Network]]:
 
 
 def notices(network: Network, seed: int) -> list[Notice]:
-    if not any(step.retries for each in network.classes for step in every_step(each.steps)):
+    if not any(step.retries for step in network.all_steps):
         return []
     work.charge(START_UP_SECONDS, "the search for retry storms")
     # A caller's pool runs out because its callee's does, so callees come first.

@@ -7,7 +7,6 @@ import numpy as np
 
 from sojourn.systems.flows import least_time
 from sojourn.systems.network import Network
-from sojourn.systems.steps import every_step
 
 # In mean times of the slowest law.
 _AGES = np.geomspace(0.25, 1e7, 200)
@@ -16,8 +15,9 @@ _LONGEST_WARM_UP = 500
 
 class Residuals:
     def __init__(self, network: Network) -> None:
-        steps = (step for each in network.classes for step in every_step(each.steps))
-        laws = [law for law in dict.fromkeys(law for step in steps for law in step.laws) if law.mean]
+        laws = [
+            law for law in dict.fromkeys(law for step in network.all_steps for law in step.laws) if law.mean
+        ]
         slowest = max((law.mean for law in laws), default=0.0)
         # A request's later steps start late, by as much as its earlier ones take.
         before = max(max(least_time(each.steps, ()) for each in network.classes) - slowest, 0.0)

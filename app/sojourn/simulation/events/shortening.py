@@ -24,7 +24,6 @@ from sojourn.simulation.events.residuals import Residuals
 from sojourn.simulation.events.scenario import Scenario
 from sojourn.systems.serving.cores import Cores, SharedServers
 from sojourn.systems.serving.way import Serving
-from sojourn.systems.steps import every_step
 
 # A queue's distribution is within about 1% of its steady state after so many relaxation times.
 _RELAXATIONS = 4
@@ -98,7 +97,7 @@ class Shortening:
         self._scenario, self._residuals = scenario, residuals
         self._sampled = min(_SAMPLED, _ALL_SAMPLED / len(scenario.networks))
         network = scenario.network
-        self._tries = 1 + max(step.retries for each in network.classes for step in every_step(each.steps))
+        self._tries = 1 + max(step.retries for step in network.all_steps)
         self._can_reduce = all(
             type(each.serving) in (Serving, SharedServers, Cores) for each in network.stations
         )

@@ -13,7 +13,6 @@ import numpy as np
 
 from sojourn.numerics.arrays import Array
 from sojourn.simulation.events import quantities as q
-from sojourn.systems.steps import every_step
 from sojourn.systems.system import Saturated
 
 if TYPE_CHECKING:
@@ -118,7 +117,7 @@ class StabilityMonitor:
             return f"its callers hold on, and pile up at {network.stations[backlog].name!r}"
         if change[HELD, place] and own < 1:
             return f"its servers are held during calls and their waits, though its own work is only {own:.3g}"
-        if any(step.retries for each in network.classes for step in every_step(each.steps)):
+        if any(step.retries for step in network.all_steps):
             return "tries that fail are made again, which adds to the load"
         open_only = replace(network, classes=tuple(each for each in network.classes if not each.population))
         if open_only.pools()[place].utilization < 1 <= network.pools()[place].utilization:

@@ -86,7 +86,7 @@ class Controls:
         self._work_ahead = WorkAhead(station, unit) if station.horizons.size else None
         queue, service = station.queue, station.queue.service
         self._share = 1 / min(station.servers, 2 * station.load + 1)
-        bound = (queue.capacity or queue.population or math.inf) * service.mean * self._share
+        bound = queue.bound * service.mean * self._share
         self._ceiling = min(bound, 2 * (queue.mean_patience or math.inf), 1e100 * unit) / unit
         self._fast_wait, self._has_many_spare = 0.0, station.has_many_spare
         self._ends = np.zeros(3)

@@ -55,7 +55,7 @@ class Experiment(Source[int | None]):
     def __init__(self, queues: list[Queue], effort: Effort, shortfall: Callable[[], float]) -> None:
         """`shortfall` judges the figures while the first pass runs: see `Run.extend_until`."""
         entry = queues[0]
-        reordered = entry.discipline != "fcfs" and (entry.servers != 1 or not entry.is_lossless)
+        reordered = not entry.in_order and (entry.servers != 1 or not entry.is_lossless)
         closed = entry.population and (entry.capacity or entry.mean_patience or entry.batch_size)
         if reordered or closed:
             raise Unsupported(
@@ -133,7 +133,7 @@ class Experiment(Source[int | None]):
         """Whether the response time is a wait that has no atom but 0, plus an independent service time."""
         queue, gaps = self.queues[0], self.queues[0].interarrival
         together = queue.batch_size or (gaps and gaps.atoms.points.size)
-        independent = not isinstance(queue.service, Trace) and queue.discipline in ("fcfs", "lcfs")
+        independent = not isinstance(queue.service, Trace) and queue.runs_to_completion
         return len(self.queues) == 1 and independent and not (self.has_atoms and together)
 
     @cached_property
@@ -154,7 +154,7 @@ class Experiment(Source[int | None]):
         if place is None or name == "interdeparture_time":
             return place is not None
         queue = self.queues[place]
-        if queue.mean_patience or (name == "residual_service" and queue.discipline == "ps"):
+        if queue.mean_patience or (name == "residual_service" and queue.shares_server):
             return False
         return queue.servers == 1 or name not in OF_ONE_SERVER
 

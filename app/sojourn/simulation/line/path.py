@@ -119,7 +119,7 @@ class Path:
         queue = dynamics.queue
         if dynamics.never_waits:
             return NoQueue(dynamics.busy)
-        if queue.discipline != "fcfs":
+        if not queue.in_order:
             return Reordering(queue)
         if queue.is_lossless:
             horizons = NO_POINTS if self._transits else dynamics.horizons / self.clock.unit

@@ -43,7 +43,7 @@ def _customer_seconds(station: Dynamics) -> float:
         + draw_seconds(queue.service)
         + (3e-8 if station.upstream else draw_seconds(queue.interarrival))
     )
-    if queue.discipline != "fcfs" or not queue.is_lossless or queue.batch_size:
+    if not queue.in_order or not queue.is_lossless or queue.batch_size:
         seconds += 1.5e-8
     if queue.patience:
         seconds += draw_seconds(queue.patience)

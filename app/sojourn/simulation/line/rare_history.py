@@ -124,7 +124,7 @@ class HistorySampler:
         #: Rare jobs per arrival.
         self.rate = -math.log1p(-rare.share)
         load = body.throughput * queue.service.mean
-        room = max((queue.capacity or queue.population or math.inf) - body.servers, 1.0)
+        room = max(queue.bound - body.servers, 1.0)
         room = min(room, 4 * body.throughput * (queue.mean_patience or math.inf), 1e300)
         draining = max(body.servers / load - 1, 0.0 if queue.is_lossless else 0.1)
         relaxation = 6 * (body.backlog_relaxation + body.stay_relaxation)

@@ -66,7 +66,7 @@ def find(station: Dynamics) -> RareJobs | None:
     queue = station.queue
     replayed = isinstance(queue.service, Trace) or isinstance(queue.interarrival, Trace)
     divisible = isinstance(queue.service, Mixture | Empirical | PiecewiseExponential)
-    if replayed or not divisible or queue.batch_size or queue.discipline != "fcfs" or station.never_waits:
+    if replayed or not divisible or queue.batch_size or not queue.in_order or station.never_waits:
         return None
     for threshold in queue.service.mean * 4.0 ** np.arange(2.5, 12):
         short, long = _split(queue.service, threshold)

@@ -4,7 +4,6 @@ Means come from identities wherever one holds, since the mean wait is what the c
 Little's law for the counts, and Brumelle's formula for the workload.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -169,18 +168,14 @@ class SimulatedQueue(SimulatedSolution):
             count.known_mean = lambda: time.mean().times(self.queue.joining_rate)
         return count
 
-    @property
-    def _most_present(self) -> float:
-        return self.queue.capacity or self.queue.population or math.inf
-
     def number_in_system(self, seen_by: SeenBy) -> RandomVariable:
-        return self._count("number_in_system", seen_by, self.response_time(), self._most_present)
+        return self._count("number_in_system", seen_by, self.response_time(), self.queue.bound)
 
     def number_in_queue(self, seen_by: SeenBy) -> RandomVariable:
         if self._never_waits:
             return CountTable(np.ones(1))
         return self._count(
-            "number_in_queue", seen_by, self.waiting_time(), self._most_present - self.dynamics.servers
+            "number_in_queue", seen_by, self.waiting_time(), self.queue.bound - self.dynamics.servers
         )
 
     def waiting_time(self) -> RandomVariable:
@@ -188,7 +183,7 @@ class SimulatedQueue(SimulatedSolution):
             return NO_WAIT
         wait, queue = self._variable("waiting_time", self.dynamics.typical_wait, self.wait_tail), self.queue
         wait.is_smooth = self.experiment.convolves
-        symmetric = queue.discipline in ("ps", "lcfs-preemptive") and self._poisson and not queue.batch_size
+        symmetric = not queue.runs_to_completion and self._poisson and not queue.batch_size
         if symmetric and self.wait_tail.has_no_central_limit(1):
             # No run would find this mean, which does not depend on the service law.
             wait.known_mean = lambda: Figure(self._mean_service * self.dynamics.rho / (1 - self.dynamics.rho))
@@ -228,7 +223,7 @@ class SimulatedQueue(SimulatedSolution):
         response = self._variable("response_time", service.mean, self.wait_tail.joined(tails.of_law(service)))
         if unbiased:
             response.known_mean = lambda: wait.mean().plus(service.mean)
-        if self._independent and self.queue.discipline in ("fcfs", "lcfs"):
+        if self._independent and self.queue.runs_to_completion:
             response.known_variance = lambda: wait.variance().plus(service.variance)
         if self.experiment.convolves and isinstance(wait, SimulatedVariable):
             response.known_distribution = lambda: self._convolved(wait, service)
@@ -244,7 +239,7 @@ class SimulatedQueue(SimulatedSolution):
     def workload(self) -> RandomVariable | None:
         service = self.queue.service
         workload = self._extra("workload", service.mean, tails.of_residual(service).joined(self._inflow))
-        uninterrupted = self._independent and self.queue.discipline in ("fcfs", "lcfs")
+        uninterrupted = self._independent and self.queue.runs_to_completion
         if workload and uninterrupted and not self._loses and not self.queue.population:
             queued = self.waiting_time().mean
             workload.known_mean = lambda: queued().times(self.dynamics.load).plus(self._residual_moment(1))

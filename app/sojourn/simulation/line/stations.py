@@ -157,7 +157,7 @@ class Reordering:
     """One server that is shared, or takes the last to come first."""
 
     def __init__(self, queue: Queue) -> None:
-        self.discipline = queue.discipline
+        self.queue = queue
         self.held = np.empty((0, 3))
         self.size = 0
         self.occupancy = 0.0
@@ -167,10 +167,10 @@ class Reordering:
         if most > len(self.held):
             self.held = np.concatenate([self.held[: self.size], np.empty((2 * len(arrivals), 3))])
         done = np.empty((3, most))
-        if self.discipline == "ps":
+        if self.queue.shares_server:
             self.size, count = loops.share_processor(arrivals, services, span, self.held, self.size, done)
         else:
-            preemptive = self.discipline == "lcfs-preemptive"
+            preemptive = not self.queue.runs_to_completion
             self.size, count = loops.serve_last_first(
                 arrivals, services, span, preemptive, self.held, self.size, done
             )

@@ -146,7 +146,7 @@ class Episodes:
         steady, usual_backlog = (
             spread * queue_length(offered * mean, servers - k) for k in (held, long_load)
         )
-        room = (queue.capacity or queue.population or math.inf) - servers
+        room = queue.bound - servers
         patient = queue.patience.quantile(Percentile.of_tail(0.05)) if queue.patience else math.inf
         backlog = overload + np.minimum(steady, np.sqrt(arrivals * spread))
         backlog = np.minimum(backlog, max(min(room, offered * patient), 0.0))

@@ -72,7 +72,7 @@ def of_all_busy(queue: Queue) -> Tail:
 
 def of_backlog(queue: Queue) -> Tail:
     """The number waiting, and under first come, first served the wait."""
-    if not queue.is_lossless or queue.servers is None or queue.discipline in ("ps", "lcfs-preemptive"):
+    if not queue.is_lossless or queue.servers is None or not queue.runs_to_completion:
         return LIGHT
     load, service = queue.joining_rate * queue.service.mean, queue.service
     whole = round(load)
@@ -84,13 +84,12 @@ def of_backlog(queue: Queue) -> Tail:
 
 
 def of_wait(queue: Queue) -> Tail:
-    if queue.discipline in ("ps", "lcfs-preemptive"):
+    if not queue.runs_to_completion:
         return of_law(queue.service)
     if queue.is_lossless:
         return of_backlog(queue)
-    bound = queue.capacity or queue.population or math.inf
     patience = queue.patience.tail_index if queue.patience else 0.0
-    if math.isinf(patience) or bound <= (queue.servers or math.inf):
+    if math.isinf(patience) or queue.bound <= (queue.servers or math.inf):
         return LIGHT
     # Whoever is served after a long wait has had the patience for it, so the two tails multiply.
     causes = of_all_busy(queue).causes
