@@ -18,6 +18,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy import fft
 
+from sojourn.caching import cached_method
 from sojourn.numerics.arrays import Array
 from sojourn.numerics.cells import cell_moments
 from sojourn.numerics.series import Complex
@@ -120,16 +121,14 @@ class RealAxis:
     def __init__(self, rates: Array) -> None:
         self.s: Complex = rates.astype(complex)
         self.inverse: Complex = 1 / self.s
-        self._known: dict[Lattice, Transforms] = {}
 
+    @cached_method
     def transforms(self, lattice: Lattice) -> Transforms:
-        if lattice not in self._known:
-            s, weights = self.s, lattice.fine.weights
-            weights = weights[: np.flatnonzero(weights).max(initial=0) + 1]
-            sums = np.exp(np.maximum(np.outer(-s.real, np.arange(len(weights))), -700)) @ weights
-            far = sums * _unspread(s, np.expm1(s.real) + 0j)
-            self._known[lattice] = Transforms(*lattice.fine.transforms(s, self.inverse, far))
-        return self._known[lattice]
+        s, weights = self.s, lattice.fine.weights
+        weights = weights[: np.flatnonzero(weights).max(initial=0) + 1]
+        sums = np.exp(np.maximum(np.outer(-s.real, np.arange(len(weights))), -700)) @ weights
+        far = sums * _unspread(s, np.expm1(s.real) + 0j)
+        return Transforms(*lattice.fine.transforms(s, self.inverse, far))
 
 
 class _Frequencies(NamedTuple):
@@ -166,7 +165,6 @@ class Line:
         self.s: Complex = self.damping + self._frequencies.angles
         self.inverse: Complex = 1 / self.s
         self.split = self.period // 2 + 1
-        self._known: dict[Lattice, Transforms] = {}
 
     @cached_property
     def _parts(self) -> list[tuple[slice, Complex]]:
@@ -177,17 +175,16 @@ class Line:
             parts.append((part, _unspread(self.s[part] * width, rises)))
         return parts
 
+    @cached_method
     def transforms(self, lattice: Lattice) -> Transforms:
-        if lattice not in self._known:
-            values = np.empty((3, len(self.s)), complex)
-            for spread, (part, factors) in zip((lattice.fine, lattice.coarse), self._parts, strict=True):
-                decay = np.exp(-self.damping * spread.width * np.arange(len(spread.weights)))
-                far = fft.rfft(spread.weights * decay, self.period // spread.width) * factors
-                values[0, part], values[1, part], values[2, part] = spread.transforms(
-                    self.s[part], self.inverse[part], far
-                )
-            self._known[lattice] = Transforms(*values)
-        return self._known[lattice]
+        values = np.empty((3, len(self.s)), complex)
+        for spread, (part, factors) in zip((lattice.fine, lattice.coarse), self._parts, strict=True):
+            decay = np.exp(-self.damping * spread.width * np.arange(len(spread.weights)))
+            far = fft.rfft(spread.weights * decay, self.period // spread.width) * factors
+            values[0, part], values[1, part], values[2, part] = spread.transforms(
+                self.s[part], self.inverse[part], far
+            )
+        return Transforms(*values)
 
     def invert(self, transform: Complex, roundings: float = 10.0) -> "Inverse":
         """`roundings` is about how many rounding errors each value of the transform has gathered."""

@@ -8,6 +8,7 @@ from typing import Annotated, ClassVar, Self
 from pydantic import Field
 
 from sojourn import limits
+from sojourn.caching import cached_method
 from sojourn.distributions.law import Law
 from sojourn.doubts import Doubt
 from sojourn.evidence.sampling.bounds import Bound, Curve, bound
@@ -110,16 +111,10 @@ class DistributionSchema(Schema):
         """With every mean at one end of its interval."""
         return [sample.scaled(self._scale(longer)) for sample in self.as_samples]
 
-    @cached_property
-    def _bounds(self) -> dict[tuple[Curve, bool, float, bool], Bound]:
-        return {}
-
+    @cached_method
     def bound(self, curve: Curve, longer: bool, risk: float, truncated: bool) -> Bound:
         """Built once, however many rows of a sweep or steps of a search share it."""
-        key = (curve, longer, risk, truncated)
-        if key not in self._bounds:
-            self._bounds[key] = bound(self.samples_at(longer), curve, longer, risk, truncated)
-        return self._bounds[key]
+        return bound(self.samples_at(longer), curve, longer, risk, truncated)
 
     def with_law(self, law: Law) -> Self:
         """A stand-in from which a model builds its system with that law."""

@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn import work
+from sojourn.caching import cached_method
 from sojourn.distributions.law import TIE, Percentile
 from sojourn.numerics.arrays import Array, sums_from
 from sojourn.numerics.quadrature import unit_rule
@@ -198,16 +199,14 @@ class DelayedWait(_PanelVariable):
         self.service_rate = service_rate
         self._make_density = density
         self._known_moments = moments
-        self._panels: dict[float, _Panels] = {}
 
     @cached_property
     def density(self) -> WaitDensity:
         return self._make_density()
 
+    @cached_method
     def panels(self, depth: float) -> _Panels:
-        if depth not in self._panels:
-            self._panels[depth] = _Panels(self.density, self.service_rate, depth)
-        return self._panels[depth]
+        return _Panels(self.density, self.service_rate, depth)
 
     @cached_property
     def _moments(self) -> tuple[float, float]:

@@ -24,7 +24,6 @@ class PrioritySolution(Solution):
         self.ranking = ranking
         self.effort = effort
         self._frames = Frames()
-        self._pieces: dict[tuple[RankedClass, bool], Piece] = {}
 
     @abstractmethod
     def _moments(self, ranked: RankedClass, with_service: bool) -> tuple[float, float]: ...
@@ -38,13 +37,8 @@ class PrioritySolution(Solution):
     def _inverted(
         self, classes: Sequence[RankedClass], with_service: bool, moments: tuple[float, float]
     ) -> RandomVariable:
-        for each in classes:
-            if (each, with_service) not in self._pieces:
-                self._pieces[each, with_service] = self._piece(each, with_service)
-        rate, pieces = (
-            sum(each.rate for each in classes),
-            [self._pieces[each, with_service] for each in classes],
-        )
+        rate = sum(each.rate for each in classes)
+        pieces = [self._piece(each, with_service) for each in classes]
         shares = [each.rate / rate for each in classes]
         return PriorityTime(shares, pieces, moments, self._frames, self.effort.tolerance)
 

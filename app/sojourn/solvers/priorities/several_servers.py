@@ -7,6 +7,7 @@ level and those above it form an M/M/c queue of their own, and the differences b
 import math
 from collections.abc import Sequence
 
+from sojourn.caching import cached_method
 from sojourn.distributions.law import Law
 from sojourn.solvers.birth_death.delay import ErlangDelay
 from sojourn.solvers.priorities.figures import PrioritySolution
@@ -37,6 +38,7 @@ class SeveralServers(PrioritySolution):
         own = with_service * self.service.mean
         return scale * mean + own, scale * (variance + (1 - scale) * mean * mean) + own * own
 
+    @cached_method
     def _piece(self, ranked: RankedClass, with_service: bool) -> Piece:
         return uninterrupted(ranked.level, self.delayed, self.service if with_service else None)
 

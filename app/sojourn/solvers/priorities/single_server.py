@@ -7,6 +7,7 @@ those of M/G/1 with the classes merged.
 from collections.abc import Sequence
 from functools import cached_property
 
+from sojourn.caching import cached_method
 from sojourn.solvers.mg1.times.waiting_time import WaitPlus
 from sojourn.solvers.mg1.unbounded import PollaczekKhinchine, first_come_first_served
 from sojourn.solvers.priorities.counts import class_generating, total_generating, total_variances
@@ -41,6 +42,7 @@ class SingleServer(PrioritySolution):
     def _moments(self, ranked: RankedClass, with_service: bool) -> tuple[float, float]:
         return ranked.response_moments if with_service else ranked.wait_moments
 
+    @cached_method
     def _piece(self, ranked: RankedClass, with_service: bool) -> Piece:
         if ranked.level.interrupted:
             return interrupted(ranked, with_service=with_service)

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn import work
+from sojourn.caching import cached_method
 from sojourn.distributions.empirical import Deterministic, Empirical
 from sojourn.distributions.law import NO_POINTS, Law, Percentile
 from sojourn.distributions.mixture import mixed_law
@@ -51,12 +52,10 @@ class Frame:
         self.line = Line(cells)
         self.s: Complex = self.line.s[: self.line.split] / self.width
         self.horizon = 2.0 ** math.ceil(math.log2(cells * self.width))
-        self._known: dict[Level, tuple[Complex, Complex]] = {}
 
+    @cached_method
     def transforms(self, level: Level) -> tuple[Complex, Complex]:
-        if level not in self._known:
-            self._known[level] = level.transforms(self.s, self.horizon)
-        return self._known[level]
+        return level.transforms(self.s, self.horizon)
 
 
 class Frames:
@@ -64,12 +63,10 @@ class Frames:
 
     def __init__(self) -> None:
         self._frames: dict[tuple[int, int], Frame] = {}
-        self._grains: dict[Level, Grain | None] = {}
 
+    @cached_method
     def grain(self, level: Level) -> Grain | None:
-        if level not in self._grains:
-            self._grains[level] = grain_of(level)
-        return self._grains[level]
+        return grain_of(level)
 
     def to(self, end: float, cells: int) -> Frame:
         key = math.ceil(2 * math.log2(end)), cells

@@ -17,6 +17,7 @@ from functools import cached_property
 
 import numpy as np
 
+from sojourn.caching import cached_method
 from sojourn.numerics.arrays import Array
 from sojourn.solvers.timelines import panels
 from sojourn.solvers.timelines.budget import Budget
@@ -48,9 +49,7 @@ class Cohort(CohortTime):
         self._budget = budget
         self._finished = finished
         self._speed_varies = speed_varies and finished
-        self._bulks: dict[tuple[float, float], tuple[State, Fate]] = {}
         self._moments: list[Figure] = []
-        self._shares: dict[tuple[float, float], Figure] = {}
 
     @cached_property
     def _reach(self) -> float:
@@ -79,16 +78,12 @@ class Cohort(CohortTime):
         future = itertools.chain([(left, self._passage.rates)] if left else [], self._future())
         return Fate(found, future, self._budget, horizon, speed_varies=self._speed_varies)
 
+    @cached_method
     def _bulk(self, edge: float, horizon: float) -> tuple[State, Fate]:
         """The law as the edge begins, and the fate of all who came before."""
-        if (edge, horizon) not in self._bulks:
-            passage = self._passage
-            state, found = passage.until(passage.duration - edge) if edge else (passage.end, passage.average)
-            self._bulks[edge, horizon] = (
-                state,
-                self._fate(found, math.inf, horizon if edge < passage.duration else 0.0),
-            )
-        return self._bulks[edge, horizon]
+        passage = self._passage
+        state, found = passage.until(passage.duration - edge) if edge else (passage.end, passage.average)
+        return state, self._fate(found, math.inf, horizon if edge < passage.duration else 0.0)
 
     @cached_property
     def _bracket(self) -> list[Fate] | None:
@@ -206,16 +201,13 @@ class Cohort(CohortTime):
         value, error = panels.integral(shares, edges, lambda _: tolerance, rough=tolerance >= _ROUGH)
         return numerical(value, error + worst_error)
 
+    @cached_method
     def by(self, time: float, tolerance: float) -> Figure:
-        if (time, tolerance) not in self._shares:
-            edge = self._edge(time)
-            found = self._bracketed(edge, lambda fate: fate.by(time, finished=self._finished))
-            if found and found[1] <= max(tolerance, _BRACKET_ERROR * (0.5 - abs(float(found[0]) - 0.5))):
-                return numerical(found[0], found[1] + 2 * self._passage.end.error)
-            # Where the edge is the same for every time, so is the bulk's fate, and it is followed to its end.
-            state, bulk = self._bulk(edge, time if time < self._reach else math.inf)
-            share = numerical(bulk.by(time, finished=self._finished), self._passage.end.error + bulk.error)
-            self._shares[time, tolerance] = share.plus(
-                self._edge_share(state, edge, time, tolerance) if edge else 0.0
-            )
-        return self._shares[time, tolerance]
+        edge = self._edge(time)
+        found = self._bracketed(edge, lambda fate: fate.by(time, finished=self._finished))
+        if found and found[1] <= max(tolerance, _BRACKET_ERROR * (0.5 - abs(float(found[0]) - 0.5))):
+            return numerical(found[0], found[1] + 2 * self._passage.end.error)
+        # Where the edge is the same for every time, so is the bulk's fate, and it is followed to its end.
+        state, bulk = self._bulk(edge, time if time < self._reach else math.inf)
+        share = numerical(bulk.by(time, finished=self._finished), self._passage.end.error + bulk.error)
+        return share.plus(self._edge_share(state, edge, time, tolerance) if edge else 0.0)

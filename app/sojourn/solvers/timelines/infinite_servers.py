@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
+from sojourn.caching import cached_method
 from sojourn.distributions.law import Percentile
 from sojourn.numerics.arrays import Array
 from sojourn.numerics.poisson import poisson
@@ -36,7 +37,6 @@ class InfiniteTimeline(TimelineSolution):
         self.lagging = lagging = LaggingMean(timeline, self.budget)
         self.law, self.durations, self.speeds = lagging.law, lagging.durations, lagging.speeds
         self.arrivals = self.durations * [system.arrival_rate for _, system in timeline.intervals]
-        self.count_mean, self.count_law = cache(self._count_mean), cache(self._count_law)
 
     def _staying(self, index: int, shares: Array) -> Array:
         """The chance that one of the backlog is still there."""
@@ -53,7 +53,8 @@ class InfiniteTimeline(TimelineSolution):
         edges = [0.0, *4.0 ** np.arange(-min(math.ceil(fourths), 20), 0), 1.0]
         return panels.integral(function, edges, lambda mean: _TOLERANCE * np.abs(mean) + floor + 1e-200)
 
-    def _count_mean(self, index: int) -> Figure:
+    @cached_method
+    def count_mean(self, index: int) -> Figure:
         lagging = self.lagging
         mean, error = self._average(index, lambda shares: lagging.at(index, shares), 1e-13 * lagging.peak)
         ends = lagging.edges[index : index + 2]
@@ -71,7 +72,8 @@ class InfiniteTimeline(TimelineSolution):
         mean, error = self._average(index, squares, 1e-13 * self.lagging.peak)
         return numerical(mean, error + self.lagging.error(index) * (1 + 2 * math.sqrt(abs(mean))))
 
-    def _count_law(self, index: int) -> State:
+    @cached_method
+    def count_law(self, index: int) -> State:
         backlog = self.timeline.initial_number
         highest = math.ceil(ticks_to_pass(self.lagging.peak))
         self.budget.require(1e-6 * (highest + backlog))

@@ -14,6 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
+from sojourn.caching import cached_method
 from sojourn.distributions.law import TIE, Percentile
 from sojourn.errors import LimitExceeded
 from sojourn.numerics.arrays import Array
@@ -42,7 +43,6 @@ class Queued:
     def __init__(self, wait: CheckedTable, over_time: bool, mean_wait: Figure, wait_variance: Figure) -> None:
         self.wait, self.walk, self.over_time = wait, wait.walk, over_time
         self.mean_wait, self.wait_variance = mean_wait, wait_variance
-        self._known: dict[int, tuple[float, float]] = {}
 
     @cached_property
     def _terms(self) -> list[Terms]:
@@ -74,11 +74,10 @@ class Queued:
         errors[near] = _spread(fine, [other for other, _ in others]) + rounding + shared[near]
         return values, errors
 
+    @cached_method
     def one(self, count: int) -> tuple[float, float]:
-        if count not in self._known:
-            value, error = self.at_least(np.array([float(count)]))
-            self._known[count] = float(value[0]), float(error[0])
-        return self._known[count]
+        value, error = self.at_least(np.array([float(count)]))
+        return float(value[0]), float(error[0])
 
     @cached_property
     def moments(self) -> tuple[Figure, Figure]:

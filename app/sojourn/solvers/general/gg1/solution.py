@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from sojourn import work
+from sojourn.caching import cached_method
 from sojourn.numerics.arrays import Array, sums_from
 from sojourn.solvers.general.gg1.counts import Count, Queued
 from sojourn.solvers.general.gg1.factorisation import Factorisation, Samples, Trusted
@@ -77,7 +78,6 @@ class SingleServer(RenewalSolution):
     def __init__(self, queue: Queue, tolerance: float) -> None:
         super().__init__(queue)
         self.tolerance = tolerance
-        self._queued: dict[bool, Queued] = {}
 
     @cached_property
     def _walk(self) -> Walk:
@@ -225,14 +225,16 @@ class SingleServer(RenewalSolution):
 
         return self._time(tail, np.zeros(1), discrete=False)
 
+    @cached_method
+    def _queued(self, over_time: bool) -> Queued:
+        return Queued(self._wait, over_time, self._mean_wait, self._wait_variance)
+
     def _count(self, seen_by: SeenBy, in_system: bool) -> RandomVariable:
         over_time, rate = seen_by == "time", self.queue.arrival_rate
 
         def build() -> RandomVariable:
-            if over_time not in self._queued:
-                self._queued[over_time] = Queued(self._wait, over_time, self._mean_wait, self._wait_variance)
             busy = Figure(self.queue.offered_load) if over_time else self.probability_of_waiting()
-            return Count(self._queued[over_time], busy if in_system else None)
+            return Count(self._queued(over_time), busy if in_system else None)
 
         if not over_time:
             return Deferred(build)

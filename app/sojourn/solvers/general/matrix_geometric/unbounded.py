@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn import limits
+from sojourn.caching import cached_method
 from sojourn.distributions.empirical import Deterministic
 from sojourn.distributions.mixture import mixed_law
 from sojourn.distributions.phase_type import PhaseType
@@ -109,7 +110,6 @@ class UnboundedPhases(RenewalSolution):
     def __init__(self, queue: Queue, blocks: Blocks) -> None:
         super().__init__(queue)
         self.blocks = blocks
-        self._tables: dict[bool, CountTable] = {}
         rounding = 4e-15 * blocks.stiffness / (1 - queue.offered_load / blocks.servers)
         #: The relative error that rounding may leave, where that is too much to call the answer exact.
         self._rounding = rounding if rounding > 1e-9 else 0.0
@@ -158,15 +158,13 @@ class UnboundedPhases(RenewalSolution):
         mean = float(wait.initial @ left)
         return mean, 2 * float(wait.initial @ inverse @ left) - mean * mean
 
+    @cached_method
     def _count(self, over_time: bool) -> CountTable:
-        if over_time not in self._tables:
-            law = self._stationary
-            head, column = (
-                (law.over_time, law.dwelling) if over_time else (law.at_arrivals, np.ones_like(law.onward))
-            )
-            remaining = _summed(law.ratio, column)
-            self._tables[over_time] = power_table(head, law.found, law.ratio, column, remaining)
-        return self._tables[over_time]
+        law = self._stationary
+        head, column = (
+            (law.over_time, law.dwelling) if over_time else (law.at_arrivals, np.ones_like(law.onward))
+        )
+        return power_table(head, law.found, law.ratio, column, _summed(law.ratio, column))
 
     def probability_empty(self) -> Figure:
         return self._probability(self._stationary.over_time[0])

@@ -66,7 +66,7 @@ class BoundedWaitTransform(WaitTransform):
         """A bound on the relative error of the cdf up to `end`, if the bound on the room is left out."""
         if self.left.lost == 0 or self.prompt == 0:
             return math.inf if self.left.lost else 0.0
-        transform = RealAxis(_CHERNOFF_RATES).transforms(truncation.lattice(self.service)).mass.real
+        transform = RealAxis(_CHERNOFF_RATES).transforms(truncation.lattice(self.service, True)).mass.real
         fitting = _CHERNOFF_RATES * (end / truncation.width) + self.most_ahead * np.log(
             np.maximum(transform, 1e-290)
         )

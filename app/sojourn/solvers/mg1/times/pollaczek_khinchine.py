@@ -82,7 +82,7 @@ class TruncatedWait:
 
     def __init__(self, wait_transform: WaitTransform, truncation: Truncation, aim: Aim) -> None:
         self.truncation, self.aim = truncation, aim
-        self.lattice = truncation.lattice(wait_transform.service)
+        self.lattice = truncation.lattice(wait_transform.service, True)
         self.rate = wait_transform.rate * truncation.width
         self.prompt = wait_transform.prompt
         self.lost_load = wait_transform.rate * truncation.at_horizon(wait_transform.service.excess)

@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sojourn import work
+from sojourn.caching import cached_method
 from sojourn.distributions.law import Law, Masses
 from sojourn.numerics.arrays import Array
 from sojourn.numerics.laplace import MARGIN, Contour, Lattice, Line, saddle_point
@@ -21,8 +22,6 @@ class Truncation:
         self.cells = cells
         self.width = end / (cells - MARGIN)
         self.horizon = self.width * cells
-        self._lattices: dict[tuple[Law, bool], Lattice] = {}
-
         self._plain: Line | None = None
 
     def masses(self, law: Law) -> Masses:
@@ -41,13 +40,10 @@ class Truncation:
     def at_horizon(self, function: Callable[[Array], Array]) -> float:
         return float(function(np.array([self.horizon]))[0])
 
-    def lattice(self, law: Law, whole: bool = True) -> Lattice:
+    @cached_method
+    def lattice(self, law: Law, whole: bool) -> Lattice:
         """Unless `whole`, what lies beyond the horizon is left out, lest it drown a tiny lower tail."""
-        if (law, whole) not in self._lattices:
-            self._lattices[law, whole] = self.spread(
-                self.masses(law), self.at_horizon(law.sf) if whole else 0.0
-            )
-        return self._lattices[law, whole]
+        return self.spread(self.masses(law), self.at_horizon(law.sf) if whole else 0.0)
 
     def unseen(self, x: Array) -> Array:
         """An error of 1 next to 0, where a tail, unlike a cdf, may fall so fast that no cell shows it."""

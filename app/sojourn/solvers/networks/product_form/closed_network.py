@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from sojourn import work
+from sojourn.caching import cached_method
 from sojourn.numerics.arrays import Array
 from sojourn.numerics.poisson import log_poisson
 from sojourn.solvers.birth_death.rates import poisson_table
@@ -44,7 +45,6 @@ class _ClosedReplica(Replica):
         self.whole = whole
         self.node = whole.node_places.get(station)
         self.open_load = whole.open_loads[station]
-        self._tables: dict[bool, CountTable] = {}
 
     @cached_property
     def _closed(self) -> tuple[Array, Array]:
@@ -92,38 +92,28 @@ class _ClosedReplica(Replica):
             pmf[count:] += weight * np.exp(given[count] + opens[: size - count] + crowding[count:])
         return _table(pmf)
 
-    def _count(self, seen_by: SeenBy) -> CountTable:
-        found = seen_by != "time"
-        if found not in self._tables:
-            table, servers = _table(self._closed[found]), self.centre.servers
-            if self.open_load and servers:
-                table = self._with_open(table, servers)
-            elif self.open_load:
-                table = table_sum(table, poisson_table(self.open_load))
-            self._tables[found] = table
-        return self._tables[found]
+    @cached_method
+    def _count(self, at_arrivals: bool) -> CountTable:
+        table, servers = _table(self._closed[at_arrivals]), self.centre.servers
+        if not self.open_load:
+            return table
+        return self._with_open(table, servers) if servers else table_sum(table, poisson_table(self.open_load))
 
     def probability_empty(self) -> Figure:
         logs, _, load = self._factor
         return Figure(float(self._closed[0][0]) * math.exp(-logs[0] - load - self.open_load))
 
     def number_in_system(self, seen_by: SeenBy) -> RandomVariable:
-        return Deferred(lambda: self._count(seen_by), Figure(self._mean) if seen_by == "time" else None)
-
-    @cached_property
-    def _queue(self) -> RandomVariable:
-        # Near saturation the table is long, but then this difference loses nothing.
-        waiting = self._mean - self.load
-        return self._beyond(
-            "time", Figure(waiting) if self.open_load and waiting > 1e-3 * self.load else None
-        )
-
-    def _beyond(self, seen_by: SeenBy, mean: Figure | None = None) -> RandomVariable:
-        servers = self.centre.servers
-        return Deferred(lambda: self._count(seen_by).beyond(servers), mean) if servers else _table(np.ones(1))
+        at_arrivals = seen_by != "time"
+        return Deferred(lambda: self._count(at_arrivals), None if at_arrivals else Figure(self._mean))
 
     def number_in_queue(self, seen_by: SeenBy) -> RandomVariable:
-        return self._queue if seen_by == "time" else self._beyond(seen_by)
+        servers, at_arrivals, waiting = self.centre.servers, seen_by != "time", self._mean - self.load
+        if servers is None:
+            return CountTable(np.ones(1))
+        # Near saturation the table is long, but then this difference loses nothing.
+        known = not at_arrivals and self.open_load and waiting > 1e-3 * self.load
+        return Deferred(lambda: self._count(at_arrivals).beyond(servers), Figure(waiting) if known else None)
 
     def _all_busy(self) -> float:
         logs, full, _ = self._factor
@@ -132,7 +122,7 @@ class _ClosedReplica(Replica):
     @cached_property
     def _completions(self) -> CountTable:
         """How many an arrival waits for."""
-        return self._count("arrivals").beyond((self.centre.servers or 1) - 1)
+        return self._count(True).beyond((self.centre.servers or 1) - 1)
 
     def _wait_in_order(self) -> RandomVariable:
         return StagedTime(self._completions, (self.centre.servers or 1) * self.rate / self.load)

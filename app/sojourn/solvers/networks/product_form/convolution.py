@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 from scipy.special import gammaln
 
 from sojourn import work
+from sojourn.caching import cached_method
 from sojourn.numerics.arrays import Array, accumulate
 from sojourn.numerics.poisson import poisson
 from sojourn.numerics.series import multiply
@@ -99,20 +100,18 @@ class Convolution:
         self.nodes = [node._replace(demands=node.demands * self._scales) for node in nodes]
         self._axes = np.ix_(*(np.arange(size) for size in self.shape))
         self._levels: Indices = sum(self._axes[1:], self._axes[0])
-        self._weights: dict[int, Array] = {}
         self._counts: dict[int, Array] = {}
 
     def load(self, place: int) -> float:
         return float(self.nodes[place].demands.sum())
 
+    @cached_method
     def _factor(self, place: int) -> Array:
         """By the number of customers."""
-        if place not in self._weights:
-            node = self.nodes[place]
-            logs = log_factor(node.servers, node.open_load, self.load(place), self.total)
-            weights = np.exp(logs - logs.max())
-            self._weights[place] = weights / weights.sum()
-        return self._weights[place]
+        node = self.nodes[place]
+        logs = log_factor(node.servers, node.open_load, self.load(place), self.total)
+        weights = np.exp(logs - logs.max())
+        return weights / float(weights.sum())
 
     @cached_property
     def _log_multinomials(self) -> Array:
