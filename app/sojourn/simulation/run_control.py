@@ -61,6 +61,11 @@ class Run(ABC):
         return self.batch * self.batches
 
     @property
+    def arrivals(self) -> int:
+        """Those of the warm-up too."""
+        return self.plan.warm_up + self.events
+
+    @property
     def widening(self) -> float:
         """The factor on confidence intervals; 1 if the batches are long enough to be independent."""
         return math.sqrt(max(RELAXATIONS_PER_BATCH * self.relaxation / self.batch, 1.0))
@@ -80,7 +85,7 @@ class Run(ABC):
         while self.events < events:
             is_full = self.batches == self.plan.most_batches
             batch = self.batch * (2 if is_full else 1)
-            too_long = self.plan.warm_up + self.events + batch > self.plan.longest
+            too_long = self.arrivals + batch > self.plan.longest
             if self.batches >= FEWEST_BATCHES and (too_long or not self._can_afford(batch)):
                 return False
             if is_full:

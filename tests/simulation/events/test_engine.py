@@ -74,9 +74,9 @@ def test_path_is_that_of_a_plain_simulation(seed):
     plain, scenario = Plain(timeline), Scenario(timeline)
     watch = dict.fromkeys(range((STATIONS + 2) * q.QUANTITIES))
     engine = Engine(scenario, 0, watch)
-    batches = Batches(engine, watch)
+    batches = Batches(engine)
     engine.advance(days=1)
-    batches.close_one()
+    batches.add(engine)
 
     def count(place, quantity):
         return batches.sums(q.gauge(place, quantity), None)[0, 0]

@@ -1,5 +1,6 @@
 """What an engine has measured, batch by batch. Histograms are kept sparse: a timeline has one a row."""
 
+import math
 from functools import partial
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 from sojourn import work
 from sojourn.numerics.arrays import Array
 from sojourn.simulation.events.engine import Engine
-from sojourn.simulation.events.quantities import Collected
+from sojourn.simulation.events.quantities import PRESENT, QUANTITIES
 from sojourn.simulation.statistics.binned import Bins
 from sojourn.simulation.statistics.tally import Histogram
 
@@ -36,10 +37,11 @@ def _taken(histogram: Histogram | None, *more: _Masses) -> _Masses:
 
 
 class Batches:
-    def __init__(self, engine: Engine, collected: Collected) -> None:
-        self.collected = collected
-        self._engine: Engine | None = engine
-        self._columns = {gauge: column for column, gauge in enumerate(collected)}
+    """It keeps no hold on the engine, whose requests may be millions."""
+
+    def __init__(self, engine: Engine) -> None:
+        self.collected = engine.collected
+        self._columns = {gauge: column for column, gauge in enumerate(self.collected)}
         self._origins = engine.gauges["origin"]
         self._histograms = engine.samples.histograms
         self._cells: list[Array] = []
@@ -49,14 +51,13 @@ class Batches:
     def __len__(self) -> int:
         return len(self._cells)
 
-    def close_one(self) -> None:
+    def add(self, engine: Engine) -> None:
         """Takes what the engine has measured since the last batch."""
-        assert self._engine
-        self._cells.append(self._engine.cells.copy())
-        self._engine.cells[:], self._stacked = 0.0, None
-        self._engine.samples.drain(wholly=True)
+        self._cells.append(engine.cells.copy())
+        engine.cells[:], self._stacked = 0.0, None
+        engine.samples.drain(wholly=True)
         sizes = [each.masses.size for each in self._histograms.values() if each]
-        self._engine.charge(1.5e-4 + 5e-5 * len(sizes) + 2e-9 * (sum(sizes) + self._engine.cells.size))
+        engine.charge(1.5e-4 + 5e-5 * len(sizes) + 2e-9 * (sum(sizes) + engine.cells.size))
         for gauge, histogram in self._histograms.items():
             self._masses[gauge].append(_taken(histogram))
 
@@ -65,10 +66,6 @@ class Batches:
         self._stacked = None
         for gauge, batches in self._masses.items():
             batches[:] = map(partial(_taken, self._histograms[gauge]), batches[::2], batches[1::2])
-
-    def finish(self) -> None:
-        """Lets go of those still present, who may be millions."""
-        self._engine = None
 
     def origin(self, gauge: int) -> float:
         return max(float(self._origins[gauge]), 0.0)
@@ -85,6 +82,11 @@ class Batches:
         """The sum of the values in each batch; of a count, its integral."""
         sums = self.sums(gauge, row)
         return np.asarray(sums[:, 2] + self.origin(gauge) * sums[:, 0])
+
+    def relaxation(self) -> float:
+        """The longest relaxation time that any number in system shows, in batches."""
+        counts = [gauge for gauge in self.collected if gauge % QUANTITIES == PRESENT]
+        return max(_relaxation(self.sums(gauge, None), self.origin(gauge)) for gauge in counts)
 
     def counts(self, gauge: int) -> Array:
         """The weight of the values, by batch and row."""
@@ -126,3 +128,23 @@ class Batches:
         used = np.flatnonzero(table.any(axis=0))
         low, high = histogram.extremes[used].T
         return Bins(table.take(used, axis=1), low, high)
+
+
+def _relaxation(sums: Array, origin: float) -> float:
+    """A count's relaxation time τ, in batches, from its `Tally.sums`.
+
+    The variance of a mean over b is that of the count itself times about 2 τ / (b + 2 τ). A slow
+    fluctuation that is small beside a fast one shows only in the correlation of neighbouring batches.
+    """
+    time = sums[:, 0].sum()
+    mean = sums[:, 2].sum() / time if time else 0.0
+    variance = sums[:, 3].sum() / time - mean**2 if time else 0.0
+    if variance <= 1e-12 * (mean + origin) ** 2 or np.count_nonzero(sums[:, 1]) < len(sums) / 2:
+        return 0.0
+    deviations = (sums[:, 2] - mean * sums[:, 0]) / (time / len(sums))
+    spread = float(deviations @ deviations)
+    share = min(spread / len(sums) / variance, 0.99)
+    # A correlation counts only above what sampling error would give at some station.
+    correlation = float(deviations[1:] @ deviations[:-1]) / spread if share > 1e-9 else 0.0
+    correlation = min(correlation, 0.99) * (correlation > 0.1 + 3 / math.sqrt(len(sums)))
+    return max(share / (2 * (1 - share)), correlation / (1 - correlation))

@@ -49,7 +49,7 @@ class Engine:
     """With `warm_up`, the first interval counts in no row, and has random streams of its own."""
 
     def __init__(self, scenario: Scenario, seed: int, collected: Collected, *, warm_up: bool = False) -> None:
-        self.scenario = scenario
+        self.scenario, self.collected = scenario, collected
         network, timeline, clock = scenario.network, scenario.timeline, scenario.clock
         #: What has been charged for it.
         self.seconds = 0.0

@@ -4,8 +4,7 @@ The first pass collects what the effort says will be asked. Any other figure rep
 """
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -19,11 +18,9 @@ from sojourn.simulation.events.long_jobs import LongJobs
 from sojourn.simulation.events.quantities import NAMED, QUANTITIES, Collected, gauge
 from sojourn.simulation.events.scenario import Scenario
 from sojourn.simulation.run_control import START_UP_SECONDS
-from sojourn.simulation.statistics.binned import Bins
 from sojourn.simulation.statistics.episodes import Missed
 from sojourn.simulation.statistics.source import SHARES, Grid, Record, Source
 from sojourn.simulation.statistics.tails import Tail
-from sojourn.simulation.streams import Clock
 from sojourn.systems.effort import Effort
 from sojourn.systems.system import Part
 
@@ -49,25 +46,18 @@ class Location(NamedTuple):
 Subject = tuple[Location, str]
 
 
-@dataclass(frozen=True, slots=True)
-class BatchSums:
-    sums: Array
-    origin: float = 0.0
-    _bins: Callable[[], Bins] | None = None
-
-    def bins(self, batches: int) -> Bins:
-        assert self._bins
-        return self._bins()
-
-
-def _share(part: Array, whole: Array) -> BatchSums:
+def _share(part: Array, whole: Array) -> Array:
+    """The sums of a quantity that is 0 or 1."""
     part = np.minimum(part, whole)
-    return BatchSums(np.column_stack([whole, part, part, part]))
+    return np.column_stack([whole, part, part, part])
 
 
 class Experiment(Source[Location]):
     def __init__(self, scenario: Scenario, long_jobs: LongJobs, effort: Effort) -> None:
-        super().__init__(effort, min(law.tail_index for law in scenario.network.laws()))
+        laws = scenario.network.laws()
+        super().__init__(effort, min(law.tail_index for law in laws), scenario.clock)
+        self.has_atoms = self.clock.whole or any(law.atoms.points.any() for law in laws)
+        self.is_random = any(law.variance for law in (*laws, *scenario.gaps))
         self.scenario = scenario
         self.long_jobs, self.approx = long_jobs, long_jobs.approx
         self.network = scenario.network
@@ -75,18 +65,6 @@ class Experiment(Source[Location]):
         self._records: dict[tuple[Subject, bool], Record] = {}
         self._tails: dict[tuple[int, str], Tail] = {}
         self._missed: dict[tuple[int, str, float], Missed] = {}
-
-    @property
-    def clock(self) -> Clock:
-        return self.scenario.clock
-
-    @property
-    def has_atoms(self) -> bool:
-        return self.scenario.has_atoms
-
-    @cached_property
-    def is_random(self) -> bool:
-        return any(law is None or law.variance for law in (*self.network.laws(), *self.scenario.gaps))
 
     def is_station(self, place: int) -> bool:
         return place < len(self.network.stations)
@@ -198,41 +176,46 @@ class Experiment(Source[Location]):
         """Adds a pass to `passes`."""
 
     @abstractmethod
-    def _record(self, location: Location, tally: BatchSums, batches: "Batches") -> Record: ...
+    def _arrivals(self, batches: "Batches", location: Location) -> int:
+        """How many were simulated there."""
 
-    def _find(self, wanted: int, binned: bool) -> "Batches | None":
-        having = (
-            each
-            for each in self.passes
-            if wanted in each.collected and (each.collected[wanted] or not binned)
-        )
-        return next(having, None)
+    @abstractmethod
+    def widening(self, row: int | None = None) -> float:
+        """What the half-widths of that row's figures are multiplied by."""
 
     def pass_with(self, wanted: int, binned: bool = False) -> "Batches":
-        while (found := self._find(wanted, binned)) is None:
-            first, heavy_tailed = not self.passes, set(self.heavy_tailed)
-            work.charge(START_UP_SECONDS * first, "the simulation")
-            try:
-                self._run(self._to_collect(wanted, binned))
-            except BaseException:
-                if first:
-                    self.passes.clear()
-                    self._records.clear()
-                raise
-            self.heavy_tailed = heavy_tailed
-        return found
+        """The first that has collected this gauge. If none has, one is run now."""
+        for each in self.passes:
+            if wanted in each.collected and (each.collected[wanted] or not binned):
+                return each
+        first, heavy_tailed = not self.passes, set(self.heavy_tailed)
+        work.charge(START_UP_SECONDS * first, "the simulation")
+        try:
+            self._run(self._to_collect(wanted, binned))
+        except BaseException:
+            if first:
+                self.passes.clear()
+                self._records.clear()
+            raise
+        self.heavy_tailed = heavy_tailed
+        return self.pass_with(wanted, binned)
 
     def record(self, subject: Subject, binned: bool = False) -> Record:
         if (subject, binned) not in self._records:
             location, name = subject
-            index = gauge(location.place, NAMED.get(name, q.RESPONSE if name in SHARES else q.PRESENT))
+            place, row = location
+            index = gauge(place, NAMED.get(name, q.RESPONSE if name in SHARES else q.PRESENT))
             batches = self.pass_with(index, binned)
-            if name in NAMED:
-                bins = partial(batches.bins, index, location.row)
-                tally = BatchSums(batches.sums(index, location.row), batches.origin(index), bins)
+            if is_size := name == "number_of_servers.time":
+                # Replicas stand in for servers that have no bound.
+                servers = self.network.stations[place].servers
+                index = gauge(place, q.REPLICAS if servers is None else q.SERVERS)
+            if name in NAMED or is_size:
+                sums, origin = batches.sums(index, row), batches.origin(index)
             else:
-                tally = self._derived(batches, location, name)
-            self._records[subject, binned] = self._record(location, tally, batches)
+                sums, origin = self._derived(batches, location, name), 0.0
+            bins, arrivals = partial(batches.bins, index, row), self._arrivals(batches, location)
+            self._records[subject, binned] = Record(sums, origin, bins, arrivals, self.widening(row))
         return self._records[subject, binned]
 
     def outcomes(self, batches: "Batches", location: Location) -> dict[int, Array]:
@@ -240,7 +223,8 @@ class Experiment(Source[Location]):
         kinds = (q.WAIT, q.BLOCKED, q.ABANDONED) if self.is_station(location.place) else (q.RESPONSE,)
         return {kind: batches.sums(gauge(location.place, kind), location.row) for kind in (*kinds, q.FAILED)}
 
-    def _derived(self, batches: "Batches", location: Location, name: str) -> BatchSums:
+    def _derived(self, batches: "Batches", location: Location, name: str) -> Array:
+        """The sums of a share or a rate, from those of several gauges."""
         place, row = location
         if name == "busy_servers":
             return _share(*(batches.total(gauge(place, each), row) for each in (q.BUSY, q.SERVERS)))
@@ -250,17 +234,12 @@ class Experiment(Source[Location]):
             )
             speed = self.network.stations[place].serving.speed
             return _share(part, whole * speed if q.OF_REPLICAS[name] == q.WORKING else whole)
-        if name == "number_of_servers.time":
-            # Replicas stand in for servers that have no bound.
-            index = gauge(place, q.REPLICAS if self.network.stations[place].servers is None else q.SERVERS)
-            return BatchSums(batches.sums(index, row), batches.origin(index))
         if name.startswith("served_per."):
             time, served = (batches.sums(gauge(place, each), row)[:, 0] for each in (q.PRESENT, q.LEFT))
-            served = (
-                batches.total(gauge(place, q.TOKENS), row) if name == "served_per.tokens.time" else served
-            )
+            if name == "served_per.tokens.time":
+                served = batches.total(gauge(place, q.TOKENS), row)
             squares = served**2 / np.maximum(time, 1e-300)
-            return BatchSums(np.column_stack([time, time * (served > 0), served, squares]))
+            return np.column_stack([time, time * (served > 0), served, squares])
         sums = self.outcomes(batches, location)
         counts = [each[:, 0] for each in sums.values()]
         arrived = np.sum(counts, axis=0)

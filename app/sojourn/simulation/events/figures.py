@@ -36,7 +36,7 @@ class _Unknown:
         return False
 
 
-class _Observed(SimulatedVariable):
+class ObservedVariable(SimulatedVariable):
     """Where the run saw too few to say anything, the errors say so, and the rest of the answer stands."""
 
     source: Experiment
@@ -60,17 +60,20 @@ class Figures(Solution):
     """`part` is None for the whole. Where each request is one visit, the whole is that station."""
 
     method = "discrete-event simulation"
+    variable_type: type[SimulatedVariable] = ObservedVariable
 
     def __init__(self, experiment: Experiment, part: Part | None = None, row: int | None = None) -> None:
         self.experiment = experiment
         self.network, self.approx = experiment.network, experiment.approx
         self.place, self.row = experiment.scenario.place_of(part), row
         self.station = self.network.stations[self.place] if experiment.is_station(self.place) else None
+        #: Its station or, where each request is one visit, the only one.
+        self.visited = self.place if self.station else 0
         #: The classes that it concerns.
         self.owners = [part.place] if part and part.group == "classes" else range(len(self.network.classes))
 
     def _part(self, part: Part) -> "Figures":
-        return Figures(self.experiment, part, self.row)
+        return type(self)(self.experiment, part, self.row)
 
     @cached_property
     def _stations(self) -> list["Figures"]:
@@ -87,14 +90,14 @@ class Figures(Solution):
         return self._classes
 
     def variable(self, name: str, scale: float = 1.0, tail: Tail = tails.LIGHT) -> SimulatedVariable:
-        return _Observed(self.experiment, (Location(self.place, self.row), name), scale, tail)
+        return self.variable_type(self.experiment, (Location(self.place, self.row), name), scale, tail)
 
     def _share(self, name: str) -> Figure:
         return self.variable(name).probability_above_zero()
 
     @property
     def _never_waits(self) -> bool:
-        return self.experiment.never_waits(self.place if self.station else 0)
+        return self.experiment.never_waits(self.visited)
 
     def utilization(self) -> Figure | None:
         if self.station is None:
@@ -209,7 +212,7 @@ class Figures(Solution):
             raise NoMethod
         if self._never_waits:
             return NO_WAIT
-        scale = self.approx.typical_wait(self.place if self.station else 0)
+        scale = self.approx.typical_wait(self.visited)
         return self.variable("waiting_time", scale, self.experiment.tail(self.place, "waiting_time"))
 
     @property

@@ -61,7 +61,7 @@ class PiecewiseEngine(Engine):
         """`held` is, for each station, a visit's holding time over its own work."""
         super().__init__(scenario, seed, collected)
         self._set(cyclic=False, scaler_count=0)
-        self._collected, self._held = list(collected), held
+        self._held = held
         # Each interval has streams of its own, so that a plan's change to one leaves the others' draws alone.
         self._sets = min(self.rows, _MOST_STREAMS // len(scenario.program.laws) + 1)
         self._draws = Draws(scenario, seed, self._sets)
@@ -106,7 +106,7 @@ class PiecewiseEngine(Engine):
         self.advance(days=int(self.world["days"]) + 1)
         self.samples.drain()
         means = {}
-        for column, gauge in enumerate(self._collected):
+        for column, gauge in enumerate(self.collected):
             weight, _, first, second = sums = cells[:, column].T
             if gauge % q.QUANTITIES < q.LEVELS:
                 # The moments are about the gauge's origin.

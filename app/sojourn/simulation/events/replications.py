@@ -12,18 +12,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sojourn.simulation.events import quantities as q
 from sojourn.simulation.events.approximation import Approximation
-from sojourn.simulation.events.experiment import BatchSums, Experiment, Location, Subject
+from sojourn.simulation.events.experiment import Experiment, Location, Subject
 from sojourn.simulation.events.figures import Figures
 from sojourn.simulation.events.long_jobs import LongJobs
 from sojourn.simulation.events.quantities import Collected
 from sojourn.simulation.events.residuals import Residuals
 from sojourn.simulation.events.scenario import Scenario
-from sojourn.simulation.events.stability import StabilityMonitor, relaxation_in_batches
+from sojourn.simulation.events.stability import StabilityMonitor
 from sojourn.simulation.events.steady import SteadyExperiment
 from sojourn.simulation.run_control import RELAXATIONS_PER_BATCH
-from sojourn.simulation.statistics.source import Record
 from sojourn.systems.effort import Effort
 from sojourn.systems.network import Network
 from sojourn.systems.system import Part
@@ -42,6 +40,8 @@ _LACKING = 0.05
 
 
 class Replications(Experiment):
+    is_shortened = False
+
     def __init__(self, timeline: Timeline, effort: Effort, runs: int) -> None:
         scenario = Scenario(timeline)
         busiest = max(scenario.networks, key=lambda each: each.arrival_rate)
@@ -61,7 +61,10 @@ class Replications(Experiment):
         reach = self._requests_per_run if timeline.start == "empty" else math.inf
         super().__init__(scenario, LongJobs(approx, steady=False, per_replication=reach), effort)
         self.runs = runs
-        self.widening = 1.0
+        #: Above 1 if the batches of a cycle are correlated.
+        self.cycle_widening = 1.0
+        #: By row, the most that one simulated request counts for.
+        self._weights = np.ones(len(timeline.intervals))
 
     @cached_property
     def residuals(self) -> Residuals:
@@ -114,8 +117,7 @@ class Replications(Experiment):
         while runs < least or not monitor.has_levelled():
             runs += step
             engine.advance(days=runs)
-            monitor.observe()
-            monitor.require_stable()
+            monitor.check()
         # The next run has begun already, so the streams change with the one after.
         engine.intervals["streams"][0] = 0
         engine.advance(days=runs + 1)
@@ -168,30 +170,22 @@ class Replications(Experiment):
             MOST_BATCHES,
             max(int(self.runs / (RELAXATIONS_PER_BATCH * relaxation + 1e-9)), _FEWEST_BATCHES),
         )
-        batches, before = Batches(engine, collected), int(engine.world["days"])
+        batches, before = Batches(engine), int(engine.world["days"])
         for batch in range(count):
             engine.advance(days=before + (batch + 1) * self.runs // count)
-            batches.close_one()
-        batches.finish()
+            batches.add(engine)
         if cyclic and not self.passes:
-            counts = [each for each in collected if each % q.QUANTITIES == q.PRESENT]
-            shown = max(
-                relaxation_in_batches(batches.sums(each, None), batches.origin(each)) for each in counts
-            )
-            self.widening = math.sqrt(
-                max(RELAXATIONS_PER_BATCH * max(shown, relaxation * count / self.runs), 1.0)
-            )
+            in_batches = max(batches.relaxation(), relaxation * count / self.runs)
+            self.cycle_widening = math.sqrt(max(RELAXATIONS_PER_BATCH * in_batches, 1.0))
         self.passes.append(batches)
 
-    def _record(self, location: Location, tally: BatchSums, batches: "Batches") -> Record:
-        return Record(tally, len(batches), max(self._arrivals(batches, location), self.runs), self.widening)
-
-    def widenings(self) -> list[float]:
-        """What each row's half-widths are multiplied by."""
-        return [self.widening] * len(self.scenario.networks)
+    def widening(self, row: int | None = None) -> float:
+        return self.cycle_widening
 
     def _arrivals(self, batches: "Batches", location: Location) -> int:
-        return int(sum(sums[:, 0].sum() for sums in self.outcomes(batches, location).values()))
+        weighted = int(sum(sums[:, 0].sum() for sums in self.outcomes(batches, location).values()))
+        weight = self._weights.max() if location.row is None else self._weights[location.row]
+        return max(int(weighted / weight), self.runs)
 
     def _approx_of(self, row: int | None) -> Approximation:
         """Any row may inherit the backlog of the busiest."""

@@ -15,9 +15,7 @@ _LONGEST_WARM_UP = 500
 
 class Residuals:
     def __init__(self, network: Network) -> None:
-        laws = [
-            law for law in dict.fromkeys(law for step in network.all_steps for law in step.laws) if law.mean
-        ]
+        laws = {law for step in network.all_steps for law in step.laws if law.mean}
         slowest = max((law.mean for law in laws), default=0.0)
         # A request's later steps start late, by as much as its earlier ones take.
         before = max(max(least_time(each.steps, ()) for each in network.classes) - slowest, 0.0)

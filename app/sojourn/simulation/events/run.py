@@ -11,10 +11,9 @@ import numpy as np
 from sojourn import work
 from sojourn.numerics.arrays import Array
 from sojourn.simulation.events import controls
-from sojourn.simulation.events import quantities as q
 from sojourn.simulation.events.batches import Batches
 from sojourn.simulation.events.engine import Engine, TooManyPresent
-from sojourn.simulation.events.stability import StabilityMonitor, relaxation_in_batches
+from sojourn.simulation.events.stability import StabilityMonitor
 from sojourn.simulation.run_control import Plan, Run
 
 _WARM_UP_OBSERVATIONS = 32
@@ -23,14 +22,11 @@ _WARM_UP_OBSERVATIONS = 32
 class FirstPass(Run):
     """It may spend `seconds` to tell if there is a steady state, and `precision_seconds` on precision."""
 
-    def __init__(
-        self, engine: Engine, collected: q.Collected, plan: Plan, seconds: float, precision_seconds: float
-    ) -> None:
+    def __init__(self, engine: Engine, plan: Plan, seconds: float, precision_seconds: float) -> None:
         super().__init__(plan)
         self.engine, scenario = engine, engine.scenario
         self._seconds, self._precision_seconds = seconds, precision_seconds
         self._allowed = seconds
-        self._counts = [each for each in collected if each % q.QUANTITIES == q.PRESENT]
         population = sum(each.population or 0 for each in scenario.network.classes)
         self._monitor = StabilityMonitor(engine, 2 * scenario.period + 5 * population)
         #: The station of which the run could not tell whether it keeps up.
@@ -38,7 +34,7 @@ class FirstPass(Run):
         for arrivals in np.linspace(0, plan.warm_up, _WARM_UP_OBSERVATIONS + 1)[1:].astype(int).tolist():
             self._advance(arrivals)
         engine.reset_statistics()
-        self.sums = Batches(engine, collected)
+        self.sums = Batches(engine)
         #: Each control's running sum, at the start and at the end of each batch.
         self.controls: list[Array] = [controls.totals(engine.controls, engine.gauges)]
 
@@ -46,14 +42,12 @@ class FirstPass(Run):
         try:
             self.engine.advance(arrivals=arrivals)
         except TooManyPresent:
-            self._monitor.observe()
-            self._monitor.require_stable()
+            self._monitor.check()
             raise
-        self._monitor.observe()
-        self._monitor.require_stable()
+        self._monitor.check()
 
     def _can_afford(self, batch: int) -> bool:
-        cost = batch * self.engine.seconds / (self.plan.warm_up + self.events)
+        cost = batch * self.engine.seconds / self.arrivals
         return self.engine.seconds + cost <= self._allowed and 2 * cost + 0.01 <= work.remaining()
 
     def _merge_pairs(self) -> None:
@@ -61,17 +55,14 @@ class FirstPass(Run):
         self.controls = self.controls[::2]
 
     def _add_batch(self) -> bool:
-        self._advance(self.plan.warm_up + self.events + self.batch)
-        self.sums.close_one()
+        self._advance(self.arrivals + self.batch)
+        self.sums.add(self.engine)
         self.controls.append(controls.totals(self.engine.controls, self.engine.gauges))
         return True
 
     def _is_unsettled(self, most_widening: float) -> bool:
         """Whether its batches are still correlated, or a backlog is climbing. Updates `relaxation`."""
-        shown = max(
-            relaxation_in_batches(self.sums.sums(each, 0), self.sums.origin(each)) for each in self._counts
-        )
-        self.relaxation = max(self.plan.relaxation, shown * self.batch)
+        self.relaxation = max(self.plan.relaxation, self.sums.relaxation() * self.batch)
         return self.widening > most_widening or self._monitor.is_climbing()
 
     def complete(self, shortfall: Callable[[], float], most_widening: float) -> None:
@@ -85,17 +76,15 @@ class FirstPass(Run):
 
         if not self.extend_until(settled_shortfall) and self._is_unsettled(most_widening):
             self.undecided = self._monitor.never_idle()
-        self.sums.finish()
         del self.engine, self._monitor  # those still present may be millions
 
 
-def replay(engine: Engine, collected: q.Collected, first: Run) -> Batches:
+def replay(engine: Engine, first: Run) -> Batches:
     """The same batches as the first pass's, of other quantities."""
     engine.advance(arrivals=first.plan.warm_up)
     engine.reset_statistics()
-    sums = Batches(engine, collected)
+    sums = Batches(engine)
     for count in range(first.batches):
         engine.advance(arrivals=first.plan.warm_up + (count + 1) * first.batch)
-        sums.close_one()
-    sums.finish()
+        sums.add(engine)
     return sums

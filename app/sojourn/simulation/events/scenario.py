@@ -83,11 +83,6 @@ class Scenario:
         return Clock.for_laws(self._laws, self._laws[0].mean)
 
     @cached_property
-    def has_atoms(self) -> bool:
-        """Whether times can have atoms other than 0."""
-        return self.clock.whole or any(law.atoms.points.any() for law in self.network.laws())
-
-    @cached_property
     def period(self) -> int:
         """The length of the longest trace."""
         return max(len(law.sequence) if isinstance(law, Trace) else 1 for law in self._laws)

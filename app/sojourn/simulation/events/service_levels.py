@@ -42,11 +42,11 @@ def service_levels(
     levels = in_time.mean(axis=0) / means
     estimator = Estimator(len(batches))
     _, half_widths = estimator.ratios((in_time - levels * everyone) / means, np.ones(len(batches)))
-    half_widths *= experiment.widenings()
+    half_widths *= [experiment.widening(row) for row in rows]
     seen = np.minimum(np.sum(in_time > 0, axis=0), np.sum(in_time < everyone * (1 - 1e-9), axis=0))
     is_common = seen >= min(_ENOUGH_BATCHES, len(batches) / 2)
     # Otherwise all of a run's arrivals are taken for one cluster.
-    unseen = UNSEEN_EVENTS / experiment.runs * experiment.widening**2 * ~is_common
+    unseen = UNSEEN_EVENTS / experiment.runs * experiment.cycle_widening**2 * ~is_common
     errors = skewed(half_widths, np.clip(np.minimum(levels, 1 - levels), 0.0, 1.0), unseen)
     missed = experiment.missed(subject).tail(np.full(len(rows), within), half_widths)
     errors = np.hypot(errors, missed) + unsure.mean(axis=0) / means * (1.0 if experiment.has_atoms else 0.1)

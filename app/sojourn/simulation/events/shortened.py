@@ -15,13 +15,11 @@ from sojourn.numerics.arrays import Array
 from sojourn.simulation.events import quantities as q
 from sojourn.simulation.events.approximation import Approximation
 from sojourn.simulation.events.batches import Batches
-from sojourn.simulation.events.experiment import BatchSums, Location
 from sojourn.simulation.events.fluid import Fluid, Stage
 from sojourn.simulation.events.pieces import PiecewiseEngine
 from sojourn.simulation.events.quantities import Collected, gauge
 from sojourn.simulation.events.replications import MOST_BATCHES, Replications
 from sojourn.simulation.events.shortening import Piece, Shortening
-from sojourn.simulation.statistics.source import Record
 from sojourn.systems.effort import Effort
 from sojourn.systems.timeline import Timeline
 from sojourn.variables.figure import Figure, Level
@@ -47,12 +45,12 @@ class Shortened(Replications):
         self._coarseness = 1
         # More would only follow the noise of the samples.
         self._queue_corrections_left = 3
-        #: Whether shortening has been given up.
-        self.is_whole = False
+        #: False once shortening has been given up.
+        self.is_shortened = True
         #: Of each row that has samples, the least size in any.
         self._least_sizes: dict[int | None, int] = {}
-        #: By row: the most that one simulated request counts for, and the greatest factor.
-        self._weights, self._factors = np.ones((2, len(timeline.intervals)))
+        #: By row, the greatest factor by which its scale was reduced.
+        self._factors = np.ones(len(timeline.intervals))
 
     def _stages(self) -> list[Stage]:
         timeline = self.scenario.timeline
@@ -94,12 +92,12 @@ class Shortened(Replications):
         ]
         collected, expected = dict.fromkeys(needed) | collected, self.visits * self.runs
         for _ in range(_MOST_CORRECTIONS):
-            visits = self.whole_visits if self.is_whole else self.visits
+            visits = self.visits if self.is_shortened else self.whole_visits
             if visits > limits.TIMELINE_VISITS:
                 break
             if not self.passes:
                 self.runs = max(min(self.runs, int(2 * expected / visits)), min(self.runs, FEWEST_RUNS))
-            if self.is_whole:
+            if not self.is_shortened:
                 self._least_sizes.clear()
                 super()._run(collected)
                 return
@@ -118,7 +116,7 @@ class Shortened(Replications):
         engine = PiecewiseEngine(
             self.scenario, self.effort.seed, collected, loads["holding"] / np.maximum(loads["work"], 1e-100)
         )
-        batches, count, seen = Batches(engine, collected), min(self.runs, MOST_BATCHES), list[Seen]()
+        batches, count, seen = Batches(engine), min(self.runs, MOST_BATCHES), list[Seen]()
         pieces = None
         for run in range(self.runs):
             pieces = self._pieces(run) if self.scenario.timeline.autoscaler or not pieces else pieces
@@ -126,15 +124,12 @@ class Shortened(Replications):
                 return None
             means = engine.run(pieces)
             for place, piece in enumerate(pieces):
+                row = piece.interval
                 if piece.weight:
-                    self._weights[piece.interval] = max(
-                        self._weights[piece.interval], piece.weight * piece.factor
-                    )
-                    self._factors[piece.interval] = max(self._factors[piece.interval], piece.factor)
+                    self._weights[row] = max(self._weights[row], piece.weight * piece.factor)
+                    self._factors[row] = max(self._factors[row], piece.factor)
                 if piece.weight and piece.transient:
-                    self._least_sizes[piece.interval] = min(
-                        piece.size, self._least_sizes.get(piece.interval, piece.size)
-                    )
+                    self._least_sizes[row] = min(piece.size, self._least_sizes.get(row, piece.size))
                 if is_checked and run < FEWEST_RUNS and (piece.transient or piece.undrained):
                     seen.append((piece, {each: float(levels[place]) for each, levels in means.items()}))
             is_due = run + 1 in (_RUNS_BEFORE_A_CHECK, min(self.runs, FEWEST_RUNS))
@@ -142,8 +137,7 @@ class Shortened(Replications):
                 self._weights[:] = self._factors[:] = 1.0
                 return None
             if (run + 1) * count // self.runs > len(batches):
-                batches.close_one()
-        batches.finish()
+                batches.add(engine)
         return batches
 
     def _unsettled(self, piece: Piece, levels: dict[int, float]) -> float:
@@ -238,26 +232,18 @@ class Shortened(Replications):
                 load["holding"] *= ratio
                 is_corrected = True
                 # What a station sheds depends on its own size, which one number cannot tell the fluid model.
-                self.is_whole = self.network.stations[scaler.station].sheds_load
+                self.is_shortened = not self.network.stations[scaler.station].sheds_load
         if is_corrected:
             self._spans.cache_clear()
         return is_corrected
 
-    def _record(self, location: Location, tally: BatchSums, batches: Batches) -> Record:
-        weight = self._weights.max() if location.row is None else self._weights[location.row]
-        events = max(int(self._arrivals(batches, location) / weight), self.runs)
-        return Record(tally, len(batches), events, self._widening(location.row))
-
-    def _widening(self, row: int | None) -> float:
+    def widening(self, row: int | None = None) -> float:
         """Means over few relaxation times are skewed, and the t-interval then falls short."""
         if row is None or (size := self._least_sizes.get(row)) is None:
-            return self.widening
+            return self.cycle_widening
         simulated = self.runs * self.scenario.timeline.intervals[row].duration / self._weights[row]
         relaxation = self._shortening.regime(row, size).backlog_relaxation
         return math.sqrt(1 + min(_FEW_RELAXATIONS * relaxation / simulated, 1.0))
-
-    def widenings(self) -> list[float]:
-        return list(map(self._widening, range(len(self._weights))))
 
     def _approx_of(self, row: int | None) -> Approximation:
         size = self._least_sizes.get(row)
@@ -270,7 +256,7 @@ class Shortened(Replications):
 
     def mean_sizes(self) -> Sequence[Figure]:
         self.pass_with(gauge(0, q.QUEUED))
-        if self.is_whole:
+        if not self.is_shortened:
             return super().mean_sizes()
         runs = max(self.runs, 2 * FEWEST_RUNS)
         sizes: Array = np.zeros((runs, len(self._weights)))
@@ -292,12 +278,8 @@ class Shortened(Replications):
     def _coarse(self) -> "Shortened":
         other = copy.copy(self)
         Replications.__init__(other, self.scenario.timeline, self.effort, FEWEST_RUNS)
-        other.long_jobs = self.long_jobs
-        other._coarseness, other._weights, other._factors = (
-            _COARSER,
-            self._weights.copy(),
-            self._factors.copy(),
-        )
+        other.long_jobs, other._coarseness = self.long_jobs, _COARSER
+        other._weights, other._factors = self._weights.copy(), self._factors.copy()
         return other
 
     def coarser(self, row: int | None) -> Replications | None:

@@ -8,14 +8,13 @@ from sojourn.simulation.events.scenario import Scenario
 from sojourn.simulation.statistics.source import Grid
 from sojourn.simulation.statistics.tally import Sample
 from sojourn.systems.network import Network
-from sojourn.systems.timeline import Interval, Timeline
 
 
 def single_run(network: Network, requests: int, seed: int = 0) -> dict[str, Sample]:
     """The times at the first station, by name and in order of departure. They leave out the overhead."""
     names = ["waiting_time", "response_time"]
     names += [name for name in network.stations[0].serving.figures if name in q.TOKEN_TIMES]
-    scenario = Scenario(Timeline((Interval(np.inf, network),)))
+    scenario = Scenario.steady(network)
     engine = Engine(scenario, seed, {q.NAMED[name]: Grid(False) for name in names})
     kept = engine.samples.kept = {q.NAMED[name]: list[Sample]() for name in names}
     engine.advance(arrivals=requests)

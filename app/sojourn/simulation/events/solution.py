@@ -29,9 +29,7 @@ class SteadyFigures(Figures):
         """At its station, if it has one, or if each request is one visit."""
         if not (self.station or self.network.is_one_visit):
             return []
-        return [
-            each for each in self.approx.visits[self.place if self.station else 0] if each[0] in self.owners
-        ]
+        return [each for each in self.approx.visits[self.visited] if each[0] in self.owners]
 
     @cached_property
     def _arrival_rate(self) -> float | None:
@@ -51,7 +49,7 @@ class SteadyFigures(Figures):
 
     @property
     def _conserves_work(self) -> bool:
-        return self.network.stations[self.place if self.station else 0].serving.conserves_work
+        return self.network.stations[self.visited].serving.conserves_work
 
     def token_throughput(self) -> Figure:
         return self.throughput().times(self._batching.demand.output)
@@ -136,7 +134,7 @@ class SimulatedNetwork(SteadyFigures):
     @property
     def customers(self) -> int:
         """How many requests the run holds, its warm-up included; 0 until a figure has needed it."""
-        return self.experiment.customers
+        return self.experiment.run.arrivals if self.experiment.passes else 0
 
     @cached_property
     def _needs(self) -> Sequence[Need]:
@@ -166,22 +164,22 @@ class SimulatedNetwork(SteadyFigures):
         return recovery.notices(self.network, self.experiment.effort.seed)
 
     def notices(self) -> Sequence[Notice]:
-        is_undecided = self.experiment.passes and self.experiment.undecided is not None
+        is_undecided = self.experiment.passes and self.experiment.run.undecided is not None
         return [*self.run_notices(), *(() if is_undecided else self._recovery)]
 
     def run_notices(self) -> list[Notice]:
         experiment = self.experiment
         if not experiment.passes:
             return []
-        if experiment.undecided is not None:
-            name = self.network.stations[experiment.undecided].name
+        if experiment.run.undecided is not None:
+            name = self.network.stations[experiment.run.undecided].name
             message = (
                 f"after {self.customers:,} requests it is still open whether {name!r} keeps up at all: it is "
                 "almost never idle, and its backlog has not settled. Give it more servers or less traffic"
             )
             return [Notice("precision_not_reached", message)]
         found = precision.notices(
-            self, self._attainable_needs(), experiment, self.customers, too_slow=experiment.widening > 1
+            self, self._attainable_needs(), experiment, self.customers, too_slow=experiment.widening() > 1
         )
         if unseen := experiment.unobserved():
             message = (

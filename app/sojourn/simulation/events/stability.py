@@ -5,7 +5,6 @@ than a random walk without drift would. And the work that comes is more than the
 so when one very long job holds them up.
 """
 
-import math
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -50,9 +49,9 @@ class StabilityMonitor:
         self._least = least
         self._arrivals: list[int] = []
         self.observations: list[Array] = []
-        self.observe()
+        self._observe()
 
-    def observe(self) -> None:
+    def _observe(self) -> None:
         engine = self._engine
         if self._arrivals and engine.world["arrivals"] == self._arrivals[-1]:
             del self._arrivals[-1], self.observations[-1]
@@ -67,13 +66,12 @@ class StabilityMonitor:
         """The last observation before so much of the run had passed."""
         return max(int(np.searchsorted(self._arrivals, share * self._arrivals[-1], side="right")) - 1, 0)
 
-    def require_stable(self) -> None:
-        if (
-            len(self.observations) <= _FEWEST_OBSERVATIONS
-            or self.observations[-1][LOOSE].max() < _LEAST_GROWTH
-        ):
-            return
+    def check(self) -> None:
+        """Observes the stations now, and raises Saturated if a backlog is growing without end."""
+        self._observe()
         latest = len(self.observations) - 1 - _FEWEST_OBSERVATIONS
+        if latest < 0 or self.observations[-1][LOOSE].max() < _LEAST_GROWTH:
+            return
         for first in {min(self._since(0.5), latest), latest}:
             arrivals = np.array(self._arrivals[first:], float)
             if arrivals[-1] - arrivals[0] >= self._least:
@@ -139,23 +137,3 @@ class StabilityMonitor:
         change = self.observations[-1] - self.observations[self._since(0.5)]
         full = (_busy(change) > _FULL) & (self.observations[-1][LOOSE] > 0)
         return int(np.argmax(full)) if full.any() else None
-
-
-def relaxation_in_batches(sums: Array, origin: float) -> float:
-    """A count's relaxation time τ, in batches, from its `Tally.sums`.
-
-    The variance of a mean over b is that of the count itself times about 2 τ / (b + 2 τ). A slow
-    fluctuation that is small beside a fast one shows only in the correlation of neighbouring batches.
-    """
-    time = sums[:, 0].sum()
-    mean = sums[:, 2].sum() / time if time else 0.0
-    variance = sums[:, 3].sum() / time - mean**2 if time else 0.0
-    if variance <= 1e-12 * (mean + origin) ** 2 or np.count_nonzero(sums[:, 1]) < len(sums) / 2:
-        return 0.0
-    deviations = (sums[:, 2] - mean * sums[:, 0]) / (time / len(sums))
-    spread = float(deviations @ deviations)
-    share = min(spread / len(sums) / variance, 0.99)
-    # A correlation counts only above what sampling error would give at some station.
-    correlation = float(deviations[1:] @ deviations[:-1]) / spread if share > 1e-9 else 0.0
-    correlation = min(correlation, 0.99) * (correlation > 0.1 + 3 / math.sqrt(len(sums)))
-    return max(share / (2 * (1 - share)), correlation / (1 - correlation))

@@ -11,14 +11,14 @@ from sojourn import limits, work
 from sojourn.errors import LimitExceeded
 from sojourn.simulation.events import controls
 from sojourn.simulation.events.approximation import Approximation
-from sojourn.simulation.events.experiment import BatchSums, Experiment, Location, Subject
+from sojourn.simulation.events.experiment import Experiment, Location, Subject
 from sojourn.simulation.events.long_jobs import LongJobs
 from sojourn.simulation.events.quantities import Collected
 from sojourn.simulation.events.scenario import Scenario
 from sojourn.simulation.line.dynamics import variability
 from sojourn.simulation.run_control import FEWEST_BATCHES, RELAXATIONS_PER_BATCH, Plan
 from sojourn.simulation.statistics.estimator import Estimator
-from sojourn.simulation.statistics.source import ControlSet, Record
+from sojourn.simulation.statistics.source import ControlSet
 from sojourn.systems.effort import Effort
 from sojourn.systems.network import Network
 from sojourn.systems.system import Part
@@ -62,18 +62,8 @@ class SteadyExperiment(Experiment):
         self._most_seconds = min(self._seconds, effort.seconds if self._is_rough else math.inf)
         self._estimators: dict[ControlSet, Estimator] = {}
 
-    @property
-    def customers(self) -> int:
-        """All who have been simulated, in the warm-up too."""
-        return self.run.plan.warm_up + self.run.events if self.passes else 0
-
-    @property
-    def undecided(self) -> int | None:
-        return self.run.undecided
-
-    @property
-    def widening(self) -> float:
-        return self.run.widening if self.undecided is None else _UNDECIDED
+    def widening(self, row: int | None = None) -> float:
+        return self.run.widening if self.run.undecided is None else _UNDECIDED
 
     def cluster_size(self, subject: Subject) -> float:
         return self.run.relaxation
@@ -86,20 +76,20 @@ class SteadyExperiment(Experiment):
         time = self.record((Location(0), "number_in_system.time"))
         return float(self.run.relaxation * time.sums[:, 0].sum() / time.events * self.clock.unit)
 
-    def _record(self, location: Location, tally: BatchSums, batches: "Batches") -> Record:
-        return Record(tally, self.run.batches, self.run.events, self.widening)
+    def _arrivals(self, batches: "Batches", location: Location) -> int:
+        return self.run.events
 
     def estimator(self, subject: Subject, control_set: ControlSet) -> Estimator:
         if control_set not in self._estimators:
             work_sums, gap_sums, backlogs, squares = np.diff(self.run.controls, axis=0).transpose(1, 2, 0)
             sums, safest = {}, []
-            if control_set != "none" and self.widening == 1 and self.tail_index > 2:
+            if control_set != "none" and self.widening() == 1 and self.tail_index > 2:
                 sums = {"A": gap_sums[0]} | {f"S{rank}": each for rank, each in enumerate(work_sums)}
                 safest = list(sums)
             if sums and control_set == "all" and self.tail_index > 4:
                 sums |= {f"QX{rank}": each for rank, each in enumerate(backlogs)}
                 sums |= {f"ΔQ²{rank}": each for rank, each in enumerate(squares[:2])}
-            self._estimators[control_set] = Estimator(self.run.batches, self.widening, sums, safest)
+            self._estimators[control_set] = Estimator(self.run.batches, self.widening(), sums, safest)
         return self._estimators[control_set]
 
     def candidates(self, subject: Subject) -> list[Estimator]:
@@ -139,11 +129,11 @@ class SteadyExperiment(Experiment):
 
         engine = Engine(self.scenario, self.effort.seed, collected)
         if self.passes:
-            self.passes.append(replay(engine, collected, self.run))
+            self.passes.append(replay(engine, self.run))
             return
         plan, places = self._plan(collected), controls.controlled_stations(self.approx)
         engine.control(places, controls.surpluses(self.scenario, places))
-        self.run = FirstPass(engine, collected, plan, self._most_seconds, self.effort.seconds)
+        self.run = FirstPass(engine, plan, self._most_seconds, self.effort.seconds)
         self.passes.append(self.run.sums)
         self.run.complete(
             self._shortfall, _MOST_WIDENING[self._is_rough or self.effort.finest < self.effort.precision]

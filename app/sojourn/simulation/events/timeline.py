@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,20 +10,17 @@ from sojourn import limits, work
 from sojourn.distributions.law import Percentile
 from sojourn.errors import LimitExceeded
 from sojourn.numerics.arrays import Array
-from sojourn.simulation.events.figures import Figures
+from sojourn.simulation.events.figures import Figures, ObservedVariable
 from sojourn.simulation.events.replications import Replications
 from sojourn.simulation.events.service_levels import ServiceLevel, service_levels
-from sojourn.simulation.statistics import precision, tails
-from sojourn.simulation.statistics.tails import Tail
+from sojourn.simulation.run_control import START_UP_SECONDS
+from sojourn.simulation.statistics import precision
 from sojourn.simulation.statistics.variable import SimulatedVariable
 from sojourn.systems.effort import Effort
 from sojourn.systems.system import Part
 from sojourn.systems.timeline import Autoscaler, Nobody, Timeline, TimelineSolution
 from sojourn.variables.figure import Figure, Notice
 from sojourn.variables.variable import Curve
-
-if TYPE_CHECKING:
-    from sojourn.simulation.events.shortened import Shortened
 
 Result = TypeVar("Result")
 
@@ -42,27 +38,31 @@ _WHOLE_VISITS = 4e5
 _AWAKE_VISITS = 20
 
 
-@dataclass(slots=True)
 class _Approximate(SimulatedVariable):
     """Its errors also hold the bias of a reduced scale, and of a warm-up that was cut short."""
 
-    plain: SimulatedVariable | None = None
-    coarser: Callable[[], SimulatedVariable | None] = lambda: None
-    bias: float = 0.0
+    source: Replications
+
+    @property
+    def _coarser(self) -> Replications | None:
+        return self.source.coarser(self.subject[0].row)
 
     def _both(self, read: Callable[[SimulatedVariable], Result]) -> tuple[Result, Result]:
-        assert self.plain
-        self.plain.highest = self.highest
-        own, other = read(self.plain), self.coarser()
+        """At the scale that was simulated, and at the coarser one if there is any."""
+
+        def of(runs: Replications) -> Result:
+            return read(ObservedVariable(runs, self.subject, self.scale, self.tail, self.highest))
+
+        own = of(self.source)
         try:
-            return own, read(other) if other else own
+            return own, of(self._coarser) if self._coarser else own
         except Nobody:
             return own, own
 
     def _widened(self, own: Figure, other: Figure) -> Figure:
         if own.value == math.inf:
             return own
-        return own._replace(error=own.error + abs(other.value - own.value) + self.bias * own.value)
+        return own._replace(error=own.error + abs(other.value - own.value) + self.source.bias * own.value)
 
     def mean(self) -> Figure:
         return self._widened(*self._both(lambda each: each.mean()))
@@ -75,14 +75,14 @@ class _Approximate(SimulatedVariable):
 
     def quantiles(self, percentiles: Sequence[Percentile]) -> list[Figure]:
         own, other = self._both(lambda each: each.quantiles(percentiles))
-        if self.coarser() and all(figure.error < math.inf for figure in own):
+        if self._coarser and all(figure.error < math.inf for figure in own):
             own = list(map(self._within_the_runs, own, percentiles))
         return list(map(self._widened, own, other))
 
     def _within_the_runs(self, figure: Figure, percentile: Percentile) -> Figure:
         """The runs of a deep backlog differ by the noise of the reduced scale, and hide no rare worse one."""
         record = self.source.record(self.subject, True)
-        masses, _, high = record.tally.bins(record.batches)
+        masses, _, high = record.bins()
         below = np.cumsum(masses[masses.any(axis=1)], axis=1)
         each = high[np.argmax(below >= percentile.below * below[:, -1:], axis=1)] * self._unit
         width = float(np.abs(each - figure.value).max())
@@ -95,29 +95,12 @@ class _Approximate(SimulatedVariable):
     def curve(self, x: Array) -> Curve:
         own, other = self._both(lambda each: each.curve(x))
         return own._replace(
-            error=own.error + np.abs(other.cdf - own.cdf) + self.bias * np.minimum(own.cdf, own.sf)
+            error=own.error + np.abs(other.cdf - own.cdf) + self.source.bias * np.minimum(own.cdf, own.sf)
         )
 
 
 class _Figures(Figures):
-    experiment: Replications
-
-    def __init__(self, experiment: Replications, part: Part | None = None, row: int | None = None) -> None:
-        super().__init__(experiment, part, row)
-        self._own_part = part
-
-    def _part(self, part: Part) -> Figures:
-        return _Figures(self.experiment, part, self.row)
-
-    def variable(self, name: str, scale: float = 1.0, tail: Tail = tails.LIGHT) -> SimulatedVariable:
-        def coarser() -> SimulatedVariable | None:
-            other = self.experiment.coarser(self.row)
-            return Figures(other, self._own_part, self.row).variable(name, scale, tail) if other else None
-
-        plain = super().variable(name, scale, tail)
-        return _Approximate(
-            plain.source, plain.subject, plain=plain, coarser=coarser, bias=self.experiment.bias
-        )
+    variable_type = _Approximate
 
 
 class SimulatedTimeline(TimelineSolution):
@@ -129,15 +112,13 @@ class SimulatedTimeline(TimelineSolution):
         self.visits = max(timeline.visits, 1.0)
         if timeline.autoscaler and timeline.start == "steady":
             self.visits += self._experiment.warm_up * timeline.intervals[0].system.arrival_rate
-        self._shortened: Shortened | None = None
         if self.visits > _SHORT_VISITS and self._can_be_shortened():
-            # More than light work may cost, so that a process that must stay responsive never loads Numba.
-            work.charge(1.05 * work.LIGHT_SECONDS, "the simulation")
-            from sojourn.simulation.events import shortened as module
+            work.charge(START_UP_SECONDS, "the simulation")
+            from sojourn.simulation.events.shortened import Shortened
 
-            shortened = module.Shortened(timeline, effort)
+            shortened = Shortened(timeline, effort)
             if shortened.visits * _LEAST_GAIN < shortened.whole_visits:
-                self._experiment = self._shortened = shortened
+                self._experiment = shortened
                 self.visits = max(shortened.visits, 1.0)
         if self.visits > limits.TIMELINE_VISITS:
             metric = timeline.autoscaler and timeline.autoscaler.metric
@@ -179,7 +160,7 @@ class SimulatedTimeline(TimelineSolution):
 
     @property
     def is_shortened(self) -> bool:
-        return self._shortened is not None and not self._shortened.is_whole
+        return self._experiment.is_shortened
 
     @property
     def runs(self) -> int:

@@ -31,6 +31,9 @@ from sojourn.simulation.line.dynamics import Dynamics, variability
 from sojourn.simulation.line.path import Block
 from sojourn.simulation.line.work_ahead import WorkAhead
 
+#: The constants that centre and weight the controls.
+Known = tuple[float, ...]
+
 _FIRST_END, _FIRST_THRESHOLD, _FIRST_AHEAD = map(COLUMNS.index, ("ΔU²", "H0", "V00"))
 
 
@@ -42,10 +45,9 @@ def _fast_server(gaps: Array, work: Array, share: float, ceiling: float, wait: f
     return wait
 
 
-@compiled("void(f8[::1], f8[::1], f8[::1], f8[::1], f8[::1], f8[::1])", reorder_sums=True)
-def _add_sums(gaps: Array, work: Array, fast: Array, waits: Array, known: Array, sums: Array) -> None:
-    mean_gap, mean, mean_cut, mean_square = known[0], known[1], known[2], known[3]
-    cut, gap_weight, work_weight = known[4], known[5], known[6]
+@compiled("void(f8[::1], f8[::1], f8[::1], f8[::1], UniTuple(f8, 7), f8[::1])", reorder_sums=True)
+def _add_sums(gaps: Array, work: Array, fast: Array, waits: Array, known: Known, sums: Array) -> None:
+    mean_gap, gap_weight, work_weight, cut, mean_cut, mean, mean_square = known
     a = s = s_cut = s_squared = ux = ux_cut = wx = wx_cut = long_u = long_w = offset = 0.0
     for n in range(len(gaps)):
         gap = (gaps[n] - mean_gap) * gap_weight
@@ -61,11 +63,11 @@ def _add_sums(gaps: Array, work: Array, fast: Array, waits: Array, known: Array,
         sums[column] += total
 
 
-@compiled("void(f8[::1], f8[::1], f8[::1], f8[::1], f8[::1], f8[::1], f8[:, ::1])", reorder_sums=True)
+@compiled("void(f8[::1], f8[::1], f8[::1], f8[::1], UniTuple(f8, 5), f8[::1], f8[:, ::1])", reorder_sums=True)
 def _add_threshold_sums(
-    gaps: Array, work: Array, fast: Array, waits: Array, known: Array, thresholds: Array, sums: Array
+    gaps: Array, work: Array, fast: Array, waits: Array, known: Known, thresholds: Array, sums: Array
 ) -> None:
-    mean_gap, gap_weight, work_weight, cut, mean = known[0], known[5], known[6], known[7], known[8]
+    mean_gap, gap_weight, work_weight, cut, mean = known
     for index in range(len(thresholds)):
         threshold = thresholds[index]
         hinge = passed = fast_passed = 0.0
@@ -100,22 +102,11 @@ class Controls:
         # Constants and traces are not random, and the gaps of a finite source are not independent.
         random_gaps = variability(queue.interarrival) > 0 or queue.join_probability < 1
         random_work = variability(service) > 0 or (pairs > size * (size - 1) + 1e-9 and not service.variance)
-        self._known = np.array(
-            [
-                1 / (queue.arrival_rate * queue.join_probability) / unit,
-                size * service.mean / unit,
-                mean_cut / unit,
-                square / unit**2 if math.isfinite(square) else 0.0,
-                cut / unit,
-                float(random_gaps and not queue.population),
-                self._share * random_work,
-                *(
-                    (cut / unit, mean_cut / unit)
-                    if station.horizons.size
-                    else (1e100, size * service.mean / unit)
-                ),
-            ]
-        )
+        mean_gap, mean = 1 / (queue.arrival_rate * queue.join_probability) / unit, size * service.mean / unit
+        centring = mean_gap, float(random_gaps and not queue.population), self._share * random_work
+        cut_off = cut / unit, mean_cut / unit
+        self._known = *centring, *cut_off, mean, square / unit**2 if math.isfinite(square) else 0.0
+        self._for_thresholds = *centring, *(cut_off if station.horizons.size else (1e100, mean))
 
     def add(self, block: Block, sums: Array) -> None:
         gaps, work, waits = block.inputs
@@ -132,7 +123,7 @@ class Controls:
         self._ends = ends
         if self._thresholds.size:
             by_threshold = sums[_FIRST_THRESHOLD:_FIRST_AHEAD].reshape(4, -1)
-            _add_threshold_sums(gaps, work, fast, waits, self._known, self._thresholds, by_threshold)
+            _add_threshold_sums(gaps, work, fast, waits, self._for_thresholds, self._thresholds, by_threshold)
             below = np.minimum(self._thresholds, w)
             integrals = below * (w - below / 2)
             by_threshold[0] -= integrals - self._integrals

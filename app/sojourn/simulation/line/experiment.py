@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from typing import TYPE_CHECKING, NamedTuple
 
 from sojourn import work
@@ -51,6 +51,15 @@ class _Sampling(NamedTuple):
     episodes: Episodes
 
 
+def _clock(queues: list[Queue]) -> Clock:
+    entry, laws = queues[0], [queue.service for queue in queues]
+    laws += [entry.interarrival] if entry.interarrival else []
+    # A wait can end just as patience does only where customers come at set distances.
+    if entry.patience and (entry.batch_size or (entry.interarrival and entry.interarrival.atoms.points.size)):
+        laws.append(entry.patience)
+    return Clock.for_laws(laws, laws[0].mean)
+
+
 class Experiment(Source[int | None]):
     def __init__(self, queues: list[Queue], effort: Effort, shortfall: Callable[[], float]) -> None:
         """`shortfall` judges the figures while the first pass runs: see `Run.extend_until`."""
@@ -62,9 +71,11 @@ class Experiment(Source[int | None]):
                 "disciplines other than fcfs are for one server with no losses (mg1), and a finite source "
                 "has no capacity, patience or batches"
             )
-        super().__init__(effort, min(queue.service.tail_index for queue in queues))
+        super().__init__(effort, min(queue.service.tail_index for queue in queues), _clock(queues))
         self.queues = queues
         self.stations = stations_of(queues)
+        self.has_atoms = self.clock.whole or any(queue.service.atoms.points.any() for queue in queues)
+        self.is_random = any(station.backlog_relaxation for station in self.stations)
         self.first: Pass | None = None
         self._shortfall = shortfall
         # Read now, so that the run's length does not depend on which figure is asked for first.
@@ -75,18 +86,6 @@ class Experiment(Source[int | None]):
         self._tallied: dict[Subject, Pass] = {}
         self._binned: dict[Subject, Pass] = {}
         self._estimators: dict[tuple[int, tuple[str, ...]], Estimator] = {}
-
-    @cached_property
-    def clock(self) -> Clock:
-        laws = [queue.service for queue in self.queues]
-        entry = self.queues[0]
-        laws += [entry.interarrival] if entry.interarrival else []
-        # A wait can end just as patience does only where customers come at set distances.
-        if entry.patience and (
-            entry.batch_size or (entry.interarrival and entry.interarrival.atoms.points.size)
-        ):
-            laws.append(entry.patience)
-        return Clock.for_laws(laws, laws[0].mean)
 
     @cached_property
     def _sampling(self) -> _Sampling | None:
@@ -138,17 +137,9 @@ class Experiment(Source[int | None]):
 
     @cached_property
     def _thresholds(self) -> Thresholds:
-        station = self.stations[bottleneck(self.stations)]
-        return (
-            Thresholds.of(station, self.fast_server)
-            if self._wants_distributions and not self._sampling
-            else Thresholds()
-        )
-
-    @cached_property
-    def has_atoms(self) -> bool:
-        """Whether times can have atoms other than 0."""
-        return any(queue.service.atoms.points.any() for queue in self.queues) or self.clock.whole
+        if self._sampling or not self._wants_distributions:
+            return Thresholds()
+        return Thresholds.of(self.stations[bottleneck(self.stations)], self.fast_server)
 
     def offers(self, place: int | None, name: str) -> bool:
         if place is None or name == "interdeparture_time":
@@ -224,10 +215,8 @@ class Experiment(Source[int | None]):
         """The first pass, which is run now if it has not been."""
         if self.first is None:
             work.charge(START_UP_SECONDS, "the simulation")
-            self.first, heavy_tailed = (
-                self._start(self._collected_with(None), START_UP_SECONDS),
-                set(self.heavy_tailed),
-            )
+            heavy_tailed = set(self.heavy_tailed)
+            self.first = self._start(self._collected_with(None), START_UP_SECONDS)
             self._keep(self.first)
             self._replays_in_step = []
             try:
@@ -265,7 +254,10 @@ class Experiment(Source[int | None]):
 
     def record(self, subject: Subject, binned: bool = False) -> Record:
         source = self._pass_with(subject, binned)
-        return Record(source.tallies[subject], source.batches, source.events, source.widening)
+        tally, count = source.tallies[subject], source.batches
+        return Record(
+            tally.sums[:count], tally.origin, partial(tally.bins, count), source.events, source.widening
+        )
 
     def cluster_size(self, subject: Subject) -> float:
         place, name = subject
@@ -276,10 +268,6 @@ class Experiment(Source[int | None]):
             relaxation += math.sqrt(sum(station.stay_relaxation for station in self._drawn))
         return relaxation
 
-    @property
-    def is_random(self) -> bool:
-        return any(station.backlog_relaxation for station in self.stations)
-
     def corrects_for_long_jobs(self, subject: Subject, estimator: Estimator) -> bool:
         """With less than a server to spare, the mean wait is nearly linear in E[S²], which is a control."""
         station = self.stations[0]
@@ -287,12 +275,8 @@ class Experiment(Source[int | None]):
         return tight and not self._sampling and "S²" in estimator.controls
 
     def draws(self, subject: Subject) -> float:
-        events = self.record(subject).events
-        return (
-            events * self._sampling.sampler.arrivals / self._sampling.sampler.events
-            if self._sampling
-            else events
-        )
+        events, sampler = self.record(subject).events, self._sampling and self._sampling.sampler
+        return events * sampler.arrivals / sampler.events if sampler else events
 
     def missed(self, subject: Subject) -> Missed:
         place, name = subject
@@ -352,7 +336,7 @@ class Experiment(Source[int | None]):
 
     def candidates(self, subject: Subject) -> list[Estimator]:
         source = self._pass_with(subject, True)
-        if not source.tallies[subject].sums[: source.batches, 0].all():
+        if not self.record(subject, True).sums[:, 0].all():
             return [self._estimator(source, ())]
         robust = self._controls(source, "robust")
         sets = [robust]

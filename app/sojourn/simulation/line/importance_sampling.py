@@ -74,11 +74,8 @@ class ImportanceSampler:
         strata = np.minimum(
             strata, np.floor(np.log2(self._heaviest / np.maximum(ratios, 1e-300)) / 2)
         ).astype(np.int64)
-        scale, segments, deviations = (
-            self.events / self.arrivals,
-            [],
-            -np.array([ratios @ lengths, ratios @ scores]),
-        )
+        scale, segments = self.events / self.arrivals, []
+        deviations = -np.array([ratios @ lengths, ratios @ scores])
         least = int(strata.min())
         for stratum in (least + np.flatnonzero(np.bincount(strata - least)))[::-1].tolist():
             members, weight = np.flatnonzero(strata == stratum), self._heaviest / 4.0**stratum

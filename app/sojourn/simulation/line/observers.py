@@ -26,10 +26,6 @@ class Observer(Protocol):
     def observe(self, block: Block) -> Samples: ...
 
 
-def _visits(block: Block, place: int | None) -> Visits:
-    return block.whole if place is None else block.stations[place]
-
-
 class Times:
     """Waits, responses and losses. `place` is a station, or None for a tandem from end to end."""
 
@@ -38,7 +34,7 @@ class Times:
         self.names = names
 
     def observe(self, block: Block) -> Samples:
-        visits = _visits(block, self.place)
+        visits = block.whole if self.place is None else block.stations[self.place]
         samples = {"waiting_time": Sample(visits.waits)}
         if "response_time" in self.names:
             samples["response_time"] = Sample(visits.waits + visits.services)

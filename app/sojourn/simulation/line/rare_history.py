@@ -41,11 +41,11 @@ class History(NamedTuple):
     ratios: Array
 
 
-@compiled("i8(f8[::1], f8[::1], f8[::1], f8[:, ::1], f8[::1], i8[::1], f8[:, ::1])")
+@compiled("i8(f8[::1], f8[::1], UniTuple(f8, 6), f8[:, ::1], f8[::1], i8[::1], f8[:, ::1])")
 def _cut_into_episodes(
     hazards: Array,
     lengths: Array,
-    fluid: Array,
+    fluid: tuple[float, ...],
     levels: Array,
     places: Array,
     firsts: NDArray[np.int64],
@@ -59,14 +59,7 @@ def _cut_into_episodes(
     backlog's drift, and the backlog that they add if they stay for ever. A row of `episodes` gets the length,
     the score, and the likelihood ratio in two parts: a factor and an exponent.
     """
-    spare, load, room, variance, draining, relaxation = (
-        fluid[0],
-        fluid[1],
-        fluid[2],
-        fluid[3],
-        fluid[4],
-        fluid[5],
-    )
+    spare, load, room, variance, draining, relaxation = fluid
     ends, usual_rate, count, present = np.empty(_MOST_AT_ONCE), levels[0, 0], 0, 0
     now = backlog = area = delay = exponent = 0.0
     factor, firsts[0] = 1.0, 0
@@ -128,7 +121,7 @@ class HistorySampler:
         room = min(room, 4 * body.throughput * (queue.mean_patience or math.inf), 1e300)
         draining = max(body.servers / load - 1, 0.0 if queue.is_lossless else 0.1)
         relaxation = 6 * (body.backlog_relaxation + body.stay_relaxation)
-        self._fluid = np.array([body.servers - load, load, room, body.variance + 0.1, draining, relaxation])
+        self._fluid = body.servers - load, load, float(room), body.variance + 0.1, draining, relaxation
 
         present = np.arange(_MOST_AT_ONCE + 1.0)
         drifts = 1 - (body.servers - present) / load

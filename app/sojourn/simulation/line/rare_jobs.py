@@ -38,24 +38,22 @@ def _of_pieces(law: PiecewiseExponential, kept: "np.ndarray[tuple[int, ...], np.
 
 def _split(law: Law, threshold: float) -> tuple[Parts, Parts]:
     """Its parts that are shorter than the threshold, and the others, with their weights."""
-    sides: list[Parts]
     if isinstance(law, Mixture):
-        splits = [(weight, _split(part, threshold)) for weight, part in law.parts]
-        sides = [
-            [(weight * share, part) for weight, split in splits for share, part in split[side]]
-            for side in (0, 1)
-        ]
-    elif isinstance(law, Empirical) and law.lowest < threshold <= law.highest:
+        short, long = Parts(), Parts()
+        for weight, part in law.parts:
+            for side, pieces in zip((short, long), _split(part, threshold), strict=True):
+                side += [(weight * share, piece) for share, piece in pieces]
+        return short, long
+    if isinstance(law, Empirical) and law.lowest < threshold <= law.highest:
         points, weights = law.atoms
-        sides = [
+        short, long = (
             [(float(weights[kept].sum()), discrete_law(points[kept], weights[kept]))]
             for kept in (points < threshold, points >= threshold)
-        ]
-    elif isinstance(law, PiecewiseExponential):
-        sides = [_of_pieces(law, kept) for kept in (law.edges[:-1] < threshold, law.edges[:-1] >= threshold)]
-    else:
-        sides = [[], [(1.0, law)]] if law.mean >= threshold and law.tail_index > 4 else [[(1.0, law)], []]
-    return sides[0], sides[1]
+        )
+        return short, long
+    if isinstance(law, PiecewiseExponential):
+        return _of_pieces(law, law.edges[:-1] < threshold), _of_pieces(law, law.edges[:-1] >= threshold)
+    return ([], [(1.0, law)]) if law.mean >= threshold and law.tail_index > 4 else ([(1.0, law)], [])
 
 
 def _joined(parts: Parts) -> Law:
@@ -84,11 +82,8 @@ def find(station: Dynamics) -> RareJobs | None:
         body = Dynamics(replace(queue, service=others))
         if law.mean >= _LEAST_RESIDUALS * body.residual_service:
             body.horizons, body.never_waits = NO_POINTS, False  # rare jobs can still cause waits
-            return (
-                RareJobs(body, share, law)
-                if Episodes(queue).variance_of_mean > _variance_without_them(body)
-                else None
-            )
+            is_worthwhile = Episodes(queue).variance_of_mean > _variance_without_them(body)
+            return RareJobs(body, share, law) if is_worthwhile else None
     return None
 
 

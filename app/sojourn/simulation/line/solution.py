@@ -73,7 +73,9 @@ class SimulatedSolution(Solution):
         return max(worst, precision.shortfall(self, waits, effort) / _WAIT_TOLERANCE)
 
     def notices(self) -> Sequence[Notice]:
-        if (run := self.experiment.first) is None:
+        # The precision applies to a tandem as a whole, so its stations have none.
+        run, is_part = self.experiment.first, self.place is not None and len(self.experiment.queues) > 1
+        if run is None or is_part:
             return ()
         return precision.notices(
             self, self._needs(), self.experiment, run.customers, too_slow=run.widening > 1
@@ -296,18 +298,12 @@ class SimulatedQueue(SimulatedSolution):
         return gaps
 
 
-class _Station(SimulatedQueue):
-    def notices(self) -> Sequence[Notice]:
-        """None of its own: the precision applies to the tandem as a whole."""
-        return ()
-
-
 class SimulatedTandem(SimulatedSolution):
     def __init__(self, queues: list[Queue], effort: Effort) -> None:
         self.rate = queues[0].arrival_rate
         self.experiment = Experiment(queues, effort, self.shortfall)
         self.place = None
-        self._stations = [_Station(self.experiment, place) for place in range(len(queues))]
+        self._stations = [SimulatedQueue(self.experiment, place) for place in range(len(queues))]
         self._wait_tail = tails.LIGHT.joined(*(station.wait_tail for station in self._stations))
 
     def stations(self) -> Sequence[Solution]:

@@ -107,11 +107,12 @@ def are_usable(controls: Array) -> list[bool]:
     return list(common & (np.abs(controls.mean(axis=0)) < spreads) & (spreads < np.inf))
 
 
-def skewed(half_width: Array, distance: Array, unseen: Array | float) -> Array:
+def skewed(half_width: Array | float, distance: Array | float, unseen: Array | float) -> Array:
     """The half-width for a value at `distance` from 0, whose variance shrinks with it, like a rare event's.
 
     This is the far side of the score interval. It never falls below `unseen`, the size that the value
     could have if it came in clusters of which the run happened to see none.
     """
-    cluster = np.maximum(half_width**2 / np.maximum(distance, half_width / 4 + 1e-300), unseen)
-    return np.asarray(cluster / 2 + np.sqrt(np.maximum(half_width**2, cluster * distance) + cluster**2 / 4))
+    square = np.square(half_width)
+    cluster = np.maximum(square / np.maximum(distance, half_width / 4 + 1e-300), unseen)
+    return np.asarray(cluster / 2 + np.sqrt(np.maximum(square, cluster * distance) + cluster**2 / 4))

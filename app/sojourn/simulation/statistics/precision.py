@@ -82,9 +82,8 @@ def notices(
             )
         reached = f"the relative half-width is {worst * effort.precision:.2g}, not {effort.precision:g}"
         found.append(Notice("precision_not_reached", f"after {customers:,} customers {reached}: {advice}"))
-    source.heavy_tailed = (
-        heavy_tailed  # judging the precision asked for figures that the caller was not given
-    )
+    # Judging the precision has asked for figures that the caller was not given.
+    source.heavy_tailed = heavy_tailed
     if heavy_tailed:
         message = (
             f"times too rare to show in a run weigh heavily in {', '.join(sorted(heavy_tailed))}; "

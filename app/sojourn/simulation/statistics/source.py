@@ -1,9 +1,10 @@
 """What an engine must offer for its sums to become figures: a `Source` of batches."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
-from functools import lru_cache
-from typing import Generic, Literal, NamedTuple, Protocol, TypeVar
+from functools import cache, lru_cache
+from typing import Generic, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from sojourn.numerics.arrays import Array
 from sojourn.simulation.statistics.binned import Binned, Bins, Traits
 from sojourn.simulation.statistics.episodes import Missed
 from sojourn.simulation.statistics.estimator import Estimator
-from sojourn.simulation.statistics.tails import RareShares
+from sojourn.simulation.statistics.tails import rare_shares
 from sojourn.simulation.streams import Clock
 from sojourn.systems.effort import Effort
 
@@ -53,53 +54,35 @@ class Grid(NamedTuple):
         return cls(False, clock.convert(np.concatenate(atoms)))
 
 
-class Sums(Protocol):
-    """What is read of a `Tally`."""
-
-    @property
-    def sums(self) -> Array: ...
-
-    @property
-    def origin(self) -> float: ...
-
-    def bins(self, batches: int) -> Bins: ...
-
-
 class Record(NamedTuple):
     """What a run has gathered of one subject so far."""
 
-    tally: Sums
-    #: The complete batches, and the arrivals in them.
-    batches: int
+    #: As those of a `Tally`, over the complete batches. `bins` is only for a subject that was binned.
+    sums: Array
+    origin: float
+    bins: Callable[[], Bins]
+    #: The arrivals in those batches.
     events: int
     #: By what factor to widen intervals, if batches are too short to be independent.
-    widening: float = 1.0
-
-    @property
-    def sums(self) -> Array:
-        return self.tally.sums[: self.batches]
+    widening: float
 
 
 class Source(ABC, Generic[Place]):
     """One simulation of one system. An engine with control variates also overrides the estimators."""
 
-    def __init__(self, effort: Effort, tail_index: float) -> None:
-        self.effort = effort
+    #: Whether times can have atoms other than 0.
+    has_atoms: bool
+    #: False if the waits repeat themselves, so that a batch without variance has missed nothing.
+    is_random: bool
+
+    def __init__(self, effort: Effort, tail_index: float, clock: Clock) -> None:
+        self.effort, self.clock = effort, clock
         #: The least of any service law.
         self.tail_index = tail_index
         #: The figures given so far whose errors are mostly an allowance for a heavy tail.
         self.heavy_tailed: set[str] = set()
-        self._rare_shares = RareShares()
+        self._rare_shares = cache(rare_shares)
         self._distributions: dict[tuple[Place, str], tuple[int, Binned]] = {}
-
-    @property
-    @abstractmethod
-    def clock(self) -> Clock: ...
-
-    @property
-    @abstractmethod
-    def has_atoms(self) -> bool:
-        """Whether times can have atoms other than 0."""
 
     @abstractmethod
     def record(self, subject: tuple[Place, str], binned: bool = False) -> Record:
@@ -109,14 +92,9 @@ class Source(ABC, Generic[Place]):
     def cluster_size(self, subject: tuple[Place, str]) -> float:
         """Roughly, over how many arrivals rare values come in a cluster."""
 
-    @property
-    def is_random(self) -> bool:
-        """False if the waits repeat themselves, so that a batch without variance has missed nothing."""
-        return True
-
     def estimator(self, subject: tuple[Place, str], control_set: ControlSet) -> Estimator:
         record = self.record(subject)
-        return _plain_estimator(record.batches, record.widening)
+        return _plain_estimator(len(record.sums), record.widening)
 
     def candidates(self, subject: tuple[Place, str]) -> list[Estimator]:
         """The estimators that a distribution may choose from, the safest first."""
@@ -131,8 +109,8 @@ class Source(ABC, Generic[Place]):
         return self.record(subject).events
 
     def rare_share(self, law: Law, order: float, draws: float) -> float:
-        """The share of a law's moment that a run of so many draws may lack."""
-        return self._rare_shares.share(law, order, draws)
+        """The share of a law's moment that a run may lack: that of its three rarest draws, and rarer ones."""
+        return float(np.interp(math.log(3 / draws), *self._rare_shares(law, order)))
 
     def missed(self, subject: tuple[Place, str]) -> Missed:
         """What the run may lack for want of long jobs; see `Episodes`."""
@@ -145,8 +123,6 @@ class Source(ABC, Generic[Place]):
             known = traits()
             unit = 1.0 if known.counts else self.clock.unit
             rounding = unit if self.clock.whole and not known.counts else 0.0
-            binned = Binned(
-                record.tally.bins(record.batches), self.candidates(subject), known, unit, rounding
-            )
+            binned = Binned(record.bins(), self.candidates(subject), known, unit, rounding)
             self._distributions[subject] = record.events, binned
         return self._distributions[subject][1]

@@ -14,7 +14,7 @@ import numpy as np
 
 from sojourn.distributions.empirical import Trace
 from sojourn.distributions.law import Law
-from sojourn.numerics.arrays import sums_after
+from sojourn.numerics.arrays import Array, sums_after
 from sojourn.systems.queue import Queue
 
 
@@ -118,26 +118,14 @@ def per_episode(backlog: Tail) -> Tail:
     return Tail(tuple(cause._replace(base=cause.base - cause.slope) for cause in backlog.causes))
 
 
-class RareShares:
-    """The share of a law's moment that comes from the three rarest draws that a run should make, or rarer."""
-
-    def __init__(self) -> None:
-        self._shares: dict[tuple[int, float], tuple[list[float], list[float]]] = {}
-
-    def share(self, law: Law, order: float, draws: float) -> float:
-        if isinstance(law, Trace):
-            return 0.0
-        key = (id(law), order)
-        if key not in self._shares:
-            self._shares[key] = self._tabulate(law, order)
-        return float(np.interp(math.log(3 / draws), *self._shares[key]))
-
-    @staticmethod
-    def _tabulate(law: Law, order: float) -> tuple[list[float], list[float]]:
-        points, weights = law.masses
-        kept = (points > 0) & (weights > 0)
-        logarithms = np.log(weights[kept]) + order * np.log(points[kept])
-        terms = np.exp(logarithms - logarithms.max())
-        rarity, shares = sums_after(weights[kept])[::-1], sums_after(terms)[::-1] / terms.sum()
-        levels = np.linspace(-25.0, 0.0, 101)
-        return levels.tolist(), shares[rarity.searchsorted(np.exp(levels), side="right") - 1].tolist()
+def rare_shares(law: Law, order: float) -> tuple[Array, Array]:
+    """Logarithms of tail probabilities, and the share of the law's moment that lies in each such tail."""
+    levels = np.linspace(-25.0, 0.0, 101)
+    if isinstance(law, Trace):  # a run replays all of it
+        return levels, np.zeros(len(levels))
+    points, weights = law.masses
+    kept = (points > 0) & (weights > 0)
+    logarithms = np.log(weights[kept]) + order * np.log(points[kept])
+    terms = np.exp(logarithms - logarithms.max())
+    rarity, shares = sums_after(weights[kept])[::-1], sums_after(terms)[::-1] / terms.sum()
+    return levels, shares[rarity.searchsorted(np.exp(levels), side="right") - 1]

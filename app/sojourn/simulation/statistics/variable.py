@@ -63,7 +63,7 @@ class SimulatedVariable(RandomVariable):
             raise (LimitExceeded if self._name in _ESSENTIAL else _Unobserved)(
                 f"the simulation ended before it could observe {self._name}; raise simulation.max_customers"
             )
-        return record.sums, record.tally.origin
+        return record.sums, record.origin
 
     def _unseen(self) -> float:
         """The probability of an event that the run could well have missed, since such events cluster."""
@@ -88,7 +88,7 @@ class SimulatedVariable(RandomVariable):
             estimator, rare = self._estimator("none")[0], True
         value, half_width = estimator.ratio(above, weights)
         value = min(max(value, 0.0), 1.0)
-        error = skewed(np.array(half_width), np.array(min(value, 1 - value)), self._unseen() * rare)
+        error = skewed(half_width, min(value, 1 - value), self._unseen() * rare)
         missed = self.source.missed(self.subject)
         missed = missed._replace(values=np.minimum(missed.values / self.scale, 1.0))
         unseen = missed.moment(1, float(plain_half_width(above, weights)))
@@ -120,9 +120,7 @@ class SimulatedVariable(RandomVariable):
         # Scaled, because fourth powers of a time may be all that a double can hold.
         size = self.scale**order
         # A variance's estimate is the more skewed, which is treated as lying nearer 0.
-        error = size * float(
-            skewed(np.array(half_width / size), np.array(value / size / order**2), unseen / size)
-        )
+        error = size * float(skewed(half_width / size, value / size / order**2, unseen / size))
         # A run that is too short sees too small a backlog, and the variance grows with its square.
         error *= estimator.widening ** (order - 1)
         allowance, missed = self._rare_allowance(
@@ -136,19 +134,17 @@ class SimulatedVariable(RandomVariable):
     ) -> tuple[float, float]:
         """How far a moment may fall short: for lack of the rarest draws, and of the rarest episodes."""
         source, draws = self.source, self.source.draws(self.subject)
-        if order == 1 and source.corrects_for_long_jobs(self.subject, estimator):
-            share, missed = 0.0, 0.0
-        else:
+        share = missed = 0.0
+        if order == 2 or not source.corrects_for_long_jobs(self.subject, estimator):
             shares = (source.rare_share(cause.law, cause.order(order), draws) for cause in self.tail.causes)
-            share, missed = (
-                max(shares, default=0.0),
-                source.missed(self.subject).moment(order, sampling_error),
-            )
+            share = max(shares, default=0.0)
+            missed = source.missed(self.subject).moment(order, sampling_error)
         if (share > 0.25 * order and draws > 1000) or self.tail.has_no_central_limit(order):
             source.heavy_tailed.add(f"the {('mean', 'variance')[order - 1]} of {self._name}")
         return value * share / max(1 - share, 1e-6), missed
 
     def _traits(self) -> Traits:
+        self._sums()  # refuses a quantity that the run has hardly seen
         counts = is_count(self._name)
         smooth = self.is_smooth or counts or self._name in ("workload", "residual_service")
         has_atoms = self.source.has_atoms and not smooth
@@ -163,11 +159,7 @@ class SimulatedVariable(RandomVariable):
         long_range = self._name.startswith("number_") and self.source.tail_index <= 2
         if self.tail.is_infinite(1) or long_range:
             self.source.heavy_tailed.add(f"the percentiles of {self._name}")
-        return self.source.distribution(self.subject, self._checked_traits)
-
-    def _checked_traits(self) -> Traits:
-        self._sums()
-        return self._traits()
+        return self.source.distribution(self.subject, self._traits)
 
     def estimate(self) -> Estimate:
         return self.known_distribution() if self.known_distribution else self.binned()
