@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from sojourn.errors import Unsupported
 from sojourn.models.metric_paths import COUNTS, QUEUE_QUANTITIES
 from sojourn.operations import execute
 from tests.support import refusal, warning_codes
@@ -87,6 +88,12 @@ def test_a_wait_that_is_almost_always_zero_still_shows_its_tail():
 def test_a_count_that_is_almost_always_zero_still_shows_its_tail():
     body = {"arrival_rate": 99_000, "service_rate": 1, "servers": 100_000, "quantity": "number_in_queue"}
     assert execute("mmc", "distribution", body)["tail_mass"] < 1e-12
+
+
+def test_general_service_must_start_empty():
+    body = {"arrival_rate": 1, "service_time": {"type": "deterministic", "value": 1}, "time": 1}
+    with pytest.raises(Unsupported, match="from empty"):
+        execute("mginf", "distribution", body | {"initial_number": 3})
 
 
 @pytest.mark.parametrize(("servers", "moment"), [(2, {"time": 3}), (1, {"departures": 3})])

@@ -41,7 +41,7 @@ def count_at(system: System, time: float, initial_number: int, in_queue: bool) -
         return count, "infinite-server transient"
     if joining and joining.servers and memoryless:
         _require_room(initial_number, joining.capacity or joining.population)
-        count = transient.count_at(replace(joining, discipline="fcfs"), time, initial_number)
+        count = transient.count_at(joining, time, initial_number)
         return count.beyond(joining.servers) if in_queue else count, "birth–death transient"
     raise Unsupported.at(
         "/time",

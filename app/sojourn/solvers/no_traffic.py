@@ -8,10 +8,11 @@ import numpy as np
 from sojourn.distributions.empirical import Deterministic
 from sojourn.distributions.law import Percentile
 from sojourn.systems.queue import Queue
-from sojourn.systems.solution import SeenBy, Solution
+from sojourn.systems.solution import LosslessSolution, SeenBy, Solution
 from sojourn.variables.count_table import CountTable
+from sojourn.variables.deferred import Moments
 from sojourn.variables.figure import ZERO, Figure, Notice
-from sojourn.variables.variable import LawVariable, Moments, RandomVariable
+from sojourn.variables.variable import LawVariable, RandomVariable
 
 
 def lone_customers(line: Sequence[Queue]) -> list[Queue]:
@@ -20,35 +21,26 @@ def lone_customers(line: Sequence[Queue]) -> list[Queue]:
     return [replace(queue, arrival_rate=1 / gap, interarrival=Deterministic(gap)) for queue in line]
 
 
-class NoTraffic(Solution):
+class NoTraffic(LosslessSolution):
     method = "no traffic: service alone"
 
     def __init__(self, line: Sequence[Queue]) -> None:
+        super().__init__(line[0])
         self.line = line
-        self.queue = line[0]
 
     def _with_one_server(self, variable: RandomVariable) -> RandomVariable | None:
         return variable if len(self.line) == 1 and self.queue.servers == 1 else None
-
-    def utilization(self) -> Figure | None:
-        return None if self.queue.servers is None else ZERO
 
     def cpu_utilization(self) -> Figure | None:
         return ZERO
 
     throttled_share = cpu_utilization
 
-    def throughput(self) -> Figure:
-        return ZERO
-
     def probability_empty(self) -> Figure:
         return Figure(1.0)
 
     def probability_of_waiting(self) -> Figure:
         return ZERO
-
-    def probability_of_blocking(self) -> Figure:
-        return Figure(self.queue.balking)
 
     def probability_of_abandoning(self) -> Figure | None:
         return ZERO if self.queue.patience else None

@@ -7,8 +7,6 @@ import math
 from abc import abstractmethod
 from functools import cached_property
 
-import numpy as np
-
 from sojourn.distributions.exponential import Exponential
 from sojourn.distributions.law import Law
 from sojourn.errors import LimitExceeded
@@ -16,10 +14,10 @@ from sojourn.numerics.arrays import Array
 from sojourn.systems.queue import Queue
 from sojourn.systems.solution import LosslessSolution, SeenBy, Solution
 from sojourn.variables.count_table import CountTable
-from sojourn.variables.deferred import Deferred
+from sojourn.variables.deferred import Deferred, Moments
 from sojourn.variables.figure import Figure, Level
 from sojourn.variables.residual_service import ResidualService
-from sojourn.variables.variable import Moments, NoMethod, RandomVariable
+from sojourn.variables.variable import NoMethod, RandomVariable
 
 #: In mean service times: the longest scale of waiting that a law's quadrature can reach.
 FARTHEST = 1e70
@@ -33,13 +31,7 @@ def too_long_a_wait() -> LimitExceeded:
 
 def is_plain_fcfs(queue: Queue) -> bool:
     """Whether customers come singly from outside, join if there is room, stay, and are served in order."""
-    return (
-        queue.in_order
-        and queue.join_probability == 1
-        and queue.batch_size is None
-        and queue.mean_patience is None
-        and queue.population is None
-    )
+    return queue.is_plain and queue.patience is None and queue.population is None
 
 
 def interarrival_law(queue: Queue) -> Law:
@@ -182,5 +174,4 @@ class BoundedSolution(Solution):
         return CountTable(self._over_time() if seen_by == "time" else self._at_arrivals())
 
     def number_in_queue(self, seen_by: SeenBy) -> RandomVariable:
-        pmf = self.number_in_system(seen_by).pmf
-        return CountTable(np.append(pmf[: self.servers + 1].sum(), pmf[self.servers + 1 :]))
+        return self.number_in_system(seen_by).beyond(self.servers)

@@ -66,6 +66,11 @@ class Queue(System):
         return self.discipline == "fcfs"
 
     @property
+    def is_plain(self) -> bool:
+        """Whether customers come singly, do not balk, and are served in order."""
+        return self.in_order and self.batch_size is None and self.join_probability == 1
+
+    @property
     def runs_to_completion(self) -> bool:
         """Whether no later arrival slows or interrupts a service."""
         return self.discipline in ("fcfs", "lcfs")

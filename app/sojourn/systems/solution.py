@@ -6,9 +6,10 @@ the answer says null. Raising `NoMethod` means that it exists, and is to be simu
 """
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 from sojourn.systems.queue import Queue
+from sojourn.variables.deferred import Moments
 from sojourn.variables.figure import ZERO, Figure, Notice
 from sojourn.variables.variable import NoMethod, RandomVariable
 
@@ -125,7 +126,41 @@ class Solution:
         return ()
 
 
-class LosslessSolution(Solution):
+class _SameAs:
+    def __init__(self, attribute: str) -> None:
+        self._attribute = attribute
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, solution: Solution, owner: type) -> object:
+        return getattr(getattr(solution, self._attribute), self._name)
+
+
+def same_as(attribute: str) -> Any:
+    """In a class, `workload = same_as("in_order")` makes that figure the one of `self.in_order`."""
+    return _SameAs(attribute)
+
+
+class UnblockedSolution(Solution):
+    """Nobody is turned away or gives up. By default the counts have only their means, by Little's law."""
+
+    def probability_of_blocking(self) -> Figure:
+        return ZERO
+
+    def _mean_count_during(self, time: RandomVariable, seen_by: SeenBy) -> RandomVariable:
+        if seen_by != "time":
+            raise NoMethod
+        return Moments(time.mean().times(self.throughput().value))
+
+    def number_in_system(self, seen_by: SeenBy) -> RandomVariable:
+        return self._mean_count_during(self.response_time(), seen_by)
+
+    def number_in_queue(self, seen_by: SeenBy) -> RandomVariable:
+        return self._mean_count_during(self.waiting_time(), seen_by)
+
+
+class LosslessSolution(UnblockedSolution):
     """A stable open queue that serves everyone who joins, so that flow balance settles three figures."""
 
     def __init__(self, queue: Queue) -> None:

@@ -6,20 +6,20 @@ from functools import cached_property
 
 import numpy as np
 
-from sojourn.distributions.law import Percentile
+from sojourn.distributions.law import Law, Percentile
 from sojourn.numerics.arrays import Array
 from sojourn.variables.figure import Figure, Level
 from sojourn.variables.variable import Curve, RandomVariable
+
+#: A mean or a variance: known, computed when asked for, or to be taken from the distribution.
+Moment = Figure | Callable[[], Figure] | None
 
 
 class Deferred(RandomVariable):
     """A variable that is built only when needed; its mean and variance may have a cheaper source."""
 
     def __init__(
-        self,
-        build: Callable[[], RandomVariable],
-        mean: Figure | Callable[[], Figure] | None = None,
-        variance: Figure | Callable[[], Figure] | None = None,
+        self, build: Callable[[], RandomVariable], mean: Moment = None, variance: Moment = None
     ) -> None:
         self._build = build
         self._mean = mean
@@ -40,6 +40,20 @@ class Deferred(RandomVariable):
 
     def curve(self, x: Array) -> Curve:
         return self._built.curve(x)
+
+
+class Moments(Deferred):
+    """A variable of which only the mean, and perhaps the variance, is known."""
+
+    def __init__(self, mean: Moment, variance: Moment = None) -> None:
+        super().__init__(RandomVariable, mean, variance)
+
+
+def followed_by(
+    time: RandomVariable, law: Law, build: Callable[[], RandomVariable] = RandomVariable
+) -> Deferred:
+    """A time plus an independent one with this law. Without `build`, only its moments are known."""
+    return Deferred(build, lambda: time.mean().plus(law.mean), lambda: time.variance().plus(law.variance))
 
 
 class Rounded(RandomVariable):

@@ -16,8 +16,8 @@ from scipy.special import exprel, gammainc
 
 from sojourn.distributions.law import TIE, Percentile
 from sojourn.numerics.arrays import Array
-from sojourn.numerics.roots import find_positive_root
 from sojourn.variables.figure import ZERO, Figure
+from sojourn.variables.staged_time import smooth_quantiles
 from sojourn.variables.variable import Curve, RandomVariable
 
 
@@ -73,8 +73,8 @@ class ExponentialResponse(RandomVariable):
 
     def quantiles(self, percentiles: Sequence[Percentile]) -> list[Figure]:
         return [
-            Figure(self._quantile(above) if below > 0.01 else self._low_quantile(below))
-            for below, above in percentiles
+            Figure(self._quantile(each.above)) if each.below > 0.01 else smooth_quantiles(self, [each])[0]
+            for each in percentiles
         ]
 
     def _quantile(self, above: float) -> float:
@@ -98,11 +98,6 @@ class ExponentialResponse(RandomVariable):
             if abs(step) < 1e-8 * time:
                 break
         return time
-
-    def _low_quantile(self, below: float) -> float:
-        return find_positive_root(
-            lambda time: float(self.curve(np.array([time])).cdf[0]) / below - 1, below / self.service_rate
-        )
 
     def curve(self, x: Array) -> Curve:
         wait, service = self.wait, self.service_rate

@@ -12,16 +12,17 @@ from sojourn.numerics.arrays import Array
 from sojourn.numerics.laplace import ALIASING_DEPTH, PERIOD
 from sojourn.numerics.series import Complex
 from sojourn.variables.count_table import CountTable
+from sojourn.variables.deferred import Moment, Moments
 from sojourn.variables.figure import Figure
-from sojourn.variables.variable import Curve, Moments, NoMethod
+from sojourn.variables.variable import Curve, NoMethod
 
 _FEWEST, _MOST = 64, 2**17
 
 
 class GeneratedCount(Moments):
-    def __init__(self, generating: Callable[[Complex], Complex], mean: Figure) -> None:
+    def __init__(self, generating: Callable[[Complex], Complex], mean: Figure, variance: Moment) -> None:
         """`generating` gives E[z^N] from 1 - z, and is never asked at a real point."""
-        super().__init__(mean)
+        super().__init__(mean, variance)
         self._generating = generating
         self._table = CountTable(np.ones(1))
 

@@ -14,7 +14,7 @@ from sojourn import work
 from sojourn.distributions.law import Law, Percentile
 from sojourn.numerics.arrays import Array
 from sojourn.numerics.roots import find_positive_root
-from sojourn.variables.deferred import Shifted
+from sojourn.variables.deferred import Shifted, followed_by
 from sojourn.variables.figure import Figure, Level
 from sojourn.variables.variable import Curve, NoMethod, RandomVariable
 
@@ -27,12 +27,6 @@ _STEP_AT_AN_ATOM = 1e-8
 class _Sum(RandomVariable):
     def __init__(self, time: RandomVariable, added: Law, own: Law) -> None:
         self.time, self.added, self.own = time, added, own
-
-    def mean(self) -> Figure:
-        return self.time.mean().plus(self.added.mean)
-
-    def variance(self) -> Figure:
-        return self.time.variance().plus(self.added.variance)
 
     @cached_property
     def _tables(self) -> list[tuple[Array, Array, Array]]:
@@ -102,4 +96,4 @@ def independent_sum(time: RandomVariable, added: Law, own: Law) -> RandomVariabl
     """`own` is the law of `time` when nothing is waited for: it has the same atoms, and is no longer."""
     if added.lowest == added.highest:
         return Shifted(time, added.mean)
-    return _Sum(time, added, own)
+    return followed_by(time, added, lambda: _Sum(time, added, own))

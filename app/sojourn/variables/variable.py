@@ -48,22 +48,6 @@ class RandomVariable:
         raise NoMethod
 
 
-class Moments(RandomVariable):
-    """A variable of which only the mean, and perhaps the variance, is known."""
-
-    def __init__(self, mean: Figure, variance: Figure | None = None) -> None:
-        self._mean = mean
-        self._variance = variance
-
-    def mean(self) -> Figure:
-        return self._mean
-
-    def variance(self) -> Figure:
-        if self._variance is None:
-            raise NoMethod
-        return self._variance
-
-
 class LawVariable(RandomVariable):
     """A time with a known law."""
 

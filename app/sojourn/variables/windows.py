@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn import work
-from sojourn.distributions.law import NO_POINTS, TIE, Percentile
+from sojourn.distributions.law import NO_POINTS, TIE, Law, Percentile
 from sojourn.errors import LimitExceeded
 from sojourn.numerics.arrays import Array, falling_within
 from sojourn.variables.figure import Figure, Level
@@ -49,6 +49,13 @@ class Start(NamedTuple):
     cdf: float
     sf: float
     density: float = math.nan
+
+    @classmethod
+    def of(cls, service: Law, alone: float) -> "Start":
+        """For a time that is one service with probability `alone`, and otherwise longer."""
+        lowest = np.array([service.lowest])
+        atom = alone * float(service.cdf(lowest)[0])
+        return cls(service.lowest, atom, 1 - atom, alone * float(service.pdf(lowest)[0]))
 
 
 def other_side(window: Window) -> Window:

@@ -8,7 +8,6 @@ from sojourn.distributions.empirical import Deterministic
 from sojourn.distributions.exponential import Exponential
 from sojourn.distributions.lognormal import Lognormal
 from sojourn.distributions.pareto import Pareto
-from sojourn.errors import Unsupported
 from sojourn.solvers.birth_death.infinite_servers import count_at, solve
 from sojourn.systems.effort import Effort
 from sojourn.systems.queue import Queue
@@ -60,8 +59,3 @@ def test_a_large_start_states_an_error_that_holds():
     table, stay = count_at(Queue(Exponential(1.0), 1e7, servers=None), 1.0, 10**7), math.exp(-1)
     assert abs(table.mean().value - 1e7) <= table.mean().error < 1e-5
     assert abs(table.variance().value - 1e7 * (1 - stay**2)) <= table.variance().error < 1
-
-
-def test_general_service_must_start_empty():
-    with pytest.raises(Unsupported, match="from empty"):
-        count_at(Queue(Deterministic(1.0), 1.0, servers=None), 1.0, 3)

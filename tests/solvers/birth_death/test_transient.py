@@ -5,11 +5,9 @@ import pytest
 from scipy import linalg, special, stats
 
 from sojourn import work
-from sojourn.distributions.gamma import Gamma
-from sojourn.errors import InvalidRequest, LimitExceeded, Unsupported
+from sojourn.errors import LimitExceeded
 from sojourn.solvers.birth_death import evolution
 from sojourn.solvers.birth_death.transient import count_at
-from sojourn.systems.queue import Queue
 from tests.solvers.birth_death.reference import close, markovian, rates, stationary
 
 
@@ -132,10 +130,6 @@ def test_any_time_scale(scale):
 
 
 def test_refusals():
-    with pytest.raises(InvalidRequest, match="at most 5"):
-        count_at(markovian(1.0, 1, capacity=5), 1.0, 6)
-    with pytest.raises(Unsupported):
-        count_at(Queue(Gamma(2.0, 1.0), 0.1), 1.0, 0)
     with pytest.raises(LimitExceeded, match="tabulated counts"):
         count_at(markovian(2.0, 1), 1e30, 0)
     with pytest.raises(LimitExceeded, match="values at once"):

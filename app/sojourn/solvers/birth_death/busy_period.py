@@ -15,8 +15,9 @@ import numpy as np
 
 from sojourn.solvers.birth_death.geometric import Geometric
 from sojourn.variables.count_table import CountTable
+from sojourn.variables.deferred import Moments
 from sojourn.variables.figure import Figure
-from sojourn.variables.variable import Moments, RandomVariable
+from sojourn.variables.variable import RandomVariable
 
 
 def _exp(log: float) -> float:

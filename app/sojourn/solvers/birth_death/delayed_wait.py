@@ -25,6 +25,7 @@ from sojourn.numerics.quadrature import unit_rule
 from sojourn.solvers.birth_death.wait_density import WaitDensity
 from sojourn.systems.queue import Queue
 from sojourn.systems.solution import Solution
+from sojourn.variables.deferred import followed_by
 from sojourn.variables.exponential_wait import NO_WAIT
 from sojourn.variables.figure import Figure
 from sojourn.variables.variable import Curve, LawVariable, RandomVariable
@@ -247,16 +248,10 @@ def staged_moments(ahead_mean: float, ahead_variance: float, rate: float) -> tup
 
 
 class DelayedResponse(_PanelVariable):
-    """A `DelayedWait` followed by an exponential service."""
+    """The distribution of a `DelayedWait` followed by an exponential service."""
 
     def __init__(self, wait: DelayedWait) -> None:
         self.wait = wait
-
-    def mean(self) -> Figure:
-        return self.wait.mean().plus(1 / self.wait.service_rate)
-
-    def variance(self) -> Figure:
-        return self.wait.variance().plus(self.wait.service_rate**-2)
 
     def _combine(self, rate: float, x: Array, finished: Array, waiting: Array, serving: Array) -> Tails:
         delayed, immediate = self.wait.delayed, self.wait.immediate
@@ -277,7 +272,7 @@ class DelayedResponse(_PanelVariable):
         return points, cdf, np.concatenate([[1.0], sf, sf[-1] * np.exp(-ages)])
 
     def quantiles(self, percentiles: Sequence[Percentile]) -> list[Figure]:
-        return [Figure(time) for time in self._search(percentiles).tolist()] if percentiles else []
+        return [Figure(time) for time in self._search(percentiles).tolist()]
 
 
 class DelayedSolution(Solution):
@@ -294,4 +289,5 @@ class DelayedSolution(Solution):
         return self._wait or NO_WAIT
 
     def response_time(self) -> RandomVariable:
-        return DelayedResponse(self._wait) if self._wait else LawVariable(self.queue.service)
+        wait, service = self._wait, self.queue.service
+        return followed_by(wait, service, lambda: DelayedResponse(wait)) if wait else LawVariable(service)

@@ -3,25 +3,22 @@
 Those who get in find the system as it would be with one place less, and departures leave it so.
 """
 
-import math
 from functools import cached_property, partial
 
 from sojourn.distributions.exponential import Exponential
 from sojourn.solvers.birth_death import busy_period
-from sojourn.solvers.birth_death.delayed_wait import (
-    DelayedSolution,
-    DelayedWait,
-    staged_moments,
-)
+from sojourn.solvers.birth_death.delayed_wait import DelayedSolution, DelayedWait, staged_moments
 from sojourn.solvers.birth_death.erlang_count import ErlangCount, ErlangQueue
 from sojourn.solvers.birth_death.scope import is_plain_poisson
 from sojourn.solvers.birth_death.wait_density import open_wait_density
 from sojourn.systems.effort import Effort
 from sojourn.systems.queue import Queue
 from sojourn.systems.solution import SeenBy, Solution
+from sojourn.variables.deferred import Moments, followed_by
 from sojourn.variables.exponential_wait import ExponentialResponse, ExponentialWait
 from sojourn.variables.figure import Figure
-from sojourn.variables.variable import LawVariable, Moments, RandomVariable
+from sojourn.variables.residual_service import ResidualService
+from sojourn.variables.variable import LawVariable, RandomVariable
 
 
 class FiniteCapacity(DelayedSolution):
@@ -93,11 +90,8 @@ class SingleServer(FiniteCapacity):
         service, busy, idle = self.queue.service, self._count.all_busy, self._count.some_idle
         if self._is_exponential:
             return ExponentialWait(busy, 1 / service.mean, idle)
-        mean, square = (
-            busy * service.moment(2) / service.mean / 2,
-            busy * service.moment(3) / service.mean / 3,
-        )
-        return Moments(Figure(mean), Figure(square - mean * mean if square < math.inf else math.inf))
+        residual = ResidualService(service, self.throughput().value)
+        return Moments(residual.mean, residual.variance)
 
     def busy_period(self) -> RandomVariable:
         if self.capacity == 1:
@@ -115,7 +109,7 @@ class SingleServer(FiniteCapacity):
         idle = ExponentialWait(self._found.some_idle, self.queue.arrival_rate, self._found.all_busy)
         if self._is_exponential:
             return ExponentialResponse(idle, 1 / service.mean)
-        return Moments(idle.mean().plus(service.mean), idle.variance().plus(service.variance))
+        return followed_by(idle, service)
 
 
 def solve(queue: Queue, effort: Effort) -> Solution | None:

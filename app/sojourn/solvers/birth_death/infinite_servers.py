@@ -7,48 +7,27 @@ import numpy as np
 from sojourn import limits
 from sojourn.distributions.exponential import Exponential
 from sojourn.distributions.law import Law
-from sojourn.errors import Unsupported
-from sojourn.solvers.birth_death.erlang_count import ErlangQueue, poisson_count
+from sojourn.solvers.birth_death.delay import ErlangDelay
+from sojourn.solvers.birth_death.erlang_count import poisson_count
 from sojourn.solvers.birth_death.rates import binomial_table, poisson_table
 from sojourn.solvers.birth_death.scope import is_plain_poisson
 from sojourn.systems.effort import Effort
 from sojourn.systems.queue import Queue
-from sojourn.systems.solution import LosslessSolution, SeenBy, Solution
+from sojourn.systems.solution import Solution
 from sojourn.variables.count_sum import table_sum
 from sojourn.variables.count_table import CountTable
 from sojourn.variables.exponential_wait import NO_WAIT
-from sojourn.variables.figure import ZERO, Figure
 from sojourn.variables.variable import LawVariable, RandomVariable
 
 
-def _require_tabulable(mean: float) -> None:
-    limits.require_at_most(mean, limits.OFFERED_LOAD, "the offered load", "/arrival_rate")
-
-
-class InfiniteServers(LosslessSolution):
-    """Time, arrivals and departures all see the same counts."""
+class InfiniteServers(ErlangDelay):
+    """As M/M/c with servers that are never all busy."""
 
     method = "M/G/∞: Poisson count"
 
     def __init__(self, queue: Queue) -> None:
-        super().__init__(queue)
-        _require_tabulable(queue.offered_load)
-        self._count = poisson_count(queue.offered_load)
-
-    def probability_empty(self) -> Figure:
-        return Figure(math.exp(-self._count.load))
-
-    def probability_of_waiting(self) -> Figure:
-        return ZERO
-
-    def number_in_system(self, seen_by: SeenBy) -> RandomVariable:
-        return self._count
-
-    def number_in_queue(self, seen_by: SeenBy) -> RandomVariable:
-        return ErlangQueue(self._count)
-
-    def waiting_time(self) -> RandomVariable:
-        return NO_WAIT
+        limits.require_at_most(queue.offered_load, limits.OFFERED_LOAD, "the offered load", "/arrival_rate")
+        self.queue, self._count, self._wait = queue, poisson_count(queue.offered_load), NO_WAIT
 
     def response_time(self) -> RandomVariable:
         return LawVariable(self.queue.service)
@@ -71,18 +50,14 @@ def _mean_until(law: Law, time: float) -> float:
 
 
 def count_at(queue: Queue, time: float, initial_number: int) -> CountTable:
-    """Those who came since time 0 and are still there, a Poisson count, plus those left from the start."""
+    """Those who came since time 0 and are still there, a Poisson count, plus those left from the start.
+
+    Unless service is exponential, the queue must start empty.
+    """
     service = queue.service
     if not isinstance(service, Exponential):
-        if initial_number:
-            raise Unsupported(
-                "with general service times the count at a given time starts from empty, since the time "
-                "that those present have been served is not known; mminf takes any initial_number"
-            )
-        mean = queue.arrival_rate * _mean_until(service, time) if time else 0.0
-        _require_tabulable(mean)
-        return poisson_table(mean)
+        assert not initial_number
+        return poisson_table(queue.arrival_rate * _mean_until(service, time) if time else 0.0)
     gone = -math.expm1(-time / service.mean)
-    _require_tabulable(queue.offered_load * gone)
     staying = binomial_table(initial_number, math.exp(-time / service.mean), gone)
     return table_sum(poisson_table(queue.offered_load * gone), staying)

@@ -17,9 +17,10 @@ from scipy.special import logsumexp
 
 from sojourn import work
 from sojourn.systems.queue import Queue
-from sojourn.systems.solution import SeenBy, Solution
-from sojourn.variables.figure import ZERO, Figure, Level
-from sojourn.variables.variable import Moments, NoMethod, RandomVariable
+from sojourn.systems.solution import Solution, UnblockedSolution
+from sojourn.variables.deferred import Moments
+from sojourn.variables.figure import Figure, Level
+from sojourn.variables.variable import RandomVariable
 
 _SECONDS_A_TERM = 1.5e-8
 #: Past this, simulation is the quicker.
@@ -29,7 +30,7 @@ _BLOCK = 2**20
 _ROUNDING = 1e-12
 
 
-class MachineRepair(Solution):
+class MachineRepair(UnblockedSolution):
     method = "finite source: Takács' formula"
 
     def __init__(self, queue: Queue, population: int) -> None:
@@ -66,9 +67,6 @@ class MachineRepair(Solution):
     def probability_of_waiting(self) -> Figure:
         return Figure(math.exp(-float(np.logaddexp(0.0, -self._log_extra))))
 
-    def probability_of_blocking(self) -> Figure:
-        return ZERO
-
     @cached_property
     def _mean_wait(self) -> Figure:
         """A cycle of thinking, waiting and service takes N / throughput."""
@@ -77,17 +75,6 @@ class MachineRepair(Solution):
         # In very light traffic the two terms cancel.
         error = _ROUNDING * others
         return Figure(wait) if error < 1e-8 * wait else Figure(wait, error, Level.NUMERICAL)
-
-    def number_in_system(self, seen_by: SeenBy) -> RandomVariable:
-        return self._count(self.response_time(), seen_by)
-
-    def number_in_queue(self, seen_by: SeenBy) -> RandomVariable:
-        return self._count(self.waiting_time(), seen_by)
-
-    def _count(self, time: RandomVariable, seen_by: SeenBy) -> RandomVariable:
-        if seen_by != "time":
-            raise NoMethod
-        return Moments(time.mean().times(self.throughput().value))
 
     def waiting_time(self) -> RandomVariable:
         return Moments(self._mean_wait)

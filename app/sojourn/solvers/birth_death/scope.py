@@ -6,12 +6,7 @@ from sojourn.systems.queue import Queue
 
 def is_plain_poisson(queue: Queue) -> bool:
     """Whether customers come singly and without memory, all join, and are served in order."""
-    return (
-        queue.interarrival is None
-        and queue.batch_size is None
-        and queue.join_probability == 1
-        and queue.in_order
-    )
+    return queue.interarrival is None and queue.is_plain
 
 
 def is_markovian(queue: Queue) -> bool:

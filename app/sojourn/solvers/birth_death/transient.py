@@ -11,12 +11,10 @@ from functools import cached_property
 
 import numpy as np
 
-from sojourn.errors import InvalidRequest, Unsupported
 from sojourn.numerics.arrays import Array
 from sojourn.solvers.birth_death import infinite_servers
 from sojourn.solvers.birth_death.evolution import STEP_DEPTH, Process, evolve, excursion
 from sojourn.solvers.birth_death.rates import Rates, poisson_table, require_tabulable
-from sojourn.solvers.birth_death.scope import is_markovian
 from sojourn.systems.queue import Queue
 from sojourn.variables.count_sum import table_sum
 from sojourn.variables.count_table import CountTable
@@ -166,16 +164,8 @@ class _QueueProcess(Process):
 
 
 def count_at(queue: Queue, time: float, initial_number: int) -> CountTable:
-    if queue.servers is None:
-        return infinite_servers.count_at(queue, time, initial_number)
-    if not is_markovian(queue):
-        raise Unsupported(
-            "the count at a given time needs Poisson arrivals and exponential service, as in mm1, mm1k, mmc, "
-            "mmck, mminf and erlang-a; mginf offers it for any service time"
-        )
+    """For finitely many exponential servers, with Poisson arrivals and room for the initial number."""
     process = _QueueProcess(queue, initial_number)
-    if initial_number > process.law.capacity:
-        raise InvalidRequest.at("/initial_number", f"the system holds at most {process.law.capacity:,}")
     start = CountTable(np.ones(1), initial_number)
     if time == 0:
         return start

@@ -3,11 +3,11 @@
 import decimal
 import math
 from decimal import Decimal
-from functools import cached_property
 
 import numpy as np
 
 from sojourn import limits, work
+from sojourn.caching import cached_method
 from sojourn.numerics.arrays import Array
 from sojourn.solvers.birth_death.evolution import Process, evolve, excursion
 from sojourn.solvers.chains import transitions
@@ -53,17 +53,14 @@ class BirthDeathChain(Chain, Process):
     def moves(self) -> Array:
         return np.asarray(np.diag(self.births[:-1], 1) + np.diag(self.deaths[1:], -1))
 
-    @cached_property
-    def _classes(self) -> list[Communicating]:
+    @cached_method
+    def classes(self) -> list[Communicating]:
         limits.require_at_most(
             len(self._lasts), limits.CHAIN_CLASSES, "communicating classes", "/birth_rates"
         )
         work.charge(5e-6 * len(self._lasts), "the communicating classes")
         runs = zip(self._firsts.tolist(), self._lasts.tolist(), self._recurrent.tolist(), strict=True)
         return [Communicating(np.arange(first, last + 1), recurrent) for first, last, recurrent in runs]
-
-    def classes(self) -> list[Communicating]:
-        return self._classes
 
     def stationary_within(self, states: States) -> Array:
         if len(states) == 1:
@@ -141,13 +138,10 @@ class BirthDeathChain(Chain, Process):
         down = _stretch(self.deaths[first::-1], self.births[first::-1], time, depth)
         return first - down, last + _stretch(self.births[last:], self.deaths[last:], time, depth)
 
-    @cached_property
-    def _limit(self) -> CountTable | None:
+    @cached_method
+    def limit(self) -> CountTable | None:
         stationary = self.stationary()
         return None if stationary is None else CountTable(stationary)
-
-    def limit(self) -> CountTable | None:
-        return self._limit
 
 
 def _stretch(away: Array, back: Array, time: float, depth: float) -> int:

@@ -1,13 +1,12 @@
 """A chain given by its whole matrix."""
 
-from functools import cached_property
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, shortest_path
 
 from sojourn import work
+from sojourn.caching import cached_method
 from sojourn.numerics.arrays import Array
 from sojourn.solvers.chains import elimination, transitions
 from sojourn.solvers.chains.chain import Absorption, Chain, Communicating, Evolved, States
@@ -33,8 +32,8 @@ class ContinuousChain(Chain):
     def _period(self, states: States) -> int | None:
         return None
 
-    @cached_property
-    def _classes(self) -> list[Communicating]:
+    @cached_method
+    def classes(self) -> list[Communicating]:
         work.charge(1e-7 * self.size**2 + 5e-4, "the communicating classes")
         linked = self._moves > 0
         labels = connected_components(_graph(linked), connection="strong")[1]
@@ -42,14 +41,11 @@ class ContinuousChain(Chain):
         members = [np.flatnonzero(labels == label) for label in dict.fromkeys(labels.tolist())]
         return [Communicating(states, not leaks[states].any(), self._period(states)) for states in members]
 
-    def classes(self) -> list[Communicating]:
-        return self._classes
-
     def stationary_within(self, states: States) -> Array:
         return elimination.stationary(self._moves[np.ix_(states, states)])
 
     def absorption(self) -> Absorption:
-        recurrent = [each.states for each in self._classes if each.recurrent]
+        recurrent = [each.states for each in self.classes() if each.recurrent]
         times, probabilities = np.zeros(self.size), np.zeros((self.size, len(recurrent)))
         for column, states in enumerate(recurrent):
             probabilities[states, column] = 1.0

@@ -17,20 +17,27 @@ from sojourn.distributions.exponential import Exponential
 from sojourn.solvers.mg1.batches.processor_sharing import delay_per_companion
 from sojourn.solvers.mg1.batches.solution import InBatches
 from sojourn.solvers.mg1.batches.waiting_time import count_moments
-from sojourn.solvers.mg1.busy_period.length import last_come_wait
+from sojourn.solvers.mg1.busy_period.length import LastComeWait
 from sojourn.solvers.mg1.unbounded import first_come_first_served, is_single_poisson
 from sojourn.systems.effort import Effort
 from sojourn.systems.queue import Queue
-from sojourn.systems.solution import LosslessSolution, SeenBy, Solution
-from sojourn.variables.deferred import Deferred
+from sojourn.systems.solution import LosslessSolution, SeenBy, Solution, same_as
+from sojourn.variables.deferred import Deferred, Moments, followed_by
 from sojourn.variables.exponential_wait import ExponentialWait
 from sojourn.variables.figure import Figure
 from sojourn.variables.geometric_count import Geometric
-from sojourn.variables.variable import Moments, NoMethod, RandomVariable
+from sojourn.variables.variable import NoMethod, RandomVariable
 
 
 class _Reordered(LosslessSolution):
     """What a change of discipline leaves as it is when served in order."""
+
+    workload = same_as("in_order")
+    busy_period = same_as("in_order")
+    served_per_busy_period = same_as("in_order")
+    idle_period = same_as("in_order")
+    # In any order, each customer's remaining time runs down to 0 once, at the same speed.
+    residual_service = same_as("in_order")
 
     def __init__(self, queue: Queue, effort: Effort) -> None:
         super().__init__(queue)
@@ -38,39 +45,16 @@ class _Reordered(LosslessSolution):
         self.formulas = InBatches(queue, effort)
         self.in_order = self.formulas if queue.batch_size else first_come_first_served(queue, effort)
 
-    def workload(self) -> RandomVariable:
-        return self.in_order.workload()
-
-    def residual_service(self) -> RandomVariable | None:
-        """In any order, each customer's remaining time runs down to 0 once, at the same speed."""
-        return self.in_order.residual_service()
-
-    def busy_period(self) -> RandomVariable:
-        return self.in_order.busy_period()
-
-    def served_per_busy_period(self) -> RandomVariable:
-        return self.in_order.served_per_busy_period()
-
-    def idle_period(self) -> RandomVariable:
-        return self.in_order.idle_period()
-
 
 class LastCome(_Reordered):
     """Without preemption. The wait is the delay cycle of the residual service and of J service times."""
 
     method = "delay cycles and level crossing"
 
-    def probability_of_waiting(self) -> Figure:
-        return self.in_order.probability_of_waiting()
-
-    def number_in_system(self, seen_by: SeenBy) -> RandomVariable:
-        return self.in_order.number_in_system(seen_by)
-
-    def number_in_queue(self, seen_by: SeenBy) -> RandomVariable:
-        return self.in_order.number_in_queue(seen_by)
-
-    def interdeparture_time(self) -> RandomVariable:
-        return self.in_order.interdeparture_time()
+    probability_of_waiting = same_as("in_order")
+    number_in_system = same_as("in_order")
+    number_in_queue = same_as("in_order")
+    interdeparture_time = same_as("in_order")
 
     def waiting_time(self) -> RandomVariable:
         formulas, residual = self.formulas, self.formulas.residual_service()
@@ -78,11 +62,10 @@ class LastCome(_Reordered):
         moments = formulas.delay_cycle(residual.mean().value + mean, residual.variance().value + variance)
         if self.queue.batch_size:
             return Moments(*map(Figure, moments))
-        return Deferred(lambda: last_come_wait(self.in_order.wait_transform), *map(Figure, moments))
+        return Deferred(lambda: LastComeWait(self.in_order.wait_transform), *map(Figure, moments))
 
     def response_time(self) -> RandomVariable:
-        wait, service = self.waiting_time(), self.queue.service
-        return Moments(wait.mean().plus(service.mean), wait.variance().plus(service.variance))
+        return followed_by(self.waiting_time(), self.queue.service)
 
 
 class _Preempting(_Reordered):

@@ -13,7 +13,7 @@ from sojourn.solvers.mg1.times.waiting_time import WaitingTime, WaitPlus
 from sojourn.systems.effort import Effort
 from sojourn.systems.queue import Queue
 from sojourn.systems.solution import LosslessSolution, SeenBy, Solution
-from sojourn.variables.deferred import Deferred
+from sojourn.variables.deferred import Deferred, followed_by
 from sojourn.variables.exponential_wait import ExponentialWait
 from sojourn.variables.figure import Figure
 from sojourn.variables.geometric_count import Geometric
@@ -23,7 +23,7 @@ from sojourn.variables.variable import LawVariable, RandomVariable
 
 def is_single_poisson(queue: Queue) -> bool:
     """Whether one server faces Poisson arrivals from outside, who stay until they are served."""
-    patient = queue.mean_patience is None and queue.population is None
+    patient = queue.patience is None and queue.population is None
     return queue.servers == 1 and queue.interarrival is None and patient
 
 
@@ -85,11 +85,8 @@ class PollaczekKhinchine(LosslessSolution):
         return self.workload()
 
     def response_time(self) -> RandomVariable:
-        (mean, variance), service = self._wait_moments, self.service
-        return Deferred(
-            lambda: WaitPlus(self.wait_transform, service),
-            Figure(mean + service.mean),
-            Figure(variance + service.variance),
+        return followed_by(
+            self.waiting_time(), self.service, lambda: WaitPlus(self.wait_transform, self.service)
         )
 
     def residual_service(self) -> RandomVariable:

@@ -12,19 +12,20 @@ from sojourn.distributions.exponential import Exponential
 from sojourn.distributions.gamma import Gamma
 from sojourn.distributions.law import Law
 from sojourn.systems.network import Network
-from sojourn.systems.solution import SeenBy, Solution
+from sojourn.systems.solution import SeenBy, Solution, UnblockedSolution
 from sojourn.variables.count_table import CountTable
+from sojourn.variables.deferred import Moments
 from sojourn.variables.exponential_wait import NO_WAIT
 from sojourn.variables.figure import ZERO, Figure
 from sojourn.variables.staged_time import staged_response
-from sojourn.variables.variable import LawVariable, Moments, NoMethod, RandomVariable
+from sojourn.variables.variable import LawVariable, NoMethod, RandomVariable
 
 
 def _constant(count: int) -> CountTable:
     return CountTable(np.ones(1), max(count, 0))
 
 
-class ClosedLoop(Solution):
+class ClosedLoop(UnblockedSolution):
     method = "a closed loop with no pause: every user is always present"
 
     def __init__(self, population: int, servers: int | None, service: Law, *, in_order: bool) -> None:
@@ -48,9 +49,6 @@ class ClosedLoop(Solution):
         if self.waiting and self.service.cdf(np.zeros(1))[0]:
             raise NoMethod
         return Figure(float(self.waiting > 0))
-
-    def probability_of_blocking(self) -> Figure:
-        return ZERO
 
     def number_in_system(self, seen_by: SeenBy) -> RandomVariable:
         return _constant(self.population - (seen_by != "time"))

@@ -16,11 +16,12 @@ from sojourn.solvers.networks.pieces import SolveQueue, for_a_piece
 from sojourn.systems.effort import Effort
 from sojourn.systems.network import Network, Station, StationDiscipline, queue_of
 from sojourn.systems.serving.cores import Cores
-from sojourn.systems.solution import SeenBy, Solution
+from sojourn.systems.solution import SeenBy, Solution, same_as
 from sojourn.variables.count_sum import CountSum
+from sojourn.variables.deferred import Moments
 from sojourn.variables.figure import ZERO, Figure
 from sojourn.variables.independent_sum import independent_sum
-from sojourn.variables.variable import Moments, NoMethod, RandomVariable
+from sojourn.variables.variable import NoMethod, RandomVariable
 
 
 def _as_plain(station: Station) -> Station | None:
@@ -40,6 +41,11 @@ def without_cores(network: Network) -> Network | None:
 
 
 class _WorkThenPause(Solution):
+    throughput = same_as("work")
+    probability_of_waiting = same_as("work")
+    probability_of_blocking = same_as("work")
+    waiting_time = same_as("work")
+
     def __init__(self, network: Network, work: Solution, method: str, *, independent: bool) -> None:
         """`independent` if the numbers at work and in the pause are."""
         self.network, self.work, self.method, self._independent = network, work, method, independent
@@ -55,19 +61,10 @@ class _WorkThenPause(Solution):
     def throttled_share(self) -> Figure | None:
         return ZERO if getattr(self.network.stations[0].serving, "limit", None) else None
 
-    def throughput(self) -> Figure:
-        return Figure(self.network.arrival_rate)
-
     def probability_empty(self) -> Figure:
         if self._pausing and not self._independent:
             raise NoMethod
         return self.work.probability_empty().times(math.exp(-self._pausing))
-
-    def probability_of_waiting(self) -> Figure:
-        return self.work.probability_of_waiting()
-
-    def probability_of_blocking(self) -> Figure:
-        return ZERO
 
     def number_in_system(self, seen_by: SeenBy) -> RandomVariable:
         if not self._pausing:
@@ -82,9 +79,6 @@ class _WorkThenPause(Solution):
         if seen_by == "departures" and self._pausing and not self._independent:
             raise NoMethod
         return self.work.number_in_queue(seen_by)
-
-    def waiting_time(self) -> RandomVariable:
-        return self.work.waiting_time()
 
     def response_time(self) -> RandomVariable:
         time = self.work.response_time()

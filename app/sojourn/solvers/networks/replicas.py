@@ -19,10 +19,10 @@ from sojourn.distributions.phase_type import phase_type_law
 from sojourn.solvers.networks.pieces import SolveQueue, for_a_piece
 from sojourn.systems.effort import Effort
 from sojourn.systems.network import Network, queue_of
-from sojourn.systems.solution import SeenBy, Solution
+from sojourn.systems.solution import SeenBy, Solution, same_as
 from sojourn.variables.count_sum import CountSum, EstimatedCopies
 from sojourn.variables.deferred import Deferred
-from sojourn.variables.figure import Figure, Notice
+from sojourn.variables.figure import Figure
 from sojourn.variables.variable import NoMethod, RandomVariable
 
 _TOTALS = ("throughput", "token_throughput", "probability_empty", "number_in_system", "number_in_queue")
@@ -30,6 +30,20 @@ _TOTALS = ("throughput", "token_throughput", "probability_empty", "number_in_sys
 
 class Replicated(Solution):
     """So many copies of one station, or one class's share in them."""
+
+    utilization = same_as("one")
+    probability_of_waiting = same_as("one")
+    probability_of_blocking = same_as("one")
+    probability_of_abandoning = same_as("one")
+    waiting_time = same_as("one")
+    response_time = same_as("one")
+    cpu_utilization = same_as("one")
+    throttled_share = same_as("one")
+    kv_cache_utilization = same_as("one")
+    time_to_first_token = same_as("one")
+    time_per_output_token = same_as("one")
+    inter_token_latency = same_as("one")
+    notices = same_as("one")
 
     def __init__(
         self,
@@ -51,29 +65,8 @@ class Replicated(Solution):
             raise NoMethod
         return self.together()
 
-    def cpu_utilization(self) -> Figure | None:
-        return self.one.cpu_utilization()
-
-    def throttled_share(self) -> Figure | None:
-        return self.one.throttled_share()
-
     def token_throughput(self) -> Figure:
         return self.one.token_throughput().times(self.copies)
-
-    def kv_cache_utilization(self) -> Figure | None:
-        return self.one.kv_cache_utilization()
-
-    def time_to_first_token(self) -> RandomVariable:
-        return self.one.time_to_first_token()
-
-    def time_per_output_token(self) -> RandomVariable:
-        return self.one.time_per_output_token()
-
-    def inter_token_latency(self) -> RandomVariable:
-        return self.one.inter_token_latency()
-
-    def utilization(self) -> Figure | None:
-        return self.one.utilization()
 
     def throughput(self) -> Figure:
         return self.one.throughput().times(self.copies)
@@ -84,15 +77,6 @@ class Replicated(Solution):
         value, error, level = self.one.probability_empty()
         power = value**self.copies
         return Figure(power, min(value + error, 1.0) ** self.copies - power, level)
-
-    def probability_of_waiting(self) -> Figure:
-        return self.one.probability_of_waiting()
-
-    def probability_of_blocking(self) -> Figure:
-        return self.one.probability_of_blocking()
-
-    def probability_of_abandoning(self) -> Figure | None:
-        return self.one.probability_of_abandoning()
 
     def _total(self, name: str, seen_by: SeenBy) -> RandomVariable:
         count = getattr(self.one, name)
@@ -116,19 +100,10 @@ class Replicated(Solution):
     def number_in_queue(self, seen_by: SeenBy) -> RandomVariable:
         return self._total("number_in_queue", seen_by)
 
-    def waiting_time(self) -> RandomVariable:
-        return self.one.waiting_time()
-
-    def response_time(self) -> RandomVariable:
-        return self.one.response_time()
-
     def classes(self) -> Sequence[Solution]:
         if len(classes := self.one.classes()) == 1:
             return (self,)
         return [Replicated(each, self.copies, independent=self.independent) for each in classes]
-
-    def notices(self) -> Sequence[Notice]:
-        return self.one.notices()
 
 
 def _every_nth(gap: Law, count: int) -> Law | None:

@@ -19,11 +19,11 @@ from sojourn.distributions.empirical import Deterministic
 from sojourn.distributions.exponential import Exponential
 from sojourn.distributions.phase_type import PhaseType
 from sojourn.systems.queue import Queue
-from sojourn.systems.solution import LosslessSolution, SeenBy, Solution
+from sojourn.systems.solution import LosslessSolution, SeenBy, Solution, same_as
 from sojourn.variables.count_sum import CountSum, total
-from sojourn.variables.deferred import Deferred, Shifted
+from sojourn.variables.deferred import Deferred, Moments, Shifted
 from sojourn.variables.figure import Figure, Notice
-from sojourn.variables.variable import LawVariable, Moments, NoMethod, RandomVariable
+from sojourn.variables.variable import LawVariable, NoMethod, RandomVariable
 
 _Solve = Callable[[Queue], Solution]
 
@@ -113,6 +113,9 @@ class _ProductForm(_Line):
 class _Bottleneck(_Line):
     """Constant service times, with one station that does all the holding back."""
 
+    probability_of_waiting = same_as("_bottleneck")
+    waiting_time = same_as("_bottleneck")
+
     def __init__(self, line: Sequence[Queue], bottleneck: Queue, solve_queue: _Solve) -> None:
         super().__init__(line, 1, solve_queue)
         leads = bottleneck is line[0]
@@ -121,23 +124,6 @@ class _Bottleneck(_Line):
 
     def notices(self) -> Sequence[Notice]:
         return list(dict.fromkeys([*super().notices(), *self._bottleneck.notices()]))
-
-    def probability_of_waiting(self) -> Figure:
-        return self._bottleneck.probability_of_waiting()
-
-    def _count(self, time: RandomVariable, seen_by: SeenBy) -> RandomVariable:
-        if seen_by != "time":
-            raise NoMethod
-        return Moments(time.mean().times(self.queue.arrival_rate))
-
-    def number_in_system(self, seen_by: SeenBy) -> RandomVariable:
-        return self._count(self.response_time(), seen_by)
-
-    def number_in_queue(self, seen_by: SeenBy) -> RandomVariable:
-        return self._count(self.waiting_time(), seen_by)
-
-    def waiting_time(self) -> RandomVariable:
-        return self._bottleneck.waiting_time()
 
     def response_time(self) -> RandomVariable:
         # Rounded, so that a point typed as the sum of the service times, 0.3 for 0.1 + 0.2, is that sum.

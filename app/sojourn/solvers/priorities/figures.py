@@ -8,9 +8,9 @@ from functools import cached_property
 from sojourn.solvers.priorities.levels import RankedClass, Ranking
 from sojourn.solvers.priorities.times import Frames, Piece, PriorityTime
 from sojourn.systems.effort import Effort
-from sojourn.systems.solution import SeenBy, Solution
+from sojourn.systems.solution import SeenBy, Solution, UnblockedSolution, same_as
 from sojourn.variables.deferred import Deferred
-from sojourn.variables.figure import ZERO, Figure
+from sojourn.variables.figure import Figure
 from sojourn.variables.variable import RandomVariable
 
 
@@ -19,6 +19,11 @@ class PrioritySolution(Solution):
 
     #: The same station, serving in order.
     in_order: Solution
+
+    utilization = same_as("in_order")
+    throughput = same_as("in_order")
+    probability_empty = same_as("in_order")
+    probability_of_blocking = same_as("in_order")
 
     def __init__(self, ranking: Ranking, effort: Effort) -> None:
         self.ranking = ranking
@@ -52,18 +57,6 @@ class PrioritySolution(Solution):
             lambda: self._inverted(classes, with_service, (mean, variance)), Figure(mean), Figure(variance)
         )
 
-    def utilization(self) -> Figure | None:
-        return self.in_order.utilization()
-
-    def throughput(self) -> Figure:
-        return self.in_order.throughput()
-
-    def probability_empty(self) -> Figure:
-        return self.in_order.probability_empty()
-
-    def probability_of_blocking(self) -> Figure:
-        return ZERO
-
     def waiting_time(self) -> RandomVariable:
         return self.time_of(self.ranking.classes, False)
 
@@ -78,15 +71,12 @@ class PrioritySolution(Solution):
         return self._classes
 
 
-class _OneClass(Solution):
+class _OneClass(UnblockedSolution):
     def __init__(self, whole: PrioritySolution, ranked: RankedClass) -> None:
         self.whole, self.ranked, self.method = whole, ranked, whole.method
 
     def throughput(self) -> Figure:
         return Figure(self.ranked.rate)
-
-    def probability_of_blocking(self) -> Figure:
-        return ZERO
 
     def number_in_system(self, seen_by: SeenBy) -> RandomVariable:
         return self.whole.count_of(self.ranked, seen_by)

@@ -15,13 +15,17 @@ from sojourn.solvers.priorities.levels import RankedClass, Ranking
 from sojourn.solvers.priorities.times import Piece, uninterrupted
 from sojourn.systems.effort import Effort
 from sojourn.systems.queue import Queue
-from sojourn.systems.solution import SeenBy
+from sojourn.systems.solution import SeenBy, same_as
+from sojourn.variables.deferred import Moments
 from sojourn.variables.figure import Figure, Level
-from sojourn.variables.variable import Moments, NoMethod, RandomVariable
+from sojourn.variables.variable import NoMethod, RandomVariable
 
 
 class SeveralServers(PrioritySolution):
     method = "priorities: Erlang's delay formula and delay cycles"
+
+    number_in_system = same_as("in_order")
+    number_in_queue = same_as("in_order")
 
     def __init__(self, ranking: Ranking, service: Law, servers: int, effort: Effort) -> None:
         """`ranking` is that of the one fast server."""
@@ -70,9 +74,3 @@ class SeveralServers(PrioritySolution):
         if ranked.level.is_alone and len(ranked.level.own.streams) == 1:
             return self._merged(ranked.rate).number_in_system(seen_by)
         return Moments(self.time_of([ranked], True).mean().times(ranked.rate))
-
-    def number_in_system(self, seen_by: SeenBy) -> RandomVariable:
-        return self.in_order.number_in_system(seen_by)
-
-    def number_in_queue(self, seen_by: SeenBy) -> RandomVariable:
-        return self.in_order.number_in_queue(seen_by)

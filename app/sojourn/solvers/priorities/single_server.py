@@ -17,8 +17,7 @@ from sojourn.solvers.priorities.streams import Streams
 from sojourn.solvers.priorities.times import Piece, interrupted, uninterrupted
 from sojourn.systems.effort import Effort
 from sojourn.systems.queue import Queue
-from sojourn.systems.solution import SeenBy
-from sojourn.variables.deferred import Deferred
+from sojourn.systems.solution import SeenBy, same_as
 from sojourn.variables.figure import Figure
 from sojourn.variables.generated_count import GeneratedCount
 from sojourn.variables.variable import RandomVariable
@@ -30,6 +29,12 @@ def _merged(streams: Streams, effort: Effort) -> PollaczekKhinchine:
 
 class SingleServer(PrioritySolution):
     method = "priorities: delay cycles and transform inversion"
+
+    workload = same_as("in_order")
+    residual_service = same_as("in_order")
+    busy_period = same_as("in_order")
+    served_per_busy_period = same_as("in_order")
+    idle_period = same_as("in_order")
 
     def __init__(self, ranking: Ranking, effort: Effort) -> None:
         super().__init__(ranking, effort)
@@ -70,7 +75,7 @@ class SingleServer(PrioritySolution):
     def count_of(self, ranked: RankedClass, seen_by: SeenBy) -> RandomVariable:
         rate, (time, spread) = ranked.rate, ranked.response_moments
         mean, variance = Figure(rate * time), Figure(rate * time + rate * (rate * spread))
-        return Deferred(lambda: GeneratedCount(class_generating(ranked), mean), mean, variance)
+        return GeneratedCount(class_generating(ranked), mean, variance)
 
     @cached_property
     def _variances(self) -> tuple[float, float]:
@@ -78,11 +83,8 @@ class SingleServer(PrioritySolution):
 
     def _total(self, time: RandomVariable, waiting: bool) -> RandomVariable:
         mean = time.mean().times(self.ranking.everyone.rate)
-        return Deferred(
-            lambda: GeneratedCount(total_generating(self.ranking, waiting=waiting), mean),
-            mean,
-            lambda: Figure(self._variances[waiting]),
-        )
+        generating = total_generating(self.ranking, waiting=waiting)
+        return GeneratedCount(generating, mean, lambda: Figure(self._variances[waiting]))
 
     def number_in_system(self, seen_by: SeenBy) -> RandomVariable:
         if len(self.ranking.levels) == 1:
@@ -93,18 +95,3 @@ class SingleServer(PrioritySolution):
         if len(self.ranking.levels) == 1:
             return self.in_order.number_in_queue(seen_by)
         return self._total(self.waiting_time(), True)
-
-    def workload(self) -> RandomVariable | None:
-        return self.in_order.workload()
-
-    def residual_service(self) -> RandomVariable | None:
-        return self.in_order.residual_service()
-
-    def busy_period(self) -> RandomVariable | None:
-        return self.in_order.busy_period()
-
-    def served_per_busy_period(self) -> RandomVariable | None:
-        return self.in_order.served_per_busy_period()
-
-    def idle_period(self) -> RandomVariable | None:
-        return self.in_order.idle_period()

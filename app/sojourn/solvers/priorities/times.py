@@ -92,12 +92,6 @@ class Piece(NamedTuple):
     missing: float = 0.0
 
 
-def _start(service: Law, prompt: float, interruptions: float = 0.0) -> Start:
-    lowest, alone = np.array([service.lowest]), prompt * math.exp(-interruptions * service.lowest)
-    atom = alone * float(service.cdf(lowest)[0])
-    return Start(service.lowest, atom, 1 - atom, alone * float(service.pdf(lowest)[0]))
-
-
 def uninterrupted(level: Level, delayed: float, service: Law | None) -> Piece:
     """The wait, with the service if one is given. `delayed` is the chance of any wait."""
     scale = delayed / level.delayed
@@ -111,7 +105,7 @@ def uninterrupted(level: Level, delayed: float, service: Law | None) -> Piece:
     def rest(frame: Frame) -> Complex:
         return scale * frame.transforms(level)[1] * (1 - own.exponent(frame.s, frame.horizon))
 
-    return Piece(level, 1 - delayed, service, rest, _start(service, 1 - delayed))
+    return Piece(level, 1 - delayed, service, rest, Start.of(service, 1 - delayed))
 
 
 def interrupted(ranked: RankedClass, *, with_service: bool) -> Piece:
@@ -127,7 +121,7 @@ def interrupted(ranked: RankedClass, *, with_service: bool) -> Piece:
         lost = own.exponent(frame.s + added, frame.horizon) if with_service else own.exponent(added)
         return (level.prompt + found) * (1 - lost) - (weight - listed.exponent(frame.s, frame.horizon))
 
-    start = _start(service, level.prompt, level.above.working_rate)
+    start = Start.of(service, level.prompt * math.exp(-level.above.working_rate * service.lowest))
     if not with_service:
         undisturbed = weight * float(exact.cdf(np.zeros(1))[0])
         start = Start(0.0, undisturbed, 1 - undisturbed)

@@ -18,7 +18,7 @@ from sojourn.solvers.renewal import RenewalSolution
 from sojourn.systems.queue import Queue
 from sojourn.systems.solution import SeenBy
 from sojourn.variables.count_table import CountTable
-from sojourn.variables.deferred import Deferred
+from sojourn.variables.deferred import Deferred, followed_by
 from sojourn.variables.exponential_wait import NO_WAIT
 from sojourn.variables.figure import ZERO, Figure, Level
 from sojourn.variables.residual_service import ResidualService
@@ -191,12 +191,7 @@ class SingleServer(RenewalSolution):
         return self._time(tail, atoms, discrete=self._is_discrete)
 
     def response_time(self) -> RandomVariable:
-        service = self.queue.service
-        return Deferred(
-            self._response_law,
-            lambda: self._mean_wait.plus(service.mean),
-            lambda: self._wait_variance.plus(service.variance),
-        )
+        return followed_by(self.waiting_time(), self.queue.service, self._response_law)
 
     def _recent_wait(self, x: Array) -> Tail:
         """The integral of P(W > y) from x - shift, or 0, to x."""

@@ -12,10 +12,10 @@ from sojourn.solvers.renewal import RenewalSolution
 from sojourn.systems.queue import Queue
 from sojourn.systems.solution import SeenBy
 from sojourn.variables.count_table import CountTable
-from sojourn.variables.deferred import Deferred
+from sojourn.variables.deferred import Deferred, Moments
 from sojourn.variables.exponential_wait import NO_WAIT, ExponentialResponse, ExponentialWait
 from sojourn.variables.figure import Figure
-from sojourn.variables.variable import Moments, RandomVariable
+from sojourn.variables.variable import RandomVariable
 
 
 def _geometric(first: float, ratio: float) -> Array:

@@ -9,7 +9,7 @@ from sojourn.solvers.general.matrix_geometric.blocks import Blocks, occupation, 
 from sojourn.solvers.renewal import BoundedSolution
 from sojourn.systems.queue import Queue
 from sojourn.variables.count_table import CountTable
-from sojourn.variables.deferred import Deferred
+from sojourn.variables.deferred import Deferred, followed_by
 from sojourn.variables.exponential_wait import NO_WAIT
 from sojourn.variables.figure import Figure
 from sojourn.variables.staged_time import StagedTime
@@ -91,7 +91,4 @@ class BoundedPhases(BoundedSolution):
         service = self.queue.service
         if self.queue.capacity == self.servers:
             return LawVariable(service)
-        mean, variance = self._wait_moments
-        return Deferred(
-            lambda: self._staged[1], Figure(mean + service.mean), Figure(variance + service.variance)
-        )
+        return followed_by(self.waiting_time(), service, lambda: self._staged[1])

@@ -24,7 +24,7 @@ from sojourn.solvers.renewal import RenewalSolution
 from sojourn.systems.queue import Queue
 from sojourn.systems.solution import SeenBy
 from sojourn.variables.count_table import CountTable
-from sojourn.variables.deferred import Deferred, Rounded
+from sojourn.variables.deferred import Deferred, Rounded, followed_by
 from sojourn.variables.figure import Figure, Level
 from sojourn.variables.staged_time import StagedTime
 from sojourn.variables.variable import LawVariable, NoMethod, RandomVariable
@@ -190,12 +190,10 @@ class UnboundedPhases(RenewalSolution):
         return self._owned(Deferred(self._wait.variable, *map(Figure, self._wait_moments)))
 
     def response_time(self) -> RandomVariable:
-        (mean, variance), service = self._wait_moments, self.queue.service
-
         def build() -> RandomVariable:
             return self._wait.plus(*self.blocks.service, self.blocks.service_exits).variable()
 
-        return self._owned(Deferred(build, Figure(mean + service.mean), Figure(variance + service.variance)))
+        return self._owned(followed_by(self.waiting_time(), self.queue.service, build))
 
     def workload_law(self) -> RandomVariable:
         initial, generator = self.blocks.service

@@ -25,7 +25,7 @@ from sojourn.solvers.mg1.unbounded import PollaczekKhinchine
 from sojourn.systems.effort import Effort
 from sojourn.systems.queue import Queue
 from sojourn.systems.solution import SeenBy
-from sojourn.variables.deferred import Deferred
+from sojourn.variables.deferred import Deferred, followed_by
 from sojourn.variables.figure import Figure
 from sojourn.variables.variable import LawVariable, NoMethod, RandomVariable
 
@@ -138,10 +138,7 @@ class InBatches(PollaczekKhinchine):
         return Deferred(lambda: self._in_turn(0), *map(Figure, self._wait_moments))
 
     def response_time(self) -> RandomVariable:
-        (mean, variance), service = self._wait_moments, self.service
-        return Deferred(
-            lambda: self._in_turn(1), Figure(mean + service.mean), Figure(variance + service.variance)
-        )
+        return followed_by(self.waiting_time(), self.service, lambda: self._in_turn(1))
 
     def delay_cycle(self, mean: float, variance: float) -> tuple[float, float]:
         """Its mean and variance, from those of the work that opens it."""

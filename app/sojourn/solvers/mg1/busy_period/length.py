@@ -74,13 +74,10 @@ class _BusyPeriod(WindowedTime):
     def __init__(self, wait_transform: WaitTransform, span: float, tolerance: float) -> None:
         self.wait_transform = wait_transform
         rate, service = wait_transform.rate, wait_transform.service
-        lowest = np.array([service.lowest])
         self._zero = float(service.cdf(np.zeros(1))[0])
         # Services of no length bring no work, and so no offspring.
         alone = math.exp(-rate * (1 - self._zero) * service.lowest)
-        atom = alone * float(service.cdf(lowest)[0])
-        start = Start(service.lowest, atom, 1 - atom, alone * float(service.pdf(lowest)[0]))
-        super().__init__(start, service.mean, tolerance)
+        super().__init__(Start.of(service, alone), service.mean, tolerance)
         self.has_density = bool(service.panel_edges.size)
         self._span = span
         self.conditioning = 2 * wait_transform.conditioning
@@ -234,8 +231,8 @@ class _BusyPeriod(WindowedTime):
         return evaluate
 
 
-class _LastComeWait(_BusyPeriod):
-    """0 if the server is idle; otherwise the busy period that the rest of the service in progress opens."""
+class LastComeWait(_BusyPeriod):
+    """Without preemption: 0 at an idle server, or else the busy period that the residual service opens."""
 
     residual = True
 
@@ -245,11 +242,6 @@ class _LastComeWait(_BusyPeriod):
 
     def _heavy_atoms(self, end: float) -> Masses:
         return Masses(NO_POINTS, NO_POINTS)
-
-
-def last_come_wait(wait_transform: WaitTransform) -> RandomVariable:
-    """The distribution of the wait under last-come-first-served without preemption."""
-    return _LastComeWait(wait_transform)
 
 
 def busy_period(wait_transform: WaitTransform) -> RandomVariable:

@@ -20,10 +20,10 @@ from sojourn.systems.effort import Effort
 from sojourn.systems.queue import Queue
 from sojourn.systems.solution import SeenBy, Solution
 from sojourn.variables.count_table import CountTable
-from sojourn.variables.deferred import Deferred, Shifted
+from sojourn.variables.deferred import Deferred, Moments, Shifted
 from sojourn.variables.figure import Figure
 from sojourn.variables.residual_service import ResidualService
-from sojourn.variables.variable import LawVariable, Moments, RandomVariable
+from sojourn.variables.variable import LawVariable, RandomVariable
 
 
 class FiniteRoom(Solution):

@@ -30,10 +30,7 @@ class _Interdeparture(DirectTime):
     """A service time, which follows an exponential idle period with probability `empty`."""
 
     def __init__(self, rate: float, service: Law, empty: float, busy: float) -> None:
-        lowest = np.array([service.lowest])
-        atom = float(service.cdf(lowest)[0])
-        start = Start(service.lowest, busy * atom, 1 - busy * atom, busy * float(service.pdf(lowest)[0]))
-        super().__init__(start, service)
+        super().__init__(Start.of(service, busy), service)
         self.rate, self.empty, self.busy = rate, empty, busy
 
     def guess(self, percentile: Percentile) -> float:

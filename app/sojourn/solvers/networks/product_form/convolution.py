@@ -111,7 +111,7 @@ class Convolution:
         node = self.nodes[place]
         logs = log_factor(node.servers, node.open_load, self.load(place), self.total)
         weights = np.exp(logs - logs.max())
-        return weights / float(weights.sum())
+        return np.asarray(weights / weights.sum())
 
     @cached_property
     def _log_multinomials(self) -> Array:

@@ -8,22 +8,19 @@ from sojourn.distributions.mixture import mixed_law
 from sojourn.solvers.networks.product_form.demands import Centre, Demands
 from sojourn.solvers.networks.replicas import Replicated
 from sojourn.systems.network import Network
-from sojourn.systems.solution import SeenBy, Solution
+from sojourn.systems.solution import SeenBy, Solution, UnblockedSolution
 from sojourn.systems.steps import Visit
-from sojourn.variables.deferred import Deferred
+from sojourn.variables.deferred import Deferred, Moments
 from sojourn.variables.exponential_wait import NO_WAIT
 from sojourn.variables.figure import ZERO, Figure
-from sojourn.variables.variable import LawVariable, Moments, NoMethod, RandomVariable
+from sojourn.variables.variable import LawVariable, NoMethod, RandomVariable
 
 
-class _Lossless(Solution):
+class _Figures(UnblockedSolution):
     method = "product form"
 
-    def probability_of_blocking(self) -> Figure:
-        return ZERO
 
-
-class Replica(_Lossless):
+class Replica(_Figures):
     """One replica of a station."""
 
     def __init__(self, centre: Centre, station_servers: float | None, rates: Sequence[float]) -> None:
@@ -73,7 +70,7 @@ class Replica(_Lossless):
         return Deferred(self._response_in_order, mean) if centre.in_order else Moments(mean)
 
 
-class _Requests(_Lossless):
+class _Requests(_Figures):
     """One class."""
 
     def __init__(self, whole: "ProductForm", place: int) -> None:
@@ -96,7 +93,7 @@ class _Requests(_Lossless):
         return Moments(self.response_time().mean().plus(-centre.demands[self.place]))
 
 
-class ProductForm(_Lossless):
+class ProductForm(_Figures):
     is_open: bool
 
     def __init__(self, network: Network, demands: Demands) -> None:
