@@ -1,7 +1,7 @@
 """One reading of a file: the options asked for, and the warnings and doubts gathered on the way."""
 
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 from sojourn import limits
 from sojourn.doubts import TOLERATED_SHARE, Doubt
 from sojourn.errors import InvalidRequest
-from sojourn.measurements.options import LLM_OPTIONS, OPTIONS, Options
+from sojourn.measurements.options import LLM_OPTIONS, OPTIONS, Option
 from sojourn.units import NANOSECONDS, parse_time, unit_named
 
 MOST_CHOICES = 50
@@ -55,17 +55,11 @@ def choose_unit(cause: str) -> InvalidRequest:
     return choose("unit", cause, NANOSECONDS)
 
 
-def _choice(option: str, value: str | None) -> str | None:
-    if value and fold(value) not in OPTIONS[option].choices:
-        raise choose(option, f"`{option}` cannot be {quoted(value)}", OPTIONS[option].choices)
-    return fold(value) if value else None
-
-
 def _conditions(where: Iterable[str]) -> tuple[dict[str, list[str]], dict[str, list[str]]]:
     wanted: dict[str, list[str]] = {}
     unwanted: dict[str, list[str]] = {}
     first_spelling: dict[str, str] = {}
-    for condition in [where] if isinstance(where, str) else where:
+    for condition in where:
         written, equals, value = (part.strip() for part in condition.partition("="))
         name = written.removesuffix("!").strip()
         if not (name and equals):
@@ -78,39 +72,21 @@ def _conditions(where: Iterable[str]) -> tuple[dict[str, list[str]], dict[str, l
     return wanted, unwanted
 
 
-def _interval(text: str | None) -> int | None:
-    if not text:
-        return None
-    try:
-        width = parse_time(text, "ns")
-    except ValueError:
-        width = 0
-    if not NANOSECONDS["ms"] <= width <= 366 * NANOSECONDS["d"]:
-        cause = f"`interval` is a time with its unit, from 1ms to 366d, and {quoted(text)} is not"
-        raise choose("interval", cause, ["1min", "15min", "1h"])
-    return round(width)
+class _Number(NamedTuple):
+    """How the number of an option is written, and the range that it must lie in."""
+
+    wanted: str
+    parse: Callable[[str], float] = float
+    least: float = 1e-7
+    most: float = 1e6
+    examples: tuple[str, ...] = ()
 
 
-def _count(option: str, value: int | str | None, most: int = limits.SERVERS) -> int | None:
-    if value is None or value == "":
-        return None
-    text = str(value).strip()
-    if not (text.isdecimal() and len(text) < 20 and 1 <= int(text) <= most):
-        raise choose(
-            option, f"`{option}` is a whole number from 1 to {most:,}, and {quoted(text)} is not", []
-        )
-    return int(text)
+def _count(most: int, separator: str = "") -> _Number:
+    def parse(text: str) -> int:
+        return int(digits) if (digits := text.replace(separator, "")).isdecimal() else 0
 
-
-def _amount(
-    option: str, value: float | str | None, parse: Callable[[str], float], wanted: str
-) -> float | None:
-    if value is None or value == "":
-        return None
-    with suppress(ValueError):
-        if 1e-7 <= (amount := parse(str(value).strip())) <= 1e6:
-            return amount
-    raise choose(option, f"`{option}` is {wanted}, and {quoted(str(value))} is not", [])
+    return _Number(f"a whole number from 1 to {most:,}", parse, 1, most)
 
 
 def _cpus(text: str) -> float:
@@ -121,19 +97,44 @@ def _seconds(text: str) -> float:
     return parse_time(text, "s") if text[-1:].isalpha() else float(text)
 
 
-def _of_an_llm(option: str, value: Any) -> float | None:
-    if OPTIONS[option].type == "integer":
-        # vLLM prints the size of its cache with commas.
-        most = limits.SERVERS if option == "max_sequences" else limits.TOKENS
-        return _count(option, str(value).replace(",", ""), most)
-    if option == "duration":
-        return _amount(option, value, _seconds, "a time, as 180s")
-    if option.endswith("_cv"):
+_NUMBERS = {
+    "interval": _Number(
+        "a time with its unit, from 1ms to 366d",
+        lambda text: round(parse_time(text, "ns")),
+        NANOSECONDS["ms"],
+        366 * NANOSECONDS["d"],
+        ("1min", "15min", "1h"),
+    ),
+    **dict.fromkeys(("servers", "cores"), _count(limits.SERVERS)),
+    "replicas": _count(limits.REPLICAS),
+    "cpu_limit": _Number("a number of CPUs, as 0.5 or 500m", _cpus),
+    "cpu_time": _Number("a time, as 5ms", _seconds),
+    "traffic": _Number("a factor above 0, as 2"),
+    # vLLM prints the size of its cache with commas.
+    "max_sequences": _count(limits.SERVERS, ","),
+    **dict.fromkeys(("max_batched_tokens", "kv_cache_tokens"), _count(limits.TOKENS, ",")),
+    **dict.fromkeys(("input_tokens", "output_tokens"), _Number("a number of tokens, as 512")),
+    **dict.fromkeys(("input_cv", "output_cv"), _Number("a number from 0 to 5", float, 0, 5)),
+    "duration": _Number("a time, as 180s", _seconds),
+}
+
+
+def _value_of(option: Option, written: Any) -> Any:
+    if option.type == "array":
+        return [written] if isinstance(written, str) else list(written)
+    name, text = option.name, str(written)
+    if name == "unit":
         with suppress(ValueError):
-            if 0 <= float(value) <= 5:
-                return float(value)
-        raise choose(option, f"`{option}` is a number from 0 to 5, and {quoted(str(value))} is not", [])
-    return _amount(option, value, float, "a number of tokens, as 512")
+            return unit_named(text)
+        raise choose_unit(f"{quoted(text)} is not a time unit")
+    if number := _NUMBERS.get(name):
+        with suppress(ValueError, OverflowError):
+            if number.least <= (value := number.parse(text.strip())) <= number.most:
+                return value
+        raise choose(name, f"`{name}` is {number.wanted}, and {quoted(text)} is not", number.examples)
+    if option.choices and fold(text) not in option.choices:
+        raise choose(name, f"`{name}` cannot be {quoted(text)}", option.choices)
+    return fold(text) if option.choices else text
 
 
 class _Skipped(NamedTuple):
@@ -146,31 +147,31 @@ class _Skipped(NamedTuple):
 
 @dataclass
 class Reading:
-    as_: str
-    column: str | None
-    unit: str | None
     #: Each name with the values that it may have, and each with those that it may not.
     where: dict[str, list[str]]
     where_not: dict[str, list[str]]
-    #: In nanoseconds.
-    interval: int | None
-    servers: int | None
-    discipline: str
-    timestamps: str | None
-    replica: str | None
-    pattern: str | None
-    replay: str | None
-    #: What the user knows of the system that wrote the file. The time is in seconds.
-    cores: int | None
-    scheduling: str | None
-    cpu_limit: float | None
-    replicas: int | None
-    cpu_time: float | None
-    #: The question about a fleet.
-    objective: list[str]
-    traffic: float | None
     #: Those of the options for an LLM's benchmark that were given.
     llm: dict[str, Any]
+    as_: str = "durations"
+    column: str | None = None
+    unit: str | None = None
+    #: In nanoseconds.
+    interval: int | None = None
+    servers: int | None = None
+    discipline: str = "fcfs"
+    timestamps: str | None = None
+    replica: str | None = None
+    pattern: str | None = None
+    replay: str | None = None
+    #: What the user knows of the system that wrote the file. The time is in seconds.
+    cores: int | None = None
+    scheduling: str | None = None
+    cpu_limit: float | None = None
+    replicas: int | None = None
+    cpu_time: float | None = None
+    #: The question about a fleet.
+    objective: list[str] = field(default_factory=list)
+    traffic: float | None = None
     #: What was read, as every answer says it.
     column_read: str | None = None
     unit_read: str | None = None
@@ -190,44 +191,19 @@ class Reading:
     _shares: dict[tuple[Doubt, str], float] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, options: Options) -> Self:
+    def of(cls, options: Mapping[str, Any]) -> Self:
+        """None is as good as leaving an option out."""
         if unknown := options.keys() - {option.keyword for option in OPTIONS.values()}:
             raise TypeError(f"read() has no option {min(unknown)!r}")
-        as_ = _choice("as", options.get("as_")) or "durations"
-        for name in _ONLY_FOR.keys() & {
-            name for name, value in options.items() if value not in (None, "", (), [])
-        }:
-            if as_ not in _ONLY_FOR[name]:
+        given: dict[str, Any] = {}
+        for name, option in OPTIONS.items():
+            if (written := options.get(option.keyword)) in (None, "", (), []):
+                continue
+            if name in _ONLY_FOR and (as_ := given.get("as_", cls.as_)) not in _ONLY_FOR[name]:
                 raise choose("as", f"`{name}` means nothing for {as_}", _ONLY_FOR[name])
-        try:
-            unit = unit_named(written) if (written := options.get("unit")) else None
-        except ValueError:
-            raise choose_unit(f"{quoted(written or '')} is not a time unit") from None
-        return cls(
-            as_,
-            options.get("column") or None,
-            unit,
-            *_conditions(options.get("where") or ()),
-            _interval(options.get("interval")),
-            _count("servers", options.get("servers")),
-            _choice("discipline", options.get("discipline")) or "fcfs",
-            _choice("timestamps", options.get("timestamps")),
-            options.get("replica") or None,
-            options.get("pattern") or None,
-            _choice("replay", str(replay) if (replay := options.get("replay")) is not None else None),
-            _count("cores", options.get("cores")),
-            _choice("scheduling", options.get("scheduling")),
-            _amount("cpu_limit", options.get("cpu_limit"), _cpus, "a number of CPUs, as 0.5 or 500m"),
-            _count("replicas", options.get("replicas"), limits.REPLICAS),
-            _amount("cpu_time", options.get("cpu_time"), _seconds, "a time, as 5ms"),
-            [asked] if isinstance(asked := options.get("objective") or (), str) else list(asked),
-            _amount("traffic", options.get("traffic"), float, "a factor above 0, as 2"),
-            {
-                name: _of_an_llm(name, value)
-                for name in LLM_OPTIONS
-                if (value := options.get(name)) not in (None, "")
-            },
-        )
+            given[option.keyword] = _value_of(option, written)
+        llm = {name: given.pop(name) for name in LLM_OPTIONS if name in given}
+        return cls(*_conditions(given.pop("where", ())), llm, **given)
 
     def unfiltered(self) -> Self:
         """A second reading of the same file, with no `where`, that keeps its findings to itself."""
