@@ -1,8 +1,8 @@
 """One reading of a file: the options asked for, and the warnings and doubts gathered on the way."""
 
 import unicodedata
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
@@ -49,6 +49,15 @@ def choose(option: str, cause: str, choices: Iterable[str]) -> InvalidRequest:
         listed += ", ..."
     fix = f"; set `{option}` to {'one of ' if len(offered) > 1 else ''}{listed}" if offered else ""
     return InvalidRequest(cause + fix, option=option, choices=offered)
+
+
+@contextmanager
+def if_damaged(cause: str) -> Iterator[None]:
+    """Refuse JSON that lacks a field, or has a value of another type than its tool writes."""
+    try:
+        yield
+    except (AttributeError, LookupError, OverflowError, TypeError, ValueError):
+        raise InvalidRequest(cause) from None
 
 
 def choose_unit(cause: str) -> InvalidRequest:

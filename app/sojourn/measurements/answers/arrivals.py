@@ -17,7 +17,8 @@ from sojourn.measurements.cells.column import Instants
 from sojourn.measurements.formats.format import Source
 from sojourn.measurements.reading import Reading, choose, quoted
 from sojourn.measurements.tables import clocks, columns, times, volumes
-from sojourn.measurements.tables.columns import StartAndEnd
+from sojourn.measurements.tables.columns import Durations
+from sojourn.measurements.tables.fields import Field
 from sojourn.measurements.tables.handle_times import handle_time_parts
 from sojourn.measurements.tables.table import Table
 from sojourn.numerics.arrays import Array
@@ -37,7 +38,7 @@ def describe_arrivals(source: Source, reading: Reading) -> dict[str, Any]:
     reading.warn(
         "counts_per_interval",
         f"Each row is an interval, with {'the rate of its' if layout.kind.is_rate else 'its number of'} "
-        f"arrivals in {table.title(layout.volume)}. The file does not show the gaps between single arrivals.",
+        f"arrivals in {layout.volume.title}. The file does not show the gaps between single arrivals.",
     )
     nothing = dict.fromkeys(("cv", "percentiles", "distribution", "trace"))
     return {"mean": 1 / figures["arrival_rate"], **nothing, **figures}
@@ -81,18 +82,18 @@ def _totals(windows: rates.Windows, reading: Reading) -> dict[str, Any]:
     }
 
 
-def _handle_times(table: Table, reading: Reading) -> Sequence[int | StartAndEnd | None]:
+def _handle_times(table: Table, reading: Reading) -> Sequence[Durations | None]:
     """The columns of talk, hold and wrap time in a log of calls, if it has several."""
-    held = columns.contents(table)
-    clock = [index for index, each in enumerate(held) if columns.holds_instants(table, index, each)]
-    parts = [] if table.tool else handle_time_parts(table, clock, reading.unit, reading.unfiltered())
+    if table.tool:
+        return []
+    parts = handle_time_parts(table, columns.instant_columns(table), reading.unit, reading.unfiltered())
     return [part.column for part in parts] if len(parts) > 1 else []
 
 
 def _binned(table: Table, reading: Reading) -> Intervals:
     durations, *added = _handle_times(table, reading) or [columns.known_durations(table, reading)]
     kinds = columns.label_columns(table)
-    queue = next((index for index in kinds if queues.is_named_as_queue(table.names[index], reading)), None)
+    queue = next((field for field in kinds if queues.is_named_as_queue(field.name, reading)), None)
     requests = arrivals_in(table, reading, durations, queue)
     ordered = np.sort(requests.instants)
     tick = times.tick_of(ordered - ordered[0])
@@ -123,11 +124,11 @@ def _binned(table: Table, reading: Reading) -> Intervals:
 
     if queue is None or requests.labels is None:
         return added_up(slice(None))
-    return by_queue(added_up, queues.combinations({table.names[queue]: requests.labels}, ordered.size), None)
+    return by_queue(added_up, queues.combinations({queue.name: requests.labels}, ordered.size), None)
 
 
 def arrivals_in(
-    table: Table, reading: Reading, durations: int | StartAndEnd | None = None, label: int | None = None
+    table: Table, reading: Reading, durations: Durations | None = None, label: Field | None = None
 ) -> Requests:
     """Requests by when they arrived, on the file's own clock, with `durations` if those are given."""
     moments = columns.timestamps_column(table, reading.column, reading)
@@ -144,10 +145,9 @@ def arrivals_in(
     if requests.instants.size < 2:
         raise InvalidRequest("the file has one timestamp; a gap takes two")
     if not np.ptp(requests.instants):
-        title = table.title(moments.index)
-        raise InvalidRequest(f"all the timestamps in {title} are equal; record them more finely")
+        raise InvalidRequest(f"all the timestamps in {moments.time.title} are equal; record them more finely")
     if not tool:
-        shortest = "s" if len(table.names) > len(moments.indexes) else "min"
+        shortest = "s" if len(table.names) > len(moments.fields) else "min"
         warn_if_even(clocks.spacing_of(table, reading, moments), shortest, "one arrival", table, reading)
     instants = requests.instants + requests.offset
     if is_traced_back and durations is not None and requests.clock_step < 1:

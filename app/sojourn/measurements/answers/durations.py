@@ -19,7 +19,8 @@ from sojourn.measurements.formats.summaries import Summaries, Summary
 from sojourn.measurements.formats.summary_tables import counts_column, summaries_in
 from sojourn.measurements.reading import Reading, choose, quoted
 from sojourn.measurements.tables import clocks, columns, volumes
-from sojourn.measurements.tables.columns import Content, StartAndEnd
+from sojourn.measurements.tables.columns import Durations
+from sojourn.measurements.tables.fields import Content, Field
 from sojourn.measurements.tables.table import SAMPLE_ROWS, Table
 from sojourn.numerics.arrays import Array
 
@@ -55,7 +56,7 @@ def _describe_rows(table: Table, reading: Reading) -> dict[str, Any]:
     elif layout or requests.counts is not None:
         return _averages(table, requests, reading)
     elif counts is not None:
-        reading.warn("counts_ignored", f"Each row counts once, whatever {table.title(counts)} says.")
+        reading.warn("counts_ignored", f"Each row counts once, whatever {counts.title} says.")
     elif not table.tool:
         warn_if_even(clocks.spacing_of(table, reading), "min", "one request", table, reading)
     if (share_of_zeros := np.mean(seconds == 0)) > 0.1:
@@ -92,64 +93,64 @@ def _intervals_in(table: Table, reading: Reading) -> volumes.Layout | None:
         return None
 
 
-def _durations_column(table: Table, layout: volumes.Layout | None, reading: Reading) -> int | StartAndEnd:
+def _durations_column(table: Table, layout: volumes.Layout | None, reading: Reading) -> Durations:
     is_timed = reading.column or any(map(names.says_duration, table.names))
     found = columns.durations_column(table, reading.column, reading) if is_timed or not layout else None
     if found is None or (layout and found == layout.volume):
         assert layout
-        cause = f"{table.title(layout.volume)} counts the arrivals in intervals, and holds no durations"
+        cause = f"{layout.volume.title} counts the arrivals in intervals, and holds no durations"
         raise choose("as", cause, ["intervals", "arrivals"])
-    name = table.names[found] if isinstance(found, int) else ""
+    name = found.name if isinstance(found, Field) else ""
     if (statistic := statistics.statistic_in(name)) and statistic.kind in ("max", "min") and not table.tool:
         raise InvalidRequest(f"{quoted(name)} holds extremes, which show no distribution")
     return found
 
 
 def _counts_beside(
-    table: Table, durations: int | StartAndEnd, layout: volumes.Layout | None
-) -> tuple[int | None, Literal["frequencies", "averages"] | None]:
+    table: Table, durations: Durations, layout: volumes.Layout | None
+) -> tuple[Field | None, Literal["frequencies", "averages"] | None]:
     """A column that may say how many requests a row stands for, and what the rows then are, if that shows."""
-    held = columns.contents(table)
-    counts = counts_column(table, held)
+    counts = counts_column(table)
     if layout:
         return counts, "averages"
-    if table.tool or not isinstance(durations, int):
+    if table.tool or not isinstance(durations, Field):
         return None, None
-    if counts is None or not statistics.says_arrivals(table.names[counts]):
-        counts = next((index for index, name in enumerate(table.names) if names.says_count(name)), None)
-    others = [index for index in range(len(held)) if index not in (durations, counts)]
+    if not counts or not statistics.says_arrivals(counts.name):
+        counts = next((field for field in table.fields if names.says_count(field.name)), None)
+    others = [field for field in table.fields if field not in (durations, counts)]
     _refuse_shares(table, others)
-    if counts is None or counts == durations or set(table.first_cells(counts)) == {"1"}:
+    if not counts or counts == durations or set(counts.cells) == {"1"}:
         return None, None
-    if all(names.says_share(table.names[index]) for index in others):
-        return counts, "frequencies" if _is_a_tally(table, durations, counts) else None
+    if all(names.says_share(field.name) for field in others):
+        return counts, "frequencies" if _is_a_tally(durations, counts) else None
     # One row for each endpoint or agent.
-    is_grouped = len(table.sample) < SAMPLE_ROWS and any(
-        held[index] is Content.TEXT
-        and names.says_group(table.names[index])
-        and len(set(table.first_cells(index))) == len(table.sample)
-        for index in others
+    is_grouped = any(
+        field.content is Content.TEXT
+        and names.says_group(field.name)
+        and len(set(field.cells)) == len(field.cells) < SAMPLE_ROWS
+        for field in others
     )
-    has_instants = any(columns.holds_instants(table, index, held[index]) for index in others)
-    return counts, "averages" if is_grouped and not has_instants else None
+    return counts, "averages" if is_grouped and set(others).isdisjoint(
+        columns.instant_columns(table)
+    ) else None
 
 
-def _refuse_shares(table: Table, others: list[int]) -> None:
-    if len(table.names) == 2 and others and names.says_share(table.names[others[0]]):
+def _refuse_shares(table: Table, others: list[Field]) -> None:
+    if len(table.names) == 2 and others and names.says_share(others[0].name):
         raise InvalidRequest(
-            f"{table.title(others[0])} seems to give the share of each duration; send counts, or write an "
+            f"{others[0].title} seems to give the share of each duration; send counts, or write an "
             "`empirical` distribution with `weights`"
         )
 
 
-def _is_a_tally(table: Table, durations: int, frequencies: int) -> bool:
+def _is_a_tally(durations: Field, frequencies: Field) -> bool:
     """Each duration stands once, with how often it was seen, in the order of the one or the other."""
-    if _BOUNDS.intersection(names.words(table.names[durations])):
+    if durations.words & _BOUNDS:
         raise InvalidRequest(
-            f"{table.title(durations)} holds the bounds of buckets, and does not say which end or whether "
+            f"{durations.title} holds the bounds of buckets, and does not say which end or whether "
             "the counts are cumulative; write upper bounds under `le`, with the count up to each"
         )
-    times, counts = table.first_cells(durations), table.first_cells(frequencies)
+    times, counts = durations.cells, frequencies.cells
     if len(set(times)) < len(times) or not all(map(str.isdecimal, counts)):
         return False
     steps = (np.diff(list(map(numbers.size_of, cells))) for cells in (times, counts))

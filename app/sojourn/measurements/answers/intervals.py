@@ -71,15 +71,15 @@ def counted_intervals(table: Table, layout: Layout, reading: Reading) -> Interva
     """The rows of a report, added up where they share an interval."""
     is_listed = reading.as_ == "intervals"
     unit = reading.unit if layout.kind.per or not layout.kind.is_rate else None
-    parts = handle_time_parts(table, layout.indexes, unit, reading) if is_listed else []
-    kinds = [index for index in columns.label_columns(table) if index not in layout.indexes]
+    parts = handle_time_parts(table, layout.fields, unit, reading) if is_listed else []
+    kinds = [field for field in columns.label_columns(table) if field not in layout.fields]
     lost = volumes.abandoned_column(table, layout)
-    wanted = [*layout.indexes, *(part.column for part in parts), *([] if lost is None else [lost])]
+    wanted = filter(None, (*layout.fields, *(part.column for part in parts), lost))
     selection = select(table, wanted, kinds, reading)
     values, per = volumes.values_in(table, selection.columns[layout.volume], layout.kind, reading)
-    if lost is not None:
+    if lost:
         values += np.nan_to_num(numbers.parse(selection.columns[lost], whole=True).values)
-        reading.warn("counts_added", f"Arrivals are {table.title(layout.volume)} plus {table.title(lost)}.")
+        reading.warn("counts_added", f"Arrivals are {layout.volume.title} plus {lost.title}.")
     usable = ~np.isnan(values)
     # Blanks are filled below, once the times are known. This refuses a column that is mostly unreadable.
     count_unusable(selection.columns[layout.volume], usable, "count", reading.unfiltered())
@@ -90,8 +90,8 @@ def counted_intervals(table: Table, layout: Layout, reading: Reading) -> Interva
         starts, cells = _dated(selection, layout, starts[usable], clock.cells[usable], reading)
     else:
         starts, cells = np.arange(values.size) * (reading.interval or 0), None
-    kept = _without_totals(selection, kinds, reading)
-    labels = {table.names[index]: selection.labels[index] for index in kinds}
+    kept = _without_totals(selection, reading)
+    labels = {field.name: each for field, each in selection.labels.items()}
     series = queues.series_labels({name: each.of(kept) for name, each in labels.items()}, starts[kept])
     series_of = queues.combinations({name: labels[name] for name in series}, starts.size).of_row
     if is_listed:
@@ -107,15 +107,15 @@ def counted_intervals(table: Table, layout: Layout, reading: Reading) -> Interva
     widths = _widths(distinct, step, reading)
     counts = values if per is None else values * (widths[interval_of] / per)
     if not counts.any():
-        raise InvalidRequest(f"every count in {table.title(layout.volume)} is 0")
+        raise InvalidRequest(f"every count in {layout.volume.title} is 0")
     groups.note({name: each.of(kept) for name, each in labels.items()}, counts, reading)
-    reading.column_read = reading.column_read or table.names[layout.volume]
+    reading.column_read = reading.column_read or layout.volume.name
     reading.unit_read = next((unit for unit, size in NANOSECONDS.items() if size == per), None)
 
     means = _means(selection, parts, counts, starts, series_of, reading)
     timed = np.where(np.isnan(means), 0, counts)
     totals = counts, timed, timed * np.nan_to_num(means)
-    stamp = reading.timestamps or (layout.clock and names.stamp_in(table.names[layout.clock.index]))
+    stamp = reading.timestamps or (layout.clock and names.stamp_in(layout.clock.time.name))
     distinct = distinct - widths if stamp == "end" and step else distinct
     written = {} if cells is None else dict(zip(distinct.tolist(), cells[kept][first], strict=True))
 
@@ -148,7 +148,7 @@ def _dated(
     selection: Selection, layout: Layout, starts: Instants, cells: NDArray[Any], reading: Reading
 ) -> tuple[Instants, NDArray[Any] | None]:
     """The starts on their days, and their labels if those are fit for people to read."""
-    parts = [times.filled_down(selection.columns[index]) for index in layout.days]
+    parts = [times.filled_down(selection.columns[field]) for field in layout.days]
     days = reduce(lambda first, second: first + " " + second, parts) if parts else None
     is_labelled = any(np.ptp(labels.codes) for labels in selection.labels.values())
     cells = np.strings.strip(cells if days is None else days + " " + cells)
@@ -181,8 +181,8 @@ def _warn_filled(column: Column, filled: Mask, reading: Reading) -> None:
     if filled.any():
         reading.warn(
             "values_filled",
-            f"{counted(int(filled.sum()), 'row')} had no value in {column.title} (first: {column.place} "
-            f"{column.places[filled][0]}), and took one from the rows before and after.",
+            f"{counted(int(filled.sum()), 'row')} had no value in {column.title} (first: "
+            f"{column.place_of(filled)}), and took one from the rows before and after.",
         )
 
 
@@ -206,18 +206,13 @@ def _filled_counts(
     return filled
 
 
-def _without_totals(selection: Selection, kinds: list[int], reading: Reading) -> Mask:
+def _without_totals(selection: Selection, reading: Reading) -> Mask:
     """All but the row "Total" or "All" that a report may add to each interval's queues."""
-    kept = np.ones(next(iter(selection.columns.values())).cells.size, bool)
-    for index in kinds:
-        is_total = selection.labels[index].rows_with(names.says_total)
+    kept, column = np.ones(selection.size, bool), next(iter(selection.columns.values()))
+    for labels in selection.labels.values():
+        is_total = labels.rows_with(names.says_total)
         if is_total.any() and not is_total.all():
-            reading.skip(
-                "of totals",
-                f"line {next(iter(selection.columns.values())).places[is_total][0]}",
-                int(is_total.sum()),
-                harmless=True,
-            )
+            reading.skip("of totals", column.place_of(is_total), int(is_total.sum()), harmless=True)
             kept &= ~is_total
     return kept
 
@@ -288,8 +283,8 @@ def _means(
 ) -> Array:
     """Each row's mean service time, as the sum of its parts; NaN where there is none."""
     total, sources = np.where(counts > 0, 0 if parts else np.nan, np.nan), []
-    for place, (index, unit) in enumerate(parts):
-        column = selection.columns[index]
+    for place, (field, unit) in enumerate(parts):
+        column = selection.columns[field]
         seconds, _ = times.durations_in(column, unit)
         # A report writes 0 for an interval in which nobody was served. A hold or a wrap may truly be 0.
         seconds[(counts == 0) | ((seconds == 0) & (place == 0))] = np.nan

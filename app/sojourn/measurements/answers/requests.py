@@ -1,6 +1,5 @@
 """A table with one row a request, as aligned arrays: when each was stamped, and how long it took."""
 
-from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -20,7 +19,8 @@ from sojourn.measurements.formats.spans import Spans
 from sojourn.measurements.reading import FAILED, Reading, choose, counted
 from sojourn.measurements.tables import columns, failures, parsing, times
 from sojourn.measurements.tables.clocks import Spacing
-from sojourn.measurements.tables.columns import Moments, StartAndEnd
+from sojourn.measurements.tables.columns import Durations, Moments, StartAndEnd
+from sojourn.measurements.tables.fields import Content, Field
 from sojourn.measurements.tables.parsing import Parsed, Parser
 from sojourn.measurements.tables.selection import Selection, named_column
 from sojourn.measurements.tables.table import SAMPLE_ROWS, Stamp, Table
@@ -73,9 +73,9 @@ def timed_requests(source: Source, reading: Reading, label: str | None = None) -
     """Requests with both a timestamp and a duration, and with the column `label` if one is named."""
     table = table_in(source, reading)
     durations, moments = columns.durations_and_timestamps(table, reading)
-    labels = named_column(table, label, "replica", reading) if label else None
+    labels = named_column(table, label, "replica") if label else None
     requests = read_requests(table, reading, durations=durations, moments=moments, label=labels)
-    statistic = statistics.statistic_in(table.names[durations]) if isinstance(durations, int) else None
+    statistic = statistics.statistic_in(durations.name) if isinstance(durations, Field) else None
     if requests.counts is not None or (statistic and statistic.kind != "sum"):
         raise choose("as", "the rows of the file hold averages, not single requests", ["durations"])
     return requests
@@ -85,17 +85,18 @@ def read_requests(
     table: Table,
     reading: Reading,
     *,
-    durations: int | StartAndEnd | None = None,
+    durations: Durations | None = None,
     moments: Moments | None = None,
-    label: int | None = None,
-    counts: int | None = None,
+    label: Field | None = None,
+    counts: Field | None = None,
 ) -> Requests:
     tool = table.tool
     counts = tool.counts if tool else counts
     ends = [*durations] if isinstance(durations, StartAndEnd) else []
     clocks = [*ends, *([moments] if moments else [])]
     test_clock = tool.timestamps if tool and tool.is_load_test else None
-    values = [durations, counts, test_clock, *(index for each in clocks for index in each.indexes)]
+    timed = durations if isinstance(durations, Field) else None
+    values = [timed, counts, test_clock, *(field for each in clocks for field in each.fields)]
     kinds = columns.label_columns(table)
     outcomes = dict(table.outcomes())
     labels = [*kinds, *(tool.telling if tool else ()), label, *outcomes]
@@ -104,9 +105,9 @@ def read_requests(
     where = {name: values for name, values in reading.where.items() if name != FAILED or not drops_failures}
     parsed = parsing.parse(
         table,
-        _indexes(values),
-        _indexes(labels),
-        _indexes(each.day for each in clocks),
+        filter(None, values),
+        filter(None, labels),
+        [each.day for each in clocks if each.day],
         _parsers(table, durations, moments, counts, reading),
         selecting := replace(reading, where=where),
     )
@@ -114,7 +115,7 @@ def read_requests(
     seconds, instants, weights = map(parsed.values.get, ("duration", "timestamp", "count"))
     usable = np.ones(parsed.places.size, bool)
     if tool and tool.counted_once:
-        usable = tool.counted_once([parsed.labels[index] for index in tool.telling])
+        usable = tool.counted_once([parsed.labels[field] for field in tool.telling])
     failed = usable & _failed(parsed, outcomes)
     if drops_failures:
         _warn_of_successes(failed[usable], None if seconds is None else seconds[usable], reading)
@@ -124,7 +125,7 @@ def read_requests(
         raise InvalidRequest("no row of the file has all the values that are needed")
 
     rows: Any = slice(None) if usable.all() else usable
-    named = {table.names[index]: parsed.labels[index].of(rows) for index in kinds}
+    named = {field.name: parsed.labels[field].of(rows) for field in kinds}
     sample = parsed.sample.of(usable[:: parsed.stride])
     requests = Requests(
         durations=np.empty(0) if seconds is None else seconds[rows],
@@ -141,10 +142,8 @@ def read_requests(
         _doubt_if_sampled(table, reading)
     groups.note(named, requests.counts, reading)
     if durations is not None and requests.counts is None and reading.as_ != "arrivals":
-        of_outcomes = [table.names[index] for index in outcomes]
-        groups.warn_if_pooled(
-            {n: each for n, each in named.items() if n not in of_outcomes}, requests.durations, reading
-        )
+        others = {field.name: named[field.name] for field in kinds if field not in outcomes}
+        groups.warn_if_pooled(others, requests.durations, reading)
     failures.warn_of_failures(
         int(failed[usable].sum()), int(usable.sum()), reading, is_timed=durations is not None
     )
@@ -153,34 +152,30 @@ def read_requests(
     return requests
 
 
-def _failed(parsed: Parsed, outcomes: dict[int, HasFailed]) -> Mask:
+def _failed(parsed: Parsed, outcomes: dict[Field, HasFailed]) -> Mask:
     if not outcomes:
         return np.zeros(parsed.places.size, bool)
-    failed, *others = (parsed.labels[index].rows_with(test) for index, test in outcomes.items())
+    failed, *others = (parsed.labels[field].rows_with(test) for field, test in outcomes.items())
     for each in others:
         # The error beside a 404 is still the client's mistake.
         failed = failed | each & ~parsed.labels[next(iter(outcomes))].rows_with(lambda cell: cell[:1] == "4")
     return failed
 
 
-def _indexes(columns: Iterable[object]) -> list[int]:
-    return [index for index in columns if isinstance(index, int)]
-
-
 def _parsers(
     table: Table,
-    durations: int | StartAndEnd | None,
+    durations: Durations | None,
     moments: Moments | None,
-    counts: int | None,
+    counts: Field | None,
     reading: Reading,
 ) -> dict[str, Parser]:
     parsers = {}
     if durations is not None:
-        index = durations if isinstance(durations, int) else durations.end.index
+        field = durations if isinstance(durations, Field) else durations.end.time
         parsers["duration"] = Parser(
             lambda rows: _seconds(table, rows, durations, reading),
             lambda seconds: ~np.isnan(seconds),
-            lambda rows: rows.columns[index],
+            lambda rows: rows.columns[field],
         )
     if moments:
         parsers["timestamp"] = Parser(
@@ -223,21 +218,21 @@ def _usable(parsed: Parsed, usable: Mask, failed: Mask, reading: Reading) -> Mas
     return parsed.usable("count", usable, reading) if "count" in parsed.values else usable
 
 
-def _seconds(table: Table, selection: Selection, durations: int | StartAndEnd, reading: Reading) -> Array:
-    if isinstance(durations, int):
-        name, asked = table.names[durations], None if reading.wants_timestamps else reading.unit
-        unit = columns.tool_unit(table, durations) or columns.unit_of(table, durations)
+def _seconds(table: Table, selection: Selection, durations: Durations, reading: Reading) -> Array:
+    if isinstance(durations, Field):
+        name, asked = durations.name, None if reading.wants_timestamps else reading.unit
+        unit = table.unit_of(durations) or durations.unit
         unit = asked or unit or (reading.unit if reading.as_ == "intervals" else None)
         seconds, unit = times.durations_in(selection.columns[durations], unit)
     else:
-        name = "..".join(table.names[moments.index] for moments in durations)
+        name = "..".join(moments.time.name for moments in durations)
         (starts, unit), (ends, _) = (
-            times.instants_in(times.joined(selection, moments), table, moments.index, reading.unit, reading)
+            times.instants_in(times.joined(selection, moments), table, moments.time, reading.unit, reading)
             for moments in durations
         )
         known = (starts != NEVER) & (ends != NEVER)
         spans = np.where(known, ends, 0) - np.where(known, starts, 0)
-        if columns.contents(table)[durations.end.index] is columns.Content.CLOCK:
+        if durations.end.time.content is Content.CLOCK:
             # A time of day that is far before the start is on the next day.
             spans[spans < -12 * NANOSECONDS["h"]] += NANOSECONDS["d"]
         seconds = np.where(known & (spans >= 0), spans / 1e9, np.nan)
@@ -249,21 +244,19 @@ def _seconds(table: Table, selection: Selection, durations: int | StartAndEnd, r
 def _instants(table: Table, selection: Selection, moments: Moments, reading: Reading) -> Instants:
     column = times.joined(selection, moments)
     asked = reading.unit if reading.wants_timestamps else None
-    instants, unit = times.instants_in(column, table, moments.index, asked, reading)
+    instants, unit = times.instants_in(column, table, moments.time, asked, reading)
     if reading.wants_timestamps:
-        reading.column_read, reading.unit_read = reading.column_read or table.names[moments.index], unit
+        reading.column_read, reading.unit_read = reading.column_read or moments.time.name, unit
     return instants
 
 
 def _doubt_if_sampled(table: Table, reading: Reading) -> None:
     """Tools differ on whether the figure is a share, a percentage or one in so many, so it is not applied."""
-    for index in table.find_all("sample rate", "sampling rate", "sample interval", "sampling probability"):
-        if any(
-            0 < size < _AUDIO_RATE and size != 1 for size in map(numbers.size_of, table.first_cells(index))
-        ):
+    for field in table.find_all("sample rate", "sampling rate", "sample interval", "sampling probability"):
+        if any(0 < size < _AUDIO_RATE and size != 1 for size in map(numbers.size_of, field.cells)):
             reading.doubt(
                 "partial_data",
-                f"By {table.title(index)}, the rows are a sample of the requests, so their rate is too low. "
+                f"By {field.title}, the rows are a sample of the requests, so their rate is too low. "
                 "Take it from a whole log or a counter.",
             )
 
@@ -278,9 +271,9 @@ def _require_one_day(column: Column, instants: Instants) -> None:
 def stamps_of(table: Table, moments: Moments | None, reading: Reading) -> Stamp | None:
     if reading.timestamps:
         return "start" if reading.timestamps == "start" else "end"
-    if moments and table.tool and table.tool.stamps and moments.index == table.tool.timestamps:
+    if moments and table.tool and table.tool.stamps and moments.time == table.tool.timestamps:
         return table.tool.stamps
-    return names.stamp_in(table.names[moments.index]) if moments else None
+    return names.stamp_in(moments.time.name) if moments else None
 
 
 def warn_if_even(spacing: Spacing, shortest: str, taken_for: str, table: Table, reading: Reading) -> None:
@@ -293,7 +286,7 @@ def warn_if_even(spacing: Spacing, shortest: str, taken_for: str, table: Table, 
         )
 
 
-def _warn_of_runs(table: Table, selection: Selection, clock: int, longest: float, reading: Reading) -> None:
+def _warn_of_runs(table: Table, selection: Selection, clock: Field, longest: float, reading: Reading) -> None:
     """A pause that neither a slow request nor the test's own pace explains."""
     with suppress(InvalidRequest):
         column = selection.columns[clock].spread(_ROWS_FOR_RUNS)

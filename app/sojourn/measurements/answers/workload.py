@@ -12,7 +12,6 @@ from sojourn.measurements.formats.llm.tables import TOKENS, columns_of, tokens_i
 from sojourn.measurements.reading import Reading
 from sojourn.measurements.tables import columns
 from sojourn.measurements.tables.selection import count_unusable, select
-from sojourn.measurements.tables.table import Table
 
 
 def describe_workload(source: Source, reading: Reading) -> dict[str, Any]:
@@ -21,12 +20,12 @@ def describe_workload(source: Source, reading: Reading) -> dict[str, Any]:
     if missing := [name for name in TOKENS if name not in found]:
         raise InvalidRequest(f"the file has no column of lengths in tokens that is named like `{missing[0]}`")
     rows = select(table, found.values(), (), reading)
-    lengths = {name: tokens_in(rows.columns[index]) for name, index in found.items()}
-    for name, index in found.items():
-        count_unusable(rows.columns[index], ~np.isnan(lengths[name]), "token count", reading)
+    lengths = {name: tokens_in(rows.columns[field]) for name, field in found.items()}
+    for name, field in found.items():
+        count_unusable(rows.columns[field], ~np.isnan(lengths[name]), "token count", reading)
     order = np.flatnonzero(~np.isnan(sum(lengths.values())))
     rate, traces = {}, {}
-    if reading.column or _has_timestamps(table):
+    if reading.column or columns.instant_columns(table):
         requests = arrivals_in(table, reading)
         places = rows.columns[found["input_tokens"]].places[order]
         _, timed, kept = np.intersect1d(requests.places, places, return_indices=True)
@@ -44,7 +43,3 @@ def describe_workload(source: Source, reading: Reading) -> dict[str, Any]:
     traces |= {name: np.maximum(np.rint(each[order]), 1).astype(int) for name, each in lengths.items()}
     workload = {name: {"type": "trace", "samples": each.tolist()} for name, each in traces.items()}
     return {"count": order.size, **rate, "workload": rate | workload}
-
-
-def _has_timestamps(table: Table) -> bool:
-    return any(columns.holds_instants(table, *each) for each in enumerate(columns.contents(table)))

@@ -16,15 +16,19 @@ Instants = NDArray[np.int64]
 PLACES_IN_A_FILE = 1 << 40
 
 
+def texts_of(cells: Sequence[str]) -> NDArray[Any]:
+    return np.array(cells, np.dtypes.StringDType())
+
+
 @dataclass(frozen=True)
 class Column:
     title: str
-    #: Of NumPy's StringDType.
+    #: As `texts_of` gives them.
     cells: NDArray[Any]
     places: NDArray[np.int64]
     #: What a place counts: lines or items.
-    place: str
-    comma_is_customary: bool
+    place: str = "line"
+    comma_is_customary: bool = False
     files: Sequence[str] = ()
 
     def __getitem__(self, rows: Mask | slice) -> Self:

@@ -20,7 +20,7 @@ class Ab(RequestRows):
     stamps = "start"
 
     def from_table(self, table: Table, reading: Reading) -> Source | None:
-        if table.find("Percentage served") is not None and not reading.wants_timestamps:
+        if table.find("Percentage served") and not reading.wants_timestamps:
             return summaries_in(replace(table, format=self.name), reading, self.unit, self.title)
         return super().from_table(table, reading)
 

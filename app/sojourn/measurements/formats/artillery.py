@@ -8,7 +8,7 @@ from sojourn.errors import InvalidRequest
 from sojourn.measurements.formats.format import Format, Source
 from sojourn.measurements.formats.reports import report_in, warn_of_lost
 from sojourn.measurements.formats.summaries import Summaries, Summary, figures_in, number_in
-from sojourn.measurements.reading import Reading, choose, quoted
+from sojourn.measurements.reading import Reading, choose, if_damaged, quoted
 from sojourn.measurements.tables.json_records import Records
 from sojourn.measurements.tables.text import Text
 
@@ -22,19 +22,16 @@ class Artillery(Format):
     name = "artillery"
 
     def from_records(self, records: Records, reading: Reading) -> Source | None:
-        report = records.sample[0]
-        whole = report.get("aggregate") if isinstance(report, dict) else None
+        whole = records.first.get("aggregate")
         if not isinstance(whole, dict) or not whole.keys() & {"counters", "requestsCompleted"}:
             return None
-        try:
+        with if_damaged("the `aggregate` of Artillery's report is damaged"):
             if "counters" in whole:
                 return self._summaries(whole["counters"], whole.get("summaries") or {}, reading)
             counters = {f"http.codes.{code}": count for code, count in whole.get("codes", {}).items()}
             counters |= {f"errors.{error}": count for error, count in whole.get("errors", {}).items()}
             latency = whole["latency"] | {"count": whole["requestsCompleted"]}
             return self._summaries(counters, {"latency": latency}, reading)
-        except (AttributeError, KeyError, TypeError):
-            raise InvalidRequest("the `aggregate` of Artillery's report is damaged") from None
 
     def from_text(self, text: Text, reading: Reading) -> Source | None:
         if not re.search(r"^http\.(?:requests|response_time): ?\.*", text.head, re.MULTILINE):

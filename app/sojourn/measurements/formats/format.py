@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import ClassVar, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
@@ -61,12 +61,13 @@ class RequestRows(Format):
         return server_failed(outcome) or (self.is_load_test and outcome.startswith("4"))
 
     def from_table(self, table: Table, reading: Reading) -> Source | None:
-        if table.find(*self.durations) is None or table.find(*self.signs) is None:
-            return None
-        return self.described(table)
+        is_known = table.find(*self.durations) and table.find(*self.signs)
+        return self.described(table, reading) if is_known else None
 
-    def described(self, table: Table, **known: object) -> Table:
+    def described(self, table: Table, reading: Reading, **known: Any) -> Table:
         """The table as this tool's. `known` replaces what the names of the columns would give."""
+        if "path" in self.labels:
+            table = _with_path(table)
         tool = Tool(
             name=self.title,
             durations=table.find(*self.durations),
@@ -78,7 +79,27 @@ class RequestRows(Format):
             has_failed=self.has_failed,
             is_load_test=self.is_load_test,
         )
-        return replace(table, format=self.name, tool=tool._replace(**known))  # type: ignore[arg-type]
+        return replace(table, format=self.name, tool=tool._replace(**known))
+
+
+def _path(target: str) -> str:
+    return target.partition("?")[0]
+
+
+def _with_path(table: Table) -> Table:
+    """Adds `method` and `path`, by which requests are told apart, if the log has them within other fields."""
+    request = table.find("request", "req")
+    if request and not table.find("method", "request_method"):
+        table = table.with_column("method", lambda line: line.partition(" ")[0], request)
+    if path := table.find("path"):
+        return table.with_cells([path], _path) if "?" in "".join(path.cells) else table
+    if target := table.find("uri", "request_uri", "request.uri", "RequestPath", "url"):
+        return table.with_column("path", _path, target)
+    if request:
+        return table.with_column(
+            "path", lambda line: _path(line.partition(" ")[2].partition(" ")[0]), request
+        )
+    return table
 
 
 def without(
@@ -88,8 +109,8 @@ def without(
 
     They stay if they are all there is, with the warning `if_all`; and if `where` names the column.
     """
-    tool, index = table.tool, table.find(name)
-    if not tool or index is None or (not if_all and fold(table.names[index]) in map(fold, reading.where)):
+    tool, field = table.tool, table.find(name)
+    if not tool or not field or (not if_all and fold(field.name) in map(fold, reading.where)):
         return table
 
     def requests(columns: Sequence[Labels]) -> Mask:
@@ -103,4 +124,4 @@ def without(
             reading.warn("rows_filtered", f"Read the requests; left out {counted(int(others.sum()), what)}.")
         return kept & ~others
 
-    return replace(table, tool=tool._replace(counted_once=requests, telling=[*tool.telling, index]))
+    return replace(table, tool=tool._replace(counted_once=requests, telling=[*tool.telling, field]))

@@ -1,9 +1,8 @@
 """What `fortio load -json` writes: a histogram in seconds, with percentiles worked out from it."""
 
-from sojourn.errors import InvalidRequest
 from sojourn.measurements.formats.format import Format, Source
 from sojourn.measurements.formats.summaries import Summaries, Summary, number_in
-from sojourn.measurements.reading import Reading
+from sojourn.measurements.reading import Reading, if_damaged
 from sojourn.measurements.tables.json_records import Records
 
 _HISTOGRAM = "DurationHistogram"
@@ -13,10 +12,9 @@ class Fortio(Format):
     name = "fortio"
 
     def from_records(self, records: Records, reading: Reading) -> Source | None:
-        result = records.sample[0]
-        if not isinstance(result, dict) or _HISTOGRAM not in result:
+        if _HISTOGRAM not in (result := records.first):
             return None
-        try:
+        with if_damaged(f"fortio's {_HISTOGRAM} is damaged"):
             histogram = result[_HISTOGRAM]
             summary = Summary(count=number_in(histogram["Count"]), mean=number_in(histogram.get("Avg")))
             for each in histogram.get("Percentiles") or ():
@@ -29,8 +27,6 @@ class Fortio(Format):
                 so_far += number_in(bucket["Count"])
                 summary.buckets[number_in(bucket["End"])] = so_far
             summary.failures = number_in((result.get("ErrorsDurationHistogram") or {}).get("Count"))
-        except (AttributeError, KeyError, TypeError):
-            raise InvalidRequest(f"fortio's {_HISTOGRAM} is damaged") from None
         if len(records.sample) > 1:
             reading.doubt(
                 "several_runs", "The file holds several of fortio's results; only the first was read."

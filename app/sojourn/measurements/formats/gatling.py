@@ -1,12 +1,12 @@
 """Gatling's simulation.log, which is text up to version 3.11. Its fields differ from version to version."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from sojourn.errors import InvalidRequest
 from sojourn.measurements.formats.format import RequestRows, Source
 from sojourn.measurements.reading import Reading
-from sojourn.measurements.tables.table import table_of
+from sojourn.measurements.tables.table import Row, table_of
 from sojourn.measurements.tables.text import Text
 
 _RECORD = re.compile(r"^(?:[^\t\n]*+\t){0,2}?(?:RUN|USER|REQUEST)\t.*[0-9]{13}", re.MULTILINE)
@@ -35,7 +35,7 @@ class Gatling(RequestRows):
         if not any(map(_RECORD.match, text.first_lines(20))):
             return None
 
-        def rows(reading: Reading) -> Iterator[tuple[int, Sequence[str]]]:
+        def rows(reading: Reading) -> Iterator[Row]:
             for number, line in enumerate(text.bare_lines(), 1):
                 if match := _REQUEST.match(line):
                     group, name, start, end, status = match.groups()
@@ -46,4 +46,4 @@ class Gatling(RequestRows):
         table = table_of(self.name, ["start", "duration", "name", "group", "status"], rows, reading)
         if not table.sample:
             raise InvalidRequest("the Gatling log has no requests")
-        return self.described(table)
+        return self.described(table, reading)

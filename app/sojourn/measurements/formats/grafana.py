@@ -15,7 +15,8 @@ from sojourn.measurements.formats.format import Format, Source
 from sojourn.measurements.formats.summaries import Summaries, Summary, number_in, seconds_in
 from sojourn.measurements.formats.summary_tables import rows_of, summaries_in
 from sojourn.measurements.reading import Reading, choose, choose_unit
-from sojourn.measurements.tables import clocks, columns, delimited
+from sojourn.measurements.tables import clocks, delimited
+from sojourn.measurements.tables.fields import Content, choose_column
 from sojourn.measurements.tables.selection import named_column, select
 from sojourn.measurements.tables.table import Table
 from sojourn.measurements.tables.text import Text
@@ -43,7 +44,7 @@ class Grafana(Format):
         if not clocks.spacing_of(table, reading).step:
             return None
         table = replace(table, format=self.name)
-        table = table.with_cells(range(1, len(table.names)), _in_full)
+        table = table.with_cells(table.fields[1:], _in_full)
         if reading.wants_timestamps:
             return table
         # The legend {{quantile}} names a series "0.95".
@@ -51,22 +52,20 @@ class Grafana(Format):
         return summaries_in(replace(table, names=titles), reading) or self._averages(table, reading)
 
     def _averages(self, table: Table, reading: Reading) -> Summaries:
-        held = columns.contents(table)
         timed = [
-            index
-            for index, name in enumerate(table.names)
-            if held[index] in (columns.Content.NUMBER, columns.Content.TIME)
-            and (not statistics.volume_in(name) or "_sum" in name)
+            field
+            for field in table.holding(Content.NUMBER, Content.TIME)
+            if not statistics.volume_in(field.name) or "_sum" in field.name
         ]
-        timed = [index for index in timed if names.says_duration(table.names[index])] or timed
+        timed = [field for field in timed if names.says_duration(field.name)] or timed
         if reading.column:
-            timed = [named_column(table, reading.column, "column", reading)]
+            timed = [named_column(table, reading.column, "column")]
         if not timed:
             raise choose(
                 "as", "the panel's series are counts or rates, not durations", ["intervals", "arrivals"]
             )
         if len(timed) > 1:
-            raise choose("column", "the panel has several series", (table.names[index] for index in timed))
+            raise choose_column("the panel has several series", timed)
         return rows_of(table, {timed[0]: Statistic("mean", 0, "")}, reading, None, None)
 
     def _heatmap(self, table: Table, reading: Reading) -> Summaries | None:
@@ -77,7 +76,7 @@ class Grafana(Format):
             return None
         if not reading.unit and not all((numbers.split(bound) or ("", 1))[1] for bound in bounds):
             raise choose_unit("the panel does not say what unit the bounds of its buckets are in")
-        selection = select(table, range(1, len(table.names)), [], reading.unfiltered())
+        selection = select(table, table.fields[1:], [], reading.unfiltered())
         totals = [float(np.nansum(_counts(column))) for column in selection.columns.values()]
         seconds = [
             math.inf if bound == "+Inf" else seconds_in(bound, reading.unit or "s") for bound in bounds

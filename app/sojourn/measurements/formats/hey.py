@@ -1,10 +1,9 @@
 """hey: the CSV of `-o csv`, and the report that it prints otherwise. oha's reports are modelled on that."""
 
-from sojourn.errors import InvalidRequest
 from sojourn.measurements.formats.format import RequestRows, Source
 from sojourn.measurements.formats.reports import NUMBER, Report, warn_of_lost
 from sojourn.measurements.formats.summaries import Summaries, figures_in, number_in
-from sojourn.measurements.reading import Reading
+from sojourn.measurements.reading import Reading, if_damaged
 from sojourn.measurements.tables.json_records import Records
 from sojourn.measurements.tables.table import Table
 
@@ -53,17 +52,15 @@ class Oha(HeyReport):
     lost = r"^[ \t]*+\[([0-9]++)\][ \t]++(?!aborted due to deadline)[A-Za-z]"
 
     def from_records(self, records: Records, reading: Reading) -> Source | None:
-        report = records.sample[0]
-        if not isinstance(report, dict) or not {"summary", "latencyPercentiles"} <= report.keys():
+        report = records.first
+        if not {"summary", "latencyPercentiles"} <= report.keys():
             return None
         unit = reading.unit or self.unit
-        try:
+        with if_damaged("oha's report lacks a field or is damaged"):
             times = {name: report["summary"].get(name) for name in ("average", "slowest")}
             summary = figures_in((times | report["latencyPercentiles"]).items(), unit)
             codes = {code: number_in(count) for code, count in report["statusCodeDistribution"].items()}
             errors = report.get("errorDistribution", {}).items()
-        except (AttributeError, KeyError, TypeError):
-            raise InvalidRequest("oha's report lacks a field or is damaged") from None
         summary.count = sum(codes.values())
         summary.failures = sum(count for code, count in codes.items() if code.startswith(("4", "5")))
         lost = sum(number_in(count) for error, count in errors if error != "aborted due to deadline")

@@ -1,7 +1,7 @@
 """JMeter's CSV results (.jtl), and its reports."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -12,8 +12,8 @@ from sojourn.measurements.formats.format import Format, RequestRows, Source
 from sojourn.measurements.formats.summary_tables import summaries_in
 from sojourn.measurements.reading import Reading, counted, fold
 from sojourn.measurements.tables.json_records import Records
-from sojourn.measurements.tables.json_table import cell
-from sojourn.measurements.tables.table import Table, table_of
+from sojourn.measurements.tables.json_table import table_at
+from sojourn.measurements.tables.table import Table
 
 # The order of the columns is fixed, so a file saved without field names starts with these.
 _FIRST_FIELDS = [
@@ -42,18 +42,7 @@ _STATISTICS = {
 # The columns of the aggregate and the summary report, which may be saved without their names.
 _RATES = ["Error %", "Throughput", "Received KB/sec", "Sent KB/sec"]
 _REPORTS = {
-    13: [
-        "Label",
-        "# Samples",
-        "Average",
-        "Median",
-        "90% Line",
-        "95% Line",
-        "99% Line",
-        "Min",
-        "Max",
-        *_RATES,
-    ],
+    13: [*(title for title in _STATISTICS.values() if title != "errorCount"), *_RATES],
     11: ["Label", "# Samples", "Average", "Min", "Max", "Std. Dev.", *_RATES, "Avg. Bytes"],
 }
 _TRANSACTION = re.compile(r"Number of samples in transaction : ([0-9]{1,9})", re.IGNORECASE)
@@ -84,17 +73,18 @@ class JMeter(RequestRows):
         # Other programs too write "timestamp" and "elapsed", in other units.
         own = len(table.find_all("timeStamp", "label", "success", "Latency"))
         own += 2 * len(table.find_all("responseCode", "threadName", "allThreads"))
-        if table.find("elapsed") is None or not (own >= 3 or "timeStamp" in table.names):
+        if not table.find("elapsed") or not (own >= 3 or "timeStamp" in table.names):
             return None
-        telling = table.find_all("label", "responseMessage") if table.find("label") is not None else []
+        telling = table.find_all("label", "responseMessage") if table.find("label") else []
         if telling and len(marks := table.find_all("dataType", "URL")) == 2:
             # With no message, a transaction is known by having neither data nor an address.
             sources = [*marks, *telling[1:]]
-            if any(_message(*(row[index] for index in sources)) == _UNSIZED for row in table.sample):
+            if _UNSIZED in map(_message, *(field.cells for field in sources)):
                 table = table.with_column("message", _message, *sources)
-                telling = [telling[0], len(table.names) - 1]
+                telling = [telling[0], table.fields[-1]]
         return self.described(
             table,
+            reading,
             counts=table.find("SampleCount"),
             counted_once=partial(_counted_once, reading) if telling else None,
             telling=telling,
@@ -140,24 +130,13 @@ class JMeterReport(Format):
         titles = _REPORTS.get(len(table.names), [])
         if titles and not table.has_header and table.sample[0][titles.index("Error %")].endswith("%"):
             table = replace(table, names=titles, has_header=True)
-        is_known = table.find("Label", "sampler_label") is not None and table.find("Average") is not None
-        if not is_known or table.find("# Samples", "aggregate_report_count") is None:
+        is_known = table.find("Label", "sampler_label") and table.find("Average")
+        if not (is_known and table.find("# Samples", "aggregate_report_count")):
             return None
         return summaries_in(replace(table, format=self.name), reading, "ms", JMeter.title)
 
     def from_records(self, records: Records, reading: Reading) -> Source | None:
-        report = records.sample[0]
-        if (
-            not isinstance(report, dict)
-            or not isinstance(report.get("Total"), dict)
-            or "meanResTime" not in report["Total"]
-        ):
+        if not isinstance(total := records.first.get("Total"), dict) or "meanResTime" not in total:
             return None
-
-        def rows(_: Reading) -> Iterator[tuple[int, Sequence[str]]]:
-            for number, row in enumerate((each for each in report.values() if isinstance(each, dict)), 1):
-                yield number, [cell(row.get(field)) for field in _STATISTICS]
-
-        return self.from_table(
-            table_of(self.name, list(_STATISTICS.values()), rows, reading, "item"), reading
-        )
+        rows = Records.of([row for row in records.first.values() if isinstance(row, dict)])
+        return self.from_table(table_at(rows, _STATISTICS.values(), [(key,) for key in _STATISTICS]), reading)

@@ -4,36 +4,26 @@
 """
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import compress, islice
 from typing import Any
 
+from sojourn.measurements.cells.names import set_of
 from sojourn.measurements.formats.format import RequestRows
 from sojourn.measurements.formats.summaries import number_in
 from sojourn.measurements.reading import FAILED, Reading, choose, counted, fold, quoted
 from sojourn.measurements.tables.json_records import Records
-from sojourn.measurements.tables.json_table import cell, cells_at
+from sojourn.measurements.tables.json_table import table_at
 from sojourn.measurements.tables.selection import Condition
-from sojourn.measurements.tables.table import BATCH_ROWS, Batch, Batches, Table
+from sojourn.measurements.tables.table import Batch, Batches, Table, narrowed
 
 HTTP_METRIC, GRPC_METRIC = "http_req_duration", "grpc_req_duration"
 DROPPED = "dropped_iterations"
 _FIELDS = ["metric_name", "timestamp", "metric_value"]
 _PATHS = [("metric",), ("data", "time"), ("data", "value")]
-_NOT_TIMES = frozenset(
-    [
-        "checks",
-        "data_received",
-        "data_sent",
-        "dropped_iterations",
-        "http_req_failed",
-        "http_reqs",
-        "iterations",
-        "vus",
-        "vus_max",
-    ]
+_NOT_TIMES = set_of(
+    "checks data_received data_sent dropped_iterations http_req_failed http_reqs iterations vus vus_max"
 )
 
 
@@ -52,7 +42,7 @@ class _Points(RequestRows):
 
     def one_metric(self, table: Table, reading: Reading) -> Table:
         metric, timestamp, value = table.find_all(*_FIELDS)
-        first = set(map(fold, table.first_cells(metric)))
+        first = set(map(fold, metric.cells))
         names = [GRPC_METRIC if GRPC_METRIC in first and HTTP_METRIC not in first else HTTP_METRIC]
         if reading.column and table.find(reading.column) not in (value, timestamp):
             names = [reading.column]
@@ -62,13 +52,13 @@ class _Points(RequestRows):
         reading.column, reading.column_read = None, " or ".join(names)
         if not reading.wants_timestamps and _NOT_TIMES.intersection(map(fold, names)):
             raise choose("column", f"k6's {quoted(' or '.join(names))} is not a time", [HTTP_METRIC])
-        table = replace(table, batches=_points_of(table.batches, metric, value, names, reading))
+        table = replace(table, batches=_points_of(table.batches, metric.index, value.index, names, reading))
         if fold(names[0]).startswith("grpc_"):
             # gRPC's status for success is 0.
             return self.described(
-                table, outcome=table.find("status"), has_failed=lambda s: s not in ("0", "")
+                table, reading, outcome=table.find("status"), has_failed=lambda s: s not in ("0", "")
             )
-        return self.described(table)
+        return self.described(table, reading)
 
 
 class K6Json(_Points):
@@ -80,26 +70,17 @@ class K6Json(_Points):
         tags = dict.fromkeys(name for each in records.sample for name in _tags(each) if name not in _FIELDS)
         names = [*_FIELDS, *list(tags)[:100]]
         names += _names_asked(names, reading)
-
         paths = [*_PATHS, *(("data", "tags", name) for name in names[len(_PATHS) :])]
 
-        def batches(indexes: Sequence[int]) -> Iterator[Batch]:
-            remaining = records.all()
-            while batch := list(islice(remaining, BATCH_ROWS)):
-                places, points = [], []
-                for place, record in batch:
-                    if _is_point(record):
-                        places.append(place)
-                        points.append(record)
-                    elif not _is_k6(record) or record["type"] != "Metric":
-                        reading.skip("that k6 did not write", f"{records.place} {place}", harmless=True)
-                yield places, [cells_at(points, paths[index]) for index in indexes]
+        def points() -> Iterator[tuple[int, Any]]:
+            for place, record in records.all():
+                if _is_point(record):
+                    yield place, record
+                elif not _is_k6(record) or record["type"] != "Metric":
+                    reading.skip("that k6 did not write", f"{records.place} {place}", harmless=True)
 
         first = list(filter(_is_point, records.sample)) or [{}]
-        sample = list(map(list, zip(*(cells_at(first, path) for path in paths), strict=True)))
-        return self.one_metric(
-            Table(self.name, list(map(cell, names)), sample, batches, records.place), reading
-        )
+        return self.one_metric(table_at(records._replace(all=points, sample=first), names, paths), reading)
 
 
 class K6Csv(_Points):
@@ -108,10 +89,10 @@ class K6Csv(_Points):
     def from_table(self, table: Table, reading: Reading) -> Table | None:
         if len(table.find_all(*_FIELDS)) < len(_FIELDS):
             return None
-        if (extra := table.find("extra_tags")) is not None:
-            written = (pair for tags in table.first_cells(extra) for pair in tags.split("&") if "=" in pair)
+        if extra := table.find("extra_tags"):
+            written = (pair for tags in extra.cells for pair in tags.split("&") if "=" in pair)
             found = dict.fromkeys(pair.partition("=")[0] for pair in written)
-            own = [name for name in found if table.find(name) is None][:10]
+            own = [name for name in found if not table.find(name)][:10]
             for name in own + _names_asked(table.names + own, reading):
                 table = table.with_column(name, partial(_extra_tag, fold(name)), extra)
         return self.one_metric(table, reading)
@@ -163,24 +144,20 @@ def _extra_tag(wanted: str, tags: str) -> str:
 
 
 def _points_of(batches: Batches, metric: int, value: int, names: list[str], reading: Reading) -> Batches:
-    def points(indexes: Sequence[int]) -> Iterator[Batch]:
+    def points(indexes: set[int]) -> Iterator[Batch]:
         is_wanted = Condition("metric_name", names)
         met: Counter[str] = Counter()
         found = left_out = 0
         dropped = 0.0
-        needed = list(dict.fromkeys([*indexes, metric, value]))
-        for places, columns in batches(needed):
-            metrics = columns[needed.index(metric)]
+        for places, cells in batches(indexes | {metric, value}):
+            metrics = cells[metric]
             keep = list(map(is_wanted, metrics))
             met.update(metrics if len(met) < 1000 else ())
             if DROPPED in metrics:
-                points = zip(metrics, columns[needed.index(value)], strict=True)
+                points = zip(metrics, cells[value], strict=True)
                 dropped += sum(max(1.0, number_in(each)) for name, each in points if name == DROPPED)
             found, left_out = found + keep.count(True), left_out + keep.count(False)
-            yield (
-                list(compress(places, keep)),
-                [list(compress(each, keep)) for each in columns[: len(indexes)]],
-            )
+            yield narrowed(places, cells, keep, indexes)
         title = quoted(" or ".join(names))
         if not found:
             timed = (name.strip() for name in met if name and fold(name) not in _NOT_TIMES)

@@ -24,8 +24,7 @@ class K6Summary(Format):
     name = "k6-summary"
 
     def from_records(self, records: Records, reading: Reading) -> Source | None:
-        summary = records.sample[0]
-        results = summary.get("results", summary) if isinstance(summary, dict) else None
+        results = records.first.get("results", records.first)
         written = results.get("metrics") if isinstance(results, dict) else None
         if isinstance(written, list):
             written = {cell(each.get("name")): each for each in written if isinstance(each, dict)}
@@ -68,11 +67,8 @@ class K6Summary(Format):
         name = trends[found[0]]
         unit = reading.unit or "ms"
         is_bare = number_in(metrics[name].get("avg", metrics[name].get("med"))) >= 0
-        is_timed = (
-            metrics[name].get("contains") == "time"
-            or name.startswith("http_req_")
-            or name.endswith("_duration")
-        )
+        is_http = name.startswith("http_req_")
+        is_timed = is_http or metrics[name].get("contains") == "time" or name.endswith("_duration")
         if is_bare and not is_timed and not reading.unit:
             raise choose_unit(f"the summary does not say whether {quoted(name)} is a time, or in what unit")
 
@@ -84,16 +80,10 @@ class K6Summary(Format):
             return figures
 
         total = summary(name)
-        counter = (
-            "http_reqs"
-            if name.startswith("http_req_")
-            else "iterations"
-            if name == "iteration_duration"
-            else ""
-        )
+        counter = "http_reqs" if is_http else "iterations" if name == "iteration_duration" else ""
         if counter in metrics:
             total.count = number_in(metrics[counter].get("count"))
-        if counter == "http_reqs":
+        if is_http:
             # The metric counts failures, so its "passes" are they.
             failed = metrics.get("http_req_failed", {})
             total.failures = number_in(failed.get("passes", failed.get("matches")))

@@ -2,13 +2,11 @@
 
 import re
 from bisect import bisect_left
-from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import accumulate, pairwise
 from typing import Any
 
 from sojourn import work
-from sojourn.errors import InvalidRequest
 from sojourn.measurements.formats.format import Format, Source
 from sojourn.measurements.formats.reports import report_in
 from sojourn.measurements.formats.summaries import (
@@ -19,7 +17,7 @@ from sojourn.measurements.formats.summaries import (
     pooled_percentiles,
 )
 from sojourn.measurements.formats.summary_tables import summaries_in
-from sojourn.measurements.reading import Reading
+from sojourn.measurements.reading import Reading, if_damaged
 from sojourn.measurements.tables.json_records import Records
 from sojourn.measurements.tables.json_table import cell
 from sojourn.measurements.tables.selection import select
@@ -35,11 +33,11 @@ class Locust(Format):
     name = "locust"
 
     def from_table(self, table: Table, reading: Reading) -> Source | None:
-        has_figures = table.find("Average Content Size", "Total Average Content Size", "66%") is not None
-        if table.find("Name") is None or not has_figures:
+        has_figures = table.find("Average Content Size", "Total Average Content Size", "66%")
+        if not (has_figures and table.find("Name")):
             return None
         table = replace(table, format=self.name, names=[_LABELS.get(n.lower(), n) for n in table.names])
-        if table.find("Timestamp") is None:
+        if not table.find("Timestamp"):
             return summaries_in(table, reading, "ms", "Locust")
         if reading.wants_timestamps:
             return self._counts(table, reading)
@@ -57,24 +55,17 @@ class Locust(Format):
 
     def _counts(self, table: Table, reading: Reading) -> Table | None:
         """How many requests ended in each second."""
-        indexes = table.find_all("Timestamp", "Total Request Count", "# requests", "Request Count")[:2]
+        fields = table.find_all("Timestamp", "Total Request Count", "# requests", "Request Count")[:2]
         if not any(name.lower() == "name" for name in reading.where):
             reading.where["Name"] = [_ALL]
-        selection = select(table, indexes, [], reading)
+        columns = select(table, fields, [], reading).columns
         reading.where, reading.where_not = {}, {}
         totals: dict[str, float] = {}
-        for time, count in zip(
-            *(selection.columns[index].cells for index in (indexes[0], indexes[-1])), strict=True
-        ):
+        for time, count in zip(columns[fields[0]].cells, columns[fields[-1]].cells, strict=True):
             totals[time] = totals.get(time, 0) + number_in(count)
-
-        def rows(_: Reading) -> Iterator[tuple[int, Sequence[str]]]:
-            for number, ((time, before), (_later, after)) in enumerate(pairwise(totals.items()), 1):
-                yield number, (time, str(max(after - before, 0)))
-
-        return (
-            table_of(self.name, ["timestamp", "requests"], rows, reading, "row") if len(totals) > 1 else None
-        )
+        rows = [(time, str(max(totals[later] - totals[time], 0))) for time, later in pairwise(totals)]
+        titles = ["timestamp", "requests"]
+        return table_of(self.name, titles, lambda _: enumerate(rows, 1), reading, "row") if rows else None
 
 
 class LocustReport(Format):
@@ -112,14 +103,10 @@ class LocustReport(Format):
         return Summaries(self.name, "Avg", "ms", list(rows.values()), total, "Locust")
 
     def from_records(self, records: Records, reading: Reading) -> Source | None:
-        if not (
-            isinstance(first := records.sample[0], dict) and {"num_requests", "response_times"} <= set(first)
-        ):
+        if not records.first.keys() >= {"num_requests", "response_times"}:
             return None
-        try:
+        with if_damaged("an entry of Locust's JSON lacks a field or is damaged"):
             rows = [self._tallied(entry) for _, entry in records.all()]
-        except (AttributeError, KeyError, TypeError):
-            raise InvalidRequest("an entry of Locust's JSON lacks a field or is damaged") from None
         return Summaries(self.name, "response_times", "ms", rows, None, "Locust")
 
     def _tallied(self, entry: dict[str, Any]) -> Summary:
@@ -147,14 +134,12 @@ def _renamed(table: Table) -> Table:
 
 def _at_the_end(rows: list[Summary], reading: Reading) -> Summary:
     """Counts and means run from the start of a test. Percentiles do too, or cover the last ten seconds."""
-    if any((later.count or 0) < (row.count or 0) for row, later in pairwise(rows)):
+    counts = [row.count or 0 for row in rows]
+    if resets := [place for place in range(1, len(rows)) if counts[place] < counts[place - 1]]:
         reading.warn(
             "several_runs", "Locust's statistics were reset within the file; only the last part was read."
         )
-        start = max(
-            i for i, (row, later) in enumerate(pairwise(rows), 1) if (later.count or 0) < (row.count or 0)
-        )
-        rows = rows[start:]
+        rows, counts = rows[resets[-1] :], counts[resets[-1] :]
     medians = [row.percentiles.pop(49.999, None) for row in rows]
     last = rows[-1]
     if all(
@@ -162,14 +147,13 @@ def _at_the_end(rows: list[Summary], reading: Reading) -> Summary:
         for row, median in zip(rows, medians, strict=True)
     ) and _never_falls(rows):
         return last
-    counts = [0, *(row.count or 0 for row in rows)]
     windows = [
         replace(
             row,
             count=after - before,
             percentiles={p: time for p, time in row.percentiles.items() if 0 < p < 100},
         )
-        for row, (before, after) in zip(rows, pairwise(counts), strict=True)
+        for row, (before, after) in zip(rows, pairwise([0, *counts]), strict=True)
         if after > before and row.percentiles.get(99)
     ]
     pooled = pooled_percentiles(windows) if windows else {}

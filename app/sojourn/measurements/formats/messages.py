@@ -1,18 +1,18 @@
 """Tables whose rows each hold a message: Docker's JSON, an export of a log store, a program's own log."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from itertools import compress
+from itertools import compress, starmap
+from operator import itemgetter
 
 from sojourn.errors import InvalidRequest
 from sojourn.measurements.cells import dates, names, numbers, outcomes
 from sojourn.measurements.formats.format import Source
 from sojourn.measurements.reading import FAILED, Reading
-from sojourn.measurements.tables import columns
-from sojourn.measurements.tables.columns import Content
+from sojourn.measurements.tables.fields import Content, Field
 from sojourn.measurements.tables.files import Copy
 from sojourn.measurements.tables.selection import chunks_of
-from sojourn.measurements.tables.table import Batch, Table
+from sojourn.measurements.tables.table import Batch, Table, narrowed
 from sojourn.measurements.tables.text import Text
 
 _MESSAGES = ("message", "msg", "log", "line", "textPayload", "_raw", "event")
@@ -24,23 +24,17 @@ Reader = Callable[[Text, Reading], Source]
 def requests_in(table: Table, read: Reader, reading: Reading) -> Source:
     """The rows that are requests; or, if the table has no durations of its own, the log in its messages."""
     message = table.find(*_MESSAGES)
-    held = columns.contents(table) if message is not None else []
-    if message is None or held[message] is not Content.TEXT:
+    if not message or message.content is not Content.TEXT:
         return table
-    timed = [
-        index
-        for index, name in enumerate(table.names)
-        if held[index] is Content.TIME or (held[index] is Content.NUMBER and names.says_duration(name))
-    ]
-    if timed:
+    timed = [field for field in table.holding(Content.NUMBER) if names.says_duration(field.name)]
+    if timed := timed + table.holding(Content.TIME):
         return _without_other_messages(table, message, timed, reading)
     if reading.column and table.find(reading.column) not in (None, message) and not reading.wants_timestamps:
         return table
-    clocks = [index for index, content in enumerate(held) if content in (Content.MOMENT, Content.EPOCH)]
-    wanted = [message, *clocks[:1]]
+    wanted = [message, *table.holding(Content.MOMENT, Content.EPOCH)[:1]]
     aside = replace(reading.unfiltered(), as_="durations", column=None, unit=reading.unit or "s")
     try:
-        start = read(Text(_log(*map(table.first_cells, wanted))), aside)
+        start = read(Text(_log(*(field.cells for field in wanted))), aside)
         is_log = isinstance(start, Table) and bool(start.tool)
     except InvalidRequest as error:
         # A log may ask which of its times to read.
@@ -61,7 +55,7 @@ def _log(messages: Iterable[str], times: Iterable[str] = ()) -> bytes:
     return "".join(f"{line(message)}\n" for message in messages).encode()
 
 
-def _whole_log(table: Table, wanted: list[int], reading: Reading) -> Text:
+def _whole_log(table: Table, wanted: list[Field], reading: Reading) -> Text:
     """It uses up the part of `where` that names the table's own columns."""
     where, where_not = (
         {
@@ -71,36 +65,34 @@ def _whole_log(table: Table, wanted: list[int], reading: Reading) -> Text:
         }
         for each in (reading.where, reading.where_not)
     )
-    if reading.column and table.find(reading.column) is not None:
+    if reading.column and table.find(reading.column):
         reading.column = None
     selecting = replace(reading, where=where, where_not=where_not)
     chunks = chunks_of(table, wanted, [], selecting, _CHUNK_ROWS)
-    blocks = (_log(*(chunk.columns[index].cells for index in wanted)) for chunk in chunks)
+    blocks = (_log(*(chunk.columns[field].cells for field in wanted)) for chunk in chunks)
     return Text(Copy("the messages of the log", blocks) if reading.is_from_disk else b"".join(blocks))
 
 
-def _without_other_messages(table: Table, message: int, timed: list[int], reading: Reading) -> Table:
+def _without_other_messages(table: Table, message: Field, timed: list[Field], reading: Reading) -> Table:
     """A row with no time is no request, unless its message is one that requests have, or tells of failure."""
-    usual = {row[message] for row in table.sample if not all(numbers.is_missing(row[i]) for i in timed)}
+    # In a spreadsheet, a blank is a value that is missing. In a log, each message has its own fields.
+    if table.format not in ("json", "logfmt", "ltsv"):
+        return table
+    needed = [field.index for field in (message, *timed)]
+    first = list(map(itemgetter(*needed), table.sample))
+    usual = {text for text, *times in first if not all(map(numbers.is_missing, times))}
 
     def is_request(text: str, *times: str) -> bool:
         if not all(map(numbers.is_missing, times)) or text in usual:
             return True
         return any(map(outcomes.is_failure, names.words(text))) or "timed out" in text
 
-    # In a spreadsheet, a blank is a value that is missing. In a log, each message has its own fields.
-    if table.format not in ("json", "logfmt", "ltsv"):
-        return table
-
-    def batches(indexes: Sequence[int]) -> Iterator[Batch]:
-        needed = list(dict.fromkeys([*indexes, message, *timed]))
-        for places, found in table.batches(needed):
-            cells = dict(zip(needed, found, strict=True))
-            keep = list(map(is_request, cells[message], *(cells[index] for index in timed)))
+    def batches(indexes: set[int]) -> Iterator[Batch]:
+        for places, cells in table.batches(indexes.union(needed)):
+            keep = list(map(is_request, *(cells[index] for index in needed)))
             if not all(keep):
                 example = f"{table.place} {places[keep.index(False)]}"
                 reading.skip("of other messages", example, keep.count(False), harmless=True)
-            yield list(compress(places, keep)), [list(compress(cells[index], keep)) for index in indexes]
+            yield narrowed(places, cells, keep, indexes)
 
-    sample = [row for row in table.sample if is_request(row[message], *(row[index] for index in timed))]
-    return replace(table, batches=batches, sample=sample)
+    return replace(table, batches=batches, sample=list(compress(table.sample, starmap(is_request, first))))

@@ -1,7 +1,6 @@
 """Prometheus: the text exposition (OpenMetrics too) and the reply of the query API."""
 
 import re
-from collections.abc import Iterator, Sequence
 from typing import Any, TypeGuard
 
 import numpy as np
@@ -12,7 +11,7 @@ from sojourn.measurements.formats.counters import increases
 from sojourn.measurements.formats.format import Format, Source
 from sojourn.measurements.formats.native_histograms import as_classic, native_in
 from sojourn.measurements.formats.series import Series
-from sojourn.measurements.reading import Reading, choose, quoted
+from sojourn.measurements.reading import Reading, choose, if_damaged, quoted
 from sojourn.measurements.tables.json_records import Records
 from sojourn.measurements.tables.json_table import cell
 from sojourn.measurements.tables.table import Table, table_of
@@ -47,12 +46,10 @@ class Reply(Format):
         if not is_reply(reply := records.sample[0]):
             return None
         results = _results(reply, reading)
-        try:
+        with if_damaged(
+            "the Prometheus reply is damaged: each result needs `metric`, and `value` or `values`"
+        ):
             return _rates(results, reading) if reading.wants_timestamps else _replied(results)
-        except (AttributeError, KeyError, TypeError, ValueError, OverflowError):
-            raise InvalidRequest(
-                "the Prometheus reply is damaged: each result needs `metric`, and `value` or `values`"
-            ) from None
 
 
 def is_exposition(text: Text) -> bool:
@@ -180,9 +177,7 @@ def _rates(results: Any, reading: Reading) -> Table:
             [f"{at:.3f}", repr(value), *own]
             for at, value in zip(starts.tolist(), values.tolist(), strict=True)
         ]
-
-    def numbered(_: Reading) -> Iterator[tuple[int, Sequence[str]]]:
-        return enumerate(rows, 1)
-
     reading.column, reading.column_read = "count" if is_raw else "rate", metric or "value"
-    return table_of(Reply.name, ["timestamp", reading.column, *kinds], numbered, reading, "point")
+    return table_of(
+        Reply.name, ["timestamp", reading.column, *kinds], lambda _: enumerate(rows, 1), reading, "point"
+    )

@@ -1,18 +1,17 @@
 """Logs of proxies and load balancers, each with a layout of its own, and W3C'."""
 
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Collection, Iterator
 from itertools import islice
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from sojourn import limits
 from sojourn.measurements.cells.numbers import is_missing
 from sojourn.measurements.formats.format import RequestRows, Source, without
-from sojourn.measurements.formats.web_servers import with_path
 from sojourn.measurements.reading import Reading
 from sojourn.measurements.tables import log_lines
-from sojourn.measurements.tables.table import SAMPLE_ROWS, Table, batched
+from sojourn.measurements.tables.fields import Field
+from sojourn.measurements.tables.table import SAMPLE_ROWS, Row, Table, batched
 from sojourn.measurements.tables.text import Text
 
 _REQUEST = r'"(?P<method>[^ "]*+) ?(?P<path>[^ ?"]*+)[^"]*+"?'
@@ -32,17 +31,13 @@ class _Lines(RequestRows):
 
     def from_text(self, text: Text, reading: Reading) -> Source | None:
         table = log_lines.table_of_groups(self.name, text, self.pattern, reading)
-        return table and self.requests(self.described(table), reading)
+        return table and self.described(table, reading)
 
-    def from_table(self, table: Table, reading: Reading) -> Source | None:
-        found = super().from_table(with_path(table), reading)
-        return self.requests(found, reading) if isinstance(found, Table) else None
-
-    def requests(self, table: Table, reading: Reading) -> Table:
-        index = table.find(self.only_in_http)
-        if table.tool and index is not None and all(map(is_missing, table.first_cells(index))):
+    def described(self, table: Table, reading: Reading, **known: Any) -> Table:
+        if (field := table.find(self.only_in_http)) and all(map(is_missing, field.cells)):
             # A connection has no status, and Envoy writes 0 for it.
-            table = replace(table, tool=table.tool._replace(has_failed=lambda status: status.startswith("5")))
+            known["has_failed"] = lambda status: status.startswith("5")
+        table = super().described(table, reading, **known)
         return without(table, self.only_in_http, is_missing, "TCP connection", reading, _CONNECTIONS)
 
 
@@ -68,9 +63,9 @@ class Envoy(_Lines):
     outcomes = ("response_code",)
     only_in_http = "method"
 
-    def requests(self, table: Table, reading: Reading) -> Table:
+    def described(self, table: Table, reading: Reading, **known: Any) -> Table:
         """Istio's sidecar also logs the calls that its service makes. A gateway makes only such calls."""
-        table = super().requests(table, reading)
+        table = super().described(table, reading)
         return without(table, "upstream_cluster", _OUTBOUND.match, "outbound call", reading)
 
 
@@ -95,23 +90,18 @@ class HAProxy(_Lines):
     outcomes = ("status",)
     only_in_http = "status"
 
-    def requests(self, table: Table, reading: Reading) -> Table:
+    def described(self, table: Table, reading: Reading, **known: Any) -> Table:
         whole = table.find(*self.durations)
-        is_early = whole is not None and any(cell.startswith("+") for cell in table.first_cells(whole))
+        is_early = whole and any(cell.startswith("+") for cell in whole.cells)
         if is_early and reading.as_ != "arrivals":
             reading.doubt(
                 "partial_data",
                 "A time with a + was logged before the response's body was sent, so it is too short. Turn "
                 "`option logasap` off.",
             )
-        return super().requests(table, reading)
-
-    def described(self, table: Table, **known: object) -> Table:
         # TR and Tr differ only in case.
-        timers = (
-            index for index, name in enumerate(table.names) if name in (*self.durations, *self.other_times)
-        )
-        return super().described(table, units=dict.fromkeys(timers, self.unit))
+        timers = (field for field in table.fields if field.name in (*self.durations, *self.other_times))
+        return super().described(table, reading, units=dict.fromkeys(timers, self.unit))
 
 
 class AwsLoadBalancer(_Lines):
@@ -136,12 +126,11 @@ class AwsLoadBalancer(_Lines):
     outcomes = ("elb_status_code",)
     only_in_http = "elb_status_code"
 
-    def described(self, table: Table, **known: object) -> Table:
-        created = table.find("request_creation_time")
-        if created is not None and any(table.first_cells(created)):
-            return super().described(table)
+    def described(self, table: Table, reading: Reading, **known: Any) -> Table:
+        if (created := table.find("request_creation_time")) and any(created.cells):
+            return super().described(table, reading)
         # A classic balancer's `time` is when the request came. An application balancer's may not be.
-        return super().described(table, timestamps=table.find("time", "timestamp"), stamps=None)
+        return super().described(table, reading, timestamps=table.find("time", "timestamp"), stamps=None)
 
 
 class AwsNetworkBalancer(_Lines):
@@ -173,9 +162,6 @@ class Traefik(RequestRows):
     labels = ("path", "RequestMethod", "ServiceName", "ServiceAddr")
     outcomes = ("DownstreamStatus",)
 
-    def from_table(self, table: Table, reading: Reading) -> Source | None:
-        return super().from_table(with_path(table), reading)
-
 
 class Caddy(RequestRows):
     name = "caddy"
@@ -189,19 +175,19 @@ class Caddy(RequestRows):
     outcomes = ("status",)
 
     def from_table(self, table: Table, reading: Reading) -> Source | None:
-        found = super().from_table(with_path(table), reading) if table.find("logger") is not None else None
-        if not isinstance(found, Table) or not found.tool:
+        duration = table.find(*self.durations)
+        if not (duration and table.find(*self.signs) and table.find("logger")):
             return None
         # Seconds have a fraction. With `duration_format`, whole numbers are milliseconds or nanoseconds.
-        if not _has_fractions(found):
-            found = replace(found, tool=found.tool._replace(units={}))
+        table = self.described(
+            table, reading, units={duration: self.unit} if _has_fractions(duration) else {}
+        )
         # A request that fails is in the error log too, with its duration.
-        return without(found, "logger", lambda name: "log.access" not in name, "other message", reading)
+        return without(table, "logger", lambda name: "log.access" not in name, "other message", reading)
 
 
-def _has_fractions(table: Table) -> bool:
-    index = table.tool and table.tool.durations
-    return index is not None and any("." in cell or "e-" in cell for cell in table.first_cells(index))
+def _has_fractions(field: Field) -> bool:
+    return any("." in cell or "e-" in cell for cell in field.cells)
 
 
 class W3c(RequestRows):
@@ -224,7 +210,7 @@ class W3c(RequestRows):
             : limits.COLUMNS
         ]
 
-        def rows(indexes: Sequence[int], reading: Reading = reading) -> Iterator[tuple[int, Sequence[str]]]:
+        def rows(indexes: Collection[int], reading: Reading = reading) -> Iterator[Row]:
             places, width = [-1] * len(indexes), 0
             for number, line in enumerate(text.bare_lines(), 1):
                 if line.startswith("#"):
@@ -246,28 +232,28 @@ class W3c(RequestRows):
 
         sample = [list(row) for _, row in islice(rows(range(len(names)), reading.unfiltered()), SAMPLE_ROWS)]
         software = "".join(_SOFTWARE.findall(text.head)[:1])
-        return self._with_times(
-            Table(self.name, names, sample or [[""] * len(names)], batched(rows)), reading, software
+        table = Table(
+            self.name, names, sample or [[""] * len(names)], lambda asked: batched(rows(asked), asked)
         )
+        return self._with_times(table, reading, software)
 
     def from_table(self, table: Table, reading: Reading) -> Source | None:
-        is_known = table.find("time-taken") is not None and table.find("sc-status", "cs-uri-stem") is not None
+        is_known = table.find("time-taken") and table.find("sc-status", "cs-uri-stem")
         return self._with_times(table, reading) if is_known else None
 
     def _with_times(self, table: Table, reading: Reading, software: str = "") -> Table:
         if len(clock := table.find_all("date", "time")) == 2:
             table = table.with_column("timestamp", "{} {}".format, *clock)
-        table = self.described(table)
-        assert table.tool
+        if not table.find("time-taken", "time-taken-fracsec"):
+            return self.described(table, reading, units={})
         # The standard has seconds, and so has Tomcat, which may leave out the fraction. IIS has milliseconds.
-        if table.find("time-taken", "time-taken-fracsec") is None:
-            return replace(table, tool=table.tool._replace(units={}))
-        if _has_fractions(table) or "Tomcat" in software:
-            return replace(table, tool=table.tool._replace(units=dict.fromkeys(table.tool.units, "s")))
+        timers = table.find_all(*self.durations)
+        if _has_fractions(timers[0]) or "Tomcat" in software:
+            return self.described(table, reading, units=dict.fromkeys(timers, "s"))
         if software and "Microsoft" not in software and not reading.unit and reading.as_ != "arrivals":
             reading.doubt(
                 "unit_assumed",
                 "Whole numbers in time-taken were read as milliseconds, as IIS writes them, but the standard "
                 "has seconds; set `unit` to confirm or change that.",
             )
-        return table
+        return self.described(table, reading)

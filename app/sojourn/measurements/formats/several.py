@@ -14,6 +14,7 @@ from sojourn.measurements.cells.column import PLACES_IN_A_FILE
 from sojourn.measurements.formats.format import Source
 from sojourn.measurements.formats.llm.runs import Benchmark
 from sojourn.measurements.reading import Reading
+from sojourn.measurements.tables.fields import Field
 from sojourn.measurements.tables.files import File
 from sojourn.measurements.tables.table import Batch, Table, numbers_of
 from sojourn.measurements.tables.text import unpacked_start
@@ -45,7 +46,7 @@ def joined(files: Sequence[File], source_in: Callable[[File, Reading], Source], 
     with _named(largest):
         lead = _of_sort(first, Table)
 
-    def batches(indexes: Sequence[int]) -> Iterator[Batch]:
+    def batches(indexes: set[int]) -> Iterator[Batch]:
         for number, file in enumerate(files):
             table = lead if file is largest else read(file, asked.of_file(file.name), Table)
             if _layout(table) != _layout(lead):
@@ -53,15 +54,15 @@ def joined(files: Sequence[File], source_in: Callable[[File, Reading], Source], 
                     f"{file.name} ({table.format}) and {largest.name} ({lead.format}) differ in their "
                     "format, fields or units, so they are not one log; read each by itself"
                 )
-            same = [_same_column(table, lead, index) for index in indexes]
-            present = [index for index in same if index is not None] or [0]
+            same = {index: _same_column(table, lead.fields[index]) for index in indexes}
             with _named(file):
-                for places, columns in table.batches(present):
-                    found = dict(zip(present, columns, strict=True))
+                for places, cells in table.batches(
+                    {each for each in same.values() if each is not None} or {0}
+                ):
                     blanks = [""] * len(places)
                     yield (
                         (numbers_of(places) + number * PLACES_IN_A_FILE).tolist(),
-                        [blanks if index is None else found[index] for index in same],
+                        {index: blanks if own is None else cells[own] for index, own in same.items()},
                     )
 
     return replace(lead, batches=batches, whole_batches=None)
@@ -108,12 +109,11 @@ def _layout(table: Table) -> object:
     # A JSON field that is missing from a file is blank there, as it is in a line that lacks it.
     if not (tool := table.tool):
         return table.format, table.format == "json" or sorted(table.names)
-    times = (index for index in (tool.durations, tool.timestamps) if index is not None)
-    return table.format, tool.stamps, [(table.names[index], tool.units.get(index)) for index in times]
+    times = filter(None, (tool.durations, tool.timestamps))
+    return table.format, tool.stamps, [(field.name, tool.units.get(field)) for field in times]
 
 
-def _same_column(table: Table, lead: Table, index: int) -> int | None:
-    name = lead.names[index]
-    if table.names[index : index + 1] == [name]:
-        return index
-    return table.names.index(name) if name in table.names else None
+def _same_column(table: Table, field: Field) -> int | None:
+    if table.names[field.index : field.index + 1] == [field.name]:
+        return field.index
+    return table.names.index(field.name) if field.name in table.names else None

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import compress, islice
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ from sojourn.measurements.formats.summaries import number_in
 from sojourn.measurements.reading import FAILED, Reading, counted, fold
 from sojourn.measurements.tables import failures
 from sojourn.measurements.tables.selection import Condition, conditions_of, matching
-from sojourn.measurements.tables.table import Table, table_of
+from sojourn.measurements.tables.table import Row, Table, table_of
 from sojourn.units import NANOSECONDS
 
 KINDS = ("server", "client", "producer", "consumer", "internal")
@@ -145,14 +145,14 @@ class Spans:
         reading.where, reading.where_not = outcome, {}
         unit = "ns" if self.format == "otlp" else "us"
 
-        def rows(_: Reading) -> Iterator[tuple[int, Sequence[str]]]:
+        def rows(_: Reading) -> Iterator[Row]:
             for number, span in enumerate(self.spans, 1):
                 if id(span) in roots:
                     duration = (span.end - span.start) / NANOSECONDS[unit]
                     yield number, [str(span.start), repr(duration), *_labels(span, names)]
 
         table = table_of(self.format, ["start", "duration", *names], rows, reading, "span")
-        return _Requests().described(table, units={0: "ns", 1: unit})
+        return _Requests().described(table, reading, units={table.fields[0]: "ns", table.fields[1]: unit})
 
     def _note_sampling(self, roots: list[Span], reading: Reading) -> None:
         weights = [1 / root.share for root in roots]

@@ -17,7 +17,7 @@ from sojourn.measurements.formats import unknown_reports
 from sojourn.measurements.formats.format import RequestRows
 from sojourn.measurements.reading import Reading, choose, fold, quoted
 from sojourn.measurements.tables.log_lines import skip_line
-from sojourn.measurements.tables.table import SAMPLE_ROWS, Table, table_of
+from sojourn.measurements.tables.table import SAMPLE_ROWS, Row, Table, table_of
 from sojourn.measurements.tables.text import Text
 
 UNIT = (
@@ -136,7 +136,7 @@ class TextLog(RequestRows):
             [(line, row[timed]) for line, row in first if row and timed is not None and row[timed]]
         )
 
-        def rows(reading: Reading) -> Iterator[tuple[int, Sequence[str]]]:
+        def rows(reading: Reading) -> Iterator[Row]:
             for number, line in enumerate(text.bare_lines(), 1):
                 if row := cells(line):
                     yield number, row
@@ -150,10 +150,9 @@ class TextLog(RequestRows):
                     reading.skip("of other messages", f"line {number}", harmless=True)
 
         table = table_of(self.name, names, rows, reading)
-        filled = {name: index for index, name in enumerate(names) if any(table.first_cells(index))}
-        labels = [index for name, index in filled.items() if name not in ("duration", "time", "status")]
-        outcome = table.find("status")
-        return self.described(table, units={}, labels=labels, timestamps=filled.get("time"), outcome=outcome)
+        filled = {field.name: field for field in table.fields if any(field.cells)}
+        labels = [field for name, field in filled.items() if name not in ("duration", "time", "status")]
+        return self.described(table, reading, units={}, labels=labels, timestamps=filled.get("time"))
 
 
 def _like(lines: Sequence[tuple[str, str]]) -> Callable[[str], bool]:

@@ -13,12 +13,11 @@ from sojourn.measurements.cells import names, statistics
 from sojourn.measurements.cells.column import Column
 from sojourn.measurements.formats.summaries import Summaries, Summary, number_in
 from sojourn.measurements.reading import Reading, choose
-from sojourn.measurements.tables import columns, times
-from sojourn.measurements.tables.columns import Content
+from sojourn.measurements.tables import times
+from sojourn.measurements.tables.fields import TIMES, Content, Field, choose_column
 from sojourn.measurements.tables.selection import named_column, select
 from sojourn.measurements.tables.table import Table
 
-TIMES = (Content.NUMBER, Content.TIME, Content.CLOCK, Content.EPOCH)
 _SHARES = names.set_of(
     "cdf cumulativeprobability percent percentage percentageserved percentile percentiles pct quantile"
 )
@@ -28,49 +27,45 @@ Key = TypeVar("Key")
 
 
 def summary_down(
-    table: Table, counts: int | None, reading: Reading, unit: str | None, tool: str | None
+    table: Table, counts: Field | None, reading: Reading, unit: str | None, tool: str | None
 ) -> Summaries | None:
     """`counts` is the column of counts, if there is one, and `unit` the tool's."""
-    held = columns.contents(table)
-    keys = list(map(names.key, table.names))
     build: Callable[[Column, Column, str | None], tuple[Summary, str | None]]
-    other = _statistics_column(table, held)
-    if "le" in keys and counts is not None:
-        timed, other, build = keys.index("le"), counts, _buckets
-    elif other is not None:
-        found = [i for i, content in enumerate(held) if content in TIMES and i not in (other, counts)]
-        found = [named_column(table, reading.column, "column", reading)] if reading.column else found
+    if counts and (bounds := table.find("le")):
+        timed, other, build = bounds, counts, _buckets
+    elif labels := _statistics_column(table):
+        found = [field for field in table.holding(*TIMES) if field not in (labels, counts)]
+        found = [named_column(table, reading.column, "column")] if reading.column else found
         if len(found) > 1:
-            raise choose("column", "the file sums up several things", (table.names[i] for i in found))
-        if not found or found == [other]:
+            raise choose_column("the file sums up several things", found)
+        if not found or found == [labels]:
             return None
-        timed, build = found[0], _figures
+        timed, other, build = found[0], labels, _figures
     else:
         return None
     selection = select(table.with_totals(), [timed, other], [], reading)
     reading.where, reading.where_not = {}, {}
-    if selection.columns[other].cells.size > 10 * limits.BUCKETS:
+    if selection.size > 10 * limits.BUCKETS:
         raise LimitExceeded(f"the limit on the rows of a table of percentiles is {10 * limits.BUCKETS:,}")
     # A row may name the unit for all: "p99 (ms)".
-    named = next(filter(None, map(names.unit_in, table.first_cells(other))), None)
-    unit = reading.unit or columns.unit_of(table, timed) or (None if named == "min" else named) or unit
+    named = next(filter(None, map(names.unit_in, other.cells)), None)
+    unit = reading.unit or timed.unit or (None if named == "min" else named) or unit
     summary, unit = build(selection.columns[timed], selection.columns[other], unit)
-    return Summaries(table.format, table.names[timed], unit, [summary], None, tool)
+    return Summaries(table.format, timed.name, unit, [summary], None, tool)
 
 
-def _statistics_column(table: Table, held: list[Content]) -> int | None:
+def _statistics_column(table: Table) -> Field | None:
     """The one that says which figure each row has."""
-    for index, name in enumerate(table.names):
-        cells = table.first_cells(index)
-        if names.key(name) in _SHARES and len(table.names) <= 5:
+    for field in table.fields:
+        if field.key in _SHARES and len(table.names) <= 5:
             # Shares of a tally go up and down; those of a cumulative table only rise.
-            values = [value for cell in cells if (value := number_in(cell.rstrip("%"))) >= 0]
+            values = [value for cell in field.cells if (value := number_in(cell.rstrip("%"))) >= 0]
             is_ordered = sorted(values) in (values, values[::-1])
-            return index if is_ordered or names.key(name).startswith(("percentile", "quantile")) else None
-        if held[index] is Content.TEXT and index < 2 and _name_statistics(cells):
-            return index
-    is_pair = len(held) == 2 and not table.has_header
-    return 0 if is_pair and _are_usual_percents(table.first_cells(0)) else None
+            return field if is_ordered or field.key.startswith(("percentile", "quantile")) else None
+        if field.index < 2 and field.content is Content.TEXT and _name_statistics(field.cells):
+            return field
+    is_pair = len(table.names) == 2 and not table.has_header
+    return table.fields[0] if is_pair and _are_usual_percents(table.fields[0].cells) else None
 
 
 def _name_statistics(cells: list[str]) -> bool:

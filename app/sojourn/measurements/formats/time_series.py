@@ -14,7 +14,7 @@ from sojourn import limits, work
 from sojourn.errors import InvalidRequest, LimitExceeded
 from sojourn.measurements.formats import prometheus
 from sojourn.measurements.formats.format import Format
-from sojourn.measurements.reading import Reading, quoted
+from sojourn.measurements.reading import Reading, if_damaged, quoted
 from sojourn.measurements.tables.json_records import Records
 from sojourn.measurements.tables.text import Text
 from sojourn.numerics.arrays import Array
@@ -139,12 +139,10 @@ def series_in(reply: dict[str, Any]) -> list[TimeSeries]:
     """Those of a reply. A native histogram comes as the series of a classic one."""
     if "errorType" in reply:
         raise InvalidRequest(f"the file is a Prometheus error, not data: {quoted(str(reply.get('error')))}")
-    try:
+    with if_damaged(
+        "the Prometheus reply is damaged: each result needs `metric`, and `values` or `histograms`"
+    ):
         return [each for result in reply.get("data", reply)["result"] or () for each in _replied(result)]
-    except (AttributeError, LookupError, TypeError, ValueError, OverflowError):
-        raise InvalidRequest(
-            "the Prometheus reply is damaged: each result needs `metric`, and `values` or `histograms`"
-        ) from None
 
 
 def _replied(result: dict[str, Any]) -> Iterator[TimeSeries]:

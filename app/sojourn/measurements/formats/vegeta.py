@@ -42,7 +42,7 @@ class Vegeta(RequestRows):
     def from_text(self, text: Text, reading: Reading) -> Source | None:
         if not _CSV_ROW.match(text.head.lstrip()):
             return None
-        return self.described(delimited.table_without_header(text, _COLUMNS, reading))
+        return self.described(delimited.table_without_header(text, _COLUMNS, reading), reading)
 
     def from_table(self, table: Table, reading: Reading) -> Source | None:
         # Echo's log has the same bytes and latency, but a status for the code.
@@ -50,10 +50,8 @@ class Vegeta(RequestRows):
 
     def from_records(self, records: Records, reading: Reading) -> Source | None:
         """With -every, a report is written again and again, and the last one covers the whole attack."""
-        report = records.sample[0]
-        if not (
-            isinstance(report, dict) and isinstance(report.get("latencies"), dict) and "requests" in report
-        ):
+        report = records.first
+        if not (isinstance(report.get("latencies"), dict) and "requests" in report):
             return None
         for _, later in records.all():
             report = later if isinstance(later, dict) and isinstance(later.get("latencies"), dict) else report

@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 from itertools import pairwise
 from statistics import median
+from typing import Any
 
 from sojourn.measurements.cells import dates, names
 from sojourn.measurements.formats import stated_times
@@ -11,8 +12,8 @@ from sojourn.measurements.formats.format import RequestRows, Source
 from sojourn.measurements.formats.summaries import number_in
 from sojourn.measurements.reading import Reading, choose, quoted
 from sojourn.measurements.tables import labelled_lines, log_lines
-from sojourn.measurements.tables.columns import Content, contents
-from sojourn.measurements.tables.log_lines import Field
+from sojourn.measurements.tables.fields import Content, Field
+from sojourn.measurements.tables.log_lines import Token
 from sojourn.measurements.tables.table import SAMPLE_ROWS, Table
 from sojourn.measurements.tables.text import Text
 
@@ -38,8 +39,8 @@ _INGRESS = [
 ]
 
 
-def _usual_size(table: Table, index: int) -> float:
-    return median([size for cell in table.first_cells(index) if (size := number_in(cell)) >= 0] or [0])
+def _usual_size(field: Field) -> float:
+    return median([size for cell in field.cells if (size := number_in(cell)) >= 0] or [0])
 
 
 def _stated(text: Text, reading: Reading) -> Table | None:
@@ -49,26 +50,6 @@ def _stated(text: Text, reading: Reading) -> Table | None:
         lines
     )
     return stated_times.table(text, reading) if is_stated else None
-
-
-def _path(target: str) -> str:
-    return target.partition("?")[0]
-
-
-def with_path(table: Table) -> Table:
-    """Adds `method` and `path`, by which requests are told apart, if the log has them within other fields."""
-    request = table.find("request", "req")
-    if request is not None and table.find("method", "request_method") is None:
-        table = table.with_column("method", lambda line: line.partition(" ")[0], request)
-    if (path := table.find("path")) is not None:
-        return table.with_cells([path], _path) if "?" in "".join(table.first_cells(path)) else table
-    if (target := table.find("uri", "request_uri", "request.uri", "RequestPath", "url")) is not None:
-        return table.with_column("path", _path, target)
-    if request is not None:
-        return table.with_column(
-            "path", lambda line: line.partition(" ")[2].partition(" ")[0].partition("?")[0], request
-        )
-    return table
 
 
 def _added_up(times: str) -> str:
@@ -99,29 +80,24 @@ class Nginx(RequestRows):
     outcomes = ("status", "response_status", "status_code")
 
     def from_table(self, table: Table, reading: Reading) -> Source | None:
-        index = table.find(*self.durations)
-        if index is None:
+        if not (field := table.find(*self.durations)):
             return None
         # Other programs too write "request_time", in other units. nginx always writes three decimals.
-        cells = [
-            cell
-            for cell in map(_added_up, table.first_cells(index))
-            if cell[:1].isdigit() and "," not in cell
-        ]
+        cells = [cell for cell in map(_added_up, field.cells) if cell[:1].isdigit() and "," not in cell]
         has_fractions = any("." in cell for cell in cells) and all(
             len(c.partition(".")[2]) <= 3 for c in cells
         )
-        is_signed = table.find(*self.signs) is not None
+        is_signed = table.find(*self.signs)
         is_log = table.format in ("access-log", "ltsv", "logfmt")
-        is_named = table.format == "json" and names.key(table.names[index]) == "requesttime"
-        if not has_fractions or _usual_size(table, index) >= _NO_SECONDS:
+        is_named = table.format == "json" and field.key == "requesttime"
+        if not has_fractions or _usual_size(field) >= _NO_SECONDS:
             return None
         if not (is_signed or is_named or (is_log and all(map(_MILLISECONDS.fullmatch, cells)))):
             return None
-        return self.described(with_path(table))
+        return self.described(table, reading)
 
-    def described(self, table: Table, **known: object) -> Table:
-        table = super().described(table, **known)
+    def described(self, table: Table, reading: Reading, **known: Any) -> Table:
+        table = super().described(table, reading, **known)
         assert table.tool
         whole = table.find_all("request_time", "rt", "reqtime", "req_time")
         table = table.with_cells(table.tool.units.keys() - whole, _added_up)
@@ -160,14 +136,14 @@ class AccessLog(RequestRows):
         )
 
     def from_table(self, table: Table, reading: Reading) -> Source | None:
-        is_log = table.format == "ltsv" and table.find(*self.durations) is not None
-        return self.described(with_path(table)) if is_log else None
+        is_log = table.format == "ltsv" and table.find(*self.durations)
+        return self.described(table, reading) if is_log else None
 
-    def _named(self, table: Table, usual: list[Field], moment: int, request: int) -> Table:
+    def _named(self, table: Table, usual: list[Token], moment: int, request: int) -> Table:
         known = {moment: "time_local", request: "request"}
         if not usual[request].mark:
             known |= {request - 2: "method", request - 1: "uri", request: "protocol"}
-        for index, (field, following) in enumerate(pairwise([*usual, Field("", "", "")])):
+        for index, (field, following) in enumerate(pairwise([*usual, Token("", "", "")])):
             # A word may stand before a number as its name, or after it as its unit.
             if field.value.rstrip(":") in Nginx.durations or field.value == "msec":
                 known[index + 1] = field.value.rstrip(":")
@@ -181,9 +157,9 @@ class AccessLog(RequestRows):
             known |= dict(enumerate(_INGRESS, request + 5))
         elif after[2:7] == ['"', '"', "", "", "["]:
             known |= dict(enumerate(_INGRESS[:3] + _INGRESS[4:], request + 5))
-        for index, content in enumerate(contents(table)):
-            if content is Content.EPOCH and "." in table.sample[0][index]:
-                known.setdefault(index, "msec")
+        for column in table.holding(Content.EPOCH):
+            if "." in column.cells[0]:
+                known.setdefault(column.index, "msec")
         renamed = [
             known[index] if name.isdigit() and index in known and known[index] not in table.names else name
             for index, name in enumerate(table.names)
@@ -191,57 +167,53 @@ class AccessLog(RequestRows):
         return replace(table, names=renamed)
 
     def _with_durations(
-        self, table: Table, usual: list[Field], request: int, text: Text, reading: Reading
+        self, table: Table, usual: list[Token], request: int, text: Text, reading: Reading
     ) -> Table:
         """Which field is the duration, where its name is not one of nginx's."""
-        held = contents(table)
-        free = [i for i, name in enumerate(table.names) if i > request + 1 or not name.isdigit()]
-        free = [i for i in free if table.names[i] not in ("status", "bytes")]
-        numeric = [index for index in free if held[index] in (Content.NUMBER, Content.TIME)]
-        keyed = [i for i in numeric if names.says_duration(table.names[i]) or table.names[i] in ("D", "rt")]
+        free = [field for field in table.fields if field.index > request + 1 or not field.name.isdigit()]
+        free = [field for field in free if field.name not in ("status", "bytes")]
+        numeric = [field for field in free if field.content in (Content.NUMBER, Content.TIME)]
+        keyed = [field for field in numeric if names.says_duration(field.name) or field.name in ("D", "rt")]
         decimal = [
-            index
-            for index in range(len(held))
-            if held[index] is Content.NUMBER
-            and (index in keyed or table.names[index].isdigit())
-            and all(_MILLISECONDS.match(cell) for cell in table.first_cells(index) if cell[:1].isdigit())
-            and not names.unit_in(table.names[index])
+            field
+            for field in table.holding(Content.NUMBER)
+            if (field in keyed or field.name.isdigit())
+            and all(_MILLISECONDS.match(cell) for cell in field.cells if cell[:1].isdigit())
+            and not names.unit_in(field.name)
         ]
-        with_units = [index for index in numeric if held[index] is Content.TIME]
-        last = len(usual) - 1
-        if decimal and (not keyed or set(keyed) <= set(decimal)):
-            index = self._longest(table, decimal, reading)
-            if (size := _usual_size(table, index)) >= _NO_SECONDS:
-                return self.described(with_path(table), durations=index)
+        with_units = [field for field in numeric if field.content is Content.TIME]
+        last = table.fields[len(usual) - 1]
+        if decimal and set(keyed) <= set(decimal):
+            longest = self._longest(decimal, reading)
+            if (size := _usual_size(longest)) >= _NO_SECONDS:
+                return self.described(table, reading, durations=longest)
             if size >= _FEW_SECONDS and not reading.unit and reading.as_ != "arrivals":
                 reading.warn(
                     "unit_assumed",
-                    f"Field {quoted(table.names[index])} was read as seconds, as nginx writes them, but "
+                    f"Field {quoted(longest.name)} was read as seconds, as nginx writes them, but "
                     "other programs write milliseconds so; set `unit` to confirm or change that.",
                 )
-            return Nginx().described(with_path(table), durations=index, units=dict.fromkeys(decimal, "s"))
-        if _SECONDS_AND_MICROSECONDS.fullmatch(usual[last].value):
+            return Nginx().described(table, reading, durations=longest, units=dict.fromkeys(decimal, "s"))
+        if _SECONDS_AND_MICROSECONDS.fullmatch(usual[-1].value):
             table = table.with_column("microseconds", lambda cell: cell.rpartition("/")[2].strip("*"), last)
-            return self.described(with_path(table))
+            return self.described(table, reading)
         if not keyed and not with_units and (stated := _stated(text, reading)):
             return stated
-        found = keyed or with_units or [index for index in numeric if table.names[index].isdigit()]
+        found = keyed or with_units or [field for field in numeric if field.name.isdigit()]
         if found and not (reading.column or reading.wants_timestamps):
-            self._require_certainty(table, found, bool(keyed or with_units), found[-1] == last, reading)
+            self._require_certainty(found, bool(keyed or with_units), found[-1] == last, reading)
         # Apache's %{usec}t is finer than the time in brackets.
-        finer = next(({"timestamps": index} for index in free if held[index] is Content.EPOCH), {})
-        return self.described(with_path(table), durations=found[-1] if found else None, **finer)
+        finer = next(({"timestamps": field} for field in free if field.content is Content.EPOCH), {})
+        return self.described(table, reading, durations=found[-1] if found else None, **finer)
 
-    def _require_certainty(
-        self, table: Table, found: list[int], is_named: bool, is_last: bool, reading: Reading
-    ) -> None:
-        fields = [table.names[index] for index in found]
+    def _require_certainty(self, found: list[Field], is_named: bool, is_last: bool, reading: Reading) -> None:
+        fields = [field.name for field in found]
         if len(found) > 1 and (is_named or not is_last):
             raise choose("column", "the log has several fields that could be the duration", fields)
         if not is_named and not reading.unit:
             raise choose(
                 "unit",
-                f"field {fields[-1]} of the log ({quoted(table.sample[0][found[-1]])}) may be %D (us in "
+                f"field {fields[-1]} of the log ({quoted(found[-1].cells[0])}) may be %D (us in "
                 "Apache and Tomcat 10, ms in Tomcat 9), %{ms}T (ms) or %T (s), or no time at all",
                 ["us", "ms", "s"],
             )
@@ -252,19 +224,19 @@ class AccessLog(RequestRows):
                 "`column` to confirm or change that.",
             )
 
-    def _longest(self, table: Table, indexes: list[int], reading: Reading) -> int:
+    def _longest(self, found: list[Field], reading: Reading) -> Field:
         """nginx's $request_time holds all its other times, and is never missing."""
 
-        def size(index: int) -> tuple[int, float]:
-            cells = list(filter(_MILLISECONDS.fullmatch, table.first_cells(index)))
+        def size(field: Field) -> tuple[int, float]:
+            cells = list(filter(_MILLISECONDS.fullmatch, field.cells))
             return len(cells), sum(map(float, cells))
 
-        longest = max(indexes, key=size)
-        if len(indexes) > 1 and not (reading.column or reading.wants_timestamps):
-            fields = ", ".join(quoted(table.names[index]) for index in indexes)
+        longest = max(found, key=size)
+        if len(found) > 1 and not (reading.column or reading.wants_timestamps):
+            fields = ", ".join(quoted(field.name) for field in found)
             reading.warn(
                 "column_assumed",
-                f"The fields {fields} all look like times. The longest, {quoted(table.names[longest])}, was "
+                f"The fields {fields} all look like times. The longest, {quoted(longest.name)}, was "
                 "taken for the request's; set `column` to confirm or change that.",
             )
         return longest

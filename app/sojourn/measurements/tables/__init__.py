@@ -5,7 +5,7 @@ text.py, workbook.py               bytes into text; workbook_sizes.py keeps a wo
 delimited.py, headers.py           CSV and its kin into a table
 json_records.py, json_table.py     JSON into a table
 log_lines.py, labelled_lines.py    lines of a log into a table
-table.py                           the table itself, read a batch of rows at a time
+table.py, fields.py                the table itself, read a batch of rows at a time; its columns, unread
 columns.py                         which columns hold durations, timestamps and labels
 volumes.py, clocks.py              a report's counts or rates, and when its intervals start
 handle_times.py                    a report's columns of talk, hold and wrap time

@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 from sojourn import work
 from sojourn.errors import InvalidRequest
 from sojourn.measurements.cells import names, statistics
-from sojourn.measurements.cells.column import Column, Instants, Mask
+from sojourn.measurements.cells.column import Column, Instants, Mask, texts_of
 from sojourn.measurements.cells.dates import NEVER
 from sojourn.measurements.reading import Reading
-from sojourn.measurements.tables import columns, times
-from sojourn.measurements.tables.columns import Content, Moments
+from sojourn.measurements.tables import times
+from sojourn.measurements.tables.columns import Moments
+from sojourn.measurements.tables.fields import Content, Field
 from sojourn.measurements.tables.selection import Selection
 from sojourn.measurements.tables.table import Table
 from sojourn.units import NANOSECONDS
@@ -33,6 +34,7 @@ _PERIODS = names.set_of("interval period slot time")
 _CALENDAR = names.set_of(
     "date datum day dayofweek dow fecha jour mnth month tag week weekday wochentag year yr"
 )
+_DATED = (Content.MOMENT, Content.EPOCH, Content.DAY)
 _WEEKDAY = re.compile(r"(?:mon|tue|wed|thu|fri|sat|sun)(?:[a-z]{0,3}day|s|rs?)?\b.*", re.IGNORECASE)
 
 
@@ -48,73 +50,64 @@ class Spacing(NamedTuple):
     refusal: InvalidRequest | None = None
 
 
-def clock_columns(table: Table, held: list[Content]) -> list[int]:
-    """Those that could say when an interval starts."""
-    found = []
-    for index, (name, content) in enumerate(zip(table.names, held, strict=True)):
-        is_range = content is Content.TEXT and any(map(_RANGE.fullmatch, table.first_cells(index)[:5]))
-        is_count = statistics.volume_in(name) is not None
-        is_numbered = (
-            names.key(name) in {*_HOURS, *_OFFSETS}
-            or names.says_only_time(name)
-            or names.says_instant(name)
-            or _lacks_colons(table, index)
-        )
-        if not names.says_duration(name) and (
-            is_range
-            or content in (Content.MOMENT, Content.DAY)
-            or (content is Content.CLOCK and not statistics.statistic_in(name))
-            or (content is Content.EPOCH and not is_count)
-            or (content is Content.NUMBER and is_numbered and not is_count)
-        ):
-            found.append(index)
-    return found
+def could_be_clock(field: Field) -> bool:
+    """Whether it could say when an interval starts."""
+    name, content = field.name, field.content
+    is_count = statistics.volume_in(name) is not None
+    is_numbered = (
+        field.key in {*_HOURS, *_OFFSETS}
+        or names.says_only_time(name)
+        or names.says_instant(name)
+        or _lacks_colons(field)
+    )
+    return not names.says_duration(name) and (
+        content in (Content.MOMENT, Content.DAY)
+        or (content is Content.TEXT and any(map(_RANGE.fullmatch, field.cells[:5])))
+        or (content is Content.CLOCK and not statistics.statistic_in(name))
+        or (content is Content.EPOCH and not is_count)
+        or (content is Content.NUMBER and is_numbered and not is_count)
+    )
 
 
-def _lacks_colons(table: Table, index: int) -> bool:
+def _lacks_colons(field: Field) -> bool:
     """800, 830, 900: no count of any unit would step by 30 and 70 in turn."""
-    cells = table.first_cells(index)
-    if names.key(table.names[index]) not in _PERIODS | _HOURS or len(set(cells)) < 4:
+    cells = field.cells
+    if field.key not in _PERIODS | _HOURS or len(set(cells)) < 4:
         return False
     return all(map(_HOURS_AND_MINUTES.fullmatch, cells)) and any(cell.endswith("30") for cell in cells[1:])
 
 
-def clock_of(table: Table, held: list[Content], asked: int | None = None) -> Moments | None:
-    def coarseness(index: int) -> tuple[bool, ...]:
-        name = table.names[index]
-        is_day = held[index] is Content.DAY or names.key(name) == "day"
-        is_part = names.key(name) in ("minute", "second")
-        return held[index] is not Content.MOMENT, is_day, is_part, names.stamp_in(name) == "end"
+def clock_of(table: Table, asked: Field | None = None) -> Moments | None:
+    def coarseness(field: Field) -> tuple[bool, ...]:
+        is_day = field.content is Content.DAY or field.key == "day"
+        is_part = field.key in ("minute", "second")
+        return field.content is not Content.MOMENT, is_day, is_part, names.stamp_in(field.name) == "end"
 
-    clocks = clock_columns(table, held)
-    index = min(clocks, key=coarseness, default=None) if asked is None else asked
-    if index is None:
+    clocks = list(filter(could_be_clock, table.fields))
+    if not (time := asked or min(clocks, key=coarseness, default=None)):
         return None
-    days = [other for other in clocks if held[other] is Content.DAY and other != index]
-    has_own_date = held[index] in (Content.MOMENT, Content.EPOCH, Content.DAY)
-    return Moments(index, days[0] if days and not has_own_date else None)
+    days = (field for field in clocks if field.content is Content.DAY)
+    return Moments(time, None if time.content in _DATED else next(days, None))
 
 
-def day_columns(table: Table, held: list[Content], clock: Moments) -> list[int]:
+def day_columns(table: Table, clock: Moments) -> list[Field]:
     """Those that tell days apart without being dates: a weekday, or a month and a day."""
-    if clock.day is not None or held[clock.index] in (Content.MOMENT, Content.EPOCH, Content.DAY):
+    if clock.day or clock.time.content in _DATED:
         return []
     return [
-        index
-        for index, name in enumerate(table.names)
-        if index != clock.index
-        and held[index] in (Content.TEXT, Content.NUMBER)
-        and not statistics.volume_in(name)
-        and (_CALENDAR.intersection(names.words(name)) or _WEEKDAY.fullmatch(table.first_cells(index)[0]))
+        field
+        for field in table.holding(Content.TEXT, Content.NUMBER)
+        if field != clock.time
+        and not statistics.volume_in(field.name)
+        and (field.words & _CALENDAR or _WEEKDAY.fullmatch(field.cells[0]))
     ]
 
 
 def spacing_of(table: Table, reading: Reading, clock: Moments | None = None) -> Spacing:
-    if not (clock := clock or clock_of(table, columns.contents(table))):
+    if not (clock := clock or clock_of(table)):
         return Spacing()
     places = np.arange(1, len(table.sample) + 1)
-    cells = {index: np.array(table.first_cells(index), np.dtypes.StringDType()) for index in clock.indexes}
-    sample = {index: Column(table.title(index), each, places, "row", False) for index, each in cells.items()}
+    sample = {field: Column(field.title, texts_of(field.cells), places, "row") for field in clock.fields}
     try:
         _, starts = starts_in(Selection(sample, {}), table, clock, reading.unfiltered())
     except InvalidRequest as refusal:
@@ -149,10 +142,9 @@ def starts_in(
     selection: Selection, table: Table, clock: Moments, reading: Reading
 ) -> tuple[Column, Instants]:
     """The clock's cells, and the times that they name on the file's own clock."""
-    column = selection.columns[clock.index]
+    column = selection.columns[clock.time]
     work.charge(column.cells.size * 2e-6, "reading the intervals")
-    key = names.key(table.names[clock.index])
-    lacks_colons = _lacks_colons(table, clock.index)
+    key, lacks_colons = clock.time.key, _lacks_colons(clock.time)
 
     def start(cell: str) -> str:
         cell = cell.strip()
@@ -167,9 +159,9 @@ def starts_in(
     started = replace(
         column, cells=np.fromiter(map(start, column.cells), np.dtypes.StringDType(), len(column.cells))
     )
-    started = times.joined(Selection(selection.columns | {clock.index: started}, {}), clock)
+    started = times.joined(Selection(selection.columns | {clock.time: started}, {}), clock)
     unit = _OFFSETS.get(key) or (reading.unit if reading.wants_timestamps else None)
-    instants, _ = times.instants_in(started, table, clock.index, None, reading, unit)
+    instants, _ = times.instants_in(started, table, clock.time, None, reading, unit)
     known = instants != NEVER
     instants[known] += times.offset_of(started[known])
     return times.joined(selection, clock), _past_noon(instants, known)

@@ -44,7 +44,7 @@ def table(text: Text, reading: Reading, separator: str | None = None) -> Table:
 def table_with_header(text: Text, reading: Reading) -> Table:
     """The first line is known to name the columns, even if with numbers."""
     head = text.head.lstrip().removeprefix("sep=")
-    separator = min((*_SEPARATORS,), key=lambda mark: head.find(mark) % (len(head) + 1))
+    separator = min(_SEPARATORS, key=lambda mark: head.find(mark) % (len(head) + 1))
     rows = (each for each in _rows(text, separator, 0, strict=False) if not each[1][0].startswith("sep="))
     line, titles = next(rows, (0, []))
     if not 0 < len(titles) <= limits.COLUMNS or not next(rows, None):
@@ -80,7 +80,7 @@ def _table(text: Text, layout: _Layout, reading: Reading) -> Table:
 
 
 def _batches(
-    text: Text, layout: _Layout, sample: list[list[str]], reading: Reading, indexes: Sequence[int]
+    text: Text, layout: _Layout, sample: list[list[str]], reading: Reading, indexes: set[int]
 ) -> Iterator[Batch]:
     """A block at a time while each line is a full row, and from there on a row at a time."""
     blocks = text.blocks_of_lines()
@@ -93,14 +93,14 @@ def _batches(
         while (following := next(blocks, "")).count("\n") > 2 * _SUMMARY_ROWS:
             if not (columns := _full_rows(block, layout, indexes)):
                 break
-            yield range(line + 1, line + 1 + len(columns[0])), columns
+            yield range(line + 1, line + 1 + len(columns[0])), dict(zip(indexes, columns, strict=True))
             block, line = following, line + len(columns[0])
         lines = chain.from_iterable(map(io.StringIO, chain((block, following), blocks)))
     rows = _rows(text, layout.separator, line, lines=lines)
-    yield from batched(partial(_picked, text, rows, layout.width, sample, reading))(indexes)
+    yield from batched(_picked(text, rows, layout.width, sample, reading, list(indexes)), indexes)
 
 
-def _full_rows(block: str, layout: _Layout, indexes: Sequence[int]) -> list[Sequence[str]] | None:
+def _full_rows(block: str, layout: _Layout, indexes: set[int]) -> list[Sequence[str]] | None:
     """Some columns of a block, if each of its lines is one row with every cell."""
     separator, width, count = layout.separator, layout.width, block.count("\n")
     if '"' in block:

@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 from sojourn.measurements.cells import names
 from sojourn.measurements.reading import fold
-from sojourn.measurements.tables.columns import Content, content_of
+from sojourn.measurements.tables.fields import Content, content_of
 
 _LOWEST_HEADER = 30
 

@@ -36,6 +36,15 @@ class Records(NamedTuple):
     #: The whole file, where the records are not held.
     text: Text | None = None
 
+    @classmethod
+    def of(cls, items: list[Any]) -> "Records":
+        return cls(partial(enumerate, items, 1), items[:SAMPLE_ROWS], "item", len(items))
+
+    @property
+    def first(self) -> dict[str, Any]:
+        """The first, by which a tool's report is known; empty if it is no object."""
+        return self.sample[0] if isinstance(self.sample[0], dict) else {}
+
 
 def recognises(text: Text) -> bool:
     return bool(_START.match(_COMMENT.sub("", text.head))) or _is_a_log(text)
@@ -47,8 +56,7 @@ def records(text: Text, reading: Reading) -> Records:
         sample = [record for _, record in islice(_lines(text, None), SAMPLE_ROWS)]
         return Records(partial(_lines, text, reading), sample, "line", text.line_count, text)
     if _COMMENT.sub("", text.head).lstrip().startswith("{"):
-        documents = _documents(text)
-        return Records(partial(enumerate, documents, 1), documents[:SAMPLE_ROWS], "item", len(documents))
+        return Records.of(_documents(text))
     work.charge(text.counts[","] * 1e-6 + text.counts["{"] * 2e-6, "reading the JSON")
     sample = [item for _, item in islice(_items(text), SAMPLE_ROWS)]
     if not sample:

@@ -1,7 +1,6 @@
 """JSON records as a table: values, objects with a column for each field, or arrays side by side."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from functools import partial
 from itertools import islice, repeat
 from typing import Any
 
@@ -13,6 +12,9 @@ from sojourn.measurements.tables.table import BATCH_ROWS, SAMPLE_ROWS, Batch, Ta
 
 _DEEPEST_FIELD = 4
 _ERRORS = ("error", "err", "exception")
+
+#: The keys and positions that lead to a value within a record.
+Path = tuple[str | int, ...]
 
 
 def cell(value: object) -> str:
@@ -29,7 +31,7 @@ def cell(value: object) -> str:
     return "" if value is None else repr(value)
 
 
-def _paths(record: object, above: tuple[str | int, ...] = ()) -> Iterator[tuple[str | int, ...]]:
+def _paths(record: object, above: Path = ()) -> Iterator[Path]:
     if isinstance(record, dict) and len(above) < _DEEPEST_FIELD:
         for name, value in record.items():
             yield from _paths(value, (*above, name))
@@ -39,7 +41,7 @@ def _paths(record: object, above: tuple[str | int, ...] = ()) -> Iterator[tuple[
         yield above
 
 
-def _cell_at(record: Any, path: tuple[str | int, ...]) -> str:
+def _cell_at(record: Any, path: Path) -> str:
     for step in path:
         if isinstance(record, dict):
             record = record.get(step)
@@ -50,7 +52,7 @@ def _cell_at(record: Any, path: tuple[str | int, ...]) -> str:
     return cell(record)
 
 
-def cells_at(records: Sequence[Any], path: tuple[str | int, ...]) -> Sequence[str]:
+def cells_at(records: Sequence[Any], path: Path) -> Sequence[str]:
     """A column at once, where every record has it and its values are of a kind."""
     values = records
     try:
@@ -80,7 +82,7 @@ def _unwrapped(wrapper: dict[str, Any], reading: Reading) -> Records | None:
             longest, reading.column = [{name: row} for row in rows_of], reading.column if column else None
         elif len(tables) > 1:
             raise choose("column", "the file has several tables", map(cell, tables))
-        return Records(partial(enumerate, longest, 1), longest[:SAMPLE_ROWS], "item", len(longest))
+        return Records.of(longest)
     work.charge(len(longest) * len(arrays) * 3e-7, "reading the JSON")
 
     def rows() -> Iterator[tuple[int, Any]]:
@@ -90,7 +92,7 @@ def _unwrapped(wrapper: dict[str, Any], reading: Reading) -> Records | None:
     return Records(rows, [row for _, row in islice(rows(), SAMPLE_ROWS)], "item", len(longest))
 
 
-def _later_errors(source: Records, paths: Iterable[tuple[str | int, ...]]) -> list[tuple[str]]:
+def _later_errors(source: Records, paths: Iterable[Path]) -> list[tuple[str]]:
     """Only a request that failed has such a field, and a test may run for a while before one does."""
     if not source.text or len(source.sample) < SAMPLE_ROWS or not isinstance(source.sample[0], dict):
         return []
@@ -100,9 +102,9 @@ def _later_errors(source: Records, paths: Iterable[tuple[str | int, ...]]) -> li
 
 
 def table(source: Records, reading: Reading) -> Table:
-    if len(source.sample) == 1 and isinstance(wrapper := source.sample[0], dict):
-        source = _unwrapped(wrapper, reading) or source
-    paths: dict[tuple[str | int, ...], None] = {}
+    if len(source.sample) == 1:
+        source = _unwrapped(source.first, reading) or source
+    paths: dict[Path, None] = {}
     for record in source.sample:
         paths.update(dict.fromkeys(islice(_paths(record), limits.COLUMNS + 1)))
     if len(paths) > limits.COLUMNS:
@@ -110,21 +112,20 @@ def table(source: Records, reading: Reading) -> Table:
             f"the limit on the columns of a file is {limits.COLUMNS:,}; send a flat array of measurements"
         )
     columns = [()] if () in paths or not paths else [*paths, *_later_errors(source, paths)]
+    names = [".".join(s if isinstance(s, str) else str(s + 1) for s in path) or "1" for path in columns]
+    return table_at(source, names, columns)
 
-    def batches(indexes: Sequence[int]) -> Iterator[Batch]:
+
+def table_at(source: Records, names: Iterable[str], paths: Sequence[Path]) -> Table:
+    """With a column for each of these paths."""
+
+    def batches(indexes: set[int]) -> Iterator[Batch]:
         work.charge(source.size * len(indexes) * 3e-7, "reading the JSON")
         remaining = source.all()
         while batch := list(islice(remaining, BATCH_ROWS)):
             places, records = zip(*batch, strict=True)
-            yield places, [cells_at(records, columns[index]) for index in indexes]
+            yield places, {index: cells_at(records, paths[index]) for index in indexes}
 
-    return Table(
-        format="json",
-        names=[
-            cell(".".join(s if isinstance(s, str) else str(s + 1) for s in path)) or "1" for path in columns
-        ],
-        sample=[[_cell_at(record, path) for path in columns] for record in source.sample],
-        batches=batches,
-        place=source.place,
-        has_header=any(path and isinstance(path[0], str) for path in columns),
-    )
+    sample = [[_cell_at(record, path) for path in paths] for record in source.sample]
+    has_header = any(path and isinstance(path[0], str) for path in paths)
+    return Table("json", list(map(cell, names)), sample, batches, source.place, has_header)

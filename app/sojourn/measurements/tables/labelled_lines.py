@@ -1,12 +1,12 @@
 """Lines that name their own fields: LTSV's label:value between tabs, and logfmt's key=value."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from sojourn import limits
 from sojourn.measurements.reading import Reading
 from sojourn.measurements.tables import log_lines
-from sojourn.measurements.tables.table import SAMPLE_ROWS, Table, batched
+from sojourn.measurements.tables.table import SAMPLE_ROWS, Row, Table, batched
 from sojourn.measurements.tables.text import Text
 
 _LTSV = re.compile(r"[\w.-]+:[^\t]*(?:\t[\w.-]+:[^\t]*)+\t?")
@@ -35,7 +35,7 @@ def _ltsv(text: Text, lines: list[str], reading: Reading) -> Table:
     labels = list(dict.fromkeys(label for each in first for label in each))[: limits.COLUMNS]
     fewest = min(map(len, first[:-1] or first))
 
-    def rows(indexes: Sequence[int]) -> Iterator[tuple[int, Sequence[str]]]:
+    def rows(indexes: set[int]) -> Iterator[Row]:
         wanted = [labels[index] for index in indexes]
         blanks = [""] * len(wanted)
         for number, line in enumerate(text.bare_lines(), 1):
@@ -46,4 +46,4 @@ def _ltsv(text: Text, lines: list[str], reading: Reading) -> Table:
                 yield number, list(map(found.get, wanted, blanks))
 
     sample = [[each.get(label, "") for label in labels] for each in first]
-    return Table("ltsv", labels, sample, batched(rows))
+    return Table("ltsv", labels, sample, lambda indexes: batched(rows(indexes), indexes))

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from sojourn import limits, work
 from sojourn.measurements.reading import Reading
-from sojourn.measurements.tables.table import SAMPLE_ROWS, Batch, Table
+from sojourn.measurements.tables.table import SAMPLE_ROWS, Batch, Cells, Table, narrowed
 from sojourn.measurements.tables.text import Text, lines_in
 
 _KEY = r"[A-Za-z_][\w.-]{0,60}+"
@@ -44,23 +44,25 @@ _Fitted = tuple[list[list[Any]], dict[int, str]]
 _SAMPLE_BLOCKS = 8
 
 
-class Field(NamedTuple):
+class Token(NamedTuple):
+    """A field as one line has it."""
+
     key: str
     #: The quotation mark or bracket that opens it, or "".
     mark: str
     value: str
 
 
-def fields_of(line: str) -> list[Field]:
+def fields_of(line: str) -> list[Token]:
     return [
-        Field(key, text[0], text[1:-1])
+        Token(key, text[0], text[1:-1])
         if len(text) > 1 and text[0] + text[-1] in ('""', "[]")
-        else Field(key, "", text.rstrip(",;"))
+        else Token(key, "", text.rstrip(",;"))
         for key, text in _FIELD.findall(line)
     ]
 
 
-def usual_fields(lines: Sequence[str]) -> list[Field]:
+def usual_fields(lines: Sequence[str]) -> list[Token]:
     """Those of a line with the commonest layout; of two as common, the longer."""
     rows = [fields for line in lines if len(fields := fields_of(line[:20_000])) <= limits.COLUMNS]
     layouts = [tuple(field[:2] for field in fields) for fields in rows]
@@ -68,7 +70,7 @@ def usual_fields(lines: Sequence[str]) -> list[Field]:
     return rows[layouts.index(max(tally, key=lambda each: (tally[each], len(each))))] if rows else []
 
 
-def table_of_fields(format: str, text: Text, usual: list[Field], steady: int, reading: Reading) -> Table:
+def table_of_fields(format: str, text: Text, usual: list[Token], steady: int, reading: Reading) -> Table:
     """A column for each field, named by its key or position.
 
     The first `steady` fields without a key hold their places even in a line with more or fewer of them.
@@ -100,7 +102,7 @@ def table_of_fields(format: str, text: Text, usual: list[Field], steady: int, re
         row = [keyed.get(field.key, "") if field.key else next(remaining) for field in usual]
         return row + [keyed.get(key, "") for key in rarer]
 
-    def pattern(indexes: Sequence[int]) -> re.Pattern[str]:
+    def pattern(indexes: set[int]) -> re.Pattern[str]:
         parts = []
         for index, field in enumerate(usual):
             is_plain = not (has_tabs or field.value == "" or index == len(usual) - 1)
@@ -127,7 +129,7 @@ def _table(
     format: str,
     names: list[str],
     text: Text,
-    pattern_for: Callable[[Sequence[int]], re.Pattern[str]],
+    pattern_for: Callable[[set[int]], re.Pattern[str]],
     fallback: Fallback,
     reading: Reading,
     *,
@@ -138,7 +140,7 @@ def _table(
     One that `is_whole` takes a line with its end, so that it can go through many lines in one call.
     """
 
-    def batches(indexes: Sequence[int], reading: Reading | None = reading) -> Iterator[Batch]:
+    def batches(indexes: set[int], reading: Reading | None = reading) -> Iterator[Batch]:
         pattern = pattern_for(indexes)
         grouped = range(len(names)) if pattern.groups == len(names) else sorted(indexes)
         first = 1
@@ -159,13 +161,15 @@ def _table(
                     is_row[row] = False
                 if not is_row[row] and line.strip() and reading:
                     skip_line(line, places[row], is_last, reading)
-            if unfit:
-                places, *columns = (list(compress(each, is_row)) for each in (places, *columns))
-            if places:
-                yield places, [columns[grouped.index(index)] for index in indexes]
+            found: Cells = dict(zip(grouped, columns, strict=True))
+            if any(is_row):
+                yield narrowed(places, found, is_row, indexes) if unfit else (places, found)
 
-    first_batches = islice(batches(range(len(names)), None), _SAMPLE_BLOCKS)
-    rows = (list(row) for _, columns in first_batches for row in zip(*columns, strict=True))
+    every = range(len(names))
+    first_batches = islice(batches(set(every), None), _SAMPLE_BLOCKS)
+    rows = (
+        list(row) for _, cells in first_batches for row in zip(*map(cells.__getitem__, every), strict=True)
+    )
     return Table(format, names, list(islice(rows, SAMPLE_ROWS)), batches)
 
 

@@ -18,6 +18,7 @@ from sojourn.errors import InvalidRequest
 from sojourn.measurements.cells.column import Column, Labels, Mask
 from sojourn.measurements.reading import Reading
 from sojourn.measurements.tables import times
+from sojourn.measurements.tables.fields import Field
 from sojourn.measurements.tables.selection import Selection, chunks_of, count_unread
 from sojourn.measurements.tables.table import Table
 
@@ -39,7 +40,7 @@ class Parsed(NamedTuple):
     values: dict[str, NDArray[Any]]
     is_read: dict[str, Mask]
     unread: dict[str, Column]
-    labels: dict[int, Labels]
+    labels: dict[Field, Labels]
     places: NDArray[np.int64]
     #: The cells of every `stride`-th row.
     sample: Selection
@@ -54,9 +55,9 @@ class Parsed(NamedTuple):
 
 def parse(
     table: Table,
-    values: Iterable[int],
-    labels: Iterable[int],
-    days: Sequence[int],
+    values: Iterable[Field],
+    labels: Iterable[Field],
+    days: Sequence[Field],
     parsers: Mapping[str, Parser],
     reading: Reading,
 ) -> Parsed:
@@ -122,7 +123,7 @@ def _parsed(
 ) -> Parsed:
     values = {name: _Growing() for name in parsers}
     unread: dict[str, list[Column]] = {name: [] for name in parsers}
-    codes: dict[int, _Growing] = defaultdict(_Growing)
+    codes: dict[Field, _Growing] = defaultdict(_Growing)
     places = _Growing()
     for chunk in chunks:
         cells = chunk if context is None else _joined([context, chunk])
@@ -133,8 +134,8 @@ def _parsed(
                 # A question for the user is asked at once.
                 raise refusal if context or "option" in refusal.members else _Unsettled(refusal) from None
             unread[name].append(parser.column(chunk)[~parser.is_read(found)])
-        for index, labels in chunk.labels.items():
-            codes[index].append(labels.codes)
+        for field, labels in chunk.labels.items():
+            codes[field].append(labels.codes)
         places.append(next(iter(chunk.columns.values())).places)
     whole = {name: values[name].array() for name in parsers}
     return Parsed(
@@ -142,26 +143,26 @@ def _parsed(
         {name: parser.is_read(whole[name]) for name, parser in parsers.items()},
         {name: _joined_column(parts) for name, parts in unread.items()},
         # The last chunk knows the values of all.
-        {index: Labels(codes[index].array(), own.values) for index, own in chunk.labels.items()},
+        {field: Labels(codes[field].array(), own.values) for field, own in chunk.labels.items()},
         places.array(),
         sample.rows,
         sample.stride,
     )
 
 
-def _filled_down(chunks: Iterator[Selection], days: Sequence[int]) -> Iterator[Selection]:
-    last: dict[int, str] = {}
+def _filled_down(chunks: Iterator[Selection], days: Sequence[Field]) -> Iterator[Selection]:
+    last: dict[Field, str] = {}
     for chunk in chunks:
-        for index in days:
-            column = chunk.columns[index]
-            column.cells[0] = column.cells[0].strip() or last.get(index, "")
+        for field in days:
+            column = chunk.columns[field]
+            column.cells[0] = column.cells[0].strip() or last.get(field, "")
             column.cells[:] = times.filled_down(column)
-            last[index] = column.cells[-1]
+            last[field] = column.cells[-1]
         yield chunk
 
 
 def _sliced(selection: Selection, rows: slice) -> Selection:
-    return Selection({index: column[rows] for index, column in selection.columns.items()}, {})
+    return Selection({field: column[rows] for field, column in selection.columns.items()}, {})
 
 
 def _joined_column(parts: Sequence[Column]) -> Column:

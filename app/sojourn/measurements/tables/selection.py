@@ -1,7 +1,6 @@
 """Taking columns out of a table, in the rows that `where` keeps."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from itertools import compress
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -10,10 +9,11 @@ from numpy.typing import NDArray
 from sojourn import limits, work
 from sojourn.errors import InvalidRequest, LimitExceeded
 from sojourn.measurements.cells import numbers
-from sojourn.measurements.cells.column import Column, Labels, Mask
+from sojourn.measurements.cells.column import Column, Labels, Mask, texts_of
 from sojourn.measurements.cells.outcomes import outcome_among
 from sojourn.measurements.reading import FAILED, MOST_CHOICES, Reading, choose, counted, fold, quoted
-from sojourn.measurements.tables.table import Table, numbers_of
+from sojourn.measurements.tables.fields import Field
+from sojourn.measurements.tables.table import Table, narrowed, numbers_of
 
 _REMEMBERED = 10_000
 #: The label of every row whose own comes after the first 10,000 different ones.
@@ -133,26 +133,23 @@ def indexes_named(names: Sequence[str], name: str) -> list[int]:
     return exact or [index for index, other in enumerate(names) if fold(other) == fold(name)]
 
 
-def named_column(table: Table, name: str, option: str, reading: Reading) -> int:
+def named_column(table: Table, name: str, option: str) -> Field:
     found = indexes_named(table.names, name)
-    if not found and (known := table.find(name)) is not None and any(map(str.isalnum, name)):
+    if not found and (known := table.find(name)) and any(map(str.isalnum, name)):
         return known
     if len(found) == 1:
-        return found[0]
+        return table.fields[found[0]]
     if found:
         raise InvalidRequest(f"{len(found)} columns are named {quoted(name)}; rename all but one")
-    cause = f"the file has no column {quoted(name)}"
-    if option != "where":
-        raise choose(option, cause, table.names)
-    cells: Mapping[str, str] = dict(zip(table.names, table.sample[0], strict=True))
-    raise choose(option, cause, (f"{other}={cell.strip()}" for other, cell in cells.items()))
+    choices = (f"{each.name}={each.cells[0]}" if option == "where" else each.name for each in table.fields)
+    raise choose(option, f"the file has no column {quoted(name)}", choices)
 
 
 class Selection(NamedTuple):
-    """Columns by their index in the table, all with the same rows."""
+    """Columns that all have the same rows."""
 
-    columns: dict[int, Column]
-    labels: dict[int, Labels]
+    columns: dict[Field, Column]
+    labels: dict[Field, Labels]
 
     @property
     def size(self) -> int:
@@ -161,8 +158,8 @@ class Selection(NamedTuple):
     def of(self, rows: Mask) -> "Selection":
         if rows.all():
             return self
-        columns = {index: column[rows] for index, column in self.columns.items()}
-        return Selection(columns, {index: labels.of(rows) for index, labels in self.labels.items()})
+        columns = {field: column[rows] for field, column in self.columns.items()}
+        return Selection(columns, {field: labels.of(rows) for field, labels in self.labels.items()})
 
 
 class _Codes(dict[str, int]):
@@ -175,49 +172,46 @@ class _Codes(dict[str, int]):
         return np.fromiter(map(self.__getitem__, labels), np.int32, len(labels))
 
 
-def select(table: Table, values: Iterable[int], labels: Iterable[int], reading: Reading) -> Selection:
+def select(table: Table, values: Iterable[Field], labels: Iterable[Field], reading: Reading) -> Selection:
     """The columns `values` as they are written, and the columns `labels` as codes."""
     (whole,) = chunks_of(table, values, labels, reading, None)
     return whole
 
 
 def chunks_of(
-    table: Table, values: Iterable[int], labels: Iterable[int], reading: Reading, size: int | None
+    table: Table, values: Iterable[Field], labels: Iterable[Field], reading: Reading, size: int | None
 ) -> Iterator[Selection]:
     """The same, about `size` rows at a time. A label has one code in all the chunks."""
     most = limits.LOG_ROWS if reading.is_from_disk and size else limits.SAMPLES
     conditions = conditions_of(reading)
     tested = [
-        each.column(table.outcome())
-        if isinstance(each, Outcome)
-        else named_column(table, each.name, "where", reading)
+        each.column(table.outcome()) if isinstance(each, Outcome) else named_column(table, each.name, "where")
         for each in conditions
     ]
-    cells: dict[int, list[NDArray[Any]]] = {index: [] for index in values}
-    coded: dict[int, tuple[_Codes, list[NDArray[np.int32]]]] = {index: (_Codes(), []) for index in labels}
-    wanted = list({*tested, *cells, *coded})
+    cells: dict[Field, list[NDArray[Any]]] = {field: [] for field in values}
+    coded: dict[Field, tuple[_Codes, list[NDArray[np.int32]]]] = {field: (_Codes(), []) for field in labels}
+    taken = {field.index for field in (*cells, *coded)}
+    wanted = taken | {field.index for field in tested}
     places: list[NDArray[np.int64]] = []
 
     def chunk() -> Selection:
         rest = _drained(places), table.place, table.comma_is_customary, reading.files
         return Selection(
-            {index: Column(table.title(index), _drained(parts), *rest) for index, parts in cells.items()},
+            {field: Column(field.title, _drained(parts), *rest) for field, parts in cells.items()},
             {
-                index: Labels(_drained(parts), [label.strip() for label in codes])
-                for index, (codes, parts) in coded.items()
+                field: Labels(_drained(parts), [label.strip() for label in codes])
+                for field, (codes, parts) in coded.items()
             },
         )
 
     kept = left_out = given = 0
-    for found, columns in table.batches(wanted):
+    for found, batch in table.batches(wanted):
         work.charge(len(found) * len(wanted) * 1.5e-7, "reading the file")
-        batch = dict(zip(wanted, columns, strict=True))
         if conditions:
-            verdicts = (map(holds, batch[index]) for holds, index in zip(conditions, tested, strict=True))
+            verdicts = (map(holds, batch[each.index]) for holds, each in zip(conditions, tested, strict=True))
             keep = list(map(all, zip(*verdicts, strict=True)))
             left_out += keep.count(False)
-            found = list(compress(found, keep))
-            batch = {index: list(compress(batch[index], keep)) for index in (*cells, *coded)}
+            found, batch = narrowed(found, batch, keep, taken)
         if size and found and kept - given >= size:
             yield chunk()
             given = kept
@@ -227,10 +221,10 @@ def chunks_of(
             cause = f"the limit on {what} is {most:,}, and the file has more rows; narrow it with `where`"
             raise LimitExceeded(cause if reading.is_from_disk else limits.of_a_sent_file(cause))
         places.append(numbers_of(found))
-        for index, parts in cells.items():
-            parts.append(np.array(batch[index], np.dtypes.StringDType()))
-        for index, (codes, code_parts) in coded.items():
-            code_parts.append(codes.of(batch[index]))
+        for field, parts in cells.items():
+            parts.append(texts_of(batch[field.index]))
+        for field, (codes, code_parts) in coded.items():
+            code_parts.append(codes.of(batch[field.index]))
     reading.rows_read = kept + left_out
     _account_for(conditions, kept, left_out, "row", reading)
     if not kept:

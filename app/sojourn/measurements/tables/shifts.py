@@ -12,17 +12,15 @@ import numpy as np
 from sojourn import limits
 from sojourn.errors import InvalidRequest, LimitExceeded
 from sojourn.measurements.cells import dates, names, numbers
-from sojourn.measurements.cells.column import Column
+from sojourn.measurements.cells.column import Column, texts_of
 from sojourn.measurements.reading import Reading, quoted
 from sojourn.measurements.tables import workbook
+from sojourn.measurements.tables.table import Row
 from sojourn.measurements.tables.text import Text
 from sojourn.units import NANOSECONDS
 
 HOUR, DAY = 3600, 86400
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
-
-#: A row's line, and its cells.
-Row = tuple[int, Sequence[str]]
 
 _BREAK = names.set_of("break breaks lunch meal pause rest tea dinner")
 #: What a column holds, by a word of its name. The first that fits counts.
@@ -104,7 +102,7 @@ def _amount(cell: str) -> tuple[float, int]:
 def _time(cell: str) -> tuple[float, str]:
     """When something starts or ends, and what that counts from."""
     if dates.is_moment(cell):
-        column = Column("", np.array([cell], np.dtypes.StringDType()), np.zeros(1, np.int64), "line", False)
+        column = Column("", texts_of([cell]), np.zeros(1, np.int64))
         return (int(dates.parse(column)[0]) + dates.offset_of(cell)) / 1e9, "1970"
     if match := _HOURS_AND_MINUTES.fullmatch(cell):
         if match[2] in ("25", "50") and "." in cell:
@@ -230,15 +228,11 @@ def patterns_in(rows: Sequence[Row], reading: Reading, *, comma_is_customary: bo
         raise InvalidRequest("the file has no shifts under its header")
     lines = np.array([each.line for each in patterns])
     for role in ("rate", "cost", "count", "max_count"):
-        written = np.array(
-            [_CURRENCY.sub("", own.get(role, "")).strip() for own in kept], np.dtypes.StringDType()
-        )
-        column = Column(
-            f"column {quoted(titles.get(('', role), ''))}", written, lines, "line", comma_is_customary
-        )
-        for pattern, cell, value in zip(
-            patterns, written, numbers.parse(column).values.tolist(), strict=True
-        ):
+        written = texts_of([_CURRENCY.sub("", own.get(role, "")).strip() for own in kept])
+        title = f"column {quoted(titles.get(('', role), ''))}"
+        column = Column(title, written, lines, comma_is_customary=comma_is_customary)
+        values = numbers.parse(column).values.tolist()
+        for pattern, cell, value in zip(patterns, written, values, strict=True):
             if cell and not 0 <= value < math.inf:
                 raise InvalidRequest(f"{column.describe(cell)} is not a number of 0 or more")
             if cell:

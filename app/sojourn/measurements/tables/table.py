@@ -1,8 +1,9 @@
 """Rows and columns of text, and what is known of them when a tool wrote them."""
 
-from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
+from functools import cached_property
+from itertools import compress, islice
 from operator import itemgetter
 from typing import Literal, NamedTuple, Self
 
@@ -10,20 +11,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.measurements.cells.column import Labels, Mask
-from sojourn.measurements.cells.names import key
+from sojourn.measurements.cells.names import key, words
 from sojourn.measurements.cells.outcomes import HasFailed, is_grpc_status, outcomes_among
 from sojourn.measurements.reading import Reading, quoted
+from sojourn.measurements.tables.fields import Content, Field
 
 #: How many of the first rows are looked at to tell what the columns hold.
 SAMPLE_ROWS = 200
 BATCH_ROWS = 500
 
-#: Some rows: their places in the file, and the cells of each column that was asked for.
-Batch = tuple[Sequence[int], list[Sequence[str]]]
+#: Cells, by the index of their column.
+Cells = dict[int, Sequence[str]]
+#: Some rows: their places in the file, and the cells of the columns that were asked for.
+Batch = tuple[Sequence[int], Cells]
 #: Given the indexes of some columns, goes through the file once.
-Batches = Callable[[Sequence[int]], Iterator[Batch]]
-#: The same, a row at a time.
-Rows = Callable[[Sequence[int]], Iterator[tuple[int, Sequence[str]]]]
+Batches = Callable[[set[int]], Iterator[Batch]]
+#: A row's place, and its cells.
+Row = tuple[int, Sequence[str]]
 
 Stamp = Literal["start", "end"]
 
@@ -32,23 +36,23 @@ class Tool(NamedTuple):
     """What is known of the columns of a load tester or a server, which has one row a request."""
 
     name: str
-    durations: int | None
-    timestamps: int | None
+    durations: Field | None
+    timestamps: Field | None
     #: The unit of each column of times.
-    units: Mapping[int, str]
+    units: Mapping[Field, str]
     #: When a request is stamped, if the format settles it.
     stamps: Stamp | None
     #: The columns that tell kinds of requests apart.
-    labels: Sequence[int]
+    labels: Sequence[Field]
     #: The column that says how a request ended, and which of its values mean failure.
-    outcome: int | None
+    outcome: Field | None
     has_failed: HasFailed
     is_load_test: bool
     #: The column that says how many requests a row adds up, where that may be more than one.
-    counts: int | None = None
+    counts: Field | None = None
     #: Given the columns `telling`, finds the rows that do not repeat what other rows hold.
     counted_once: Callable[[Sequence[Labels]], Mask] | None = None
-    telling: Sequence[int] = ()
+    telling: Sequence[Field] = ()
 
 
 @dataclass(frozen=True)
@@ -69,59 +73,62 @@ class Table:
     def with_totals(self) -> Self:
         return replace(self, batches=self.whole_batches or self.batches)
 
-    def find(self, *names: str) -> int | None:
-        """The column that a tool's documentation calls by the first of these names that the file has."""
-        keys = list(map(key, self.names))
-        return next((keys.index(key(name)) for name in names if key(name) in keys), None)
+    @cached_property
+    def fields(self) -> list[Field]:
+        has_max = any("max" in words(name) for name in self.names)
+        is_named = self.has_header or len(self.names) > 1
+        titles = [f"column {quoted(name)}" if is_named else "the file" for name in self.names]
+        return [
+            Field(index, name, titles[index], [row[index].strip() for row in self.sample], has_max)
+            for index, name in enumerate(self.names)
+        ]
 
-    def find_all(self, *names: str) -> list[int]:
-        return list(dict.fromkeys(index for name in names if (index := self.find(name)) is not None))
+    def holding(self, *contents: Content) -> list[Field]:
+        return [field for field in self.fields if field.content in contents]
 
-    def first_cells(self, index: int) -> list[str]:
-        return [row[index].strip() for row in self.sample]
+    def find_all(self, *names: str) -> list[Field]:
+        """The columns that a tool's documentation calls by these names."""
+        by_key = {field.key: field for field in reversed(self.fields)}
+        return list(dict.fromkeys(by_key[each] for each in map(key, names) if each in by_key))
 
-    def outcome(self) -> tuple[int, HasFailed] | None:
+    def find(self, *names: str) -> Field | None:
+        return next(iter(self.find_all(*names)), None)
+
+    def unit_of(self, field: Field) -> str | None:
+        """The one that the tool is known to write."""
+        return self.tool.units.get(field) if self.tool else None
+
+    def outcome(self) -> tuple[Field, HasFailed] | None:
         """The column that says how a request ended, and the test of its cells."""
         return next(iter(self.outcomes()), None)
 
-    def outcomes(self) -> list[tuple[int, HasFailed]]:
+    def outcomes(self) -> list[tuple[Field, HasFailed]]:
         """That column, and then any that tell of failures which it does not."""
-        tool = self.tool
-        known = [(tool.outcome, tool.has_failed)] if tool and tool.outcome is not None else []
-        others = {
-            name: self.first_cells(index)
-            for index, name in enumerate(self.names)
-            if not known or is_grpc_status(name)
-        }
-        return known + [(self.names.index(name), has_failed) for name, has_failed in outcomes_among(others)]
+        known = [(self.tool.outcome, self.tool.has_failed)] if self.tool and self.tool.outcome else []
+        others = {field.name: field.cells for field in self.fields if not known or is_grpc_status(field.name)}
+        return known + [(self.fields[self.names.index(name)], test) for name, test in outcomes_among(others)]
 
-    def title(self, index: int) -> str:
-        return f"column {quoted(self.names[index])}" if self.has_header or self.names[1:] else "the file"
-
-    def with_cells(self, changed: Container[int], cell: Callable[[str], str]) -> Self:
+    def with_cells(self, fields: Iterable[Field], cell: Callable[[str], str]) -> Self:
         """The table with each cell of some columns worked out from what was written there."""
+        changed = {field.index for field in fields}
 
-        def batches(indexes: Sequence[int]) -> Iterator[Batch]:
-            for places, columns in self.batches(indexes):
-                pairs = zip(indexes, columns, strict=True)
-                yield places, [_mapped(cell, cells) if each in changed else cells for each, cells in pairs]
+        def batches(indexes: set[int]) -> Iterator[Batch]:
+            for places, cells in self.batches(indexes):
+                yield places, cells | {index: _mapped(cell, cells[index]) for index in changed & indexes}
 
         sample = [[cell(text) if i in changed else text for i, text in enumerate(row)] for row in self.sample]
         return replace(self, sample=sample, batches=batches, whole_batches=None)
 
-    def with_column(self, name: str, cell: Callable[..., str], *sources: int) -> Self:
+    def with_column(self, name: str, cell: Callable[..., str], *fields: Field) -> Self:
         """The table with one more column, worked out from the cells of others."""
-        new = len(self.names)
+        new, sources = len(self.names), [field.index for field in fields]
 
-        def batches(indexes: Sequence[int]) -> Iterator[Batch]:
+        def batches(indexes: set[int]) -> Iterator[Batch]:
             if new not in indexes:
                 yield from self.batches(indexes)
                 return
-            needed = list({*indexes, *sources} - {new})
-            for places, columns in self.batches(needed):
-                found = dict(zip(needed, columns, strict=True))
-                found[new] = _mapped(cell, *(found[source] for source in sources))
-                yield places, [found[index] for index in indexes]
+            for places, cells in self.batches(indexes.union(sources) - {new}):
+                yield places, cells | {new: _mapped(cell, *(cells[source] for source in sources))}
 
         sample = [[*row, cell(*(row[source] for source in sources))] for row in self.sample]
         return replace(self, names=[*self.names, name], sample=sample, batches=batches, whole_batches=None)
@@ -139,29 +146,25 @@ def numbers_of(places: Sequence[int]) -> NDArray[np.int64]:
     return np.arange(places.start, places.stop) if isinstance(places, range) else np.array(places, np.int64)
 
 
-def batched(rows: Rows) -> Batches:
-    def batches(indexes: Sequence[int]) -> Iterator[Batch]:
-        remaining = rows(indexes)
-        while batch := list(islice(remaining, BATCH_ROWS)):
-            places, cells = zip(*batch, strict=True)
-            yield places, list(zip(*cells, strict=True))
+def narrowed(places: Sequence[int], cells: Cells, keep: list[bool], indexes: Iterable[int]) -> Batch:
+    """Some rows of a batch, in some of its columns."""
+    return list(compress(places, keep)), {index: list(compress(cells[index], keep)) for index in indexes}
 
-    return batches
+
+def batched(rows: Iterator[Row], indexes: Collection[int]) -> Iterator[Batch]:
+    """Each row has the cells of these columns, in their order."""
+    while batch := list(islice(rows, BATCH_ROWS)):
+        places, cells = zip(*batch, strict=True)
+        yield places, dict(zip(indexes, zip(*cells, strict=True), strict=True))
 
 
 def table_of(
     format: str,
     names: list[str],
-    rows: Callable[[Reading], Iterable[tuple[int, Sequence[str]]]],
+    rows: Callable[[Reading], Iterator[Row]],
     reading: Reading,
     place: str = "line",
 ) -> Table:
     """A table whose reader always gives whole rows."""
-    whole = batched(lambda _: iter(rows(reading)))
-
-    def batches(indexes: Sequence[int]) -> Iterator[Batch]:
-        for places, columns in whole(()):
-            yield places, [columns[index] for index in indexes]
-
     sample = [list(row) for _, row in islice(rows(reading.unfiltered()), SAMPLE_ROWS)]
-    return Table(format, names, sample, batches, place)
+    return Table(format, names, sample, lambda _: batched(rows(reading), range(len(names))), place)

@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 
 from sojourn import work
 from sojourn.errors import InvalidRequest
-from sojourn.measurements.cells import dates, names, numbers
-from sojourn.measurements.cells.column import Column, Instants, Mask
+from sojourn.measurements.cells import dates, numbers
+from sojourn.measurements.cells.column import Column, Instants, Mask, texts_of
 from sojourn.measurements.cells.dates import FURTHEST, NEVER
 from sojourn.measurements.reading import Reading, choose, choose_unit
 from sojourn.measurements.tables import columns
 from sojourn.measurements.tables.columns import SERIAL_DAYS, Moments
+from sojourn.measurements.tables.fields import EPOCH_SECONDS, EPOCH_UNITS, Field
 from sojourn.measurements.tables.selection import Selection
 from sojourn.measurements.tables.table import SAMPLE_ROWS, Table
 from sojourn.numerics.arrays import Array
@@ -76,17 +77,15 @@ def filled_down(column: Column) -> NDArray[Any]:
 
 def joined(selection: Selection, moments: Moments) -> Column:
     """The cells of a column of timestamps, each after its date if that stands in another column."""
-    column = selection.columns[moments.index]
+    column = selection.columns[moments.time]
     if moments.day is None:
         return column
     days = filled_down(selection.columns[moments.day])
     written, rows = np.unique(days, return_inverse=True)
-    days = np.array(list(map(_date, written)), days.dtype)[rows]
+    days = texts_of(list(map(_date, written)))[rows]
     clocks = np.strings.strip(column.cells)
     if moments.scale:
-        clocks = np.array(
-            list(map(_clock, (numbers.parse(column).values * moments.scale).tolist())), days.dtype
-        )
+        clocks = texts_of(list(map(_clock, (numbers.parse(column).values * moments.scale).tolist())))
     return replace(column, cells=days + " " + clocks)
 
 
@@ -104,7 +103,7 @@ def _clock(nanoseconds: float) -> str:
 
 
 def instants_in(
-    column: Column, table: Table, index: int, unit: str | None, reading: Reading, usual: str | None = None
+    column: Column, table: Table, field: Field, unit: str | None, reading: Reading, usual: str | None = None
 ) -> tuple[Instants, str | None]:
     """NEVER where a cell holds no timestamp; and the unit of the numbers, if they are numbers.
 
@@ -118,9 +117,9 @@ def instants_in(
     finite = np.abs(values) < FURTHEST
     bare = finite & (scales == 0)
     # nginx's $msec is in seconds, with milliseconds after the point.
-    is_msec = names.key(table.names[index]) == "msec" and np.any(values > columns.EPOCH_SECONDS[0])
-    unit = unit or (None if is_msec else columns.unit_of(table, index))
-    usual = usual or columns.tool_unit(table, index)
+    is_msec = field.key == "msec" and np.any(values > EPOCH_SECONDS[0])
+    unit = unit or (None if is_msec else field.unit)
+    usual = usual or table.unit_of(field)
     if bare.any():
         counts_days = (unit or usual) == "d" or (not unit and table.format == "xlsx")
         if counts_days and _are_serial_dates(values[bare]):
@@ -162,9 +161,9 @@ def _scales(
     column: Column, values: Array, unit: str | None, usual: str | None, table: Table, reading: Reading
 ) -> Array:
     """The nanoseconds in each value's unit; 0 for a stray among Unix times, such as a 0 for "unknown"."""
-    low, high = columns.EPOCH_SECONDS
+    low, high = EPOCH_SECONDS
     by_size = np.zeros(values.size)
-    for name, per_second in columns.EPOCH_UNITS.items():
+    for name, per_second in EPOCH_UNITS.items():
         by_size[(values >= low * per_second) & (values < high * per_second)] = NANOSECONDS[name]
     is_epoch = np.mean(by_size > 0) >= 0.75
     if is_epoch and (not unit or np.median(by_size) == NANOSECONDS[unit]):

@@ -10,12 +10,13 @@ import numpy as np
 from sojourn import work
 from sojourn.errors import InvalidRequest
 from sojourn.measurements.cells import names, numbers, statistics
-from sojourn.measurements.cells.column import Column
+from sojourn.measurements.cells.column import Column, texts_of
 from sojourn.measurements.cells.statistics import VAGUE, Volume
 from sojourn.measurements.reading import Reading, choose, choose_unit
 from sojourn.measurements.tables import clocks, columns
 from sojourn.measurements.tables.clocks import Spacing
-from sojourn.measurements.tables.columns import Content, Moments
+from sojourn.measurements.tables.columns import Moments
+from sojourn.measurements.tables.fields import Content, Field, choose_column
 from sojourn.measurements.tables.selection import named_column
 from sojourn.measurements.tables.table import Table
 from sojourn.numerics.arrays import Array
@@ -34,57 +35,51 @@ class Layout(NamedTuple):
     #: None if the rows simply follow each other.
     clock: Moments | None
     #: The columns that tell days apart, where the clock has no date.
-    days: list[int]
-    volume: int
+    days: list[Field]
+    volume: Field
     kind: Volume
 
     @property
-    def indexes(self) -> list[int]:
-        return [self.volume, *self.days, *(self.clock.indexes if self.clock else ())]
+    def fields(self) -> list[Field]:
+        return [self.volume, *self.days, *(self.clock.fields if self.clock else ())]
 
 
 def layout_of(table: Table, name: str | None, reading: Reading) -> Layout | None:
     """None if each row is one request. `name` is the column that the options ask for."""
     if table.tool:
         return None
-    held = columns.contents(table)
-    timing = clocks.clock_columns(table, held)
-    asked = named_column(table, name, "column", reading) if name else None
-    is_clock_asked = asked is not None and (asked in timing or names.says_only_time(table.names[asked]))
-    clock = clocks.clock_of(table, held, asked if is_clock_asked else None)
-    if clock is None or len(table.names) < 2:
-        return _without_a_clock(table, name, reading)
-    days = clocks.day_columns(table, held, clock)
+    asked = named_column(table, name, "column") if name else None
+    is_clock_asked = asked and (clocks.could_be_clock(asked) or names.says_only_time(asked.name))
+    clock = clocks.clock_of(table, asked if is_clock_asked else None)
+    if not clock or len(table.names) < 2:
+        return _without_a_clock(table, asked, reading)
+    days = clocks.day_columns(table, clock)
     figures = [
-        index
-        for index, content in enumerate(held)
-        if index not in (*timing, *days)
-        and (content in _NUMERIC or _holds_rates(table, index))
-        and not names.says_duration(table.names[index])
+        field
+        for field in table.fields
+        if not (field in days or clocks.could_be_clock(field) or names.says_duration(field.name))
+        and (field.content in _NUMERIC or _holds_rates(field))
     ]
     spacing = clocks.spacing_of(table, reading, clock)
-    if asked is None or is_clock_asked:
+    if not asked or is_clock_asked:
         kinds = _named_volumes(table, figures, spacing, reading)
     elif asked in figures:
-        kinds = {asked: _kind(table, asked, reading) or _unnamed(table, asked, reading)}
+        kinds = {asked: _kind(table, asked, reading) or _unnamed(asked, reading)}
     else:
         return None
     if not kinds and spacing.is_regular:
-        empty = (index for index, content in enumerate(held) if content is Content.NOTHING)
-        kinds = _named_volumes(table, list(empty), spacing, reading)
+        kinds = _named_volumes(table, table.holding(Content.NOTHING), spacing, reading)
     if not kinds:
         if table.format == "grafana" or not is_clock_asked:
             _refuse_a_report(table, figures, clock, spacing)
-        for index in figures:
-            if statistics.says_arrivals(table.names[index]) and set(table.first_cells(index)) != {"1"}:
-                reading.warn(
-                    "counts_ignored", f"Each row is one arrival, whatever {table.title(index)} says."
-                )
+        for field in figures:
+            if statistics.says_arrivals(field.name) and set(field.cells) != {"1"}:
+                reading.warn("counts_ignored", f"Each row is one arrival, whatever {field.title} says.")
                 break
         return None
     # Of equals, a count is surer than a rate.
-    ranks = {index: (kind.rank == VAGUE, kind.is_rate, kind.rank) for index, kind in kinds.items()}
-    best = [index for index, rank in ranks.items() if rank == min(ranks.values())]
+    ranks = {field: (kind.rank == VAGUE, kind.is_rate, kind.rank) for field, kind in kinds.items()}
+    best = [field for field, rank in ranks.items() if rank == min(ranks.values())]
     is_grid = spacing.step >= clocks.MINUTE or (
         spacing.step and (not spacing.has_repeats or columns.label_columns(table))
     )
@@ -92,30 +87,31 @@ def layout_of(table: Table, name: str | None, reading: Reading) -> Layout | None
         raise spacing.refusal
     if not is_grid and not reading.interval:
         if is_clock_asked:
-            reading.warn("counts_ignored", f"Each row is one arrival, whatever {table.title(best[0])} says.")
+            reading.warn("counts_ignored", f"Each row is one arrival, whatever {best[0].title} says.")
             return None
-        raise choose(
-            "column",
-            f"{table.title(best[0])} seems to count arrivals, but the rows are not evenly spaced. To add "
+        raise choose_column(
+            f"{best[0].title} seems to count arrivals, but the rows are not evenly spaced. To add "
             "the counts up, set `interval`; if each row is one arrival",
-            [table.names[clock.index]],
+            [clock.time],
         )
     if len(best) > 1:
-        raise choose("column", "the file has several columns of counts", (table.names[i] for i in best))
+        raise choose_column("the file has several columns of counts", best)
     return Layout(clock, days, best[0], kinds[best[0]])
 
 
-def _named_volumes(table: Table, figures: list[int], spacing: Spacing, reading: Reading) -> dict[int, Volume]:
+def _named_volumes(
+    table: Table, figures: list[Field], spacing: Spacing, reading: Reading
+) -> dict[Field, Volume]:
     """The columns that count arrivals, among those that may count something of one request's own."""
-    kinds = {index: kind for index in figures if (kind := _kind(table, index, reading))}
+    kinds = {field: kind for field in figures if (kind := _kind(table, field, reading))}
     if table.format == "grafana":
         return kinds
     is_report = spacing.is_regular and spacing.step >= clocks.MINUTE
     has_durations = _has_own_durations(table)
 
-    def counts_arrivals(index: int, kind: Volume) -> bool:
-        cells = table.first_cells(index)
-        is_sure = statistics.says_arrivals(table.names[index]) and kind.rank < VAGUE
+    def counts_arrivals(field: Field, kind: Volume) -> bool:
+        cells = field.cells
+        is_sure = statistics.says_arrivals(field.name) and kind.rank < VAGUE
         is_flag = set(cells) == {"1"} and (spacing.has_repeats or not spacing.step)
         is_flag |= set(cells) <= {"0", "1"} and not is_sure
         if is_flag or cells in ([str(first + row) for row in range(len(cells))] for first in (0, 1)):
@@ -125,7 +121,7 @@ def _named_volumes(table: Table, figures: list[int], spacing: Spacing, reading: 
             return (is_sure and (spacing.is_regular or is_wide)) or (is_report and is_wide)
         return is_report or is_sure or bool(spacing.step and (kind.rank < VAGUE or kind.per))
 
-    return {index: kind for index, kind in kinds.items() if counts_arrivals(index, kind)}
+    return {field: kind for field, kind in kinds.items() if counts_arrivals(field, kind)}
 
 
 def _has_own_durations(table: Table) -> bool:
@@ -139,45 +135,41 @@ def _has_own_durations(table: Table) -> bool:
     return any(statistic is None or statistic.kind == "sum" for statistic in found)
 
 
-def _refuse_a_report(table: Table, figures: list[int], clock: Moments, spacing: Spacing) -> None:
+def _refuse_a_report(table: Table, figures: list[Field], clock: Moments, spacing: Spacing) -> None:
     """The rows stand for intervals, and no column is named as their count."""
-    unnamed = [table.names[index] for index in figures if not statistics.says_no_arrivals(table.names[index])]
+    unnamed = [field for field in figures if not statistics.says_no_arrivals(field.name)]
     if table.format == "grafana":
-        raise choose("column", "no series of the panel is named as a count or a rate of arrivals", unnamed)
-    is_series = spacing.step >= NANOSECONDS["s"] and _SERIES.intersection(map(names.key, unnamed))
+        raise choose_column("no series of the panel is named as a count or a rate of arrivals", unnamed)
+    is_series = spacing.step >= NANOSECONDS["s"] and any(field.key in _SERIES for field in unnamed)
     if _has_own_durations(table) and spacing.step < 5 * clocks.MINUTE:
         return
     # A report may be short, or leave out its quiet hours.
     is_on_grid = spacing.step and not spacing.step % (5 * clocks.MINUTE)
     if unnamed and (is_on_grid or (spacing.is_regular and (spacing.step >= clocks.MINUTE or is_series))):
-        raise choose(
-            "column",
+        raise choose_column(
             f"the rows are {format_time(spacing.step, 'ns')} apart, so each seems to be an interval, but no "
             "column is named as a count (if each row is one arrival, name the timestamps)",
-            [*unnamed, table.names[clock.index]],
+            [*unnamed, clock.time],
         )
 
 
-def _without_a_clock(table: Table, name: str | None, reading: Reading) -> Layout | None:
-    held = columns.contents(table)
-    indexes = [named_column(table, name, "column", reading)] if name else range(len(held))
-    kinds = {i: kind for i in indexes if held[i] is Content.NUMBER and (kind := _kind(table, i, reading))}
-    if not kinds or (
-        not name and any(columns.holds_instants(table, i, held[i]) for i in indexes if i not in kinds)
-    ):
+def _without_a_clock(table: Table, asked: Field | None, reading: Reading) -> Layout | None:
+    figures = [field for field in table.holding(Content.NUMBER) if asked in (None, field)]
+    kinds = {field: kind for field in figures if (kind := _kind(table, field, reading))}
+    if not kinds or (not asked and set(columns.instant_columns(table)) - set(kinds)):
         return None
-    volume = min(kinds, key=lambda index: kinds[index].rank)
-    if names.says_instant(table.names[volume]) and any("." in cell for cell in table.first_cells(volume)):
+    volume = min(kinds, key=lambda field: kinds[field].rank)
+    if names.says_instant(volume.name) and any("." in cell for cell in volume.cells):
         return None
     if not reading.interval:
-        cause = f"{table.title(volume)} holds counts, but the file does not say how long a row's interval is"
+        cause = f"{volume.title} holds counts, but the file does not say how long a row's interval is"
         raise choose("interval", cause, ["15min", "30min", "1h", "1d"])
     return Layout(None, [], volume, kinds[volume])
 
 
-def _holds_rates(table: Table, index: int) -> bool:
+def _holds_rates(field: Field) -> bool:
     """Grafana writes each value with its unit, "12.5 req/s", or shortened, "1.2 K"."""
-    cells = [cell for cell in table.first_cells(index) if not numbers.is_missing(cell)][:20]
+    cells = [cell for cell in field.cells if not numbers.is_missing(cell)][:20]
     return bool(cells) and not any(np.isnan(_written_out(cell)) for cell in cells)
 
 
@@ -188,35 +180,29 @@ def _written_out(cell: str) -> float:
     return np.nan
 
 
-def _kind(table: Table, index: int, reading: Reading) -> Volume | None:
-    kind = statistics.volume_in(table.names[index])
-    if any("/" in cell or "ps" in cell for cell in table.first_cells(index) if cell[:1].isdigit()):
+def _kind(table: Table, field: Field, reading: Reading) -> Volume | None:
+    kind = statistics.volume_in(field.name)
+    if any("/" in cell or "ps" in cell for cell in field.cells if cell[:1].isdigit()):
         return Volume(kind.rank if kind else VAGUE, True, NANOSECONDS["s"])
     # A panel's "Requests" is most often a rate. Fractions show that it may be, and `interval` that it is not.
-    if kind and table.format == "grafana" and not kind.is_rate and _unnamed(table, index, reading).is_rate:
+    if kind and table.format == "grafana" and not kind.is_rate and _unnamed(field, reading).is_rate:
         return kind._replace(is_rate=bool(reading.unit) or not reading.interval)
     return kind
 
 
-def _unnamed(table: Table, index: int, reading: Reading) -> Volume:
+def _unnamed(field: Field, reading: Reading) -> Volume:
     """With `unit`, it is a rate per that unit. Without, whole numbers are counts."""
-    is_whole = not any(_written_out(cell) % 1 > 0 for cell in table.first_cells(index))
+    is_whole = not any(_written_out(cell) % 1 > 0 for cell in field.cells)
     return Volume(VAGUE, bool(reading.unit) or not is_whole, None)
 
 
-def abandoned_column(table: Table, layout: Layout) -> int | None:
+def abandoned_column(table: Table, layout: Layout) -> Field | None:
     """Where the counts are of those served, the column of those who gave up. They arrived too."""
     if layout.kind.rank != statistics.SERVED or layout.kind.is_rate:
         return None
-    held = columns.contents(table)
-    for index, name in enumerate(table.names):
-        words = set(names.words(name)) - _COUNTING
-        if (
-            held[index] is Content.NUMBER
-            and "%" not in name
-            and words in ({"abandoned"}, {"aband"}, {"abandons"})
-        ):
-            return index
+    for field in table.holding(Content.NUMBER):
+        if "%" not in field.name and field.words - _COUNTING in ({"abandoned"}, {"aband"}, {"abandons"}):
+            return field
     return None
 
 
@@ -227,7 +213,7 @@ def values_in(table: Table, column: Column, kind: Volume, reading: Reading) -> t
     ):
         # Another column may show what this one cannot: that "1.748" has a thousands separator.
         cells = [cell.replace(".", "") if _THOUSANDS.fullmatch(cell) else cell for cell in column.cells]
-        column = replace(column, cells=np.array(cells, column.cells.dtype))
+        column = replace(column, cells=texts_of(cells))
     _, values, scales = numbers.parse(column, whole=not kind.is_rate)
     values[scales > 0] = np.nan
     for row in np.flatnonzero(~numbers.is_time(values)).tolist():

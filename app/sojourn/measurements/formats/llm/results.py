@@ -27,7 +27,7 @@ from sojourn.measurements.formats.llm.runs import (
     times_of,
 )
 from sojourn.measurements.formats.summaries import number_in
-from sojourn.measurements.reading import Reading
+from sojourn.measurements.reading import Reading, if_damaged
 from sojourn.measurements.tables.json_table import cell
 from sojourn.measurements.tables.text import Text
 from sojourn.numerics.arrays import Array
@@ -81,10 +81,8 @@ def _documents(text: Text) -> Iterator[Result]:
 def _read(format: str, read: Callable[[Result], Run], results: list[Result]) -> Benchmark:
     runs = []
     for number, result in enumerate(results, 1):
-        try:
+        with if_damaged(f"run {number} of the file is not as {format} writes it"):
             runs.append(read(result))
-        except (AttributeError, IndexError, KeyError, OverflowError, TypeError, ValueError):
-            raise InvalidRequest(f"run {number} of the file is not as {format} writes it") from None
     return Benchmark(format, runs)
 
 

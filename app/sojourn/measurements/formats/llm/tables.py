@@ -23,6 +23,7 @@ from sojourn.measurements.formats.llm.runs import (
 )
 from sojourn.measurements.reading import Reading, choose_unit
 from sojourn.measurements.tables import times
+from sojourn.measurements.tables.fields import Field
 from sojourn.measurements.tables.selection import Selection, count_unusable, select
 from sojourn.measurements.tables.table import Table
 from sojourn.numerics.arrays import Array
@@ -70,15 +71,15 @@ _LONGEST_WAIT = 86_400.0
 _LONGEST_STEP = 3.0
 
 
-def _columns(table: Table, pattern: str) -> list[int]:
+def _columns(table: Table, pattern: str) -> list[Field]:
     def is_named(name: str) -> bool:
         unit = names.words(name)[-1] if names.unit_in(name) else ""
         return bool(re.fullmatch(f"({pattern})({re.escape(unit)})*", names.key(name.rpartition(".")[2])))
 
-    return [index for index, name in enumerate(table.names) if is_named(name)]
+    return [field for field in table.fields if is_named(field.name)]
 
 
-def columns_of(table: Table, patterns: dict[str, str]) -> dict[str, int]:
+def columns_of(table: Table, patterns: dict[str, str]) -> dict[str, Field]:
     return {role: found[0] for role, pattern in patterns.items() if (found := _columns(table, pattern))}
 
 
@@ -88,10 +89,8 @@ def tokens_in(column: Column) -> Array:
     return np.where((values >= 0) & (values < 1e9) & (scales == 0), values, np.nan)
 
 
-def _seconds(table: Table, rows: Selection, index: int, reading: Reading, usual: str | None = None) -> Array:
-    return times.durations_in(
-        rows.columns[index], names.unit_in(table.names[index]) or usual or reading.unit
-    )[0]
+def _seconds(rows: Selection, field: Field, reading: Reading, usual: str | None = None) -> Array:
+    return times.durations_in(rows.columns[field], names.unit_in(field.name) or usual or reading.unit)[0]
 
 
 class RunRows(Format):
@@ -106,23 +105,23 @@ class RunRows(Format):
             raise InvalidRequest(
                 "the table does not say what load each run had; add a column `rate` or `concurrency`"
             )
-        rows = select(table, range(len(table.names)), (), reading.unfiltered())
+        rows = select(table, table.fields, (), reading.unfiltered())
         found: dict[str, np.ndarray] = {
-            name: 1000 * _seconds(table, rows, index, reading) for name, index in figures.items()
+            name: 1000 * _seconds(rows, field, reading) for name, field in figures.items()
         }
-        for name, index in fields.items():
-            column = rows.columns[index]
+        for name, field in fields.items():
+            column = rows.columns[field]
             cells = np.strings.strip(np.strings.replace(column.cells, "/s", ""))
             is_number = name not in ("request_rate", "burstiness", "duration")
             found[name] = tokens_in(column) if is_number else cells
         if "duration" in fields:
-            found["duration"] = _seconds(table, rows, fields["duration"], reading, "s")
+            found["duration"] = _seconds(rows, fields["duration"], reading, "s")
         runs = []
         for row in range(rows.size):
             given = {
                 name: values[row] for name, values in found.items() if str(values[row]) not in ("nan", "")
             }
-            labels = {name: rows.columns[index].cells[row].strip() for index, name in enumerate(table.names)}
+            labels = {field.name: column.cells[row].strip() for field, column in rows.columns.items()}
             if given.keys() & {"request_rate", "max_concurrency"}:
                 runs.append(replace(vllm_run(given), labels=labels))
             else:
@@ -152,10 +151,10 @@ class RequestRows(Format):
         if failed.all():
             raise InvalidRequest("every request failed")
         shown = max(
-            (rows.columns[index] for index in found.values()), key=lambda each: np.sum(each.cells == "")
+            (rows.columns[field] for field in found.values()), key=lambda each: np.sum(each.cells == "")
         )
         count_unusable(shown[~failed], is_whole[~failed], "whole request", reading)
-        keys = [rows.labels[index].codes for index in _columns(table, _RUN)]
+        keys = [rows.labels[field].codes for field in _columns(table, _RUN)]
         pieces = [piece for run in _runs(starts, is_whole, keys) for piece in _pieces(run, firsts)]
         pieces.sort(key=lambda own: starts[own[0]])
         # A failure belongs to the run that began last before it.
@@ -179,36 +178,41 @@ class RequestRows(Format):
 
 
 def _times(
-    table: Table, rows: Selection, found: dict[str, int], clocks: list[int], outputs: Array, reading: Reading
+    table: Table,
+    rows: Selection,
+    found: dict[str, Field],
+    clocks: list[Field],
+    outputs: Array,
+    reading: Reading,
 ) -> tuple[Array, Array, Array]:
     """When each request arrived, and how long it took to its first token and to its last."""
 
-    def instants(index: int) -> Array:
-        unit = None if names.unit_in(table.names[index]) or "first" in found else reading.unit
-        read, _ = times.instants_in(rows.columns[index], table, index, unit, reading, "s")
+    def instants(field: Field) -> Array:
+        unit = None if names.unit_in(field.name) or "first" in found else reading.unit
+        read, _ = times.instants_in(rows.columns[field], table, field, unit, reading, "s")
         return np.where(read == NEVER, np.nan, read / 1e9)
 
     starts = instants(clocks[0])
     if "first" in found:
-        firsts = _seconds(table, rows, found["first"], reading)
+        firsts = _seconds(rows, found["first"], reading)
     else:
         # Of the arrivals that are on the clock of the tokens, the earliest.
         at = instants(found["first at"])
         waits = [(float(np.median(np.nan_to_num(at - each))), each) for each in map(instants, clocks)]
         if not (waits := [pair for pair in waits if 0 < pair[0] < _LONGEST_WAIT]):
-            title = table.title(found["first at"])
+            title = found["first at"].title
             raise InvalidRequest(
                 f"no column of arrivals is on the clock of {title}; if it is a duration, name it ttft_ms"
             )
         starts = max(waits, key=lambda pair: pair[0])[1]
         firsts = at - starts
     if "whole" in found:
-        wholes = _seconds(table, rows, found["whole"], reading)
+        wholes = _seconds(rows, found["whole"], reading)
     elif "whole at" in found:
         wholes = instants(found["whole at"]) - starts
     else:
         wholes = firsts + np.where(
-            outputs > 1, _seconds(table, rows, found["per token"], reading) * (outputs - 1), 0
+            outputs > 1, _seconds(rows, found["per token"], reading) * (outputs - 1), 0
         )
     return starts - wholes * (reading.timestamps == "end"), firsts, wholes
 
