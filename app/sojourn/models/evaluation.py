@@ -96,15 +96,11 @@ class Evaluation:
         return f"{self.solution.method}, and simulation where that has no method"
 
     def notices(self) -> Sequence[Notice]:
-        unused = (
-            [
-                Notice("station_unused", f"No request visits {name!r}, so all its figures are 0.")
-                for name, pool in zip(names, self.system.pools(), strict=True)
-                if not pool.mean_service_time
-            ]
-            if (names := self.system.names("stations"))
-            else []
-        )
+        unused = [
+            Notice("station_unused", f"No request visits {name!r}, so all its figures are 0.")
+            for place, name in enumerate(self.system.names("stations"))
+            if not self.system.pools()[place].mean_service_time
+        ]
         simulated = self._simulation.notices() if self._simulation else ()
         return [*self.solution.notices(), *simulated, *unused, *self._doubts]
 

@@ -11,7 +11,7 @@ from sojourn.models.extremes import Extreme
 from sojourn.models.intervals import ConfidenceRequest, Ends
 from sojourn.models.metric_paths import MAIN_QUANTITIES, SCALARS, TOKEN_TIMES, parse_figure
 from sojourn.models.percentiles import Percents, key_of, percentile_of
-from sojourn.models.report import Record, Report, warnings
+from sojourn.models.report import Report, warnings
 from sojourn.models.stability import instability, overloaded_figure
 from sojourn.systems.effort import Effort
 from sojourn.systems.network import line_of
@@ -104,18 +104,18 @@ class PercentileRequest(ConfidenceRequest):
             summary["bottleneck"] = evaluation.busiest and evaluation.busiest[0]
         return summary
 
-    def _intervals(self, system: System, effort: Effort, plain: Record, seconds: float) -> Ends:
+    def _intervals(self, system: System, effort: Effort, plain: Report, seconds: float) -> Ends:
         metrics = {path: parse_figure(path) for path in plain.figures if not path.endswith(".variance")}
 
         def read(extreme: Extreme) -> list[Figure | None]:
-            record = Record()
+            report = Report()
             try:
-                self._summary(self.evaluate(extreme.system, effort, extreme.own_times), record)
+                self._summary(self.evaluate(extreme.system, effort, extreme.own_times), report)
             except Saturated as saturated:
                 return [
                     overloaded_figure(each, extreme.system, saturated.pool, "") for each in metrics.values()
                 ]
-            return list(map(record.figures.get, metrics))
+            return list(map(report.figures.get, metrics))
 
         ends = Ends(self, system, self.confidence, seconds, plain.level, read)
         found = ends.intervals((metric, plain.figures[path]) for path, metric in metrics.items())
@@ -126,7 +126,7 @@ class PercentileRequest(ConfidenceRequest):
         """A simulation stops short of the precision once it has cost so many `seconds` of work."""
         effort = self.effort(self.percentiles)
         effort = replace(effort, seconds=min(seconds, effort.seconds))
-        report = Record() if self.confidence else Report()
+        report = Report()
         try:
             with Meter(math.inf) as plain:
                 evaluation = self.evaluate(system, effort)
@@ -134,7 +134,7 @@ class PercentileRequest(ConfidenceRequest):
         except Saturated as saturated:
             raise instability(self, system, saturated) from None
         notices = [*self.notices(), *evaluation.notices()]
-        if isinstance(report, Record):
+        if self.confidence:
             notices += self._intervals(system, effort, report, plain.spent).notices
         accuracy = report.accuracy(evaluation.method)
         return self.head() | figures | {"accuracy": accuracy, "warnings": warnings(notices)}

@@ -22,6 +22,7 @@ class Kind:
     sides: tuple[type[Model], ...]
     example: dict[str, Any]
     quantities: tuple[str, ...] = MAIN_QUANTITIES
+    has_timeline: bool = False
 
     @cached_property
     def schema(self) -> type[Model]:
@@ -32,10 +33,6 @@ class Kind:
 
     def has(self, group: str) -> bool:
         return any(group in side.layout for side in self.sides)
-
-    @property
-    def has_timeline(self) -> bool:
-        return self.name in _WITH_TIMELINES
 
     @cached_property
     def operations(self) -> tuple[str, ...]:
@@ -49,21 +46,6 @@ class Kind:
             *["compare"] * is_open,
         )
 
-
-_WITH_TIMELINES = (
-    "mm1",
-    "mm1k",
-    "mmc",
-    "mmck",
-    "mminf",
-    "mginf",
-    "erlang-a",
-    "mg1",
-    "mgc",
-    "network",
-    "service",
-    "llm",
-)
 
 _RANDOM = {"arrival_rate": "40/s"}
 _BUSY = {"arrival_rate": "320/s"}
@@ -85,6 +67,7 @@ _KINDS = (
             "cores": 2,
             "replicas": 3,
         },
+        has_timeline=True,
     ),
     Kind(
         "mg1",
@@ -94,6 +77,7 @@ _KINDS = (
         (queues.PoissonArrivals, queues.GeneralService, queues.Variants),
         _RANDOM | _LAW,
         QUEUE_QUANTITIES,
+        has_timeline=True,
     ),
     Kind(
         "mgc",
@@ -109,6 +93,7 @@ _KINDS = (
             queues.PatienceLaw,
         ),
         _BUSY | _LAW | {"servers": 8},
+        has_timeline=True,
     ),
     Kind(
         "mm1",
@@ -118,6 +103,7 @@ _KINDS = (
         (queues.PoissonArrivals, queues.ExponentialService),
         _RANDOM | _MEAN,
         QUEUE_QUANTITIES,
+        has_timeline=True,
     ),
     Kind(
         "mmc",
@@ -126,6 +112,7 @@ _KINDS = (
         "Erlang C: random arrivals share one queue for several servers with exponential service times.",
         (queues.PoissonArrivals, queues.ExponentialService, queues.Servers),
         _BUSY | _MEAN | {"servers": 8},
+        has_timeline=True,
     ),
     Kind(
         "md1",
@@ -152,6 +139,7 @@ _KINDS = (
         (queues.PoissonArrivals, queues.ExponentialService, queues.Capacity),
         _RANDOM | _MEAN | {"capacity": 10},
         QUEUE_QUANTITIES,
+        has_timeline=True,
     ),
     Kind(
         "mmck",
@@ -160,6 +148,7 @@ _KINDS = (
         "Random arrivals at exponential servers are lost when all room is taken. With no queue, Erlang B.",
         (queues.PoissonArrivals, queues.ExponentialService, queues.Servers, queues.Capacity),
         _BUSY | _MEAN | {"servers": 8, "capacity": 20},
+        has_timeline=True,
     ),
     Kind(
         "mg1k",
@@ -177,6 +166,7 @@ _KINDS = (
         "Every arrival is served at once. Tells how many are in service together.",
         (queues.PoissonArrivals, queues.ExponentialService, queues.InfiniteServers),
         _BUSY | _MEAN,
+        has_timeline=True,
     ),
     Kind(
         "mginf",
@@ -185,6 +175,7 @@ _KINDS = (
         "Every arrival is served at once, with any service-time law. Tells how many are in service together.",
         (queues.PoissonArrivals, queues.GeneralService, queues.InfiniteServers),
         _BUSY | _LAW,
+        has_timeline=True,
     ),
     Kind(
         "gm1",
@@ -240,6 +231,7 @@ _KINDS = (
             queues.OptionalCapacity,
         ),
         {"arrival_rate": "200/h", "mean_service_time": "3min", "servers": 12, "mean_patience": "2min"},
+        has_timeline=True,
     ),
     Kind(
         "finite-source",
@@ -310,6 +302,7 @@ _KINDS = (
                 }
             ],
         },
+        has_timeline=True,
     ),
     Kind(
         "llm",
@@ -326,6 +319,7 @@ _KINDS = (
             "replicas": 3,
         },
         (*MAIN_QUANTITIES, *TOKEN_TIMES),
+        has_timeline=True,
     ),
     Kind(
         "birth-death",

@@ -43,13 +43,16 @@ def warnings(notices: Iterable[Notice]) -> list[dict[str, str]]:
 class Report:
     def __init__(self) -> None:
         self.level = Level.EXACT
+        self.figures: dict[str, Figure] = {}
+        #: Set by a request with `confidence`.
+        self.intervals: dict[str, list[float | str]] = {}
         self._errors: dict[str, float] = {}
 
     def add(self, figure: Figure | None, path: str) -> float | str | None:
         """Notes the figure's error, the largest if the path comes again, and gives its value for JSON."""
         if figure is None:
             return None
-        value, error, level = figure
+        value, error, level = self.figures[path] = figure
         if level:
             self.level = max(self.level, level)
             self._errors[path] = max(error, self._errors.get(path, 0))
@@ -57,21 +60,5 @@ class Report:
 
     def accuracy(self, method: str) -> dict[str, Any]:
         errors = {path: number(error) for path, error in self._errors.items()}
-        return {"level": _LEVELS[self.level], "method": method, "errors": errors}
-
-
-class Record(Report):
-    """A report that keeps its figures, to give each an interval."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.figures: dict[str, Figure] = {}
-        self.intervals: dict[str, list[float | str]] = {}
-
-    def add(self, figure: Figure | None, path: str) -> float | str | None:
-        if figure:
-            self.figures[path] = figure
-        return super().add(figure, path)
-
-    def accuracy(self, method: str) -> dict[str, Any]:
-        return super().accuracy(method) | {"intervals": self.intervals}
+        accuracy = {"level": _LEVELS[self.level], "method": method, "errors": errors}
+        return accuracy | {"intervals": self.intervals} if self.intervals else accuracy

@@ -28,7 +28,7 @@ from sojourn.models.intervals import Ends, error_scale
 from sojourn.models.metric_paths import COUNTS, POPULATIONS, Metric, Quantity
 from sojourn.models.metrics import PercentileRequest
 from sojourn.models.percentiles import key_of, percentile_of
-from sojourn.models.report import Record, Report, number, numbers, warnings
+from sojourn.models.report import Report, number, numbers, warnings
 from sojourn.models.stability import instability
 from sojourn.models.validation import FieldError
 from sojourn.numerics.arrays import Array
@@ -173,7 +173,7 @@ class DistributionRequest(PercentileRequest):
             return transients.count_at(system, self.time, self.initial_number, in_queue)
         return transients.count_after(system, self.departures or 0, self.initial_number, in_queue)
 
-    def _band(self, system: System, figures: dict[str, Any], report: Record, seconds: float) -> list[Notice]:
+    def _band(self, system: System, figures: dict[str, Any], report: Report, seconds: float) -> list[Notice]:
         """Adds the intervals of the tail at each point, of the mean and of the percentiles."""
         part, x = self._part(system), np.array(figures["x"], dtype=float)
         metrics = {"mean": Metric(self.quantity, "mean", part)}
@@ -204,7 +204,7 @@ class DistributionRequest(PercentileRequest):
         return 4 * (len(self.at) if self.at is not None else 0 if self.quantity in COUNTS else self.points)
 
     def answer(self) -> dict[str, Any]:
-        system, report, notices = self.system(), Record() if self.confidence else Report(), self.notices()
+        system, report, notices = self.system(), Report(), self.notices()
         part = self._part(system)
         if self.seen_by != "time" and self.quantity not in POPULATIONS:
             raise FieldError(["seen_by"], "applies to number_in_system and number_in_queue alone")
@@ -225,7 +225,7 @@ class DistributionRequest(PercentileRequest):
                 raise instability(self, system, saturated) from None
             method = evaluation.method
             notices += evaluation.notices()
-            if isinstance(report, Record):
+            if self.confidence:
                 notices += self._band(system, figures, report, plain.spent)
         if self.at is None and self.quantity in COUNTS and figures["x"][-1] >= len(figures["x"]):
             message = "There are too many counts to list, so x skips some. Name the ones you need in at."

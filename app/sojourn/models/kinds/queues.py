@@ -30,6 +30,7 @@ from sojourn.systems.system import System
 from sojourn.variables.figure import Notice
 
 Parts = dict[str, Any]
+_AS_GIVEN = ("arrival_rate", "servers", "capacity", "discipline", "join_probability", "population")
 
 ServerCount = Annotated[int, counting("servers", limits.SERVERS)]
 Places = Annotated[int, counting("capacity", limits.CAPACITY)]
@@ -54,7 +55,9 @@ def require_room(servers: int | None, capacity: int | None, *place: Step) -> Non
 
 class QueueModel(Model):
     def _parts(self) -> Parts:
-        return {}
+        """The arguments of the `Queue`. A side whose field is not one of them as it stands adds its own."""
+        fields = vars(self)
+        return {name: fields[name] for name in _AS_GIVEN if name in fields}
 
     def _describe(self) -> System:
         queue = Queue(**self._parts())
@@ -64,9 +67,6 @@ class QueueModel(Model):
 
 class PoissonArrivals(QueueModel):
     arrival_rate: Rate = Field(description="How often customers arrive, at random and independently.")
-
-    def _parts(self) -> Parts:
-        return super()._parts() | {"arrival_rate": self.arrival_rate}
 
 
 def arrivals(gaps: DistributionSchema | None, rate: float | None, *place: Step) -> Parts:
@@ -157,9 +157,6 @@ class GeneralService(ServiceLaw, QueueModel):
 class Servers(QueueModel):
     servers: ServerCount = Field(description=SERVERS)
 
-    def _parts(self) -> Parts:
-        return super()._parts() | {"servers": self.servers}
-
 
 class InfiniteServers(QueueModel):
     def _parts(self) -> Parts:
@@ -169,15 +166,9 @@ class InfiniteServers(QueueModel):
 class Capacity(QueueModel):
     capacity: Places = Field(description=CAPACITY)
 
-    def _parts(self) -> Parts:
-        return super()._parts() | {"capacity": self.capacity}
-
 
 class OptionalCapacity(QueueModel):
     capacity: Places | None = Field(None, description=CAPACITY)
-
-    def _parts(self) -> Parts:
-        return super()._parts() | {"capacity": self.capacity}
 
 
 class Variants(QueueModel):
@@ -196,11 +187,7 @@ class Variants(QueueModel):
         sizes = list(self.batch_size or ())
         while sizes and sizes[-1] == 0:
             sizes.pop()
-        return super()._parts() | {
-            "discipline": self.discipline,
-            "join_probability": self.join_probability,
-            "batch_size": tuple(sizes) if len(sizes) > 1 else None,
-        }
+        return super()._parts() | {"batch_size": tuple(sizes) if len(sizes) > 1 else None}
 
 
 class Patience(QueueModel):
@@ -236,10 +223,8 @@ class FiniteSource(QueueModel):
     servers: ServerCount = Field(1, description=SERVERS)
 
     def _describe(self) -> System:
-        service, population = self._parts()["service"], self.population
+        parts = self._parts()
         if self.mean_think_time:
-            return Queue(
-                service, population / self.mean_think_time, servers=self.servers, population=population
-            )
-        users = RequestClass("users", (Visit(0, service),), population=population)
+            return Queue(arrival_rate=self.population / self.mean_think_time, **parts)
+        users = RequestClass("users", (Visit(0, parts["service"]),), population=self.population)
         return Network((Station("servers", self.servers),), (users,))
