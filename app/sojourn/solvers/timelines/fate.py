@@ -91,10 +91,10 @@ class Fate:
             serving = serving * math.exp(-leg.service_rate * length) + tally[3]
         return started - serving * finished
 
-    def moments(self, serving: float = 0.0) -> Array:
-        """Over those served, for a fate with no horizon: the chance, E[W], E[W²], E[R] and E[R²].
+    def moments(self, serving: float = 0.0, *, finished: bool) -> Array:
+        """Over those served, for a fate with no horizon: the chance, E[W] and E[W²]; or those of R.
 
-        `serving` is a further weight of those who are in service already; it adds to the last two alone.
+        `serving` is a further weight of those who are in service already; it adds to the moments of R alone.
         """
         served = wait = wait_squared = area = moment = 0.0
         for leg in self.legs:
@@ -109,4 +109,4 @@ class Fate:
             own_moment += serving * (gone - decay * remains) / leg.service_rate**2
             area, moment = area + own_area, moment + leg.age * own_area + own_moment
             serving = serving * remains + at_end
-        return np.array([served, wait, wait_squared, wait + area, wait_squared + 2 * moment])
+        return np.array([served, wait + area * finished, wait_squared + 2 * moment * finished])

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -22,32 +23,27 @@ from sojourn.variables.variable import RandomVariable
 METHOD = "uniformisation from interval to interval"
 
 
+@dataclass(eq=False)
 class Row:
-    def __init__(
-        self,
-        duration: float,
-        rates: Rates,
-        passage: Callable[[], Passage],
-        future: Callable[[], Iterator[Stretch]],
-        budget: Budget,
-        *,
-        speed_varies: bool,
-    ) -> None:
-        self.duration = duration
-        self.rates = rates
-        self.arrivals = duration * rates.arrival_rate
-        self.passage = passage
-        self._future = future
-        self._budget = budget
-        self._speed_varies = speed_varies
+    """One interval. Its passage is solved when a figure first needs it."""
+
+    duration: float
+    rates: Rates
+    passage: Callable[[], Passage]
+    future: Callable[[], Iterator[Stretch]]
+    budget: Budget
+    speed_varies: bool
+
+    @property
+    def arrivals(self) -> float:
+        return self.duration * self.rates.arrival_rate
 
     @property
     def average(self) -> State:
         return self.passage().average
 
     def _cohort(self, *, finished: bool) -> Cohort:
-        varies = self._speed_varies
-        return Cohort(self.passage(), self._future, self._budget, finished=finished, speed_varies=varies)
+        return Cohort(self.passage(), self.future, self.budget, finished, self.speed_varies and finished)
 
     @cached_property
     def waits(self) -> Cohort:
@@ -60,14 +56,14 @@ class Row:
     def mean(self, function: Callable[[State, Rates], Array]) -> Figure:
         """Of a function of the state, over the interval."""
         average = self.average
-        self._budget.charge(2e-5 + 5e-9 * average.mass.size)
+        self.budget.charge(2e-5 + 5e-9 * average.mass.size)
         values = function(average, self.rates)
         return numerical((average.mass * values).sum(), average.error * max(float(values.max()), 1.0))
 
     def count(self, function: Callable[[State, Rates], Array]) -> State:
         """The law of a count, as a table of one row."""
         average = self.average
-        self._budget.charge(2e-5 + 1e-8 * average.mass.size)
+        self.budget.charge(2e-5 + 1e-8 * average.mass.size)
         counts = np.broadcast_to(function(average, self.rates), average.mass.shape).astype(np.intp)
         first = int(counts.min())
         pmf = np.bincount((counts - first).ravel(), average.mass.ravel()).astype(float)

@@ -1,6 +1,7 @@
 """A time's percentiles and curve, from a function that gives its tail and that tail's error anywhere."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -33,21 +34,17 @@ def first_within(tail: Callable[[Array], Tail], limits: Array, scale: float, rou
     return np.asarray(high)
 
 
+@dataclass(eq=False)
 class TailVariable(RandomVariable):
     """A time's distribution from its tail. Its moments are known otherwise, and are not asked of it."""
 
-    def __init__(
-        self,
-        tail: Callable[[Array], Tail],
-        scale: float,
-        atoms: Array,
-        *,
-        lattice: float | None,
-        has_density: bool,
-    ) -> None:
-        """`atoms` are the known jumps; if there is a `lattice`, all the mass lies on multiples of it."""
-        self.tail, self.scale, self.atoms = tail, scale, atoms
-        self.lattice, self.has_density = lattice, has_density
+    tail: Callable[[Array], Tail]
+    scale: float
+    #: The known jumps.
+    atoms: Array
+    #: If there is one, all the mass lies on multiples of it.
+    lattice: float | None
+    has_density: bool
 
     def _bound(self, found: Array, limits: Array, side: int) -> Array:
         """The nearest point on that side where the tail, whatever its error, is on that side too."""

@@ -6,6 +6,7 @@ the queue with probability P(W > G), where G is the time of n + 1 arrivals.
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -84,24 +85,16 @@ class LargeCounts:
         ]
 
 
+@dataclass(eq=False)
 class NumberInSystem(RandomVariable):
     """(N + J - served)+, where `served` is 0 or 1, and J is independent with the probabilities `extra`."""
 
-    def __init__(
-        self,
-        crossing: LevelCrossing,
-        served: int,
-        wait_transform: WaitTransform | None,
-        far: LargeCounts | None,
-        extra: Array | None = None,
-    ) -> None:
-        self.crossing, self.served, self.wait_transform, self.far, self.extra = (
-            crossing,
-            served,
-            wait_transform,
-            far,
-            extra,
-        )
+    crossing: LevelCrossing
+    served: int
+    #: None with batches, whose counts are not those of the arrivals during a wait.
+    wait_transform: WaitTransform | None
+    far: LargeCounts | None
+    extra: Array | None = None
 
     def _table(self, tabulated: CountsUpTo, endless: bool) -> CountTable:
         """With a geometric tail if `endless`; otherwise the last entry holds all that lies beyond."""
