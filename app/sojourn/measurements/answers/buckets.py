@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from sojourn import limits
-from sojourn.distributions.law import Percentile
 from sojourn.distributions.shapes import MeanOutOfRange, histogram_law
 from sojourn.errors import InvalidRequest, LimitExceeded
-from sojourn.measurements.answers.samples import PERCENTILES, observations, plain_number
+from sojourn.measurements.answers.samples import describe_law, observations, plain_number
 from sojourn.measurements.reading import Reading
 from sojourn.numerics.arrays import Array
 from sojourn.units import format_time
@@ -73,7 +72,6 @@ def _described(bounds: Array, cumulative: Array, mean: float | None, reading: Re
     return {
         "count": written[-1],
         "mean": law.mean if mean is None else mean,
-        "cv": math.sqrt(law.variance) / law.mean,
-        "percentiles": {f"p{p}": law.quantile(Percentile(p / 100, (100 - p) / 100)) for p in PERCENTILES},
+        **describe_law(law),
         "distribution": distribution | observations(written[-1]),
     }

@@ -44,9 +44,7 @@ def describe_series(series: Series, reading: Reading) -> dict[str, Any]:
         return describe_summaries(_summaries(series.format, metric, label_sets, reading), reading)
     kept = matching([dict(labels) for labels in label_sets], conditions_of(reading), "label set", reading)
     parts = _observed(metric, dict(compress(label_sets.items(), kept)), reading)
-    totals = _added(list(parts.values()))
-    if any(part.keys() - totals.keys() - {"sum"} for part in parts.values()):
-        _warn_of_different_buckets(reading)
+    totals = _added(list(parts.values()), reading)
     total_time = totals.pop("sum", None)
     edges = sorted(map(float, totals.keys() - {math.inf}))
     reading.column_read, reading.unit_read = metric or "le", _unit(metric, edges, reading)
@@ -206,19 +204,15 @@ def _observed(
                 "The reply's whole numbers do not rise as counters do, so its steps were added up as rates. "
                 "If they are counters, put rate() or increase() inside the sum.",
             )
-    observed = {labels: _added(parts) for labels, parts in steps.items() if parts}
-    if any(part.keys() - observed[labels].keys() - {"sum"} for labels in steps for part in steps[labels]):
-        _warn_of_different_buckets(reading)
-    return observed
+    return {labels: _added(parts, reading) for labels, parts in steps.items() if parts}
 
 
-def _warn_of_different_buckets(reading: Reading) -> None:
-    reading.warn("buckets_differ", "The series have different buckets; only those they share were used.")
-
-
-def _added(parts: list[Counts]) -> Counts:
+def _added(parts: list[Counts], reading: Reading) -> Counts:
     """Counts are cumulative, so they add up rightly at the bounds that they all have."""
-    return {key: math.fsum(part[key] for part in parts) for key in set(parts[0]).intersection(*parts)}
+    shared = set(parts[0]).intersection(*parts)
+    if set().union(*parts) - shared - {"sum"}:
+        reading.warn("buckets_differ", "The series have different buckets; only those they share were used.")
+    return {key: math.fsum(part[key] for part in parts) for key in shared}
 
 
 def _are_whole(histories: list[list[Counts]]) -> bool:

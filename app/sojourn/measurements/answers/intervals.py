@@ -13,7 +13,7 @@ from sojourn import limits, work
 from sojourn.errors import InvalidRequest, LimitExceeded
 from sojourn.measurements.answers import groups, queues, rates
 from sojourn.measurements.answers.rates import Windows
-from sojourn.measurements.cells import names, numbers, statistics
+from sojourn.measurements.cells import names, numbers
 from sojourn.measurements.cells.column import Column, Instants, Mask
 from sojourn.measurements.cells.dates import NEVER
 from sojourn.measurements.reading import Reading, choose, counted
@@ -288,7 +288,7 @@ def _means(
         seconds, _ = times.durations_in(column, unit)
         # A report writes 0 for an interval in which nobody was served. A hold or a wrap may truly be 0.
         seconds[(counts == 0) | ((seconds == 0) & (place == 0))] = np.nan
-        is_sum = statistics.says_sum(column.title) or are_sums(seconds, counts)
+        is_sum = names.says_sum(column.title) or are_sums(seconds, counts)
         seconds /= np.where(counts > 0, counts, 1) if is_sum else 1
         blank = np.isnan(seconds) & (counts > 0)
         for rows in _series_with(blank, starts, series_of):

@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -99,7 +98,7 @@ def read_requests(
     values = [timed, counts, test_clock, *(field for each in clocks for field in each.fields)]
     kinds = columns.label_columns(table)
     outcomes = dict(table.outcomes())
-    labels = [*kinds, *(tool.telling if tool else ()), label, *outcomes]
+    labels = [*kinds, *(tool.filter_columns if tool else ()), label, *outcomes]
     # The failures are dropped further on, once their times are known.
     drops_failures = bool(outcomes) and reading.failed is False
     where = {name: values for name, values in reading.where.items() if name != FAILED or not drops_failures}
@@ -114,11 +113,11 @@ def read_requests(
     reading.rows_read = selecting.rows_read
     seconds, instants, weights = map(parsed.values.get, ("duration", "timestamp", "count"))
     usable = np.ones(parsed.places.size, bool)
-    if tool and tool.counted_once:
-        usable = tool.counted_once([parsed.labels[field] for field in tool.telling])
+    if tool and tool.row_filter:
+        usable = tool.row_filter([parsed.labels[field] for field in tool.filter_columns])
     failed = usable & _failed(parsed, outcomes)
     if drops_failures:
-        _warn_of_successes(failed[usable], None if seconds is None else seconds[usable], reading)
+        failures.warn_of_dropping(failed[usable], None if seconds is None else seconds[usable], reading)
         usable = usable & ~failed
     usable = _usable(parsed, usable, failed, reading)
     if not usable.any():
@@ -171,34 +170,13 @@ def _parsers(
 ) -> dict[str, Parser]:
     parsers = {}
     if durations is not None:
-        field = durations if isinstance(durations, Field) else durations.end.time
-        parsers["duration"] = Parser(
-            lambda rows: _seconds(table, rows, durations, reading),
-            lambda seconds: ~np.isnan(seconds),
-            lambda rows: rows.columns[field],
-        )
+        shown = Moments(durations if isinstance(durations, Field) else durations.end.time)
+        parsers["duration"] = Parser(lambda rows: _seconds(table, rows, durations, reading), shown)
     if moments:
-        parsers["timestamp"] = Parser(
-            lambda rows: _instants(table, rows, moments, reading),
-            lambda instants: instants != NEVER,
-            partial(times.joined, moments=moments),
-        )
-    if counts is not None:
-        parsers["count"] = Parser(
-            lambda rows: numbers.parse(rows.columns[counts]).values,
-            numbers.is_time,
-            lambda rows: rows.columns[counts],
-        )
+        parsers["timestamp"] = Parser(lambda rows: _instants(table, rows, moments, reading), moments)
+    if counts:
+        parsers["count"] = Parser(lambda rows: _counts(rows.columns[counts]), Moments(counts))
     return parsers
-
-
-def _warn_of_successes(failed: Mask, seconds: Array | None, reading: Reading) -> None:
-    if failed.all():
-        raise InvalidRequest("every request failed")
-    if failed.any():
-        kept = counted(int(np.sum(~failed)), "request")
-        reading.warn("rows_filtered", f"Kept {kept} that succeeded; left out {failed.sum():,}.")
-        failures.warn_of_dropping(failed, seconds, reading)
 
 
 def _usable(parsed: Parsed, usable: Mask, failed: Mask, reading: Reading) -> Mask:
@@ -239,6 +217,11 @@ def _seconds(table: Table, selection: Selection, durations: Durations, reading: 
     if not reading.wants_timestamps:
         reading.column_read, reading.unit_read = reading.column_read or name, unit
     return seconds
+
+
+def _counts(column: Column) -> Array:
+    counts = numbers.parse(column).values
+    return np.where(numbers.is_time(counts), counts, np.nan)
 
 
 def _instants(table: Table, selection: Selection, moments: Moments, reading: Reading) -> Instants:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn import limits
+from sojourn.distributions.law import Law, Percentile
 from sojourn.evidence import stretches
 from sojourn.measurements.reading import Reading
 from sojourn.numerics.arrays import Array
@@ -41,6 +42,11 @@ def describe_samples(seconds: Array) -> dict[str, Any]:
     ordered -= 1
     cv = float(np.sqrt(np.mean(np.square(ordered, out=ordered)))) if values.size > 1 else 0.0
     return {"mean": mean, "cv": cv, "percentiles": percentiles, "distribution": distribution}
+
+
+def describe_law(law: Law) -> dict[str, Any]:
+    percentiles = {f"p{p}": law.quantile(Percentile(p / 100, (100 - p) / 100)) for p in PERCENTILES}
+    return {"cv": math.sqrt(law.variance) / law.mean, "percentiles": percentiles}
 
 
 def observations(count: float | None) -> dict[str, int]:

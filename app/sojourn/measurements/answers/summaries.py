@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from sojourn import limits
-from sojourn.distributions.law import Percentile
 from sojourn.distributions.shapes import MeanOutOfRange, percentile_law
 from sojourn.errors import InvalidRequest
 from sojourn.measurements.answers import groups
 from sojourn.measurements.answers.buckets import describe_buckets
-from sojourn.measurements.answers.samples import PERCENTILES, observations, plain_number
+from sojourn.measurements.answers.samples import PERCENTILES, describe_law, observations, plain_number
 from sojourn.measurements.formats.summaries import Summaries, Summary, pooled_percentiles
 from sojourn.measurements.reading import FAILED, Reading, choose
 from sojourn.measurements.tables.failures import warn_of_failures
@@ -46,10 +45,10 @@ def describe_summaries(summaries: Summaries, reading: Reading) -> dict[str, Any]
     count, mean, failures = _known(summary.count), _known(summary.mean), _known(summary.failures)
     if count == 0:
         raise InvalidRequest("the summary is empty: it counts no requests")
-    if failures is None and (outcome := outcome_label(row.labels for row in rows)):
+    outcome = outcome_label(row.labels for row in rows)
+    if failures is None and outcome:
         failures = sum(_known(row.count) or 0 for row in rows if outcome[1](row.labels.get(outcome[0], "")))
-    can_drop = bool(summaries.successes or outcome_label(row.labels for row in rows))
-    warn_of_failures(failures or 0, count or 0, reading, can_drop=can_drop)
+    warn_of_failures(failures or 0, count or 0, reading, can_drop=bool(summaries.successes or outcome))
     own = {
         percent: time for percent, time in sorted(summary.percentiles.items()) if percent <= 100 and time >= 0
     }
@@ -98,9 +97,7 @@ def _pooled(rows: Sequence[Summary], reading: Reading) -> Summary:
         return rows[0]
     if not rows:
         raise InvalidRequest("the summary is empty: none of its rows has a time")
-    counts, means = (
-        np.array(each, float) for each in zip(*((row.count, row.mean) for row in rows), strict=True)
-    )
+    counts, means = np.array([(row.count, row.mean) for row in rows], float).T
     is_counted, is_averaged = not np.isnan(counts).any(), not np.isnan(means).any()
     has_shapes = all(any(0 < percent < 100 for percent in row.percentiles) for row in rows)
     if not is_averaged and not (has_shapes and is_counted):
@@ -161,8 +158,5 @@ def _described(own: dict[float, float], mean: float | None, reading: Reading) ->
         "Percentiles do not fix the shape between them or beyond the last, so `cv` and any percentile that "
         "the file lacks are estimates.",
     )
-    return {
-        "cv": math.sqrt(law.variance) / law.mean,
-        "percentiles": {f"p{p}": law.quantile(Percentile(p / 100, (100 - p) / 100)) for p in PERCENTILES},
-        "distribution": distribution | ({"max": longest} if longest < math.inf else {}),
-    }
+    distribution |= {"max": longest} if longest < math.inf else {}
+    return describe_law(law) | {"distribution": distribution}

@@ -56,6 +56,8 @@ class _Minute(NamedTuple):
     minute: str | None
     half: str | None
     zone: str | None
+    #: The first cell that has it.
+    example: str
 
 
 def is_moment(cell: str) -> bool:
@@ -121,7 +123,6 @@ def _runs(cells: NDArray[Any]) -> tuple[NDArray[np.intp], Instants]:
 def _parsed(column: Column) -> Instants:
     places: dict[tuple[str | None, ...], int] = {}
     minutes: list[_Minute] = []
-    examples: list[str] = []
     row_minutes, row_nanoseconds = array("q"), array("q")
     previous, place, nanoseconds = "", -1, 0
     for cell in column.cells:
@@ -134,22 +135,21 @@ def _parsed(column: Column) -> Instants:
                 place = places.setdefault((start, half, zone), len(minutes))
                 if place == len(minutes):
                     work.charge(6e-6, "reading the timestamps")
-                    minutes.append(_Minute(day, hour, minute, half, zone))
-                    examples.append(cell)
+                    minutes.append(_Minute(day, hour, minute, half, zone, cell))
                 nanoseconds = int((second or "0") + (fraction or "").ljust(9, "0"))
         row_minutes.append(place)
         row_nanoseconds.append(nanoseconds)
     del places
-    _require_one_clock(column, minutes, examples)
-    days = _day_numbers(column, {minute.day: cell for minute, cell in zip(minutes, examples, strict=True)})
+    _require_one_clock(column, minutes)
+    days = _day_numbers(column, {minute.day: minute.example for minute in minutes})
     starts = np.array([*(_start(minute, days[minute.day]) for minute in minutes), NEVER])[row_minutes]
     return np.where(starts == NEVER, NEVER, starts + row_nanoseconds)
 
 
-def _require_one_clock(column: Column, minutes: list[_Minute], examples: list[str]) -> None:
+def _require_one_clock(column: Column, minutes: list[_Minute]) -> None:
     """Times without an offset can be compared only with their like."""
     clocks: dict[str, str] = {}
-    for zone, cell in {minute.zone: cell for minute, cell in zip(minutes, examples, strict=True)}.items():
+    for zone, cell in {minute.zone: minute.example for minute in minutes}.items():
         name = (zone or "").lower()
         clocks.setdefault("utc" if name in ("z", "gmt") or _OFFSET.search(name) else name, cell)
     if len(clocks) > 1:

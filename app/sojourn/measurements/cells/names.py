@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Literal
 
@@ -27,7 +28,6 @@ _SPAN = set_of(
     "execution handling hold inter processing request response run service taken talk waiting wrap"
 )
 _LENGTHS = ({"call", "length"}, {"service", "length"})
-_WAIT = set_of("abandon abandoned answer asa delay queue queued ring wait waiting")
 _INSTANT = set_of(
     "arrival arrivals arrived at begin created date datetime end ended epoch finish finished offset "
     "stamp start started starttime timestamp timestamps ts unix when"
@@ -37,16 +37,9 @@ _STARTS = set_of(
     "starttime submitted"
 )
 _ENDS = set_of("closed completed completion departure done end ended endtime finish finished resolved stop")
-_KIND = set_of("endpoint handler label method name operation path queue route service skill type uri url")
 _GROUP = set_of("agent api category host month page server site team transaction week weekday")
 _SHARE = set_of("cumulative fraction percent percentage pmf prob probability proportion share")
-_TOTAL = set_of("aggregate aggregated all gesamt grandtotal nonetotal overall summe suma total totale totals")
 _CLOCK = frozenset(["t", "time", "times"])
-_COUNT = set_of("count counts freq frequency occurrences weight weights")
-_SUMMARY = set_of(
-    "average avg count max maximum mean median min minimum stddev stdev sum total totals grandtotal "
-    "gesamt summe mittelwert somme moyenne suma totale"
-)
 
 
 def words(name: str) -> list[str]:
@@ -56,6 +49,35 @@ def words(name: str) -> list[str]:
 def key(name: str) -> str:
     """The name without case or punctuation: "Response time" and "response-time" are the same column."""
     return "".join(filter(str.isalnum, name.casefold()))
+
+
+def _has_any_of(text: str) -> Callable[[str], bool]:
+    """The test for a name that has one of these words."""
+    known = set_of(text)
+    return lambda name: not known.isdisjoint(words(name))
+
+
+def _is_any_of(text: str) -> Callable[[str], bool]:
+    known = set_of(text)
+    return lambda name: key(name) in known
+
+
+says_gap = _has_any_of("gap gaps iat inter interarrival")
+says_wait = _has_any_of("abandon abandoned answer asa delay queue queued ring wait waiting")
+says_kind = _has_any_of(
+    "endpoint handler label method name operation path queue route service skill type uri url"
+)
+says_spread = _has_any_of("dev deviation sd std stddev stdev variance")
+says_status = _has_any_of("status code")
+says_sum = _has_any_of("sum total")
+says_count = _is_any_of("count counts freq frequency occurrences weight weights")
+says_total = _is_any_of(
+    "aggregate aggregated all gesamt grandtotal nonetotal overall summe suma total totale totals"
+)
+says_summary = _is_any_of(
+    "average avg count max maximum mean median min minimum stddev stdev sum total totals grandtotal "
+    "gesamt summe mittelwert somme moyenne suma totale"
+)
 
 
 @lru_cache(maxsize=256)
@@ -90,14 +112,6 @@ def says_duration(name: str) -> bool:
     return bool(found & _DURATION or (found & _SPAN and (found & _CLOCK or unit_in(name))))
 
 
-def says_gap(name: str) -> bool:
-    return bool({"gap", "gaps", "iat", "inter", "interarrival"}.intersection(words(name)))
-
-
-def says_wait(name: str) -> bool:
-    return bool(_WAIT.intersection(words(name)))
-
-
 def says_instant(name: str) -> bool:
     return bool(_INSTANT.intersection(words(name))) and not says_duration(name)
 
@@ -105,14 +119,6 @@ def says_instant(name: str) -> bool:
 def stamp_in(name: str) -> Literal["start", "end"] | None:
     found = words(name)
     return "end" if _ENDS.intersection(found) else "start" if _STARTS.intersection(found) else None
-
-
-def says_total(label: str) -> bool:
-    return key(label) in _TOTAL
-
-
-def says_kind(name: str) -> bool:
-    return bool(_KIND.intersection(words(name)))
 
 
 def says_group(name: str) -> bool:
@@ -125,22 +131,6 @@ def says_share(name: str) -> bool:
     return found <= _SHARE if found else name.strip() == "%"
 
 
-def says_spread(name: str) -> bool:
-    return bool({"dev", "deviation", "sd", "std", "stddev", "stdev", "variance"}.intersection(words(name)))
-
-
-def says_status(name: str) -> bool:
-    return bool({"status", "code"}.intersection(words(name)))
-
-
 def says_only_time(name: str) -> bool:
     """The name is "time" or the like, which people give to durations and to timestamps."""
     return [word in _CLOCK for word in words(name) if not unit_of_word(word)] == [True]
-
-
-def says_count(name: str) -> bool:
-    return key(name) in _COUNT
-
-
-def says_summary(label: str) -> bool:
-    return key(label) in _SUMMARY

@@ -63,11 +63,8 @@ def statistic_in(name: str) -> Statistic | None:
     if match := _PERCENTILE.search(text):
         digits = (match[1] or match[2] or "").replace("_", ".")
         # p999 is 99.9, by custom.
-        digits = (
-            f"{digits[:2]}.{digits[2:]}"
-            if len(digits) > 2 and digits.isdigit() and digits != "100"
-            else digits
-        )
+        if len(digits) > 2 and digits.isdigit() and digits != "100":
+            digits = f"{digits[:2]}.{digits[2:]}"
         kind, percent = "percentile", float(digits) if digits else round(100 * float(match[3]), 6)
         name = text[: match.start()] + " " + text[match.end() :]
     words = names.words(name)
@@ -135,7 +132,3 @@ def says_arrivals(name: str) -> bool:
 
 def says_no_arrivals(name: str) -> bool:
     return bool(_NOT_ARRIVALS.intersection(names.words(name)))
-
-
-def says_sum(name: str) -> bool:
-    return bool({"sum", "total"}.intersection(names.words(name)))

@@ -114,7 +114,7 @@ def without(
         return table
 
     def requests(columns: Sequence[Labels]) -> Mask:
-        kept = tool.counted_once(columns[:-1]) if tool.counted_once else np.ones(columns[-1].codes.size, bool)
+        kept = tool.row_filter(columns[:-1]) if tool.row_filter else np.ones(columns[-1].codes.size, bool)
         others = kept & columns[-1].rows_with(is_other)
         if others.sum() == kept.sum():
             if if_all:
@@ -124,4 +124,6 @@ def without(
             reading.warn("rows_filtered", f"Read the requests; left out {counted(int(others.sum()), what)}.")
         return kept & ~others
 
-    return replace(table, tool=tool._replace(counted_once=requests, telling=[*tool.telling, field]))
+    return replace(
+        table, tool=tool._replace(row_filter=requests, filter_columns=[*tool.filter_columns, field])
+    )

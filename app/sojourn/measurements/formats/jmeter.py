@@ -75,19 +75,19 @@ class JMeter(RequestRows):
         own += 2 * len(table.find_all("responseCode", "threadName", "allThreads"))
         if not table.find("elapsed") or not (own >= 3 or "timeStamp" in table.names):
             return None
-        telling = table.find_all("label", "responseMessage") if table.find("label") else []
-        if telling and len(marks := table.find_all("dataType", "URL")) == 2:
+        filter_columns = table.find_all("label", "responseMessage") if table.find("label") else []
+        if filter_columns and len(marks := table.find_all("dataType", "URL")) == 2:
             # With no message, a transaction is known by having neither data nor an address.
-            sources = [*marks, *telling[1:]]
+            sources = [*marks, *filter_columns[1:]]
             if _UNSIZED in map(_message, *(field.cells for field in sources)):
                 table = table.with_column("message", _message, *sources)
-                telling = [telling[0], table.fields[-1]]
+                filter_columns = [filter_columns[0], table.fields[-1]]
         return self.described(
             table,
             reading,
             counts=table.find("SampleCount"),
-            counted_once=partial(_counted_once, reading) if telling else None,
-            telling=telling,
+            row_filter=partial(_counted_once, reading) if filter_columns else None,
+            filter_columns=filter_columns,
         )
 
 

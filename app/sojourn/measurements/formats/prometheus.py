@@ -1,7 +1,7 @@
 """Prometheus: the text exposition (OpenMetrics too) and the reply of the query API."""
 
 import re
-from typing import Any, TypeGuard
+from typing import Any
 
 import numpy as np
 
@@ -10,23 +10,17 @@ from sojourn.errors import InvalidRequest
 from sojourn.measurements.formats.counters import increases
 from sojourn.measurements.formats.format import Format, Source
 from sojourn.measurements.formats.native_histograms import as_classic, native_in
-from sojourn.measurements.formats.series import Series
+from sojourn.measurements.formats.series import NAME, Series, sample_in
+from sojourn.measurements.formats.time_series import History, exposed_history, is_reply, replied_history
 from sojourn.measurements.reading import Reading, choose, if_damaged, quoted
 from sojourn.measurements.tables.json_records import Records
 from sojourn.measurements.tables.json_table import cell
 from sojourn.measurements.tables.table import Table, table_of
 from sojourn.measurements.tables.text import Text
 
-_QUOTED = r'"(?:[^"\\]|\\.)*+"'
-_NAME = r"[a-zA-Z_:][\w:.]*+"
-_SAMPLE = re.compile(
-    rf'\s*+({_NAME})?\s*+(?:\{{((?:[^"}}]|{_QUOTED})*+)\}})?\s*+(\S+)(?:\s+[-0-9.e+]+)?\s*(?:#.*\s*)?'
-)
-_LABEL = re.compile(rf"\s*+({_NAME}|{_QUOTED})\s*+(?:=\s*+({_QUOTED})\s*+)?(?:,|$)")
-_ESCAPE = re.compile(r"\\(.)")
 _SIGNS = re.compile(
     rf"^[ \t]*+(?:#[ \t]*+TYPE[ \t]++\S++[ \t]++(?:counter|gauge|histogram|summary|untyped|unknown)\b"
-    rf'|{_NAME}[ \t]*+\{{[ \t]*+{_NAME}[ \t]*+=[ \t]*+")',
+    rf'|{NAME}[ \t]*+\{{[ \t]*+{NAME}[ \t]*+=[ \t]*+")',
     re.MULTILINE | re.IGNORECASE,
 )
 _PART_OF_A_HISTOGRAM = re.compile(r"_(?:bucket|sum|count|requests_total)\b|quantile", re.IGNORECASE)
@@ -35,54 +29,27 @@ _PART_OF_A_HISTOGRAM = re.compile(r"_(?:bucket|sum|count|requests_total)\b|quant
 class Exposition(Format):
     name = "prometheus"
 
-    def from_text(self, text: Text, reading: Reading) -> Series | None:
-        return _exposed(text, reading) if is_exposition(text) else None
+    def from_text(self, text: Text, reading: Reading) -> Source | None:
+        if not _SIGNS.search(text.head):
+            return None
+        if reading.wants_history:
+            return History(self.name, exposed_history(text, reading))
+        return _exposed(text, reading)
 
 
 class Reply(Format):
     name = "prometheus-api"
 
     def from_records(self, records: Records, reading: Reading) -> Source | None:
-        if not is_reply(reply := records.sample[0]):
+        if not is_reply(reply := records.first):
             return None
+        if reading.wants_history:
+            return History(self.name, replied_history(records, reading))
         results = _results(reply, reading)
         with if_damaged(
             "the Prometheus reply is damaged: each result needs `metric`, and `value` or `values`"
         ):
             return _rates(results, reading) if reading.wants_timestamps else _replied(results)
-
-
-def is_exposition(text: Text) -> bool:
-    return bool(_SIGNS.search(text.head))
-
-
-def _unquoted(text: str) -> str:
-    if not text.startswith('"'):
-        return text
-    return _ESCAPE.sub(lambda escape: "\n" if escape[1] == "n" else escape[1], text[1:-1])
-
-
-def sample_in(line: str) -> tuple[str, dict[str, str], float] | None:
-    match = _SAMPLE.fullmatch(line)
-    if not match:
-        return None
-    name, pairs = match[1] or "", (match[2] or "").rstrip()
-    labels = {}
-    position = 0
-    while position < len(pairs):
-        label = _LABEL.match(pairs, position)
-        if not label:
-            return None
-        if label[2] is None:
-            # A name with dots or other scripts stands quoted among the labels.
-            name = _unquoted(label[1])
-        else:
-            labels[_unquoted(label[1])] = _unquoted(label[2])
-        position = label.end()
-    try:
-        return (name, labels, float(match[3])) if name else None
-    except ValueError:
-        return None
 
 
 def _exposed(text: Text, reading: Reading) -> Series:
@@ -104,14 +71,6 @@ def _exposed(text: Text, reading: Reading) -> Series:
             series.requests[name.removesuffix("s_total")].append((labels, value))
         series.add(name, labels, 0.0, value)
     return series
-
-
-def is_reply(record: object) -> TypeGuard[dict[str, Any]]:
-    """The whole reply, or its `data` alone."""
-    if not isinstance(record, dict):
-        return False
-    data = record.get("data", record)
-    return (isinstance(data, dict) and "resultType" in data) or "errorType" in record
 
 
 def _results(reply: dict[str, Any], reading: Reading) -> Any:

@@ -1,4 +1,4 @@
-"""Prometheus's samples, by metric, label set and time."""
+"""Prometheus's samples, as a line of text writes one, and by metric, label set and time."""
 
 import math
 import re
@@ -13,6 +13,13 @@ LabelSet = tuple[tuple[str, str], ...]
 
 # A recording rule keeps the suffix in the middle: job:latency_seconds_bucket:rate5m.
 SUFFIX = re.compile(r"_(bucket|sum|count)(?=$|:)", re.IGNORECASE)
+_QUOTED = r'"(?:[^"\\]|\\.)*+"'
+NAME = r"[a-zA-Z_:][\w:.]*+"
+_SAMPLE = re.compile(
+    rf'\s*+({NAME})?\s*+(?:\{{((?:[^"}}]|{_QUOTED})*+)\}})?\s*+(\S+)(?:\s+[-0-9.e+]+)?\s*(?:#.*\s*)?'
+)
+_LABEL = re.compile(rf"\s*+({NAME}|{_QUOTED})\s*+(?:=\s*+({_QUOTED})\s*+)?(?:,|$)")
+_ESCAPE = re.compile(r"\\(.)")
 
 
 @dataclass(slots=True)
@@ -65,6 +72,35 @@ class Series:
                 f"{title_of(name, tuple(labels.items()))} appears twice with different values; "
                 "send one scrape, or a query that adds the series up"
             )
+
+
+def _unquoted(text: str) -> str:
+    if not text.startswith('"'):
+        return text
+    return _ESCAPE.sub(lambda escape: "\n" if escape[1] == "n" else escape[1], text[1:-1])
+
+
+def sample_in(line: str) -> tuple[str, dict[str, str], float] | None:
+    match = _SAMPLE.fullmatch(line)
+    if not match:
+        return None
+    name, pairs = match[1] or "", (match[2] or "").rstrip()
+    labels = {}
+    position = 0
+    while position < len(pairs):
+        label = _LABEL.match(pairs, position)
+        if not label:
+            return None
+        if label[2] is None:
+            # A name with dots or other scripts stands quoted among the labels.
+            name = _unquoted(label[1])
+        else:
+            labels[_unquoted(label[1])] = _unquoted(label[2])
+        position = label.end()
+    try:
+        return (name, labels, float(match[3])) if name else None
+    except ValueError:
+        return None
 
 
 def title_of(metric: str, labels: LabelSet) -> str:

@@ -1,19 +1,18 @@
 """Prometheus's series over time, whole: OpenMetrics text with timestamps, or replies to range queries.
 
-`prometheus.py` reads the same files for one histogram's distribution. This reads them for a model.
+They are read so for a model. `prometheus.py` reads the same files for one histogram's distribution.
 """
 
 import re
 from array import array
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 
 from sojourn import limits, work
 from sojourn.errors import InvalidRequest, LimitExceeded
-from sojourn.measurements.formats import prometheus
-from sojourn.measurements.formats.format import Format
+from sojourn.measurements.formats.series import sample_in
 from sojourn.measurements.reading import Reading, if_damaged, quoted
 from sojourn.measurements.tables.json_records import Records
 from sojourn.measurements.tables.text import Text
@@ -46,58 +45,56 @@ class History(NamedTuple):
     series: list[TimeSeries]
 
 
-class RangeReplies(Format):
-    name = prometheus.Reply.name
-
-    def from_records(self, records: Records, reading: Reading) -> History | None:
-        if not (reading.wants_history and prometheus.is_reply(records.sample[0])):
-            return None
-        series: list[TimeSeries] = []
-        for number, reply in records.all():
-            if not prometheus.is_reply(reply):
-                raise InvalidRequest(f"{records.place} {number} is not a reply of Prometheus")
-            series += series_in(reply)
-            for warning in warnings_in(reply):
-                reading.doubt("partial_data", warning)
-        reading.rows_read = len(series)
-        if any(not each.name for each in series):
-            raise InvalidRequest(
-                "the reply's series have no names, which rate() and sum() drop; query the metrics "
-                "themselves, or save them with `sojourn headroom --save`"
-            )
-        return History(self.name, series)
+def is_reply(record: object) -> TypeGuard[dict[str, Any]]:
+    """The whole reply, or its `data` alone."""
+    if not isinstance(record, dict):
+        return False
+    data = record.get("data", record)
+    return (isinstance(data, dict) and "resultType" in data) or "errorType" in record
 
 
-class TimedExposition(Format):
-    name = prometheus.Exposition.name
+def replied_history(records: Records, reading: Reading) -> list[TimeSeries]:
+    series: list[TimeSeries] = []
+    for number, reply in records.all():
+        if not is_reply(reply):
+            raise InvalidRequest(f"{records.place} {number} is not a reply of Prometheus")
+        series += series_in(reply)
+        for warning in warnings_in(reply):
+            reading.doubt("partial_data", warning)
+    reading.rows_read = len(series)
+    if any(not each.name for each in series):
+        raise InvalidRequest(
+            "the reply's series have no names, which rate() and sum() drop; query the metrics "
+            "themselves, or save them with `sojourn headroom --save`"
+        )
+    return series
 
-    def from_text(self, text: Text, reading: Reading) -> History | None:
-        if not (reading.wants_history and prometheus.is_exposition(text)):
-            return None
-        work.charge(text.line_count * 2e-6, "reading the exposition")
-        points: dict[str, array[float]] = {}
-        for number, line in enumerate(text.bare_lines(), 1):
-            if line.lstrip()[:1] in "#":
-                continue
-            if number > text.line_count:  # its timestamp may have lost digits
-                reading.skip("cut short", f"line {number}", harmless=True)
-                break
-            match = _LINE.fullmatch(line)
-            try:
-                if not match:
-                    raise ValueError
-                points.setdefault(match[1], array("d")).extend((float(match[3]), float(match[2])))
-            except ValueError:
-                raise _not_a_sample(number, line) from None
-            if len(points) > limits.TIME_SERIES:
-                raise LimitExceeded(f"the limit on a file's series is {limits.TIME_SERIES:,}; send fewer")
-        work.charge(len(points) * 5e-5, "reading the exposition")
-        reading.rows_read = len(points)
-        return History(self.name, [_exposed(title, np.array(flat)) for title, flat in points.items()])
+
+def exposed_history(text: Text, reading: Reading) -> list[TimeSeries]:
+    work.charge(text.line_count * 2e-6, "reading the exposition")
+    points: dict[str, array[float]] = {}
+    for number, line in enumerate(text.bare_lines(), 1):
+        if line.lstrip()[:1] in "#":
+            continue
+        if number > text.line_count:  # its timestamp may have lost digits
+            reading.skip("cut short", f"line {number}", harmless=True)
+            break
+        match = _LINE.fullmatch(line)
+        try:
+            if not match:
+                raise ValueError
+            points.setdefault(match[1], array("d")).extend((float(match[3]), float(match[2])))
+        except ValueError:
+            raise _not_a_sample(number, line) from None
+        if len(points) > limits.TIME_SERIES:
+            raise LimitExceeded(f"the limit on a file's series is {limits.TIME_SERIES:,}; send fewer")
+    work.charge(len(points) * 5e-5, "reading the exposition")
+    reading.rows_read = len(points)
+    return [_exposed(title, np.array(flat)) for title, flat in points.items()]
 
 
 def _not_a_sample(number: int, line: str) -> InvalidRequest:
-    if prometheus.sample_in(line):
+    if sample_in(line):
         return InvalidRequest(
             f"line {number} has no timestamp; a model needs counters over time, and one scrape has none"
         )
@@ -105,7 +102,7 @@ def _not_a_sample(number: int, line: str) -> InvalidRequest:
 
 
 def _exposed(title: str, flat: Array) -> TimeSeries:
-    if not (sample := prometheus.sample_in(f"{title} 0")):
+    if not (sample := sample_in(f"{title} 0")):
         raise InvalidRequest(f"{quoted(title)} is not a Prometheus series")
     times, values = flat[::2], flat[1::2]
     return _ordered(

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sojourn.errors import InvalidRequest
 from sojourn.measurements.cells.column import Mask
 from sojourn.measurements.reading import Reading, counted
 from sojourn.numerics.arrays import Array
@@ -33,6 +34,12 @@ def warn_of_failures(
 
 def warn_of_dropping(failed: Mask, seconds: Array | None, reading: Reading) -> None:
     """`where=failed=false` settles quick failures. It does not bring back an arrival, or a timeout's tail."""
+    if failed.all():
+        raise InvalidRequest("every request failed")
+    if not failed.any():
+        return
+    kept = counted(int(np.sum(~failed)), "request")
+    reading.warn("rows_filtered", f"Kept {kept} that succeeded; left out {failed.sum():,}.")
     if reading.wants_timestamps:
         warn_of_lost_arrivals(int(failed.sum()), failed.size, reading)
     elif seconds is not None and (served := seconds[~failed & ~np.isnan(seconds)]).size:

@@ -38,7 +38,7 @@ def handle_time_parts(
         return [field for field in among if words & field.words]
 
     def averages(among: list[Field]) -> list[Field]:
-        return [field for field in among if not statistics.says_sum(field.name)] or among
+        return [field for field in among if not names.says_sum(field.name)] or among
 
     wrap = named(_WRAP, found)
     if not wrap and (talk := named(_TALK - {"service"}, found)):

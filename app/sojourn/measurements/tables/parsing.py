@@ -5,7 +5,7 @@ rows is parsed once more, together. If that gives other values, the file is read
 before each chunk.
 """
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -16,8 +16,10 @@ from numpy.typing import NDArray
 
 from sojourn.errors import InvalidRequest
 from sojourn.measurements.cells.column import Column, Labels, Mask
+from sojourn.measurements.cells.dates import NEVER
 from sojourn.measurements.reading import Reading
 from sojourn.measurements.tables import times
+from sojourn.measurements.tables.columns import Moments
 from sojourn.measurements.tables.fields import Field
 from sojourn.measurements.tables.selection import Selection, chunks_of, count_unread
 from sojourn.measurements.tables.table import Table
@@ -27,18 +29,21 @@ _SAMPLE_ROWS = 40_000
 
 
 class Parser(NamedTuple):
+    #: It gives NaN, or NEVER, for a cell that cannot be read.
     parse: Callable[[Selection], NDArray[Any]]
-    #: Which of its values stand for a cell that could be read.
-    is_read: Callable[[NDArray[Any]], Mask]
-    #: The cells to show for those that could not.
-    column: Callable[[Selection], Column]
+    #: The column to show for such a cell.
+    column: Moments
+
+
+def _is_read(values: NDArray[Any]) -> Mask:
+    is_read: Mask = values != NEVER if values.dtype == np.int64 else ~np.isnan(values)
+    return is_read
 
 
 class Parsed(NamedTuple):
     """Each parser's values go by its name, which also names them in messages."""
 
     values: dict[str, NDArray[Any]]
-    is_read: dict[str, Mask]
     unread: dict[str, Column]
     labels: dict[Field, Labels]
     places: NDArray[np.int64]
@@ -48,7 +53,7 @@ class Parsed(NamedTuple):
 
     def usable(self, name: str, rows: Mask, reading: Reading) -> Mask:
         """Those of `rows` that have this value. The others are counted as left out."""
-        is_read = self.is_read[name]
+        is_read = _is_read(self.values[name])
         count_unread(self.unread[name][rows[~is_read]], int(rows.sum()), name, reading)
         return rows & is_read
 
@@ -67,9 +72,13 @@ def parse(
     chunks = sample.taken_from(_filled_down(read(), days))
     try:
         parsed = _parsed(chunks, parsers, sample, None)
-    except _Unsettled as unsettled:
-        if not sum(1 for _ in chunks) and sample.chunks == 1:
-            raise unsettled.refusal from None
+    except InvalidRequest as refusal:
+        # A question for the user is asked at once. Another cause may be one that the other rows remove.
+        if "option" in refusal.members:
+            raise
+        deque(chunks, maxlen=0)
+        if sample.chunks == 1 or not sample.is_complete:
+            raise
     else:
         if sample.chunks == 1 or all(
             np.array_equal(each.parse(sample.rows), parsed.values[name][:: sample.stride], equal_nan=True)
@@ -80,18 +89,11 @@ def parse(
     return _parsed(_filled_down(read(), days), parsers, sample, sample.rows)
 
 
-class _Unsettled(Exception):
-    """A chunk was refused for a cause that the other rows may remove."""
-
-    def __init__(self, refusal: InvalidRequest) -> None:
-        self.refusal = refusal
-
-
 class _Sample:
     rows: Selection
 
     def __init__(self) -> None:
-        self.stride, self.chunks = 1, 0
+        self.stride, self.chunks, self.is_complete = 1, 0, False
 
     def taken_from(self, chunks: Iterator[Selection]) -> Iterator[Selection]:
         before = 0
@@ -102,6 +104,7 @@ class _Sample:
                 self.rows, self.stride = _joined([_sliced(self.rows, slice(None, None, 2))]), 2 * self.stride
             before, self.chunks = before + chunk.size, self.chunks + 1
             yield chunk
+        self.is_complete = True
 
 
 class _Growing:
@@ -128,19 +131,13 @@ def _parsed(
     for chunk in chunks:
         cells = chunk if context is None else _joined([context, chunk])
         for name, parser in parsers.items():
-            try:
-                values[name].append(found := parser.parse(cells)[-chunk.size :])
-            except InvalidRequest as refusal:
-                # A question for the user is asked at once.
-                raise refusal if context or "option" in refusal.members else _Unsettled(refusal) from None
-            unread[name].append(parser.column(chunk)[~parser.is_read(found)])
+            values[name].append(found := parser.parse(cells)[-chunk.size :])
+            unread[name].append(times.joined(chunk, parser.column)[~_is_read(found)])
         for field, labels in chunk.labels.items():
             codes[field].append(labels.codes)
         places.append(next(iter(chunk.columns.values())).places)
-    whole = {name: values[name].array() for name in parsers}
     return Parsed(
-        whole,
-        {name: parser.is_read(whole[name]) for name, parser in parsers.items()},
+        {name: each.array() for name, each in values.items()},
         {name: _joined_column(parts) for name, parts in unread.items()},
         # The last chunk knows the values of all.
         {field: Labels(codes[field].array(), own.values) for field, own in chunk.labels.items()},

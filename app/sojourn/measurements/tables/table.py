@@ -50,9 +50,9 @@ class Tool(NamedTuple):
     is_load_test: bool
     #: The column that says how many requests a row adds up, where that may be more than one.
     counts: Field | None = None
-    #: Given the columns `telling`, finds the rows that do not repeat what other rows hold.
-    counted_once: Callable[[Sequence[Labels]], Mask] | None = None
-    telling: Sequence[Field] = ()
+    #: Given the columns `filter_columns`, keeps the rows that are requests, each once.
+    row_filter: Callable[[Sequence[Labels]], Mask] | None = None
+    filter_columns: Sequence[Field] = ()
 
 
 @dataclass(frozen=True)
