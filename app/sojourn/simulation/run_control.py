@@ -61,8 +61,8 @@ class Run(ABC):
         return self.batch * self.batches
 
     @property
-    def arrivals(self) -> int:
-        """Those of the warm-up too."""
+    def length(self) -> int:
+        """With the warm-up."""
         return self.plan.warm_up + self.events
 
     @property
@@ -85,7 +85,7 @@ class Run(ABC):
         while self.events < events:
             is_full = self.batches == self.plan.most_batches
             batch = self.batch * (2 if is_full else 1)
-            too_long = self.arrivals + batch > self.plan.longest
+            too_long = self.length + batch > self.plan.longest
             if self.batches >= FEWEST_BATCHES and (too_long or not self._can_afford(batch)):
                 return False
             if is_full:

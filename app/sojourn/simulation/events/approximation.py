@@ -35,7 +35,6 @@ class Approximation:
         for place, flows in enumerate(network.flows):
             for flow in flows:
                 self.visits[flow.visit.station].append((place, flow))
-        self.services = [list(dict.fromkeys(flow.visit.service for _, flow in each)) for each in self.visits]
         self._unhindered: Durations = like._unhindered if like else Durations([None] * len(network.stations))
         cancelled = tuple(step for step in network.all_steps if step.cancel and step.timeout < math.inf)
         self._withdrawn = set(every_step(cancelled))
@@ -55,23 +54,12 @@ class Approximation:
         """If every try succeeds."""
         return sum(self.rates[owner] * flow.tries for owner, flow in self.visits[place])
 
-    @cached_property
-    def queues(self) -> list[Queue | None]:
-        """For each station that is visited: one replica, or all as one where the balancer evens them out."""
-        return [
-            self.queue_of(pool) if self.visit_rate(pool.station) else None for pool in self.network.pools()
-        ]
-
     def is_held_in_calls(self, pool: Pool) -> bool:
         return pool.resource == "servers" and self.network.stations[pool.station].serving.has_slots
 
     def queue_of(self, pool: Pool) -> Queue:
-        place = pool.station
-        station, rate, held = (
-            self.network.stations[place],
-            self.visit_rate(place),
-            self.is_held_in_calls(pool),
-        )
+        place, held = pool.station, self.is_held_in_calls(pool)
+        station, rate = self.network.stations[place], self.visit_rate(place)
         mean = square = 0.0
         for owner, flow in self.visits[place]:
             share = self.rates[owner] * flow.tries / rate
@@ -101,7 +89,9 @@ class Approximation:
 
     @cached_property
     def dynamics(self) -> list[Dynamics | None]:
-        return [Dynamics(queue) if queue else None for queue in self.queues]
+        """For each station that is visited: one replica, or all as one where the balancer evens them out."""
+        pools = self.network.pools()
+        return [Dynamics(self.queue_of(pool)) if self.visit_rate(pool.station) else None for pool in pools]
 
     def _station_relaxation(self, place: int) -> float:
         """In the network's unit of time."""
@@ -112,9 +102,8 @@ class Approximation:
         if station.balancer in ("power-of-two", "least-request"):
             # The replicas share one backlog, which is short at each.
             backlog = backlog / station.replicas + math.sqrt(backlog)
-        return (
-            backlog + dynamics.stay_relaxation
-        ) / dynamics.queue.arrival_rate + station.serving.longest_pause
+        arrivals = backlog + dynamics.stay_relaxation
+        return arrivals / dynamics.queue.arrival_rate + station.serving.longest_pause
 
     @cached_property
     def _stays(self) -> list[float]:
@@ -143,17 +132,10 @@ class Approximation:
         """The relaxation time, in requests."""
         return self.relaxation_time * self.rate
 
-    @cached_property
-    def is_plain(self) -> bool:
-        """Whether all classes are open and nothing fails, so that flow balance settles every rate."""
-        return not self.network.can_fail and not any(each.population for each in self.network.classes)
-
-    @cached_property
-    def waits_are_rare(self) -> list[bool]:
-        return [
-            dynamics is None or (dynamics.never_waits and not station.serving.speed)
-            for station, dynamics in zip(self.network.stations, self.dynamics, strict=True)
-        ]
+    def waits_are_rare(self, place: int) -> bool:
+        """Whether they are impossible, or too unlikely to show."""
+        dynamics, speed = self.dynamics[place], self.network.stations[place].serving.speed
+        return dynamics is None or (dynamics.never_waits and not speed) or self.never_waits(place)
 
     def never_waits(self, place: int) -> bool:
         station = self.network.stations[place]

@@ -16,6 +16,7 @@ import numpy as np
 from scipy import special
 
 from sojourn import work
+from sojourn.caching import cached_method
 from sojourn.distributions.empirical import Empirical, Trace
 from sojourn.distributions.exponential import Exponential
 from sojourn.distributions.law import NO_POINTS, Law, Masses
@@ -159,50 +160,28 @@ def erlang_shares(station: Dynamics) -> tuple[float, float]:
     return all_busy, blocked
 
 
-def _admission(station: Dynamics | None) -> Duration:
-    """The wait for a server, which fails if the station is full or patience runs out."""
-    all_busy, blocked = erlang_shares(station) if station else (0.0, 0.0)
-    if station is None or all_busy < _NEGLIGIBLE:
-        return INSTANT
-    queue = station.queue
-    can_wait = station.typical_wait and queue.capacity != station.servers
-    wait = Duration.of(Exponential(station.typical_wait)) if can_wait else INSTANT
-    if queue.patience:
-        points, weights = wait.succeeded
-        stays = queue.patience.sf(points)
-        left = Masses(np.minimum(points, queue.patience.mean), weights * (1 - stays))
-        wait = Duration(Masses(points, weights * stays), left)
-    return mixed([(1 - all_busy, INSTANT), (all_busy - blocked, wait), (blocked, INSTANT.negated())])
-
-
 class Durations:
     """Those of one network's steps. `stations` has the approximating queue of each station."""
 
     def __init__(self, stations: Sequence[Dynamics | None]) -> None:
         self._stations = stations
-        self._admissions: dict[int, Duration] = {}
-        self._steps: dict[Step, Duration] = {}
-        self._holdings: dict[Visit, Duration] = {}
 
+    @cached_method
     def holding(self, visit: Visit) -> Duration:
         """How long a visit keeps its server, unless it is cancelled: its service and then its calls."""
-        if visit not in self._holdings:
-            self._holdings[visit] = Duration.of(visit.service).then(self.of(visit.calls))
-        return self._holdings[visit]
+        return Duration.of(visit.service).then(self.of(visit.calls))
 
     def of(self, steps: Steps) -> Duration:
-        for step in steps:
-            if step not in self._steps:
-                backoff = Duration.of(step.backoff) if step.backoff else INSTANT
-                tried = self._one_try(step).timed(step.timeout).retried(step.retries, backoff)
-                self._steps[step] = tried.repeated(step.repeat)
-        return reduce(Duration.then, (self._steps[step] for step in steps), INSTANT)
+        return reduce(Duration.then, map(self._of_step, steps), INSTANT)
+
+    @cached_method
+    def _of_step(self, step: Step) -> Duration:
+        backoff = Duration.of(step.backoff) if step.backoff else INSTANT
+        return self._one_try(step).timed(step.timeout).retried(step.retries, backoff).repeated(step.repeat)
 
     def _one_try(self, step: Step) -> Duration:
         if isinstance(step, Visit):
-            if step.station not in self._admissions:
-                self._admissions[step.station] = _admission(self._stations[step.station])
-            return self._admissions[step.station].then(self.holding(step))
+            return self._admission(step.station).then(self.holding(step))
         inner = [self.of(steps) for steps in step.inner]
         if isinstance(step, Parallel):
             return _in_parallel(inner, step.wait_for)
@@ -213,3 +192,20 @@ class Durations:
         for count, each in zip(inner_shares(step), inner, strict=True):
             parts += [each.repeated(int(count)), mixed([(count % 1, each), (1 - count % 1, INSTANT)])]
         return reduce(Duration.then, parts, INSTANT)
+
+    @cached_method
+    def _admission(self, place: int) -> Duration:
+        """The wait for a server, which fails if the station is full or patience runs out."""
+        station = self._stations[place]
+        all_busy, blocked = erlang_shares(station) if station else (0.0, 0.0)
+        if station is None or all_busy < _NEGLIGIBLE:
+            return INSTANT
+        queue = station.queue
+        can_wait = station.typical_wait and queue.capacity != station.servers
+        wait = Duration.of(Exponential(station.typical_wait)) if can_wait else INSTANT
+        if queue.patience:
+            points, weights = wait.succeeded
+            stays = queue.patience.sf(points)
+            left = Masses(np.minimum(points, queue.patience.mean), weights * (1 - stays))
+            wait = Duration(Masses(points, weights * stays), left)
+        return mixed([(1 - all_busy, INSTANT), (all_busy - blocked, wait), (blocked, INSTANT.negated())])

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from sojourn import work
+from sojourn.caching import cached_method
 from sojourn.distributions.law import Law
 from sojourn.numerics.arrays import Array
 from sojourn.simulation.events import quantities as q
@@ -63,8 +64,6 @@ class Experiment(Source[Location]):
         self.network = scenario.network
         self.passes: list[Batches] = []
         self._records: dict[tuple[Subject, bool], Record] = {}
-        self._tails: dict[tuple[int, str], Tail] = {}
-        self._missed: dict[tuple[int, str, float], Missed] = {}
 
     def is_station(self, place: int) -> bool:
         return place < len(self.network.stations)
@@ -84,10 +83,9 @@ class Experiment(Source[Location]):
         owners, owner = range(len(self.network.classes)), place - len(self.network.stations)
         return place if owner < 0 else None, [owner] if owner in owners else owners
 
+    @cached_method
     def tail(self, place: int, name: str) -> Tail:
-        if (place, name) not in self._tails:
-            self._tails[place, name] = self.long_jobs.tail(*self._about(place), name)
-        return self._tails[place, name]
+        return self.long_jobs.tail(*self._about(place), name)
 
     @abstractmethod
     def _requests(self) -> float:
@@ -101,10 +99,11 @@ class Experiment(Source[Location]):
         if name in q.TOKEN_TIMES:
             # A backlog is waited out before the first token.
             return self.missed((subject[0], "waiting_time")) if name == "time_to_first_token" else Missed()
-        key = place, name, self._requests()
-        if key not in self._missed:
-            self._missed[key] = self.long_jobs.missed(*self._about(place), name, self._requests())
-        return self._missed[key]
+        return self._missed(place, name, self._requests())
+
+    @cached_method
+    def _missed(self, place: int, name: str, requests: float) -> Missed:
+        return self.long_jobs.missed(*self._about(place), name, requests)
 
     def observes(self, subject: Subject) -> bool:
         """Whether enough batches have any of it to give an error."""
@@ -115,8 +114,8 @@ class Experiment(Source[Location]):
         counts = quantity not in _TIMES
         if counts or not self.has_atoms:
             return Grid(counts)
-        laws = self.approx.services[place][:8] if quantity == q.RESPONSE and self.is_station(place) else []
-        return Grid.with_atoms(laws, self.clock)
+        visits = self.approx.visits[place] if quantity == q.RESPONSE and self.is_station(place) else []
+        return Grid.with_atoms(list(dict.fromkeys(flow.visit.service for _, flow in visits))[:8], self.clock)
 
     def _needed_distributions(self) -> list[int]:
         """The gauges whose distributions are going to be asked for."""

@@ -13,6 +13,7 @@ from functools import cached_property, reduce
 
 import numpy as np
 
+from sojourn.caching import cached_method
 from sojourn.distributions.empirical import Deterministic
 from sojourn.distributions.law import Law
 from sojourn.simulation.events.approximation import Approximation
@@ -54,7 +55,6 @@ class LongJobs:
         self._steady, self._per_replication = steady, per_replication
         #: How often each law of `_law_of` is drawn, for each request.
         self.draws: dict[Law, float] = {}
-        self._episodes: dict[tuple[int, float], Episodes | None] = {}
 
     @cached_property
     def _durations(self) -> Durations:
@@ -113,6 +113,7 @@ class LongJobs:
                     )
         return found
 
+    @cached_method
     def _station_as_queue(self, place: int, priority: float) -> Episodes | None:
         """At the first of its resources where long jobs can hold others up."""
         visits, shares = self._visits(place, priority), self.network.stations[place].serving.shares
@@ -141,10 +142,8 @@ class LongJobs:
     def _episodes_at(self, place: int, owners: Sequence[int]) -> Episodes | None:
         """None if no long job at the station can delay these classes."""
         preempts = self.network.stations[place].discipline == "priority-preemptive"
-        key = place, max(self.network.classes[owner].priority for owner in owners) if preempts else math.inf
-        if key not in self._episodes:
-            self._episodes[key] = self._station_as_queue(*key)
-        return self._episodes[key]
+        priority = max(self.network.classes[owner].priority for owner in owners) if preempts else math.inf
+        return self._station_as_queue(place, priority)
 
     def _calls_from(self, place: int) -> list[Exposure]:
         calls = (exposures(visit.calls, rate, self._durations) for rate, visit in self._visits(place))
@@ -189,7 +188,8 @@ class LongJobs:
         """Whether each station is known to pass long jobs on to its waits as a queue alone does."""
         return (
             self._steady
-            and self.approx.is_plain
+            and not self.network.can_fail
+            and not any(each.population for each in self.network.classes)
             and not any(self.network.callees)
             and all(
                 each.splits_blindly
@@ -220,8 +220,7 @@ class LongJobs:
         causes = [
             cause
             for place in places
-            if not (approx.waits_are_rare[place] or approx.never_waits(place))
-            and (episodes := self._episodes_at(place, owners))
+            if not approx.waits_are_rare(place) and (episodes := self._episodes_at(place, owners))
             for cause in (tails.of_backlog if counts else tails.of_wait)(episodes.queue).causes
         ]
         if self._per_replication < math.inf:  # a long job then adds no more to a wait than its own length

@@ -15,6 +15,7 @@ from sojourn import work
 from sojourn.errors import LimitExceeded
 from sojourn.simulation.events import quantities as q
 from sojourn.simulation.events.approximation import Approximation
+from sojourn.simulation.events.program import Program
 from sojourn.simulation.events.scenario import Scenario
 from sojourn.simulation.run_control import START_UP_SECONDS
 from sojourn.systems.flows import least_time
@@ -146,7 +147,7 @@ def _is_metastable(network: Network, place: int, seed: int) -> bool:
     if (recovers := _recovers(_with_shorter_timeouts(network, place), place, seed)) is not None:
         return not recovers
     # Too large to try: a backlog that nothing bounds stays if the storm's load is more than the servers.
-    loose = {node.station for node in Scenario.steady(network).program.nodes if node.loose}
+    loose = {node.station for node in Program(network).nodes if node.loose}
     return bool(loose & set(_with_callers(network, place))) and _storm_load(network, place) >= 1
 
 
@@ -159,25 +160,19 @@ def _cures(network: Network, place: int) -> Iterator[tuple[str, Network]]:
     steps, pool = _steps_through(network, place), network.pools()[place]
 
     def limited(most: int) -> Network:
-        return _rewritten(
-            network,
-            lambda step: (
-                replace(step, retries=min(step.retries, most)) if place in stations_in((step,)) else step
-            ),
-        )
+        def capped(step: Step) -> Step:
+            return replace(step, retries=min(step.retries, most)) if place in stations_in((step,)) else step
+
+        return _rewritten(network, capped)
 
     fewer = range(min(max(step.retries for step in steps), 10))
     most = max((count for count in fewer if _storm_load(limited(count), place) < 0.95), default=0)
-    yield (
-        f"allow at most {most} {'retry' if most == 1 else 'retries'}" if most else "make no retries",
-        limited(most),
-    )
+    retries = f"{most} {'retry' if most == 1 else 'retries'}"
+    yield f"allow at most {retries}" if most else "make no retries", limited(most)
     timed = [step for step in steps if step.timeout < math.inf]
     if not all(step.cancel for step in timed):
-        yield (
-            'set "cancel": true beside the timeouts',
-            _rewritten(network, lambda step: replace(step, cancel=True)),
-        )
+        cancelling = _rewritten(network, lambda step: replace(step, cancel=True))
+        yield 'set "cancel": true beside the timeouts', cancelling
     servers, holding = pool.servers or 1, pool.mean_service_time
     if dynamics := Approximation(network).dynamics[place]:
         holding = dynamics.queue.service.mean
@@ -186,15 +181,11 @@ def _cures(network: Network, place: int) -> Iterator[tuple[str, Network]]:
     drained = pool.all_servers * min(step.timeout for step in timed) / holding / 2
     capacity = max(int(drained / gate.replicas), gate.servers or 1)
     yield f"give {gate.name!r} a capacity of {capacity:,}", network.with_station(front, capacity=capacity)
-    field, count = (
-        ("replicas", pool.replicas) if network.stations[place].serving.speed else ("servers", servers)
-    )
+    station = network.stations[place]
+    field, count = ("replicas", pool.replicas) if station.serving.speed else ("servers", servers)
     enough = math.floor(count * _storm_load(network, place) / 0.95) + 1
     each = " in each replica" * (field == "servers" and pool.replicas > 1)
-    yield (
-        f"give {network.stations[place].name!r} {enough:,} {field}{each}",
-        network.with_station(place, **{field: enough}),
-    )
+    yield f"give {station.name!r} {enough:,} {field}{each}", network.with_station(place, **{field: enough})
 
 
 def notices(network: Network, seed: int) -> list[Notice]:

@@ -47,7 +47,7 @@ class FirstPass(Run):
         self._monitor.check()
 
     def _can_afford(self, batch: int) -> bool:
-        cost = batch * self.engine.seconds / self.arrivals
+        cost = batch * self.engine.seconds / self.length
         return self.engine.seconds + cost <= self._allowed and 2 * cost + 0.01 <= work.remaining()
 
     def _merge_pairs(self) -> None:
@@ -55,7 +55,7 @@ class FirstPass(Run):
         self.controls = self.controls[::2]
 
     def _add_batch(self) -> bool:
-        self._advance(self.arrivals + self.batch)
+        self._advance(self.length + self.batch)
         self.sums.add(self.engine)
         self.controls.append(controls.totals(self.engine.controls, self.engine.gauges))
         return True

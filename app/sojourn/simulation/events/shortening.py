@@ -12,12 +12,12 @@ import bisect
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from sojourn import work
+from sojourn.caching import cached_method
 from sojourn.simulation.events.approximation import Approximation
 from sojourn.simulation.events.fluid import Span
 from sojourn.simulation.events.residuals import Residuals
@@ -101,7 +101,6 @@ class Shortening:
         self._can_reduce = all(
             type(each.serving) in (Serving, SharedServers, Cores) for each in network.stations
         )
-        self.regime = cache(self._regime)
         self.visit_rates = [
             sum(
                 each.arrival_rate * flow.tries
@@ -114,7 +113,8 @@ class Shortening:
         self.transients: dict[int, float] = {}
         self._found: list[Backlog] = []
 
-    def _regime(self, interval: int, size: int) -> Regime:
+    @cached_method
+    def regime(self, interval: int, size: int) -> Regime:
         work.charge(2e-4 * len(self._scenario.network.stations), "the timeline")
         network, scaler = self._scenario.networks[interval], self._scenario.timeline.autoscaler
         network = scaler.put(network, size) if scaler else network
@@ -214,9 +214,7 @@ class Shortening:
 
     def _entering(self, before: Piece, ahead: Sequence[Span], backlog: Backlog) -> list[Piece]:
         """Those present leave at full scale, as the coming servers allow. Then the small system fills."""
-        idle = before._replace(
-            weight=0.0, has_arrivals=False, factor=before.factor, transient=0.0, undrained=0.0
-        )
+        idle = before._replace(weight=0.0, has_arrivals=False, transient=0.0, undrained=0.0)
         regime = self.regime(before.interval, before.size)
         leaving = [
             idle._replace(interval=span.stage.interval, size=span.size, duration=span.duration)
@@ -251,19 +249,12 @@ class Shortening:
                 if backlog.factor > 1 and pieces and entered is not backlog:
                     pieces += self._entering(pieces[-1], spans[place:], backlog)
                 is_last = now >= backlog.drained and backlog.factor > 1
-                until, load, entered = (
-                    min(backlog.end if now >= backlog.drained else backlog.drained, end),
-                    0.0,
-                    backlog,
+                until = min(backlog.end if now >= backlog.drained else backlog.drained, end)
+                load, entered = 0.0, backlog
+                piece = whole._replace(
+                    duration=until - now, factor=backlog.factor, is_backlog=True, start=now
                 )
-                marks: Any = {
-                    "undrained": 0.1 * backlog.depth * is_last,
-                    "since": backlog.start,
-                    "start": now,
-                }
-                pieces.append(
-                    whole._replace(duration=until - now, factor=backlog.factor, is_backlog=True, **marks)
-                )
+                pieces.append(piece._replace(undrained=0.1 * backlog.depth * is_last, since=backlog.start))
                 now = until
         return self._trimmed(pieces)
 

@@ -134,7 +134,7 @@ class SimulatedNetwork(SteadyFigures):
     @property
     def customers(self) -> int:
         """How many requests the run holds, its warm-up included; 0 until a figure has needed it."""
-        return self.experiment.run.arrivals if self.experiment.passes else 0
+        return self.experiment.run.length if self.experiment.passes else 0
 
     @cached_property
     def _needs(self) -> Sequence[Need]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cache, partial
 from typing import TypeVar
 
 import numpy as np
@@ -84,13 +85,10 @@ class _Approximate(SimulatedVariable):
         record = self.source.record(self.subject, True)
         masses, _, high = record.bins()
         below = np.cumsum(masses[masses.any(axis=1)], axis=1)
+        if percentile.above * record.events <= 100 * len(below):
+            return figure
         each = high[np.argmax(below >= percentile.below * below[:, -1:], axis=1)] * self._unit
-        width = float(np.abs(each - figure.value).max())
-        return (
-            figure._replace(error=min(figure.error, width))
-            if percentile.above * record.events > 100 * len(each)
-            else figure
-        )
+        return figure._replace(error=min(figure.error, float(np.abs(each - figure.value).max())))
 
     def curve(self, x: Array) -> Curve:
         own, other = self._both(lambda each: each.curve(x))
@@ -130,7 +128,7 @@ class SimulatedTimeline(TimelineSolution):
             )
         self.fewest_runs = self._experiment.runs
         self._intervals = [_Figures(self._experiment, None, row) for row in range(len(timeline.intervals))]
-        self._levels: dict[tuple[int, str, float, bool], list[ServiceLevel | None]] = {}
+        self._levels = cache(partial(service_levels, self._experiment))
         self._overall = _Figures(self._experiment)
 
     def _can_be_shortened(self) -> bool:
@@ -138,15 +136,12 @@ class SimulatedTimeline(TimelineSolution):
         network, scaler = self._experiment.approx.network, self._timeline.autoscaler
         if network.replays or not network.arrival_rate or any(each.population for each in network.classes):
             return False
-        if (
-            max(duration * each.arrival_rate for duration, each in self._timeline.intervals) < _LONG_INTERVAL
-            and not scaler
-        ):
-            return False
-        if scaler and not self._fluid_follows(scaler):
-            return False
+        if not scaler:
+            intervals = self._timeline.intervals
+            return any(duration * each.arrival_rate >= _LONG_INTERVAL for duration, each in intervals)
         services = _SERVICES_A_PERIOD[self.visits > limits.TIMELINE_VISITS / 10]
-        return not scaler or scaler.period >= services * self._experiment.residuals.time_until(0.4)
+        residuals = self._experiment.residuals
+        return self._fluid_follows(scaler) and scaler.period >= services * residuals.time_until(0.4)
 
     def _fluid_follows(self, scaler: Autoscaler) -> bool:
         """A fluid has only an estimate of the queue, which is all of one metric and a part of another.
@@ -187,9 +182,8 @@ class SimulatedTimeline(TimelineSolution):
         experiment, place = self._experiment, self._experiment.scenario.place_of(part)
         if name != "response_time" and (name != "waiting_time" or not experiment.is_station(place)):
             return None
-        if (key := (place, name, within, of_arrivals)) not in self._levels:
-            self._levels[key] = service_levels(experiment, place, name, within, of_arrivals=of_arrivals)
-        return None if experiment.bias or experiment.coarser(row) else self._levels[key][row]
+        levels = self._levels(place, name, within, of_arrivals=of_arrivals)
+        return None if experiment.bias or experiment.coarser(row) else levels[row]
 
     def mean_sizes(self) -> Sequence[Figure]:
         return self._experiment.mean_sizes() if self._timeline.autoscaler else ()

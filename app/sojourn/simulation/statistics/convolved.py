@@ -12,6 +12,7 @@ import numpy as np
 from scipy import optimize
 
 from sojourn import work
+from sojourn.caching import cached_method
 from sojourn.distributions.law import TIE, Law, Percentile
 from sojourn.numerics.arrays import Array
 from sojourn.simulation.statistics.band import Band
@@ -34,8 +35,6 @@ class Convolved:
         #: By tail of the band: the probability of no wait, and the density between knots.
         self._at_once: Array = 1 - tails[:, 0]
         self._densities: Array = -np.diff(tails) / np.diff(wait.x)
-        self._known: dict[float, Array] = {}
-        self._intervals: dict[Percentile, tuple[float, float, float]] = {}
 
     def _delayed(self, t: Array) -> Array:
         """P(W > 0 and W + S > t), by tail of the band."""
@@ -44,11 +43,10 @@ class Convolved:
         late = np.diff(np.maximum(self.wait.x, t[:, None]))
         return np.asarray(self._densities @ (np.diff(excess) + late).T)
 
+    @cached_method
     def _tails(self, t: float) -> Array:
-        if t not in self._known:
-            points = np.array([t])
-            self._known[t] = self._delayed(points)[:, 0] + self._at_once * self.service.sf(points)
-        return self._known[t]
+        points = np.array([t])
+        return self._delayed(points)[:, 0] + self._at_once * self.service.sf(points)
 
     def _narrowing(self, t: float) -> float:
         """The share of the band's width that is needed at this time."""
@@ -82,22 +80,21 @@ class Convolved:
         given = (self, rows, tail)
         return float(optimize.brentq(_surplus, low, high, given, xtol=1e-300, rtol=tolerance, disp=False))
 
+    @cached_method
     def _interval(self, percentile: Percentile) -> tuple[float, float, float]:
-        if percentile not in self._intervals:
-            tail, wait = percentile.above, self.wait
-            least = self.service.quantile(percentile)
-            longest = wait.x[np.count_nonzero(wait.upper > tail / 2)]
-            most = (self.service.quantile(Percentile.of_tail(tail / 2)) + longest) * (1 + 1e-9)
-            middle, below, above = np.eye(3)
-            value = self._crossing(middle, tail, least, most, _ROOT_TOLERANCE)
-            share = self._narrowing(value)
-            # The ends are found to a small part of their distance from the value.
-            width = share * float(np.ptp(self._tails(value))) / tail * (1 - least / (most or 1.0))
-            tolerance = min(max(1e-4 * width, _ROOT_TOLERANCE), 1e-5)
-            lower = self._crossing(middle + share * (below - middle), tail, least, value, tolerance)
-            upper = self._crossing(middle + share * (above - middle), tail, value, most, tolerance)
-            self._intervals[percentile] = lower, value, upper
-        return self._intervals[percentile]
+        tail, wait = percentile.above, self.wait
+        least = self.service.quantile(percentile)
+        longest = wait.x[np.count_nonzero(wait.upper > tail / 2)]
+        most = (self.service.quantile(Percentile.of_tail(tail / 2)) + longest) * (1 + 1e-9)
+        middle, below, above = np.eye(3)
+        value = self._crossing(middle, tail, least, most, _ROOT_TOLERANCE)
+        share = self._narrowing(value)
+        # The ends are found to a small part of their distance from the value.
+        width = share * float(np.ptp(self._tails(value))) / tail * (1 - least / (most or 1.0))
+        tolerance = min(max(1e-4 * width, _ROOT_TOLERANCE), 1e-5)
+        lower = self._crossing(middle + share * (below - middle), tail, least, value, tolerance)
+        upper = self._crossing(middle + share * (above - middle), tail, value, most, tolerance)
+        return lower, value, upper
 
     def quantile(self, percentile: Percentile) -> Figure:
         lower, value, upper = self._interval(percentile)
