@@ -1,9 +1,9 @@
 """The method of batch means, with sequential stopping. Both engines control their runs with it.
 
-Lengths are counted in arrivals. With τ the system's relaxation time, a run drops a warm-up of 10 τ, and then
-collects batches of at least 4 τ, which are nearly independent. When it has as many as it may keep, it merges
-them in pairs. It stops when its figures are precise, or at a limit on its work. If that limit leaves batches
-of a length b below 4 τ, confidence intervals are widened by √(4 τ / b).
+Lengths are counted in *events*, meaning arrivals. With τ the system's relaxation time, a run drops a
+warm-up of 10 τ, and then collects batches of at least 4 τ, which are nearly independent. When it has as many
+as it may keep, it merges them in pairs. It stops when its figures are precise, or at a limit on its work. If
+that limit leaves batches of a length b below 4 τ, confidence intervals are widened by √(4 τ / b).
 """
 
 import math
@@ -100,7 +100,7 @@ class Run(ABC):
         """Runs until `shortfall`, the worst ratio of a half-width to its target, is 1 or less.
 
         The allowance for rare events shrinks faster than sampling error, so the run grows by less than the
-        square of that ratio. Judging it seldom keeps a half-width that is small by chance from ending it.
+        square of that ratio. It is tested only a few times, lest a half-width that is small by chance end it.
         """
         going = self.extend(self.plan.first_batches * self.batch)
         while going and (ratio := shortfall()) > 1:

@@ -1,7 +1,7 @@
 """Rough theory for a network, used before it is simulated: above all, its relaxation time.
 
 Each station is approximated by a single queue. That sets the length of the run and the errors of events that
-it never saw. No figure's value rests on it.
+it never saw. No figure's value rests on it. A *place* or a `class_id` is an index in the network.
 """
 
 import math
@@ -30,7 +30,7 @@ class Approximation:
         ]
         #: Requests per unit of time, roughly.
         self.rate = sum(self.rates)
-        #: The visits to each station, each with its class's place.
+        #: The visits to each station, each with its class's index.
         self.visits: list[list[tuple[int, Flow]]] = [[] for _ in network.stations]
         for place, flows in enumerate(network.flows):
             for flow in flows:
@@ -52,7 +52,7 @@ class Approximation:
 
     def visit_rate(self, place: int) -> float:
         """If every try succeeds."""
-        return sum(self.rates[owner] * flow.tries for owner, flow in self.visits[place])
+        return sum(self.rates[class_id] * flow.tries for class_id, flow in self.visits[place])
 
     def is_held_in_calls(self, pool: Pool) -> bool:
         return pool.resource == "servers" and self.network.stations[pool.station].serving.has_slots
@@ -61,8 +61,8 @@ class Approximation:
         place, held = pool.station, self.is_held_in_calls(pool)
         station, rate = self.network.stations[place], self.visit_rate(place)
         mean = square = 0.0
-        for owner, flow in self.visits[place]:
-            share = self.rates[owner] * flow.tries / rate
+        for class_id, flow in self.visits[place]:
+            share = self.rates[class_id] * flow.tries / rate
             time = (flow.holding if held else flow.visit.service.mean) * pool.stretch
             mean += share * time
             law = (
@@ -77,7 +77,7 @@ class Approximation:
             sure = 0.0 if pool.is_saturated or pool.is_regular else pool.unavoidable_load
             rate = min(rate, max(sure, _ASSUMED_LOAD * pool.all_servers) / mean)
         pooled = station.replicas if station.balancer == "least-connections" else 1
-        gaps = [self.network.classes[owner].interarrival for owner, _ in self.visits[place]]
+        gaps = [self.network.classes[class_id].interarrival for class_id, _ in self.visits[place]]
         return Queue(
             Gamma(1 / spread, mean * spread),
             rate * pooled / station.replicas,
@@ -120,7 +120,7 @@ class Approximation:
 
     @cached_property
     def relaxation_time(self) -> float:
-        # A station that few requests visit says little of the rest, and its own batches show its pace.
+        # A station that few requests visit matters little to the rest, and the run measures its relaxation.
         slowest = max(
             self._station_relaxation(place) * min(20 * self.visit_rate(place) / max(self.rate, 1e-300), 1.0)
             for place in range(len(self.visits))
@@ -149,8 +149,8 @@ class Approximation:
     def mean_service(self, place: int) -> float:
         return self.network.pools()[place].mean_service_time or 1.0
 
-    def can_fail(self, owner: int) -> bool:
-        return can_fail(self.network.classes[owner].steps, self.network.shedding)
+    def can_fail(self, class_id: int) -> bool:
+        return can_fail(self.network.classes[class_id].steps, self.network.shedding)
 
     def is_withdrawn(self, place: int) -> bool:
         """Whether some of the station's visits can be cancelled."""

@@ -1,4 +1,4 @@
-"""What an engine has measured, batch by batch. Histograms are kept sparse: a timeline has one a row."""
+"""What an engine has measured, batch by batch. Histograms are kept sparse, since each interval has one."""
 
 import math
 from functools import partial
@@ -25,7 +25,7 @@ _NONE = _Masses(np.empty(0, np.int32), np.empty(0))
 
 
 def _taken(histogram: Histogram | None, *more: _Masses) -> _Masses:
-    """All that it holds, with so much more. It is left empty."""
+    """Empties the histogram, and gives what it held plus `more`."""
     if histogram is None:
         return _NONE
     dense = histogram.masses.ravel()
@@ -37,7 +37,7 @@ def _taken(histogram: Histogram | None, *more: _Masses) -> _Masses:
 
 
 class Batches:
-    """It keeps no hold on the engine, whose requests may be millions."""
+    """A *row* is an interval of a timeline. The engine, which may hold millions of requests, is not kept."""
 
     def __init__(self, engine: Engine) -> None:
         self.collected = engine.collected

@@ -18,7 +18,7 @@ from sojourn.simulation.streams import Purpose, Stream, generator
 
 
 def _room(buffers: int) -> int:
-    """Enough that Python's share of the time is small, unless all together would take much memory."""
+    """The size of each: enough that Python's share of the time is small, if memory allows."""
     return min(max(2**20 // max(buffers, 1), 512), 8192)
 
 

@@ -1,8 +1,8 @@
 """Control variates: sums whose mean is known to be 0, and which are correlated with the figures.
 
-Every draw brings a station more or less work than was to be expected: a service there, any time spent while
-one of its servers is held, a branch that leads to more of those, and a gap that is short. Call that surplus
-X, and the number waiting Q. The controls are the sums of X and of Q X, and the change in Q².
+Each random draw changes the work that a station can expect: a service time there, any time spent while one of
+its servers is held, the choice of a branch, or a gap between arrivals. Call that change the *surplus* X, and
+the number waiting Q. The controls are the sums of X and of Q X, and the change in Q².
 """
 
 from typing import Any

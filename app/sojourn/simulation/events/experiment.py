@@ -4,7 +4,7 @@ The first pass collects what the effort says will be asked. Any other figure rep
 """
 
 from abc import abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -78,14 +78,14 @@ class Experiment(Source[Location]):
             self.scenario.is_steady or self.network.stations[place].is_unbounded
         )
 
-    def _about(self, place: int) -> tuple[int | None, Sequence[int]]:
+    def about(self, place: int) -> tuple[int | None, range]:
         """Its station, if it is one, and the classes that it concerns."""
-        owners, owner = range(len(self.network.classes)), place - len(self.network.stations)
-        return place if owner < 0 else None, [owner] if owner in owners else owners
+        every, own = range(len(self.network.classes)), place - len(self.network.stations)
+        return place if own < 0 else None, range(own, own + 1) if own in every else every
 
     @cached_method
     def tail(self, place: int, name: str) -> Tail:
-        return self.long_jobs.tail(*self._about(place), name)
+        return self.long_jobs.tail(*self.about(place), name)
 
     @abstractmethod
     def _requests(self) -> float:
@@ -99,11 +99,7 @@ class Experiment(Source[Location]):
         if name in q.TOKEN_TIMES:
             # A backlog is waited out before the first token.
             return self.missed((subject[0], "waiting_time")) if name == "time_to_first_token" else Missed()
-        return self._missed(place, name, self._requests())
-
-    @cached_method
-    def _missed(self, place: int, name: str, requests: float) -> Missed:
-        return self.long_jobs.missed(*self._about(place), name, requests)
+        return self.long_jobs.missed(*self.about(place), name, self._requests())
 
     def observes(self, subject: Subject) -> bool:
         """Whether enough batches have any of it to give an error."""

@@ -1,4 +1,4 @@
-"""Where a network's steps meet its stations: who feels a backlog, and who can cause one."""
+"""Where a network's steps meet its stations: whom a backlog delays, and who can cause one."""
 
 import math
 from collections.abc import Iterator

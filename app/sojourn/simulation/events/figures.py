@@ -70,7 +70,7 @@ class Figures(Solution):
         #: Its station or, where each request is one visit, the only one.
         self.visited = self.place if self.station else 0
         #: The classes that it concerns.
-        self.owners = [part.place] if part and part.group == "classes" else range(len(self.network.classes))
+        self.class_ids = experiment.about(self.place)[1]
 
     def _part(self, part: Part) -> "Figures":
         return type(self)(self.experiment, part, self.row)
@@ -182,7 +182,7 @@ class Figures(Solution):
     def _loses(self) -> bool:
         if self.station:
             return self.station.sheds_load or self.approx.is_withdrawn(self.place)
-        return any(self.approx.can_fail(owner) for owner in self.owners)
+        return any(map(self.approx.can_fail, self.class_ids))
 
     def probability_of_failing(self) -> Figure:
         return self._share("failed") if self._loses else ZERO
@@ -197,7 +197,7 @@ class Figures(Solution):
             raise Unsupported.at("/seen_by", "applies to a station; a class's count is an average over time")
         count = self._count(f"number_in_system.{seen_by}")
         if self.station is None:
-            count.highest = sum(self.network.classes[owner].population or math.inf for owner in self.owners)
+            count.highest = sum(self.network.classes[each].population or math.inf for each in self.class_ids)
         elif self.station.capacity and self.experiment.scenario.is_steady:
             count.highest = self.station.capacity * self.station.replicas
         return count
@@ -220,7 +220,7 @@ class Figures(Solution):
         """The scale of its times."""
         if self.station:
             return self.approx.mean_service(self.place)
-        return max(flow.holding for owner in self.owners for flow in self.network.flows[owner])
+        return max(flow.holding for class_id in self.class_ids for flow in self.network.flows[class_id])
 
     def response_time(self) -> RandomVariable:
         tail = self.experiment.tail(self.place, "response_time")

@@ -69,8 +69,8 @@ class Fluid(Engine):
             own["patience"] = slots.mean_patience / unit
         return loads
 
-    def calm_number(self, interval: int, size: int) -> tuple[float, float]:
-        """At the scaled station with that size: those whom it takes to be served, and to be waiting."""
+    def steady_numbers(self, interval: int, size: int) -> tuple[float, float]:
+        """The mean numbers in service and waiting at the scaled station, with that size and no backlog."""
         scaler = self.scenario.timeline.autoscaler
         assert scaler
         load = self.loads[interval].copy().view(np.recarray)[scaler.station]

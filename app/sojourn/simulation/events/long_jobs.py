@@ -36,7 +36,7 @@ _HIGHEST_LOAD = 0.95
 
 
 class _PossibleTail(Tail):
-    """Waits in this network may have such a tail. Only a time's own draws are sure to show in it."""
+    """A tail that theory cannot confirm here. Only the quantity's own law can make a moment infinite."""
 
     def is_infinite(self, moment: int) -> bool:
         return Tail(tuple(cause for cause in self.causes if not cause.base)).is_infinite(moment)
@@ -48,7 +48,7 @@ def _skew(law: Law) -> float:
 
 
 class LongJobs:
-    """`per_replication` is the requests in a timeline that starts empty: all that a long job can delay."""
+    """`per_replication` bounds the requests that a long job can delay, in a timeline that starts empty."""
 
     def __init__(self, approx: Approximation, *, steady: bool, per_replication: float = math.inf) -> None:
         self.approx, self.network = approx, approx.network
@@ -79,9 +79,9 @@ class LongJobs:
     def _visits(self, place: int, priority: float = math.inf) -> list[tuple[float, Visit]]:
         """Those to a station, with their rates, by the classes that have this priority or a higher one."""
         return [
-            (self.approx.rates[owner] * flow.tries, flow.visit)
-            for owner, flow in self.approx.visits[place]
-            if self.network.classes[owner].priority <= priority and self.approx.rates[owner]
+            (self.approx.rates[class_id] * flow.tries, flow.visit)
+            for class_id, flow in self.approx.visits[place]
+            if self.network.classes[class_id].priority <= priority and self.approx.rates[class_id]
         ]
 
     def _holding_law(self, visits: list[tuple[float, Visit]], pool: Pool | None = None) -> Law | None:
@@ -139,10 +139,10 @@ class LongJobs:
         queue = replace(queue, service=law, arrival_rate=min(queue.arrival_rate, most / law.mean))
         return Episodes(replace(queue, patience=patience, discipline="ps" if shares else "fcfs"), bursts)
 
-    def _episodes_at(self, place: int, owners: Sequence[int]) -> Episodes | None:
+    def _episodes_at(self, place: int, class_ids: Sequence[int]) -> Episodes | None:
         """None if no long job at the station can delay these classes."""
         preempts = self.network.stations[place].discipline == "priority-preemptive"
-        priority = max(self.network.classes[owner].priority for owner in owners) if preempts else math.inf
+        priority = max(self.network.classes[each].priority for each in class_ids) if preempts else math.inf
         return self._station_as_queue(place, priority)
 
     def _calls_from(self, place: int) -> list[Exposure]:
@@ -161,11 +161,11 @@ class LongJobs:
             if longest[callee] > threshold:
                 yield caller._replace(station=callee, threshold=threshold)
 
-    def _exposures(self, station: int | None, owners: Sequence[int], name: str) -> list[Exposure]:
+    def _exposures(self, station: int | None, class_ids: Sequence[int], name: str) -> list[Exposure]:
         """Of the quantity that has this name, at a station or else in the requests of these classes."""
         classes, rates = self.network.classes, self.approx.rates
         if station is None:
-            found = (exposures(classes[owner].steps, rates[owner], self._durations) for owner in owners)
+            found = (exposures(classes[each].steps, rates[each], self._durations) for each in class_ids)
             direct = [each for of_class in found for each in of_class]
         else:
             direct = [
@@ -185,7 +185,7 @@ class LongJobs:
 
     @cached_property
     def _tails_are_known(self) -> bool:
-        """Whether each station is known to pass long jobs on to its waits as a queue alone does."""
+        """Whether the theory of a single queue gives the tail of the wait at every station."""
         return (
             self._steady
             and not self.network.can_fail
@@ -199,28 +199,29 @@ class LongJobs:
             )
         )
 
-    def _own_law(self, station: int | None, owners: Sequence[int]) -> Law | None:
+    def _own_law(self, station: int | None, class_ids: Sequence[int]) -> Law | None:
         """Of a visit's holding time, or else of a request's time."""
         if station is not None:
             return self._holding_law(self._visits(station))
         rates, classes = self.approx.rates, self.network.classes
         return self._law_of(
-            [(rates[each], self._durations.of(classes[each].steps)) for each in owners if rates[each]]
+            [(rates[each], self._durations.of(classes[each].steps)) for each in class_ids if rates[each]]
         )
 
-    def tail(self, station: int | None, owners: Sequence[int], name: str) -> Tail:
+    def tail(self, station: int | None, class_ids: Sequence[int], name: str) -> Tail:
         """Of the quantity that has this name: at a station, or else in the requests of these classes."""
         approx, counts = self.approx, name.startswith("number_")
         if counts and (
-            self._per_replication < math.inf or all(self.network.classes[each].population for each in owners)
+            self._per_replication < math.inf
+            or all(self.network.classes[each].population for each in class_ids)
         ):
             return tails.LIGHT
-        exposed = self._exposures(station, owners, name)
+        exposed = self._exposures(station, class_ids, name)
         places = sorted({each.station for each in exposed if each.longest == math.inf and not each.threshold})
         causes = [
             cause
             for place in places
-            if not approx.waits_are_rare(place) and (episodes := self._episodes_at(place, owners))
+            if not approx.waits_are_rare(place) and (episodes := self._episodes_at(place, class_ids))
             for cause in (tails.of_backlog if counts else tails.of_wait)(episodes.queue).causes
         ]
         if self._per_replication < math.inf:  # a long job then adds no more to a wait than its own length
@@ -228,7 +229,7 @@ class LongJobs:
         causes.sort(key=lambda each: (Tail((each,)).exponent, -each.order(1) * _skew(each.law)))
         whole = name.startswith(("response_time", "number_in_system"))
         own = (tails.of_presence if counts else tails.of_law)(
-            self._own_law(station, owners) if whole else None
+            self._own_law(station, class_ids) if whole else None
         )
         return (Tail if self._tails_are_known else _PossibleTail)((*own.causes, *causes[:_MOST_CAUSES]))
 
@@ -255,12 +256,13 @@ class LongJobs:
             longest = min(longest, doubled + self.network.stations[place].serving.longest_pause)
         return missed._replace(values=np.minimum(missed.values, longest))
 
-    def missed(self, station: int | None, owners: Sequence[int], name: str, requests: float) -> Missed:
+    @cached_method
+    def missed(self, station: int | None, class_ids: Sequence[int], name: str, requests: float) -> Missed:
         """What a run of so many requests may lack of that quantity or share."""
         approx, found = self.approx, []
-        own = sum(approx.rates[each] for each in owners) if station is None else approx.visit_rate(station)
-        for exposure in self._exposures(station, owners, name):
-            episodes = self._episodes_at(exposure.station, owners)
+        own = sum(approx.rates[each] for each in class_ids) if station is None else approx.visit_rate(station)
+        for exposure in self._exposures(station, class_ids, name):
+            episodes = self._episodes_at(exposure.station, class_ids)
             if episodes and (episodes.queue.in_order or name.endswith("_time")):
                 missed = self._missed_through(exposure, episodes, name, requests)
                 missed = missed._replace(shares=missed.shares * exposure.rate / own)

@@ -1,8 +1,11 @@
-"""What a pass can collect. A *place* is a station, a class or the whole, numbered in that order."""
+"""What a pass can collect. A *place* is a station, a class or the whole, numbered in that order.
+
+A *gauge* is one quantity at one place. Those below `LEVELS` are integrated over time; the rest are samples.
+"""
 
 from sojourn.simulation.statistics.source import Grid
 
-#: Counts through time. Of a class and of the whole, only the first.
+#: Counts through time. A class and the whole have only the first.
 PRESENT, QUEUED, BUSY, SERVERS = range(4)
 #: The processors in use, over all the replicas that are ready, and those replicas.
 WORKING, REPLICAS = 4, 5

@@ -51,7 +51,7 @@ def _steps_through(network: Network, place: int) -> list[Step]:
 
 
 def _with_callers(network: Network, place: int) -> list[int]:
-    """Where a backlog of the station's may stand: the outermost caller first."""
+    """The station and those that call it, the outermost first. Its backlog may wait at any of them."""
     places = [each for each, callees in enumerate(network.callees) if place in callees or each == place]
     return sorted(places, key=lambda each: -len(network.callees[each]))
 
@@ -59,12 +59,12 @@ def _with_callers(network: Network, place: int) -> list[int]:
 def _storm_load(network: Network, place: int) -> float:
     """The station's utilization if every retry that concerns it were made. Held servers may add to it."""
 
-    def spelled_out(step: Step) -> Step:
+    def always_retried(step: Step) -> Step:
         tries = 1 + step.retries * (place in stations_in((step,)))
         return replace(step, repeat=step.repeat * tries, retries=0, timeout=math.inf, cancel=False)
 
     rates = dict(zip(network.names("classes"), Approximation(network).rates, strict=True))
-    return max(pool.utilization for pool in _rewritten(network, spelled_out).resources(place, rates))
+    return max(pool.utilization for pool in _rewritten(network, always_retried).resources(place, rates))
 
 
 def _candidates(network: Network) -> list[int]:
@@ -116,7 +116,7 @@ def _recovers(network: Network, place: int, seed: int) -> bool | None:
     stall = 3 * timeout + pauses + 20 * network.pools()[place].mean_service_time
     stalled = Interval(stall, network.with_station(place, servers=0))
     scenario = Scenario(Timeline((stalled, Interval(math.inf, network))))
-    # Retries go on failing for a while after the backlog is gone, and others fail at the best of times.
+    # Retries go on failing for a while after the backlog is gone, and some tries fail even without one.
     cleared = approx.visit_rate(place) * min(step.timeout for step in steps) / 4
     period = math.ceil(max(stall * approx.rate, 200))
     lines = [q.gauge(each, q.QUEUED) for each in _with_callers(network, place)]

@@ -36,7 +36,7 @@ _FEWEST_BATCHES, MOST_BATCHES = 10, 40
 # The bias of an empty start after a warm-up is about e to the minus this.
 _WARM_UP_RELAXATIONS = 7
 # The share of the load that a warm-up may leave out, as a share of the precision.
-_LACKING = 0.05
+_MISSING_LOAD = 0.05
 
 
 class Replications(Experiment):
@@ -82,23 +82,23 @@ class Replications(Experiment):
             duration = (
                 3 * rounds * (scaler.period + scaler.startup_time + stay) + 2 * scaler.scale_down_window
             )
-            return scaler.period * math.ceil(max(duration, self._filling) / scaler.period)
+            return scaler.period * math.ceil(max(duration, self._fill_time) / scaler.period)
         pilot = SteadyExperiment(first, Effort(seed=self.effort.seed), list)
-        return max(_WARM_UP_RELAXATIONS * pilot.relaxation_time(), self._filling)
+        return max(_WARM_UP_RELAXATIONS * pilot.relaxation_time(), self._fill_time)
 
     @property
-    def _filling(self) -> float:
-        """An empty system lacks the long jobs that began earlier, which a relaxation time does not show."""
+    def _fill_time(self) -> float:
+        """Until an empty system holds its usual long jobs, which can take more than the relaxation times."""
         return min(
-            self.residuals.time_until(_LACKING * self.effort.precision), self.residuals.longest_warm_up
+            self.residuals.time_until(_MISSING_LOAD * self.effort.precision), self.residuals.longest_warm_up
         )
 
     @cached_property
     def bias(self) -> float:
         """The share of the load that a steady start still lacks, if a heavy tail makes that matter."""
-        if self.scenario.timeline.start != "steady" or self._filling < self.residuals.longest_warm_up:
+        if self.scenario.timeline.start != "steady" or self._fill_time < self.residuals.longest_warm_up:
             return 0.0
-        return self.residuals.after(self._filling)
+        return self.residuals.after(self._fill_time)
 
     @cached_property
     def _warmed(self) -> Scenario | None:
@@ -108,7 +108,7 @@ class Replications(Experiment):
             return None
         return Scenario(replace(timeline, intervals=(Interval(self.warm_up, first), *timeline.intervals)))
 
-    def _settle(self, engine: "Engine") -> None:
+    def _warm_up_cycle(self, engine: "Engine") -> None:
         """Repeats a cycle until the bias of its empty start is gone, or shows an endless backlog."""
         monitor, runs = StabilityMonitor(engine), 0
         least = min(_WARM_UP_RELAXATIONS * self._cycle_relaxation, 10 * self.runs)
@@ -163,7 +163,7 @@ class Replications(Experiment):
             self._warmed or self.scenario, self.effort.seed, collected, warm_up=bool(self._warmed)
         )
         if cyclic:
-            self._settle(engine)
+            self._warm_up_cycle(engine)
         relaxation = self._cycle_relaxation if cyclic else 0.0
         count = min(
             self.runs,

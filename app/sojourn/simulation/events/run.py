@@ -29,7 +29,7 @@ class FirstPass(Run):
         self._allowed = seconds
         population = sum(each.population or 0 for each in scenario.network.classes)
         self._monitor = StabilityMonitor(engine, 2 * scenario.period + 5 * population)
-        #: The station of which the run could not tell whether it keeps up.
+        #: A station that may or may not be stable, if the run ended without telling.
         self.undecided: int | None = None
         for arrivals in np.linspace(0, plan.warm_up, _WARM_UP_OBSERVATIONS + 1)[1:].astype(int).tolist():
             self._advance(arrivals)

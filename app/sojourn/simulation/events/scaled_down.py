@@ -77,18 +77,18 @@ class _Copy:
                 shares.append(min(elasticity * abs(growth) + 2 / station.replicas, 1.0))
         return np.array(shares)
 
-    def bias(self, waits: Array, owner: int) -> float:
+    def bias(self, waits: Array, class_id: int) -> float:
         """In a class's response time, if these are the mean waits of the copy's stations."""
         if np.isinf(self._shares).any():
             return math.inf
         biases = self._shares * np.maximum(waits, self._original_waits)
-        flows = self.network.flows[owner]
+        flows = self.network.flows[class_id]
         return _TAIL_FACTOR * float(sum(flow.tries * biases[flow.visit.station] for flow in flows))
 
     def is_close(self, waits: Array, tolerance: float) -> bool:
         return all(
-            self.bias(waits, owner) <= tolerance * least_time(each.steps, ())
-            for owner, each in enumerate(self.network.classes)
+            self.bias(waits, class_id) <= tolerance * least_time(each.steps, ())
+            for class_id, each in enumerate(self.network.classes)
         )
 
 
@@ -119,7 +119,7 @@ class _Biased(RandomVariable):
 
 
 class _Class(SteadyFigures):
-    """Its times and failures come from the copy, if that is close."""
+    """Its times and failures come from the copy, if the copy's bias is small enough."""
 
     def __init__(self, whole: "ScaledDownNetwork", part: Part) -> None:
         super().__init__(whole.experiment, part)
@@ -165,7 +165,7 @@ class ScaledDownNetwork(SimulatedNetwork):
             return None
         if not copy.is_close(waits, self._tolerance):
             return None
-        return _CopyRun(solution, [copy.bias(waits, owner) for owner in range(len(self.network.classes))])
+        return _CopyRun(solution, [copy.bias(waits, each) for each in range(len(self.network.classes))])
 
     def _part(self, part: Part) -> Figures:
         return _Class(self, part) if part.group == "classes" else super()._part(part)

@@ -1,7 +1,7 @@
 """The share of each interval's arrivals that is served within a time, for all intervals at once.
 
 A plan needs this of hundreds of intervals in every run, and it is far cheaper than their distributions.
-It is also sharper where some are lost, since it is one ratio and not the product of two.
+It is also more precise where some are lost, since it is one ratio and not the product of two.
 """
 
 from typing import NamedTuple

@@ -25,11 +25,11 @@ from sojourn.systems.timeline import Timeline
 from sojourn.variables.figure import Figure, Level
 
 FEWEST_RUNS = 10
-# The bias of a reduced scale grows at least as its square root, so the difference from this one bounds it.
+# The bias grows at least as the factor's square root, so its change at so many times the factor bounds it.
 _COARSER = 4
 _FEW_RELAXATIONS = 100
 _RUNS_BEFORE_A_CHECK, _MOST_CORRECTIONS = 2, 16
-# By how much the servers may be busier than the autoscaler was told, before it is told again.
+# By how much the simulated load may differ from the fluid model's before that is corrected.
 _LOAD_TOLERANCE = 0.03
 
 #: A piece that is to be checked, and the mean of each level in it.
@@ -43,7 +43,7 @@ class Shortened(Replications):
         self._shortening = Shortening(self.scenario, self.residuals)
         self._spans = cache(self._fluid.spans)
         self._coarseness = 1
-        # More would only follow the noise of the samples.
+        # More corrections would only follow sampling error.
         self._queue_corrections_left = 3
         #: False once shortening has been given up.
         self.is_shortened = True
@@ -141,7 +141,7 @@ class Shortened(Replications):
         return batches
 
     def _unsettled(self, piece: Piece, levels: dict[int, float]) -> float:
-        """The longest line, over the longest that the piece allows.
+        """The longest queue seen, as a multiple of the longest that is consistent with a steady state.
 
         A queue of mean length Q has a relaxation time of 4 Q² / v arrivals, as reflected Brownian motion has.
         The transient must have lasted for two of those.
@@ -176,13 +176,13 @@ class Shortened(Replications):
                 )
                 # Past a backlog, later pieces only show what is left of it.
                 if piece.undrained or ratio > 4:
-                    shortening.outlasted(
+                    shortening.add_backlog(
                         piece, sum(level for each, level in levels.items() if each % q.QUANTITIES == q.QUEUED)
                     )
                     return True
                 shortening.transients[piece.interval], is_corrected = 2 * ratio**2 * piece.transient, True
-        calm = [group for (_, drained), group in grouped.items() if not drained]
-        return is_corrected or self._correct_loads(calm) or self._correct_queue(calm)
+        steady = [group for group in grouped.values() if not group[0][0].undrained]
+        return is_corrected or self._correct_loads(steady) or self._correct_queue(steady)
 
     def _correct_queue(self, groups: Sequence[Sequence[Seen]]) -> bool:
         """An autoscaler on concurrency also counts those who wait, whom the fluid model only estimates."""
@@ -190,18 +190,16 @@ class Shortened(Replications):
         if not (scaler and scaler.counts_requests and groups and self._queue_corrections_left):
             return False
         seen = [each for group in groups for each in group]
-        numbers = (
-            (*self._fluid.calm_number(piece.interval, piece.size), levels[gauge(scaler.station, q.PRESENT)])
-            for piece, levels in seen
-        )
-        served, waiting, present = np.dot([piece.duration for piece, _ in seen], list(numbers))
-        loads = self._fluid.loads
+        times = [piece.duration for piece, _ in seen]
+        modelled = [self._fluid.steady_numbers(piece.interval, piece.size) for piece, _ in seen]
+        served, waiting = np.dot(times, modelled)
+        present = np.dot(times, [levels[gauge(scaler.station, q.PRESENT)] for _, levels in seen])
         if not 0 < waiting < math.inf or abs(served + waiting - present) < _LOAD_TOLERANCE / 2 * present:
             return False
         if present < served and waiting < _LOAD_TOLERANCE / 2 * present:
             return False
         self._queue_corrections_left -= 1
-        loads["crowding"] *= min(max((present - served) / waiting, 0.1), 10)
+        self._fluid.loads["crowding"] *= min(max((present - served) / waiting, 0.1), 10)
         self._spans.cache_clear()
         return True
 
@@ -224,8 +222,8 @@ class Shortened(Replications):
             times = [piece.duration / self.clock.unit for piece, _ in group]
             busy = np.average([levels[gauge(scaler.station, q.BUSY)] for _, levels in group], weights=times)
             each = load["servers" if scaler.scales == "replicas" else "replicas"]
-            told = [min(load["rate"] * load["holding"], piece.size * each) for piece, _ in group]
-            ratio = busy / max(np.average(told, weights=times), 1e-300)
+            assumed = [min(load["rate"] * load["holding"], piece.size * each) for piece, _ in group]
+            ratio = busy / max(np.average(assumed, weights=times), 1e-300)
             if abs(ratio - 1) > max(
                 _LOAD_TOLERANCE, 4 * math.sqrt(load["spread"] / (load["rate"] * sum(times) + 1))
             ):
@@ -250,7 +248,7 @@ class Shortened(Replications):
         return self.approx if row is None or size is None else self._shortening.regime(row, size).approx
 
     def _requests(self) -> float:
-        """Those that stand behind a typical row."""
+        """The number simulated in all, as a typical row's weight implies."""
         requests = [duration * system.arrival_rate for duration, system in self.scenario.timeline.intervals]
         return self.runs * float(np.average(requests / self._weights, weights=requests))
 

@@ -35,13 +35,13 @@ _SAMPLED, _ALL_SAMPLED = 3000, 2e5
 _BACKLOG_VISITS = 1e5
 # At the reduced scale, a backlog must still be this many standard deviations of its noise.
 _DEEP = 5
-# A backlog that outlasts what was allowed for it is allowed so many times as long: at first, and then.
+# A backlog that outlasts its planned time gets so many times as long: at the first correction, and later.
 _LONGER = 1.5, 8
 
 
 class Piece(NamedTuple):
     interval: int
-    #: The autoscaler's, if there is one.
+    #: The number that an autoscaler has ready, if there is one.
     size: int
     duration: float
     #: Its time counts so many times; 0 if it only prepares for the next piece.
@@ -53,7 +53,7 @@ class Piece(NamedTuple):
     transient: float = 0.0
     #: At the end of a reduced backlog, the queue that shows it not to have drained.
     undrained: float = 0.0
-    #: With either, when the change that it follows began.
+    #: With `transient` or `undrained`, when the change that it follows began.
     since: float = 0.0
     start: float = 0.0
 
@@ -127,7 +127,7 @@ class Shortening:
         relaxation = math.inf if stuck else approx.relaxation_time if network.arrival_rate else 0.0
         return Regime(approx, relaxation, max(1 - max(pool.utilization for pool in pools), 0.02), scale)
 
-    def outlasted(self, piece: Piece, queue: float) -> None:
+    def add_backlog(self, piece: Piece, queue: float) -> None:
         """A backlog of so many visits was there in that piece, where there should have been none."""
         start, end, times = piece.since, piece.start + piece.duration, _LONGER[0]
         for place, known in enumerate(self._found):
@@ -137,7 +137,7 @@ class Shortening:
         self._found.append(Backlog(start, start + times * (end - start), times * queue))
 
     def _backlogs(self, spans: Sequence[Span], coarseness: int) -> list[Backlog]:
-        """Each with its factor, and with time to spare for its noise."""
+        """Each with its factor, and lengthened to allow for random variation in when it ends."""
 
         def merged(backlogs: list[Backlog]) -> list[Backlog]:
             joined: list[Backlog] = []
@@ -188,8 +188,8 @@ class Shortening:
         """Until services that began before a relative change of load leave under 1% of the idle share."""
         return regime.scale * self._residuals.time_until(0.01 * regime.spare / max(change, 0.02))
 
-    def _steady(self, span: Span, start: float, end: float, change: float, is_upset: bool) -> list[Piece]:
-        """A stretch with no backlog. `is_upset` if one may follow, which those who linger would meet."""
+    def _steady(self, span: Span, start: float, end: float, change: float, backs_up: bool) -> list[Piece]:
+        """A stretch with no backlog. `backs_up` if one may follow, which long requests would meet."""
         interval, regime = span.stage.interval, self.regime(span.stage.interval, span.size)
         whole = Piece(interval, span.size, end - start, float(span.stage.is_recorded), start=start)
         if not (rate := regime.approx.rate) or regime.relaxation == math.inf:
@@ -197,7 +197,7 @@ class Shortening:
         head = max(
             _RELAXATIONS * regime.relaxation + self._lag(regime, change), self.transients.get(interval, 0)
         )
-        tail = head + regime.scale * self._residuals.time_until(1e-5) if is_upset else head / 2
+        tail = head + regime.scale * self._residuals.time_until(1e-5) if backs_up else head / 2
         sample = max(
             head,
             _SAMPLED_RELAXATIONS * regime.backlog_relaxation,
@@ -213,7 +213,7 @@ class Shortening:
         ]
 
     def _entering(self, before: Piece, ahead: Sequence[Span], backlog: Backlog) -> list[Piece]:
-        """Those present leave at full scale, as the coming servers allow. Then the small system fills."""
+        """Before a reduced scale: arrivals stop until all have left, and then the smaller system warms up."""
         idle = before._replace(weight=0.0, has_arrivals=False, transient=0.0, undrained=0.0)
         regime = self.regime(before.interval, before.size)
         leaving = [
@@ -242,8 +242,8 @@ class Shortening:
                         self.regime(each.stage.interval, each.size) for each in (span, following)
                     )
                     own = regime.approx.network.offered_load
-                    is_upset = backlog.start <= end * (1 + 1e-9) or 20 * later.relaxation > following.duration
-                    pieces += self._steady(span, now, until, abs(own - load) / (own or 1.0), is_upset)
+                    backs_up = backlog.start <= end * (1 + 1e-9) or 20 * later.relaxation > following.duration
+                    pieces += self._steady(span, now, until, abs(own - load) / (own or 1.0), backs_up)
                     now, load = until, own
                     continue
                 if backlog.factor > 1 and pieces and entered is not backlog:
@@ -259,7 +259,7 @@ class Shortening:
         return self._trimmed(pieces)
 
     def _trimmed(self, pieces: list[Piece]) -> list[Piece] | None:
-        """What comes before the last steady state ahead of the start is forgotten by then."""
+        """Drops the unrecorded pieces beyond the nearest steady state on each side, which have no effect."""
         recorded = [place for place, piece in enumerate(pieces) if piece.weight]
         samples = [place for place, piece in enumerate(pieces) if piece.transient]
         earlier = [place for place in samples if place < recorded[0]]

@@ -29,18 +29,18 @@ class SteadyFigures(Figures):
         """At its station, if it has one, or if each request is one visit."""
         if not (self.station or self.network.is_one_visit):
             return []
-        return [each for each in self.approx.visits[self.visited] if each[0] in self.owners]
+        return [each for each in self.approx.visits[self.visited] if each[0] in self.class_ids]
 
     @cached_property
     def _arrival_rate(self) -> float | None:
         """If it is known beforehand."""
         classes = self.network.classes
-        owners = {owner for owner, _ in self._visits} if self.station else self.owners
-        if any(classes[owner].population for owner in owners):
+        class_ids = {class_id for class_id, _ in self._visits} if self.station else self.class_ids
+        if any(classes[class_id].population for class_id in class_ids):
             return None
         if self.station is None or self.network.is_one_visit:
-            return sum(classes[owner].arrival_rate for owner in owners)
-        return None if any(map(self.approx.can_fail, owners)) else self.approx.visit_rate(self.place)
+            return sum(classes[class_id].arrival_rate for class_id in class_ids)
+        return None if any(map(self.approx.can_fail, class_ids)) else self.approx.visit_rate(self.place)
 
     @cached_property
     def _known_rate(self) -> float | None:
@@ -63,7 +63,7 @@ class SteadyFigures(Figures):
         if any(visit.calls for visit in visits) and not (self._known_rate and self.network.is_one_visit):
             return None
         if self._known_rate:
-            load = sum(self.approx.rates[owner] * flow.tries * flow.holding for owner, flow in self._visits)
+            load = sum(self.approx.rates[each] * flow.tries * flow.holding for each, flow in self._visits)
             return load / self._known_rate
         # A trace's times are tied to what came before, and so to who is lost.
         alike = len({visit.service.mean for visit in visits}) == 1

@@ -1,4 +1,4 @@
-"""Tells a backlog that grows without end from one that is only long.
+"""The test for instability: whether a backlog grows without end, or is only long.
 
 Three conditions must hold. The backlog is of *loose* visits, whose number nothing bounds. It rises far more
 than a random walk without drift would. And the work that comes is more than the servers can do, which is not
@@ -36,7 +36,7 @@ def _drift_score(levels: Array, arrivals: Array) -> Array:
 
 
 def _busy(change: Array) -> Array:
-    """Each station's utilization between two looks."""
+    """Each station's utilization between two observations."""
     return np.asarray((change[[BUSY, WORKING]] / np.maximum(change[[SERVERS, USABLE]], 1e-300)).max(axis=0))
 
 

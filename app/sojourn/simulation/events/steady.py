@@ -30,18 +30,18 @@ if TYPE_CHECKING:
 _MOST_BATCHES = 128
 # Where batches are cheap: enough to fit every control variate or, with named needs, the robust ones.
 _FIRST_BATCHES = 64, 32
-# A run that seeks so rough a precision has shorter batches, and keeps to its seconds whatever happens.
+# A run that seeks a precision this rough has shorter batches, and never passes `effort.seconds`.
 _ROUGH = 0.25
 # After so much work, a run for a verdict with no stated precision goes on only while the verdict is unclear.
-_CLEAR_SECONDS = 0.25
+_VERDICT_SECONDS = 0.25
 # The widening of intervals that a run may end with: one for figures, and one for a verdict or a rough run.
 _MOST_WIDENING = 1.2, 2.0
-# Visits that cost as much as Python's work on one batch, and on each of its histograms.
+# The number of visits that cost as much as Python's work on one batch, and on each of its histograms.
 _VISITS_PER_BATCH, _VISITS_PER_HISTOGRAM = 1024, 256
 _VISIT_SECONDS = 2e-7
 # However little time a request has left, a run gets this much.
 _LEAST_SECONDS = 0.05
-# After this share of the time allowed, a need is dropped if all of that time would leave it twice its target.
+# After this share of the time allowed, a need is dropped if all that time would leave twice the error sought.
 _TRIAL_SHARE, _OUT_OF_REACH = 0.1, 2.0
 # The factor on errors where it is open whether a steady state exists, so that no objective is taken as met.
 _UNDECIDED = 1e6
@@ -110,7 +110,7 @@ class SteadyExperiment(Experiment):
                 f"about {approx.occupancy:,.0f} requests are present at once, too many for a run to reach "
                 "a steady state within the work limit; scale the traffic and the servers down together"
             )
-        # Figures that no need names, as those beside a size, also keep near their seconds.
+        # A run with no needs, as for the figures shown beside a size, keeps near `effort.seconds`.
         seconds = self._most_seconds if self.effort.needs else max(self.effort.seconds, _LEAST_SECONDS)
         brief = max(affordable * seconds / self._seconds, 40 * approx.occupancy)
         shortest = (_VISITS_PER_BATCH + _VISITS_PER_HISTOGRAM * sum(map(bool, collected.values()))) / visits
@@ -148,7 +148,7 @@ class SteadyExperiment(Experiment):
         """The worst of the needs that the work limit leaves within reach."""
         self._clear_estimates()
         spent = self.run.engine.seconds
-        if spent > _CLEAR_SECONDS and self.effort.finest < self.effort.precision < _ROUGH:
+        if spent > _VERDICT_SECONDS and self.effort.finest < self.effort.precision < _ROUGH:
             self.effort = replace(self.effort, precision=2 * _ROUGH)
         trying = self.effort.max_customers or spent < _TRIAL_SHARE * self._seconds
         reach = math.inf if trying else _OUT_OF_REACH * math.sqrt(self._seconds / spent)

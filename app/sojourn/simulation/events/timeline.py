@@ -35,8 +35,8 @@ _LONG_INTERVAL = 1000
 _SERVICES_A_PERIOD = 20, 5
 # With an autoscaler on concurrency, a run of fewer visits is run whole.
 _WHOLE_VISITS = 4e5
-# With so many in a period, an autoscaler is sure not to go to 0.
-_AWAKE_VISITS = 20
+# With so many visits in a period, an autoscaler is sure not to scale to 0.
+_NEVER_IDLE_VISITS = 20
 
 
 class _Approximate(SimulatedVariable):
@@ -81,7 +81,7 @@ class _Approximate(SimulatedVariable):
         return list(map(self._widened, own, other))
 
     def _within_the_runs(self, figure: Figure, percentile: Percentile) -> Figure:
-        """The runs of a deep backlog differ by the noise of the reduced scale, and hide no rare worse one."""
+        """In a deep backlog no run is much worse than the rest, so their own percentiles bound the error."""
         record = self.source.record(self.subject, True)
         masses, _, high = record.bins()
         below = np.cumsum(masses[masses.any(axis=1)], axis=1)
@@ -141,17 +141,17 @@ class SimulatedTimeline(TimelineSolution):
             return any(duration * each.arrival_rate >= _LONG_INTERVAL for duration, each in intervals)
         services = _SERVICES_A_PERIOD[self.visits > limits.TIMELINE_VISITS / 10]
         residuals = self._experiment.residuals
-        return self._fluid_follows(scaler) and scaler.period >= services * residuals.time_until(0.4)
+        return self._fluid_model_fits(scaler) and scaler.period >= services * residuals.time_until(0.4)
 
-    def _fluid_follows(self, scaler: Autoscaler) -> bool:
-        """A fluid has only an estimate of the queue, which is all of one metric and a part of another.
-        Nor can it tell whether a few requests keep the last replica awake."""
+    def _fluid_model_fits(self, scaler: Autoscaler) -> bool:
+        """The fluid model only estimates the queue, which `queue_length` and `concurrency` count.
+        Nor can it tell whether a few requests keep an autoscaler from scaling to 0."""
         if scaler.metric == "queue_length" or (scaler.counts_requests and self.visits < _WHOLE_VISITS):
             return False
         approx, intervals = self._experiment.approx, self._timeline.intervals
         slowest = min(each.arrival_rate for _, each in intervals if each.arrival_rate)
         visits = scaler.period * slowest * approx.visit_rate(scaler.station) / approx.network.arrival_rate
-        return scaler.least > 0 or (visits >= _AWAKE_VISITS and not self._timeline.initial_number)
+        return scaler.least > 0 or (visits >= _NEVER_IDLE_VISITS and not self._timeline.initial_number)
 
     @property
     def is_shortened(self) -> bool:

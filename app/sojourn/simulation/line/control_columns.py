@@ -14,7 +14,7 @@ from sojourn.simulation.statistics.estimator import are_usable
 
 #: The thresholds, in mean waits of the fast server. They run from its median to beyond its 99th percentile.
 _THRESHOLDS = (0.7, 1.5, 2.3, 3.2, 4.2, 5.2, 6.5, 9.0)
-#: `controls` defines these.
+#: The docstring of `controls` defines these.
 CONTROLS = ("A", "S", "S'", "S²", "UX", "UX'", "WX", "WX'", "ΔU²", "ΔUW", "ΔW²")
 HINGES = tuple(f"H{index}" for index in range(len(_THRESHOLDS)))
 INDICATORS = tuple(f"I{index}" for index in range(len(_THRESHOLDS)))

@@ -81,7 +81,7 @@ class Experiment(Source[int | None]):
         # Read now, so that the run's length does not depend on which figure is asked for first.
         self._seconds = work.remaining()
         self._episodes = [Episodes(queue) for queue in queues]
-        #: The replays that keep up with the first pass while that is still being judged.
+        #: Replays that began while the first pass was still running, and must grow with it.
         self._replays_in_step: list[Pass] | None = None
         self._tallied: dict[Subject, Pass] = {}
         self._binned: dict[Subject, Pass] = {}
@@ -160,7 +160,7 @@ class Experiment(Source[int | None]):
 
     @cached_property
     def _samples_counts(self) -> bool:
-        """Whether the first pass counts who is present, which costs little where it reads the work ahead."""
+        """Whether the first pass samples the number present, which is cheap beside `work_ahead`."""
         needs = self.effort.needs
         wanted = not needs or any(need.name.startswith(("number_", "probability_empty")) for need in needs)
         return wanted and self._is_multiserver and self.stations[0].is_poisson

@@ -28,8 +28,9 @@ _SAMPLED_BATCHES = 48
 _SHORTEST_BATCH = 4096
 # However little time a request has left, a run gets this much.
 _LEAST_SECONDS = 0.1
+# A short time limit is stretched up to this, if that gives batches long enough for valid intervals.
 _VALID_SECONDS = 0.25
-# Of a longer run than this, a replay may cover as little as a quarter.
+# A replay of a longer run than this may cover as little as a quarter of it.
 _FULLY_REPLAYED = 10_000_000
 # Counts alone, which no precision applies to, do not get a longer run than this.
 _EVENTS_FOR_COUNTS = 30_000_000
@@ -70,7 +71,7 @@ def draw_seconds(law: Law | None) -> float:
 
 
 def _metered_seconds(law: Law | None) -> float:
-    """What a law that charges for its own draws asks for each."""
+    """The cost of one draw, for a law that charges the work meter itself."""
     if law is None or not law.phase_count:
         return 0.0
     with work.Meter() as meter:
@@ -79,7 +80,7 @@ def _metered_seconds(law: Law | None) -> float:
 
 
 class Costs(NamedTuple):
-    """In seconds per event: the first pass, counting who is present, and draws that charge for themselves."""
+    """In seconds per event: the first pass, counting who is present, and draws that call `work.charge`."""
 
     path: float
     census: float
@@ -98,8 +99,8 @@ def make_plan(
 ) -> tuple[Plan, Costs]:
     """`seconds` is what the request has left; the first pass and one replay get about half of it.
 
-    An `early` run is first judged before it has outlasted the backlog's relaxation. Each event costs `extra`
-    seconds.
+    An `early` run tests its precision before it is as long as the backlog's relaxation time calls for. Each
+    event costs `extra` seconds.
     """
     entry = stations[0].queue
     size = entry.mean_batch_size
@@ -128,7 +129,7 @@ def make_plan(
     relaxation = backlog + sum(station.stay_relaxation for station in stations)
     period = _common_period([len(law.sequence) if isinstance(law, Trace) else 1 for law in laws], longest)
     covered = relaxation - backlog * early
-    # A run that is given few seconds still gets enough for its errors to hold, if that is cheap.
+    # What the warm-up and the fewest independent batches cost.
     valid = (11 + FEWEST_BATCHES * RELAXATIONS_PER_BATCH) * covered * (path + metered)
     longest = min(
         longest, max(effort.seconds, _LEAST_SECONDS / 6, min(valid, _VALID_SECONDS)) / (path + metered)

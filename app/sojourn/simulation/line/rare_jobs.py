@@ -88,7 +88,7 @@ def find(station: Dynamics) -> RareJobs | None:
 
 
 def _variance_without_them(body: Dynamics) -> float:
-    """As `Episodes.variance_of_mean`, for the other jobs, which importance sampling makes dearer."""
+    """As `Episodes.variance_of_mean`, for the other jobs, which importance sampling makes more costly."""
     backlog = float(queue_length(np.array(body.load), np.array(body.servers))) * body.variance / 2
     wait = min(backlog / body.throughput, body.typical_wait)
     return max(6 * body.backlog_relaxation * wait**2, 30 * max(wait, 0.01 * body.queue.service.mean) ** 2)

@@ -23,7 +23,7 @@ from sojourn.variables.exponential_wait import NO_WAIT
 from sojourn.variables.figure import ZERO, Figure, Notice
 from sojourn.variables.variable import LawVariable, RandomVariable
 
-# While the run is this short, it also seeks the wait's percentiles, to this multiple of the precision.
+# Up to so many customers, a run also seeks the wait's percentiles, to this multiple of the precision.
 _WAIT_TOLERANCE, _SHORT_RUN = 3.5, 4_000_000
 _NO_TIME = Deterministic(0.0)
 

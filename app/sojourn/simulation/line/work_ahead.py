@@ -1,4 +1,4 @@
-"""Control variates for several servers, from the work that they have ahead of them.
+"""Control variates for several servers, from their unfinished work within a time horizon.
 
 Let V be the time that the servers will be busy within the next b, given the customers who have come. A
 newcomer adds about min(S, b) to it, and causes the more waiting the higher V already is. With X the centred

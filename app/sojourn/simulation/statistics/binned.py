@@ -100,7 +100,7 @@ class Binned:
         return self._estimator.ratios(tails, self._tails[:, 0], np.maximum(retained, 0.0) / 2)
 
     def _unseen(self, tail: Array, half_widths: Array, batches_seen: Array) -> Array:
-        """For tails that most batches miss, the probability of one cluster of such values; else 0."""
+        """Where most batches have no value that far out, the probability of one cluster of them; else 0."""
         rare = 2 * batches_seen < batches_seen.max()
         last = np.count_nonzero(~rare) - 1
         cluster = self.traits.unseen
@@ -176,7 +176,7 @@ class Binned:
         return math.hypot(error, weights @ self._missed) + float(weights @ self._curvature)
 
     def is_between_atoms(self, percentile: Percentile, precision: float) -> bool:
-        """Whether its tail probability is known precisely, yet lies too near that at a bin's end."""
+        """Whether the tail is known precisely, and still too near the percentile's at some bin's end."""
         near = np.abs(self.sf - percentile.above) <= self.error
         resolved = self.error[near] <= precision / 2 * min(percentile)
         return bool(resolved.size and resolved.all())

@@ -20,7 +20,7 @@ from sojourn.simulation.statistics.binned import Binned
 from sojourn.variables.figure import Figure, Level
 from sojourn.variables.variable import Curve
 
-# Of more points than this, the share that waits is interpolated.
+# With more points than this, P(W > 0 and W + S > t) is interpolated.
 _MOST_POINTS = 1024
 _ROOT_TOLERANCE = 1e-9
 
@@ -49,7 +49,7 @@ class Convolved:
         return self._delayed(points)[:, 0] + self._at_once * self.service.sf(points)
 
     def _narrowing(self, t: float) -> float:
-        """The share of the band's width that is needed at this time."""
+        """The half-width that the batches give at this time, as a share of the band's."""
         sf, lower, upper = self._tails(t)
         if self._batches is None or (width := max(sf - lower, upper - sf)) <= 0:
             return 1.0
@@ -78,7 +78,7 @@ class Convolved:
             if self._tails(high) @ rows + self._at_once @ rows * weights[index] > tail:
                 return high
         given = (self, rows, tail)
-        return float(optimize.brentq(_surplus, low, high, given, xtol=1e-300, rtol=tolerance, disp=False))
+        return float(optimize.brentq(_log_ratio, low, high, given, xtol=1e-300, rtol=tolerance, disp=False))
 
     @cached_method
     def _interval(self, percentile: Percentile) -> tuple[float, float, float]:
@@ -101,7 +101,7 @@ class Convolved:
         return Figure(value, max(value - lower, upper - value), Level.SIMULATED)
 
     def is_between_atoms(self, percentile: Percentile, precision: float) -> bool:
-        """Whether its tail probability is known precisely, yet lies too near that at an atom."""
+        """Whether the tail is known precisely, and still too near the percentile's at some atom."""
         lower, value, upper = self._interval(percentile)
         atoms = self.service.atoms.points
         within = atoms.searchsorted(upper, side="right") - atoms.searchsorted(lower)
@@ -134,6 +134,6 @@ class Convolved:
         return Curve(1 - sf, sf, np.where(on_atom, np.nan, density), error, Level.SIMULATED)
 
 
-def _surplus(t: float, time: Convolved, rows: Array, tail: float) -> float:
+def _log_ratio(t: float, time: Convolved, rows: Array, tail: float) -> float:
     """Not a closure, which the root finder would keep alive in a cycle, and all the batches with it."""
     return math.log(max(float(time._tails(t) @ rows), 1e-300) / tail)

@@ -28,7 +28,7 @@ _BEYOND = np.array([-2, -1, 0, 1, 2, 3, 4, 6, 8, 12, 16, 24])
 
 
 class Missed(NamedTuple):
-    """Values that a quantity may take, each with the probability that a run may have missed of it.
+    """For each kind of episode: the value that it gives a quantity, and the probability that a run may lack.
 
     An episode is `frequent` if the run has had many such jobs, though perhaps never so many at once. Its
     effect is then partly in the batches' `sampling_error`, the half-width without control variates.
@@ -77,7 +77,7 @@ class _Table(NamedTuple):
     share: Array
     rate: Array
     #: The share of its backlog that would not be there anyway.
-    own: Array
+    added: Array
     #: While the long jobs are there, and until the backlog has gone.
     stay: Array
     span: Array
@@ -158,8 +158,8 @@ class Episodes:
         lost = np.zeros_like(wait) if queue.is_lossless else overload + delayed * np.minimum(steady, 1.0) / 2
         wait = np.minimum(wait, patient)
         # Only the backlog beyond the usual is due to an episode.
-        own = np.where(overload > 0, 1.0, np.maximum(1 - usual_backlog / np.maximum(steady, 1e-300), 0.0))
-        columns = (share, episodes, own, arrivals, arrivals + draining, delayed, wait, backlog, lost)
+        added = np.where(overload > 0, 1.0, np.maximum(1 - usual_backlog / np.maximum(steady, 1e-300), 0.0))
+        columns = (share, episodes, added, arrivals, arrivals + draining, delayed, wait, backlog, lost)
         possible = episodes > 1e-20
         return _Table(*(np.broadcast_to(column, held.shape)[possible] for column in columns))
 
@@ -167,7 +167,7 @@ class Episodes:
     def variance_of_mean(self) -> float:
         """Roughly, what they add to the variance of the mean wait, times the arrivals in a run."""
         table = self._table
-        return float(np.max(table.rate * (table.own * table.delayed * table.wait) ** 2, initial=0.0))
+        return float(np.max(table.rate * (table.added * table.delayed * table.wait) ** 2, initial=0.0))
 
     def missed(self, name: str, arrivals: float, least_wait: float = 0.0) -> Missed:
         """Of the quantity or the share that has this name, in a run of so many arrivals.
@@ -192,7 +192,7 @@ class Episodes:
             return Missed()
         frequent = (table.share * arrivals > _FREQUENT_JOBS).astype(float)
         rate = np.minimum(_SAFETY_FACTOR * table.rate, _MOST_MISSED / arrivals) * (table.wait >= least_wait)
-        missed = Missed(values, rate * table.own * customers, frequent)
+        missed = Missed(values, rate * table.added * customers, frequent)
         if name.startswith("number_in_system"):  # a long job counts even if nobody waits for it
             return missed.joined(Missed(np.ones(len(rate)), rate * table.stay, frequent))
         return missed

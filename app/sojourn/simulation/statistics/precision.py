@@ -63,11 +63,11 @@ def notices(
     solution: Solution, needs: Sequence[Need], source: Source[Any], customers: int, *, too_slow: bool = False
 ) -> list[Notice]:
     """After a run of so many `customers`; `too_slow` if its batches were too short to be independent."""
-    # That a verdict stayed unclear shows in the verdict.
+    # An unclear verdict is reported as inconclusive, so the finer precision that it sought is ignored here.
     effort, found, heavy_tailed = replace(source.effort, finest=math.inf), [], set(source.heavy_tailed)
-    # A run that was given its seconds and no needs is asked only to state its errors.
-    bound = too_slow or effort.needs or math.isinf(effort.seconds)
-    if bound and (worst := shortfall(solution, needs, effort, skip_borders=False)) > 1:
+    # A run with a time limit and no needs has no precision to reach; it only states its errors.
+    has_target = too_slow or effort.needs or math.isinf(effort.seconds)
+    if has_target and (worst := shortfall(solution, needs, effort, skip_borders=False)) > 1:
         if shortfall(solution, needs, effort) <= 1:
             advice = "a percentile falls on the border between two possible values, which no run can settle"
         elif too_slow:

@@ -90,7 +90,7 @@ class Source(ABC, Generic[Place]):
 
     @abstractmethod
     def cluster_size(self, subject: tuple[Place, str]) -> float:
-        """Roughly, over how many arrivals rare values come in a cluster."""
+        """Rare values come in clusters. Roughly, how many arrivals one spans."""
 
     def estimator(self, subject: tuple[Place, str], control_set: ControlSet) -> Estimator:
         record = self.record(subject)
@@ -105,7 +105,7 @@ class Source(ABC, Generic[Place]):
         return False
 
     def draws(self, subject: tuple[Place, str]) -> float:
-        """How many arrivals the run stands for, as far as the longest jobs go."""
+        """How many service times the run amounts to; with importance sampling, more than it simulates."""
         return self.record(subject).events
 
     def rare_share(self, law: Law, order: float, draws: float) -> float:
@@ -113,7 +113,7 @@ class Source(ABC, Generic[Place]):
         return float(np.interp(math.log(3 / draws), *self._rare_shares(law, order)))
 
     def missed(self, subject: tuple[Place, str]) -> Missed:
-        """What the run may lack for want of long jobs; see `Episodes`."""
+        """The backlogs behind long jobs that the run may have been too short to see; see `Episodes`."""
         return Missed()
 
     def distribution(self, subject: tuple[Place, str], traits: Callable[[], Traits]) -> Binned:

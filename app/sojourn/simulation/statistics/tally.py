@@ -174,7 +174,7 @@ def _count_edges(pilot: Array) -> Array:
 
 
 def _time_edges(pilot: Array, scale: float, grid: Grid) -> Array:
-    """Even steps, finer where there are atoms or the pilot crowds, and a bin for each atom."""
+    """Even steps, finer where there are atoms or many pilot values, and a bin for each atom."""
     atoms, steps = grid.atoms, grid.steps if grid.atoms is None else 256
     few = min(steps // 16, 4)
     edges = scale * np.concatenate(
