@@ -18,15 +18,6 @@ from sojourn.systems.network import Network
 from sojourn.systems.solution import Solution
 
 
-def _in_order_of_urgency(network: Network, effort: Effort) -> Solution | None:
-    copies = network.stations[0].replicas
-    if copies == 1:
-        return priorities.solve(network, effort)
-    split = replicas.one_replica(network)
-    one = split and priorities.solve(split[0], effort)
-    return one and replicas.Replicated(one, copies)
-
-
 def _with_cores(network: Network, effort: Effort, solve_queue: SolveQueue) -> Solution | None:
     if network.is_one_visit:
         solution = replicas.each_alone(network, effort, partial(cores.solve, solve_queue=solve_queue))
@@ -47,5 +38,5 @@ def solve(network: Network, effort: Effort, solve_queue: SolveQueue) -> Solution
     ):
         return solution
     return product_form.solve(network) or (
-        _in_order_of_urgency(network, effort) if network.is_one_visit else None
+        replicas.each_alone(network, effort, priorities.solve) if network.is_one_visit else None
     )

@@ -2,12 +2,11 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
 from sojourn.caching import cached_method
-from sojourn.distributions.law import Percentile
 from sojourn.numerics.arrays import Array
 from sojourn.numerics.poisson import poisson
 from sojourn.solvers.birth_death.rates import binomial_table
@@ -15,17 +14,20 @@ from sojourn.solvers.timelines import panels
 from sojourn.solvers.timelines.budget import Budget
 from sojourn.solvers.timelines.changing_speed import ChangingSpeed
 from sojourn.solvers.timelines.lagging_mean import LaggingMean
-from sojourn.solvers.timelines.state import State, mixed, ticks_to_pass
+from sojourn.solvers.timelines.state import State, count_table, ticks_to_pass
 from sojourn.solvers.timelines.times import ServedTime, numerical, total
 from sojourn.systems.solution import SeenBy, Solution
 from sojourn.systems.timeline import Nobody, Timeline, TimelineSolution
 from sojourn.variables.count_table import CountTable
+from sojourn.variables.deferred import Deferred
 from sojourn.variables.exponential_wait import NO_WAIT
 from sojourn.variables.figure import ZERO, Figure
-from sojourn.variables.variable import Curve, LawVariable, RandomVariable
+from sojourn.variables.variable import LawVariable, RandomVariable
 
 _METHOD = "M/G/∞: a Poisson count whose mean lags the traffic"
 _TOLERANCE = 1e-8
+
+Result = TypeVar("Result")
 
 
 class InfiniteTimeline(TimelineSolution):
@@ -102,31 +104,6 @@ class InfiniteTimeline(TimelineSolution):
         return _Span(self, range(len(self.durations)))
 
 
-class _Count(RandomVariable):
-    def __init__(self, whole: InfiniteTimeline, shares: Sequence[tuple[float, int]]) -> None:
-        self._whole = whole
-        self._shares = shares
-
-    def mean(self) -> Figure:
-        return total([(share, self._whole.count_mean(index)) for share, index in self._shares])
-
-    def variance(self) -> Figure:
-        mean = self.mean()
-        spread = total([(share, self._whole.spread(index, mean.value)) for share, index in self._shares])
-        return spread.plus(numerical(0.0, mean.error**2))
-
-    @cached_property
-    def _table(self) -> CountTable:
-        law = mixed([(share, self._whole.count_law(index)) for share, index in self._shares])
-        return CountTable(law.mass[0] / law.mass.sum(), absolute_error=2 * law.error)
-
-    def quantiles(self, percentiles: Sequence[Percentile]) -> list[Figure]:
-        return self._table.quantiles(percentiles)
-
-    def curve(self, x: Array) -> Curve:
-        return self._table.curve(x)
-
-
 class _Span(Solution):
     """One interval, or all of them."""
 
@@ -163,9 +140,24 @@ class _Span(Solution):
 
     probability_of_blocking = probability_of_waiting
 
+    def _over_time(self, figure: Callable[[int], Result]) -> list[tuple[float, Result]]:
+        """Of each interval, with its share of the time."""
+        return [(self._whole.durations[index] / self._duration, figure(index)) for index in self._rows]
+
+    def _mean_count(self) -> Figure:
+        return total(self._over_time(self._whole.count_mean))
+
+    def _count_variance(self) -> Figure:
+        mean = self._mean_count()
+        spread = total(self._over_time(lambda index: self._whole.spread(index, mean.value)))
+        return spread.plus(numerical(0.0, mean.error**2))
+
     def number_in_system(self, seen_by: SeenBy) -> RandomVariable:
-        durations = self._whole.durations
-        return _Count(self._whole, [(durations[index] / self._duration, index) for index in self._rows])
+        return Deferred(
+            lambda: count_table(self._over_time(self._whole.count_law)),
+            self._mean_count,
+            self._count_variance,
+        )
 
     def number_in_queue(self, seen_by: SeenBy) -> RandomVariable:
         return CountTable(np.ones(1))

@@ -12,11 +12,10 @@ from sojourn.solvers.birth_death.rates import Rates
 from sojourn.solvers.timelines.budget import Budget
 from sojourn.solvers.timelines.cohort import Cohort
 from sojourn.solvers.timelines.passage import Passage
-from sojourn.solvers.timelines.state import State, mixed
+from sojourn.solvers.timelines.state import State, count_table
 from sojourn.solvers.timelines.steps import Stretch
 from sojourn.solvers.timelines.times import TOLERANCE, ServedTime, numerical, share, total
 from sojourn.systems.solution import SeenBy, Solution
-from sojourn.variables.count_table import CountTable
 from sojourn.variables.figure import Figure
 from sojourn.variables.variable import RandomVariable
 
@@ -137,8 +136,7 @@ class Span(Solution):
         return share(self._arrivals_who_find(_admitted).plus(served.times(-1)), self._arrivals)
 
     def _count(self, function: Callable[[State, Rates], Array]) -> RandomVariable:
-        law = mixed([(row.duration / self._duration, row.count(function)) for row in self._rows])
-        return CountTable(law.mass[0] / law.mass.sum(), law.first, absolute_error=2 * law.error)
+        return count_table([(row.duration / self._duration, row.count(function)) for row in self._rows])
 
     def number_in_system(self, seen_by: SeenBy) -> RandomVariable:
         return self._count(_present)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.numerics.arrays import Array
+from sojourn.variables.count_table import CountTable
 from sojourn.variables.variable import NoMethod
 
 MOST_CELLS = 3_000_000
@@ -63,6 +64,12 @@ def mixed(parts: Sequence[tuple[float, State]]) -> State:
         if weight:
             mass[: len(table), low - first : low - first + table.shape[1]] += weight * table
     return State(mass, first, parts[0][1].servers, error)
+
+
+def count_table(parts: Sequence[tuple[float, State]]) -> CountTable:
+    """The count whose law is a weighted sum of tables of one row."""
+    law = mixed(parts)
+    return CountTable(law.mass[0] / law.mass.sum(), law.first, absolute_error=2 * law.error)
 
 
 def ticks_to_pass(events: float) -> float:
