@@ -35,7 +35,7 @@ def table_sum(one: CountTable, other: CountTable) -> CountTable:
         work.charge(1e-7 * size, "adding counts")
         length = fft.next_fast_len(size, real=True)
         pmf = fft.irfft(fft.rfft(one.pmf, length) * fft.rfft(other.pmf, length), length)[:size]
-        # What lies below the transform's noise is dropped, and the whole of that noise is owned up to.
+        # What lies below the transform's noise is dropped, and all of that noise counts as error.
         noise = 2e-15 * float(pmf.max())
         pmf[pmf < noise] = 0.0
         absolute += 1e-14 + noise * size

@@ -88,9 +88,9 @@ class CountTable(RandomVariable):
             tie = TIE * min(percentile)
             count, error = self._quantile(percentile, tie), 0
             if self.level:
-                doubt = tie + self.relative_error * min(percentile) + self.absolute_error
+                margin = tie + self.relative_error * min(percentile) + self.absolute_error
                 error = max(
-                    count - self._quantile(percentile, doubt), self._quantile(percentile, -doubt) - count
+                    count - self._quantile(percentile, margin), self._quantile(percentile, -margin) - count
                 )
             figures.append(Figure(count, error, self.level))
         return figures

@@ -73,11 +73,11 @@ class _Sum(RandomVariable):
             x, sf, _ = self._tables[0]
             guess = float(x[np.count_nonzero(sf > percentile.above)]) + self.added.quantile(percentile)
             value = self._crossing(percentile.above, guess or x[1])
-            doubt, step = self._estimate(value)[1], 1e-7 * (value or x[1])
+            margin, step = self._estimate(value)[1], 1e-7 * (value or x[1])
             # The interval grows until the tail at its ends is clear of the percentile.
             while (
-                self._estimate(value + step)[0] > percentile.above - doubt
-                or (step < value and self._estimate(value - step)[0] < percentile.above + doubt)
+                self._estimate(value + step)[0] > percentile.above - margin
+                or (step < value and self._estimate(value - step)[0] < percentile.above + margin)
             ) and step < x[-1]:
                 step *= 4
             figures.append(Figure(value, step, Level.NUMERICAL))

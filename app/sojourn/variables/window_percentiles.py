@@ -15,8 +15,10 @@ from sojourn.numerics.arrays import Array
 
 
 class Estimate(NamedTuple):
-    #: P(X > x) in an upper window and P(X <= x) in a lower one.
-    tail: Array
+    """A tail at some points, with its density and its absolute error."""
+
+    #: P(X > x), or a term of it; in a lower window, P(X <= x).
+    value: Array
     density: Array
     error: Array
 
@@ -101,14 +103,14 @@ class _Search:
             low, high = (at, high) if at.surplus < 0 else (low, at)
             last, tail = step, 1 + self.sign * at.surplus
             step = -self.sign * math.log(tail) * tail / at.slope if tail > 0 and at.slope > 0 else math.inf
-            doubt = 1.5 * at.error / at.slope if at.slope > 0 else math.inf
+            margin = 1.5 * at.error / at.slope if at.slope > 0 else math.inf
             size = max(abs(step) / x, abs(at.surplus))
             if size <= self.last_step and (low.x <= x + step <= high.x or abs(step) < 1e-14 * x):
-                return (yield from self._enclose(x + step, min(doubt, 1e-3 * x) + 4 * abs(step) * size))
+                return (yield from self._enclose(x + step, min(margin, 1e-3 * x) + 4 * abs(step) * size))
             if high.x - low.x <= 1e-12 * high.x + 1e-300 or abs(at.surplus) < 0.01 * at.error:
                 break
             x = x + step if abs(step) < 0.7 * abs(last) else math.nan
-        return (yield from self._enclose(at.x, min(doubt, high.x - low.x)))
+        return (yield from self._enclose(at.x, min(margin, high.x - low.x)))
 
     def _enclose(self, x: float, error: float) -> _Steps:
         """Widen the error until the percentile is surely missed below and surely reached above."""

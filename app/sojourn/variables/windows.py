@@ -215,23 +215,23 @@ class WindowedTime(RandomVariable):
             work.charge(5e-7 * len(tried), "evaluating the distribution")
             estimate = window(points[tried])
             better = estimate.error < error[tried]
-            improved, tail = tried[better], np.clip(estimate.tail[better], 0.0, 1.0)
+            improved, tail = tried[better], np.clip(estimate.value[better], 0.0, 1.0)
             (sf if upper else cdf)[improved], (cdf if upper else sf)[improved] = tail, 1 - tail
             density[improved] = np.maximum(estimate.density[better], 0.0)
             error[improved] = np.minimum(estimate.error[better], 1.0)
-            doubt = error[pending] / (self.tolerance * np.minimum(sf[pending], cdf[pending]) + self.floor)
-            unsettled = doubt > 1
+            miss = error[pending] / (self.tolerance * np.minimum(sf[pending], cdf[pending]) + self.floor)
+            unsettled = miss > 1
             if unsettled[-1] and upper == is_upper(focus):
                 stuck = (
                     cells > self.least_cells
                     and not better[-1]
-                    and doubt[-1] * self.tolerance < _ROUNDING_ERRORS
+                    and miss[-1] * self.tolerance < _ROUNDING_ERRORS
                 )
                 if self._may_refine(cells, budget) and not stuck:
                     cells *= 4
                 else:
                     # Its neighbours that fare no worse would end the same way.
-                    unsettled &= (doubt > doubt[-1]) | (points[pending] < 0.7 * points[focus])
+                    unsettled &= (miss > miss[-1]) | (points[pending] < 0.7 * points[focus])
             pending = pending[unsettled]
             if not unsettled[-1]:
                 cells = self.least_cells

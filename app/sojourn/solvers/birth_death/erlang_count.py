@@ -45,10 +45,10 @@ class ErlangCount(RandomVariable):
         self.servers = servers
         self.capacity = capacity
         # Far into overload the Poisson law's own probabilities underflow and its moments cancel.
-        self._swamped = servers > 1 and load > servers + 3 * math.sqrt(servers)
+        self._overloaded = servers > 1 and load > servers + 3 * math.sqrt(servers)
         if servers == 1:
             log_loss, self._poisson_mass = 0.0, math.exp(-load)
-        elif self._swamped:
+        elif self._overloaded:
             log_loss, self._poisson_mass = math.log(self._table.pmf[-1]), 0.0
         else:
             # SciPy's own function is many times quicker, and right but in the tail of a large shape.
@@ -75,7 +75,7 @@ class ErlangCount(RandomVariable):
     def probability_empty(self) -> float:
         if self.servers == 1:
             return self.some_idle
-        if self._swamped:
+        if self._overloaded:
             return 0.0 if self._table.first else self.some_idle * float(self._table.pmf[0])
         return self.some_idle * math.exp(-self.load - math.log(self._poisson_mass))
 
@@ -85,7 +85,7 @@ class ErlangCount(RandomVariable):
         return self.all_busy * self.backlog.last_probability()
 
     def _mean_below(self) -> float:
-        return self._table.mean().value if self._swamped else self.load * (1 - self._loss)
+        return self._table.mean().value if self._overloaded else self.load * (1 - self._loss)
 
     def mean(self) -> Figure:
         return Figure(
@@ -94,7 +94,7 @@ class ErlangCount(RandomVariable):
 
     def variance(self) -> Figure:
         mean = self._mean_below()
-        if self._swamped:
+        if self._overloaded:
             variance = self._table.variance().value
         else:
             variance = mean - self.load * self._loss * (self.servers - 1 - self.load + self.load * self._loss)

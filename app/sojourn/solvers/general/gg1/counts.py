@@ -60,16 +60,16 @@ class Queued:
         end = CLEAR * pyramid.rungs[-1].length
         earlier = np.outer([walk.interarrival.mean, walk.interarrival.lowest, 0.0], counts - 1)
         places = np.array([np.full(len(x), end), 0.99 * x, x, *earlier])
-        waits, _, doubts = (part.reshape(places.shape) for part in self.wait.at(places.ravel()))
+        waits, _, wait_errors = (part.reshape(places.shape) for part in self.wait.at(places.ravel()))
         # Far out in a heavy tail, Y_n is as good as constant.
         near = (counts * walk.service.mean < 100 * end) if walk.tilt else (x < end / 2)
-        values, errors = waits[2].copy(), doubts[2] + waits[1] - waits[2]
+        values, errors = waits[2].copy(), wait_errors[2] + waits[1] - waits[2]
         (fine, rounding), *others = (terms.at_least(counts[near]) for terms in self._terms)
         values[near] = np.clip(fine, 0.0, 1.0)
         # The wait's relative error is passed on, from where Y_n may lie; and its whole error,
         # where its tail is lost in rounding.
-        shares = np.where(waits <= np.maximum(values, doubts), 1.0, values / np.maximum(waits, 1e-300))
-        shared = (doubts * shares)[2:].sum(axis=0) + waits[0] + 1e-16
+        shares = np.where(waits <= np.maximum(values, wait_errors), 1.0, values / np.maximum(waits, 1e-300))
+        shared = (wait_errors * shares)[2:].sum(axis=0) + waits[0] + 1e-16
         shared += 4 * relative_floor(walk) * values * (1 - np.log(np.maximum(values, 1e-300)))
         errors[near] = _spread(fine, [other for other, _ in others]) + rounding + shared[near]
         return values, errors

@@ -125,11 +125,11 @@ class Factorisation:
         """A tail is trusted until it sinks into rounding error, or its asymptote is the more accurate."""
         walk, x, values = self.walk, samples.x, samples.values / unit
         noise = walk.noise(x)
-        audible = (values > noise) & (x * walk.tilt < _TILTED_RANGE)
-        # Once fallen, a tail may ring for a while, but what is heard long after it has faded is noise.
-        silent = x[~audible & (x >= x[audible.argmax()])]
-        faded = silent[0] if silent.size else x[-1]
-        count = min(max(int(np.flatnonzero(audible & (x <= 16 * faded)).max(initial=0)) + 2, 8), len(x))
+        above_noise = (values > noise) & (x * walk.tilt < _TILTED_RANGE)
+        # A tail may oscillate for a while after it first falls to the noise. Much later values are all noise.
+        in_noise = x[~above_noise & (x >= x[above_noise.argmax()])]
+        faded = in_noise[0] if in_noise.size else x[-1]
+        count = min(max(int(np.flatnonzero(above_noise & (x <= 16 * faded)).max(initial=0)) + 2, 8), len(x))
         mismatch = math.inf
         if not walk.tilt:
             picked = np.arange(count - 1, count // 2, -16)
@@ -155,8 +155,8 @@ class Factorisation:
         logarithm = np.empty_like(symbol)
         logarithm[near], logarithm[~near] = special.log1p(change[near]), np.log(symbol[~near])
         if walk.stride:
-            # Such a walk keeps its beat for longer than a period, and would wrap round onto the positive
-            # side. Spitzer's series is therefore cut off when the walk is half a period down.
+            # Such a walk stays nearly periodic for longer than the lattice, and would wrap round onto the
+            # positive side. Spitzer's series is therefore cut off when the walk is half a period down.
             for rung, band in list(zip(self.pyramid.rungs, self.pyramid.bands, strict=True))[
                 self.pyramid.main :
             ]:
@@ -185,7 +185,7 @@ class Factorisation:
         return max(first + (first - second) / 2 if self.is_smooth_at_zero else first, 0.0)
 
     @property
-    def doubt_at_zero(self) -> float:
+    def error_at_zero(self) -> float:
         """The intensity of the jumps so near 0 that the lattice cannot tell on which side of it they lie."""
         if self.walk.grain is Grain.EXACT or self.is_smooth_at_zero:
             return 0.0
@@ -214,8 +214,8 @@ class Factorisation:
             return total + rest, noise + rest * self.trusted.mismatch
         # G is lost in rounding, and may lie far below its asymptote.
         x = end * 2.0 ** np.arange(math.log2(self.pyramid.rungs[-1].length / end))
-        heard = walk.asymptote(x) + walk.service.sf(x + walk.shift) > walk.noise(x)
-        x = x[: int(np.flatnonzero(heard).max(initial=0)) + 2]
+        above_noise = walk.asymptote(x) + walk.service.sf(x + walk.shift) > walk.noise(x)
+        x = x[: int(np.flatnonzero(above_noise).max(initial=0)) + 2]
         hidden = 3 * float(np.minimum(walk.noise(x), level) @ x**order)
         return total, noise + level * end**order + hidden + 2 * self._beyond(float(x[-1]), order)
 

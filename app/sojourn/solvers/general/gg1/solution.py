@@ -11,7 +11,7 @@ from sojourn.caching import cached_method
 from sojourn.numerics.arrays import Array, sums_from
 from sojourn.solvers.general.gg1.counts import Count, Queued
 from sojourn.solvers.general.gg1.factorisation import Factorisation, Samples, Trusted
-from sojourn.solvers.general.gg1.tails import MARGIN, CheckedTable, Table, Tail, cubic, relative_floor
+from sojourn.solvers.general.gg1.tails import MARGIN, CheckedTable, Table, cubic, relative_floor
 from sojourn.solvers.general.gg1.times import TailVariable
 from sojourn.solvers.general.gg1.walk import Grain, Walk
 from sojourn.solvers.renewal import RenewalSolution
@@ -23,6 +23,7 @@ from sojourn.variables.exponential_wait import NO_WAIT
 from sojourn.variables.figure import ZERO, Figure, Level
 from sojourn.variables.residual_service import ResidualService
 from sojourn.variables.variable import LawVariable, RandomVariable
+from sojourn.variables.window_percentiles import Estimate, Window
 
 # With no more service times than this, the response time is summed over them one by one.
 _FEW_ATOMS = 24
@@ -68,8 +69,8 @@ def _disagreement(coarse: Factorisation, fine: Factorisation) -> float:
 def _means_differ(coarse: Factorisation, fine: Factorisation, tolerance: float) -> bool:
     if fine.walk.service.tail_index <= 2:
         return False
-    (old, _), (new, doubt) = coarse.cumulant(1), fine.cumulant(1)
-    return abs(new - old) > tolerance * new + doubt
+    (old, _), (new, own_error) = coarse.cumulant(1), fine.cumulant(1)
+    return abs(new - old) > tolerance * new + own_error
 
 
 class SingleServer(RenewalSolution):
@@ -105,10 +106,10 @@ class SingleServer(RenewalSolution):
     def _cumulant(self, order: int) -> Figure:
         if self.queue.service.tail_index <= order + 1:
             return Figure(math.inf)
-        (old, _), (new, doubt) = (solved.cumulant(order) for solved in self._solved)
+        (old, _), (new, own_error) = (solved.cumulant(order) for solved in self._solved)
         walk = self._walk
         floor = 2 * relative_floor(walk) + (0.02 * walk.small_jumps if walk.grain is Grain.SMOOTH else 0)
-        error = MARGIN * abs(new - old) + doubt + order * floor * abs(new)
+        error = MARGIN * abs(new - old) + own_error + order * floor * abs(new)
         return Figure(max(new, 0.0), error, Level.NUMERICAL)
 
     @cached_property
@@ -130,7 +131,7 @@ class SingleServer(RenewalSolution):
         error = MARGIN * error + walk.noise(x[:1])[0] + relative_floor(walk) * fine.at_zero
         if walk.grain is not Grain.EXACT:
             error += walk.near_zero(fine.step) + (2 * walk.small_jumps if walk.grain is Grain.SMOOTH else 0)
-            error += fine.doubt_at_zero
+            error += fine.error_at_zero
         return Figure(fine.at_zero, float(error), Level.NUMERICAL)
 
     def probability_of_no_wait(self) -> Figure:
@@ -147,7 +148,7 @@ class SingleServer(RenewalSolution):
     def _wait(self) -> CheckedTable:
         return self._checked(Factorisation.wait)
 
-    def _time(self, tail: Callable[[Array], Tail], atoms: Array, *, discrete: bool) -> RandomVariable:
+    def _time(self, tail: Window, atoms: Array, *, discrete: bool) -> RandomVariable:
         walk = self._walk
         lattice = walk.atom_step if discrete and walk.grain is Grain.EXACT else None
         return TailVariable(tail, walk.service.mean, atoms, lattice=lattice, has_density=not discrete)
@@ -163,12 +164,12 @@ class SingleServer(RenewalSolution):
             lambda: self._wait_variance,
         )
 
-    def _summed_response(self, x: Array) -> Tail:
+    def _summed_response(self, x: Array) -> Estimate:
         points, weights = self.queue.service.atoms
         work.charge(2e-7 * len(points) * len(x), "the distribution of the response time")
         waits = (x[:, None] - points).ravel()
         parts = zip(self._wait.at(np.maximum(waits, 0.0)), (1.0, 0.0, 0.0), strict=True)
-        return Tail(
+        return Estimate(
             *(np.where(waits < 0, early, part).reshape(len(x), -1) @ weights for part, early in parts)
         )
 
@@ -179,10 +180,10 @@ class SingleServer(RenewalSolution):
             return self._time(self._summed_response, atoms, discrete=self._is_discrete)
         delayed, immediate = self._checked(Factorisation.delayed_response), self.probability_of_no_wait()
 
-        def tail(x: Array) -> Tail:
+        def tail(x: Array) -> Estimate:
             value, density, error = delayed.at(np.maximum(x - walk.shift, 0.0))
             serving, begun = service.sf(x), x >= max(walk.shift, service.lowest)
-            return Tail(
+            return Estimate(
                 np.where(begun, value + immediate.value * serving, 1.0),
                 density * begun + immediate.value * service.pdf(x),
                 (error + immediate.error * serving) * begun,
@@ -193,7 +194,7 @@ class SingleServer(RenewalSolution):
     def response_time(self) -> RandomVariable:
         return followed_by(self.waiting_time(), self.queue.service, self._response_law)
 
-    def _recent_wait(self, x: Array) -> Tail:
+    def _recent_wait(self, x: Array) -> Estimate:
         """The integral of P(W > y) from x - shift, or 0, to x."""
         wait, shift = self._wait, self._walk.shift
         nodes, values = wait.fine.samples
@@ -205,18 +206,18 @@ class SingleServer(RenewalSolution):
         first, last = wait.at(start), wait.at(x)
         value = np.maximum(low - high, 0.0) + outside * wait.at(x - outside / 2).value
         error = np.minimum(x, shift) * (first.error + last.error) + 1e-9 * low
-        return Tail(value, first.value * (x > shift) - last.value, error)
+        return Estimate(value, first.value * (x > shift) - last.value, error)
 
     def workload_law(self) -> RandomVariable:
         walk, service = self._walk, self.queue.service
         carried = self._checked(Factorisation.carried_work, falling=False)
 
-        def tail(x: Array) -> Tail:
+        def tail(x: Array) -> Estimate:
             value, density, error = carried.at(np.maximum(x - walk.shift, 0.0))
             total = np.array([value + service.excess(x), density * (x >= walk.shift) + service.sf(x), error])
             if walk.shift:
                 total += self._recent_wait(x)
-            return Tail(*total * self.queue.arrival_rate)
+            return Estimate(*total * self.queue.arrival_rate)
 
         return self._time(tail, np.zeros(1), discrete=False)
 

@@ -6,26 +6,18 @@ point is therefore taken from the largest difference near it.
 """
 
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from sojourn.numerics.arrays import Array
 from sojourn.solvers.general.gg1.factorisation import Factorisation, Samples, Trusted, tilted
 from sojourn.solvers.general.gg1.walk import Grain, Walk
+from sojourn.variables.window_percentiles import Estimate
 from sojourn.work import charge
 
 #: Errors are stated as this many times the difference between two lattices.
 MARGIN = 2.0
 _NEIGHBOURS = 32
-
-
-class Tail(NamedTuple):
-    """P(X > x), or a term of it, at some points; with minus its slope, and its absolute error."""
-
-    value: Array
-    density: Array
-    error: Array
 
 
 def relative_floor(walk: Walk) -> float:
@@ -153,7 +145,7 @@ class CheckedTable:
             low, high = self._either_side(fine, x)
             errors += high - low
         if walk.grain is not Grain.EXACT:
-            at_zero = walk.near_zero(fine.solved.step) + fine.solved.doubt_at_zero
+            at_zero = walk.near_zero(fine.solved.step) + fine.solved.error_at_zero
             errors[:8] += at_zero if fine.falling else at_zero * x[:8]
         if walk.grain is Grain.SMOOTH:
             errors += 2 * walk.small_jumps * values / size * fine.unit
@@ -176,7 +168,7 @@ class CheckedTable:
         earlier, last = fine.at(x)[0] / self.walk.asymptote(x)
         return float(2 * (fine.mismatch + abs(earlier - last) / max(last, 1e-300)))
 
-    def at(self, x: Array) -> Tail:
+    def at(self, x: Array) -> Estimate:
         walk, fine, (nodes, values) = self.walk, self.fine, self.fine.samples
         value, density = fine.at(x)
         cell = np.clip(nodes.searchsorted(x), 1, len(nodes) - 1)
@@ -192,4 +184,4 @@ class CheckedTable:
                 fading = np.exp(-np.minimum(beyond / fine.end - 1, 1e3))
                 bound = level * (fine.decay(beyond) + fading) + 2 * walk.asymptote(beyond) * fine.unit
                 error[far] = np.minimum(level, bound)
-        return Tail(value, density, error)
+        return Estimate(value, density, error)

@@ -1,6 +1,6 @@
 """A time's percentiles and curve, from a function that gives its tail and that tail's error anywhere."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,9 +8,9 @@ import numpy as np
 from sojourn.distributions.law import TIE, Percentile
 from sojourn.errors import LimitExceeded
 from sojourn.numerics.arrays import Array
-from sojourn.solvers.general.gg1.tails import Tail
 from sojourn.variables.figure import Figure, Level
 from sojourn.variables.variable import Curve, RandomVariable
+from sojourn.variables.window_percentiles import Window
 from sojourn.work import charge
 
 _SECTIONS = 128
@@ -18,7 +18,7 @@ _SECTIONS = 128
 _WIDENING = np.concatenate([[0.0], np.geomspace(1e-12, 1.0, 100), 4.0 ** np.arange(1, 40)])
 
 
-def first_within(tail: Callable[[Array], Tail], limits: Array, scale: float, rounds: int = 6) -> Array:
+def first_within(tail: Window, limits: Array, scale: float, rounds: int = 6) -> Array:
     """For each limit, the first point at which the tail is within it."""
     ladder = np.append(0.0, scale * 4.0 ** np.arange(-120, 332))
     reached = tail(ladder).value <= limits[:, None]
@@ -38,7 +38,7 @@ def first_within(tail: Callable[[Array], Tail], limits: Array, scale: float, rou
 class TailVariable(RandomVariable):
     """A time's distribution from its tail. Its moments are known otherwise, and are not asked of it."""
 
-    tail: Callable[[Array], Tail]
+    tail: Window
     scale: float
     #: The known jumps.
     atoms: Array

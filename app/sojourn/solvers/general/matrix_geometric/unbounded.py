@@ -120,7 +120,7 @@ class UnboundedPhases(RenewalSolution):
             return Figure(value)
         return Figure(value, self._rounding * min(value, 1 - value), Level.NUMERICAL)
 
-    def _owned(self, variable: RandomVariable) -> RandomVariable:
+    def _with_rounding(self, variable: RandomVariable) -> RandomVariable:
         return Rounded(variable, self._rounding) if self._rounding else variable
 
     @cached_property
@@ -178,26 +178,26 @@ class UnboundedPhases(RenewalSolution):
     def number_in_system(self, seen_by: SeenBy) -> RandomVariable:
         mean = Figure(self.queue.arrival_rate * self._wait_moments[0] + self.queue.offered_load)
         over_time = seen_by == "time"
-        return self._owned(Deferred(lambda: self._count(over_time), mean if over_time else None))
+        return self._with_rounding(Deferred(lambda: self._count(over_time), mean if over_time else None))
 
     def number_in_queue(self, seen_by: SeenBy) -> RandomVariable:
         mean, over_time = Figure(self.queue.arrival_rate * self._wait_moments[0]), seen_by == "time"
-        return self._owned(
+        return self._with_rounding(
             Deferred(lambda: self._count(over_time).beyond(self.blocks.servers), mean if over_time else None)
         )
 
     def waiting_time(self) -> RandomVariable:
-        return self._owned(Deferred(self._wait.variable, *map(Figure, self._wait_moments)))
+        return self._with_rounding(Deferred(self._wait.variable, *map(Figure, self._wait_moments)))
 
     def response_time(self) -> RandomVariable:
         def build() -> RandomVariable:
             return self._wait.plus(*self.blocks.service, self.blocks.service_exits).variable()
 
-        return self._owned(followed_by(self.waiting_time(), self.queue.service, build))
+        return self._with_rounding(followed_by(self.waiting_time(), self.queue.service, build))
 
     def workload_law(self) -> RandomVariable:
         initial, generator = self.blocks.service
         load = self.queue.offered_load
         equilibrium = np.linalg.solve(-generator.T, initial) / self.queue.service.mean
         busy = self._wait.plus(equilibrium, generator, self.blocks.service_exits)
-        return self._owned(busy._replace(immediate=1 - load, initial=load * busy.initial).variable())
+        return self._with_rounding(busy._replace(immediate=1 - load, initial=load * busy.initial).variable())

@@ -162,12 +162,12 @@ class Progeny(RandomVariable):
     def curve(self, x: Array) -> Curve:
         counts, ranks = np.unique(np.append(0.0, x), return_inverse=True)
         if self.smooth and len(counts) > 100:
-            rows, doubts = interpolate_falling(lambda count: self._at(count)[:2], counts[1:])
+            rows, misses = interpolate_falling(lambda count: self._at(count)[:2], counts[1:])
             sf, pmf = np.vstack([self._at(0)[:2], rows]).T
             # Where a point was interpolated, it takes on the errors of the points that were computed.
             known = sorted(self._known)
             shares = [self._known[count][2] / max(self._known[count][0], 1e-300) for count in known]
-            error = sf * (np.append(0.0, doubts) + 5 * np.interp(counts, known, shares)) + 1e-280 * (
+            error = sf * (np.append(0.0, misses) + 5 * np.interp(counts, known, shares)) + 1e-280 * (
                 counts > 0
             )
         else:

@@ -71,13 +71,13 @@ class LargeCounts:
             assert pmf is not None
             pmf = np.maximum(pmf, 1e-280)
             steps = np.clip(np.where(below < 0.5, below - cdf, sf - above) / pmf, -counts / 4, counts / 4)
-            doubts = 2 * error / pmf + 1e-14 * counts
+            margins = 2 * error / pmf + 1e-14 * counts
             counts = np.maximum(counts + steps, least)
-            if (np.abs(steps) < 0.05 + doubts).all():
+            if (np.abs(steps) < 0.05 + margins).all():
                 break
-        doubts += np.abs(steps) * np.minimum(np.abs(steps), 1.0)
+        margins += np.abs(steps) * np.minimum(np.abs(steps), 1.0)
         errors = np.maximum(
-            np.ceil(counts + doubts) - np.ceil(counts), np.ceil(counts) - np.ceil(counts - doubts)
+            np.ceil(counts + margins) - np.ceil(counts), np.ceil(counts) - np.ceil(counts - margins)
         )
         return [
             Figure(math.ceil(count), error, Level.NUMERICAL)

@@ -115,8 +115,8 @@ class _AsIfUnbounded(TruncatedWait):
             surplus = wait_transform.left.lost / wait_transform.idle
             self.beyond, self._unseen = self.beyond - surplus, unseen + 1e-12 * surplus
 
-    def doubt(self, x: Array, estimate: Estimate) -> Array | float:
-        return self._unseen if self.aim.upper else self._unseen * np.abs(estimate.tail)
+    def hidden_error(self, x: Array, estimate: Estimate) -> Array | float:
+        return self._unseen if self.aim.upper else self._unseen * np.abs(estimate.value)
 
 
 class _Bounded(TruncatedWait):
@@ -132,7 +132,7 @@ class _Bounded(TruncatedWait):
     ) -> None:
         """A causal cut is inverted right of s = λ, where nothing looks ahead but much is magnified."""
         super().__init__(wait_transform, truncation, aim)
-        self.wait_transform, self._causal, self._doubt = wait_transform, causal, misfit
+        self.wait_transform, self._causal, self._misfit = wait_transform, causal, misfit
         self.shift, self.roundings = shift, 50 + 4 * wait_transform.capacity
 
     def _masses(self, wait_transform: WaitTransform) -> tuple[float, float]:
@@ -185,7 +185,7 @@ class _Bounded(TruncatedWait):
                 self.wait_transform.last_density = key, self._density(contour)
         density = self.wait_transform.last_density[1]
         if isinstance(contour, Line) and not (np.abs(density) < 1e200).all():
-            density, self._doubt = np.zeros_like(density), 1.0
+            density, self._misfit = np.zeros_like(density), 1.0
         if self.aim.upper:
             second = self.prompt * self.rate * excess
             return second, (self.wait_transform.delayed - density) * contour.inverse - second
@@ -205,7 +205,7 @@ class _Bounded(TruncatedWait):
 
         return self.truncation.line(self.aim, size)
 
-    def doubt(self, x: Array, estimate: Estimate) -> Array | float:
+    def hidden_error(self, x: Array, estimate: Estimate) -> Array | float:
         wait_transform, service = self.wait_transform, self.wait_transform.service
         # Only K - 1 whole services ripple, and the rest of one more smooths them a little.
         spread = math.sqrt(wait_transform.most_ahead * service.variance)
@@ -216,7 +216,7 @@ class _Bounded(TruncatedWait):
         density = np.abs(estimate.density)
         if spread > 2 * service.highest:
             density = np.minimum(density, wait_transform.left.pmf[-1] / spread)
-        return self._doubt + blur * density * (x > earliest) + 1e-10 * np.abs(estimate.tail)
+        return self._misfit + blur * density * (x > earliest) + 1e-10 * np.abs(estimate.value)
 
 
 class ConstantServiceWait(DirectTime):

@@ -115,6 +115,6 @@ class TruncatedWait:
     def line(self, rest: Callable[[Contour], Complex]) -> Line:
         return self.truncation.line(self.aim, rest, self.abscissa)
 
-    def doubt(self, x: Array, estimate: Estimate) -> Array | float:
+    def hidden_error(self, x: Array, estimate: Estimate) -> Array | float:
         """Any error that the inversion cannot see."""
         return 0.0

@@ -55,7 +55,7 @@ class _Delay(WindowedTime):
                 self._exact(truncated, x),
             )
             estimate = Estimate(tail + exact, density + slope * ((-1 if upper else 1) / width), error)
-            error += truncated.doubt(x, estimate) + 1e-14 * np.abs(exact)
+            error += truncated.hidden_error(x, estimate) + 1e-14 * np.abs(exact)
             if upper or truncated.shift:
                 error += truncated.truncation.unseen(x - truncated.shift)
             return estimate
