@@ -12,16 +12,18 @@ yaml_text.py  faults.py  figures.py  console.py   what all of these read and wri
 """
 
 import argparse
+import importlib
 import io
 import os
-import pkgutil
 import sys
 import traceback
 from collections.abc import Sequence
 
 from sojourn.cli.arguments import make_parser
 from sojourn.cli.console import BadInput, Exit, complain
+from sojourn.cli.faults import explained
 from sojourn.cli.supervision import supervised
+from sojourn.errors import SojournError, Unreachable, Unstable
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -30,7 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     arguments = _parse(argv)
     # A caller that passes its own arguments keeps its process to itself.
-    if argv is None and arguments.run not in ("serve:run", "exporter:run"):
+    if argv is None and arguments.command not in ("serve", "exporter"):
         return supervised(lambda: _run(arguments))
     return _run(arguments)
 
@@ -57,9 +59,13 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
 
 def _run(arguments: argparse.Namespace) -> int:
     try:
-        return int(pkgutil.resolve_name(f"{__name__}.{arguments.run}")(arguments))
-    except BadInput as error:
-        complain(str(error))
+        module = "questions" if arguments.command in ("metrics", "size", "timeline") else arguments.command
+        return int(importlib.import_module(f"{__name__}.{module}").run(arguments))
+    except (BadInput, SojournError) as error:
+        complain(explained(error))
+        # Such a system misses its objectives. If it is a baseline, that says nothing of the candidate.
+        if isinstance(error, Unstable | Unreachable) and arguments.command != "compare":
+            return Exit.FAIL
     except KeyboardInterrupt:
         return Exit.INTERRUPTED
     except MemoryError:

@@ -1,12 +1,10 @@
 """What would make a check pass, changing one field at a time."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from sojourn.cli.engine import Engine
+from sojourn.cli.fields import Fields
 from sojourn.errors import LimitExceeded, SojournError, Unreachable
-
-Fields = dict[str, Any]
 
 
 def advice_for(kind: str, body: Fields, engine: Engine, label: str) -> Iterator[Fields]:

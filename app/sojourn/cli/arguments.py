@@ -1,8 +1,9 @@
-"""The subcommands and their flags. `run` names the function that carries each out."""
+"""The subcommands and their flags."""
 
 import argparse
 
 from sojourn.cli import serve
+from sojourn.cli.faults import flag_of
 from sojourn.doubts import DOUBTS
 from sojourn.measurements.options import LLM_OPTIONS, OPTIONS
 from sojourn.version import __version__
@@ -13,24 +14,10 @@ _FIELDS = (
 )
 _OBJECTIVE = "as 'response_time.p99 <= 250ms' or 'waiting_time within 20s >= 0.8'; may be repeated"
 _EXIT_CODES = "Exit codes: 0 pass, 1 fail, 2 bad input or no service, 3 inconclusive."
+_SEVERAL = "; or several files of one, or a glob"
 _OF_ANY_FILE = ("column", "unit", "where", "timestamps", "pattern")
-_OF_A_SERVER = (
-    "cores",
-    "cpu_time",
-    "servers",
-    "scheduling",
-    "cpu_limit",
-    "replicas",
-    "replica",
-    "discipline",
-)
-
-
-def _add_file(command: argparse.ArgumentParser, what: str, *options: str, how_many: str = "+") -> None:
-    command.add_argument(
-        "file", nargs=how_many, metavar="FILE", help=f"{what}; or several files of one, or a glob"
-    )
-    _add_reading(command, *options)
+_OF_A_SERVER = ("cores", "cpu_time", "servers", "scheduling", "cpu_limit")
+_OF_A_MODEL = (*_OF_ANY_FILE, *_OF_A_SERVER, "replicas", "replica", "discipline", *LLM_OPTIONS)
 
 
 def _add_reading(command: argparse.ArgumentParser, *options: str) -> None:
@@ -38,8 +25,7 @@ def _add_reading(command: argparse.ArgumentParser, *options: str) -> None:
     command.set_defaults(reading=options)
     for name, description, choices, kind in map(OPTIONS.__getitem__, options):
         action = "append" if kind == "array" else "store"
-        flag = "--" + name.replace("_", "-")
-        command.add_argument(flag, action=action, choices=choices or None, help=description)
+        command.add_argument(flag_of(name), action=action, choices=choices or None, help=description)
 
 
 def _add_prometheus(command: argparse.ArgumentParser, *, required: bool) -> None:
@@ -77,64 +63,62 @@ def make_parser() -> argparse.ArgumentParser:
         prog="sojourn", description="Queue performance evaluation.", allow_abbrev=False
     )
     parser.add_argument("--version", action="version", version=f"sojourn {__version__}")
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, run: str, summary: str, *formats: str) -> argparse.ArgumentParser:
+    def command(name: str, summary: str, *formats: str) -> argparse.ArgumentParser:
         added = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        added.set_defaults(run=run)
         if formats:
             added.add_argument("--format", choices=("table", *formats), default="table")
         return added
 
-    calibrate = command("calibrate", "calibrate:run", "turn a log into a model and an SLA file", "json")
-    _add_file(
-        calibrate,
-        "a log with a time and a duration for each request, or an LLM's benchmark",
-        *_OF_ANY_FILE,
-        *_OF_A_SERVER,
-        *LLM_OPTIONS,
-        how_many="*",
-    )
+    calibrate = command("calibrate", "turn a log into a model and an SLA file", "json")
+    log = "a log with a time and a duration for each request, or an LLM's benchmark"
+    calibrate.add_argument("file", nargs="*", metavar="FILE", help=log + _SEVERAL)
+    _add_reading(calibrate, *_OF_A_MODEL)
     calibrate.add_argument(
         "--as", dest="as_", choices=("model", "network"), help="network reads traces as a call graph"
     )
-    calibrate.add_argument("--traffic", type=float, metavar="N", help="also check N times the traffic")
+    calibrate.add_argument(
+        "--traffic", type=float, default=1.0, metavar="N", help="also check N times the traffic"
+    )
     calibrate.add_argument("--workload", metavar="FILE", help="for an LLM: check this trace's requests")
     calibrate.add_argument("--output", "-o", default="sla.yaml", metavar="FILE", help="default: sla.yaml")
     calibrate.add_argument("--force", action="store_true", help="overwrite that file")
     _add_prometheus(calibrate, required=False)
 
-    headroom = command("headroom", "headroom:run", "find each service's headroom from Prometheus", "json")
+    headroom = command("headroom", "find each service's headroom from Prometheus", "json")
     headroom.add_argument("--save", metavar="FILE", help="also write the series to this new file")
-    exporter = command("exporter", "exporter:run", "repeat headroom, and serve the results as metrics")
+    exporter = command("exporter", "repeat headroom, and serve the results as metrics")
     exporter.add_argument("--every", default="15min", metavar="TIME", help="default: 15min")
     exporter.add_argument("--host", default="127.0.0.1", help="the address to listen on (default: 127.0.0.1)")
     exporter.add_argument("--port", type=int, default=9810, help="default: 9810")
     for fetching in (headroom, exporter):
         fetching.add_argument("--objective", action="append", help=_OBJECTIVE)
         fetching.add_argument(
-            "--traffic", type=float, metavar="N", help="count replicas for N times the peak"
+            "--traffic", type=float, default=1.0, metavar="N", help="count replicas for N times the peak"
         )
         _add_prometheus(fetching, required=True)
 
-    check = command("check", "check:run", "check the objectives in SLA files", "json", "markdown")
+    check = command("check", "check the objectives in SLA files", "json", "markdown")
     check.epilog = _EXIT_CODES
     check.add_argument("items", nargs="+", metavar="FILE", help="an SLA file, in YAML")
     check.add_argument("--junit", metavar="FILE", help="also write a JUnit XML report")
     check.add_argument("--no-advice", action="store_true", help="do not work out what would pass")
 
-    compare = command("compare", "compare:run", "gate a release on the capacity it loses", "json", "markdown")
+    compare = command("compare", "gate a release on the capacity it loses", "json", "markdown")
     compare.epilog = _EXIT_CODES
     compare.add_argument("baseline", metavar="BASELINE", help="a load test or a log of the last release")
     compare.add_argument("candidate", metavar="CANDIDATE", help="the same of the new one")
     compare.add_argument("--max-loss", type=_share, metavar="SHARE", help="as 0.15 or 15%% (default: 0.1)")
-    _add_reading(compare, *_OF_ANY_FILE, *_OF_A_SERVER, *LLM_OPTIONS)
+    _add_reading(compare, *_OF_A_MODEL)
 
-    metrics = command("metrics", "questions:run_metrics", "print a model's figures", "json")
-    size = command("size", "questions:run_size", "find what it takes to meet objectives", "json")
-    timeline = command("timeline", "questions:run_timeline", "follow traffic that changes", "json", "csv")
-    plan = command("plan", "plan:run", "find the servers for each interval", "json", "csv")
-    _add_file(plan, "volumes for each interval, or a log of timestamps", *_OF_ANY_FILE, "interval")
+    metrics = command("metrics", "print a model's figures", "json")
+    size = command("size", "find what it takes to meet objectives", "json")
+    timeline = command("timeline", "follow traffic that changes", "json", "csv")
+    plan = command("plan", "find the servers for each interval", "json", "csv")
+    volumes = "volumes for each interval, or a log of timestamps"
+    plan.add_argument("file", nargs="+", metavar="FILE", help=volumes + _SEVERAL)
+    _add_reading(plan, *_OF_ANY_FILE, "interval")
     plan.add_argument("--kind", help="the kind of model (default: the simplest that has the fields given)")
     shifts = plan.add_mutually_exclusive_group()
     shifts.add_argument("--shifts", metavar="FILE", help="cover the plan with these, from CSV, Excel or YAML")
@@ -193,5 +177,5 @@ def make_parser() -> argparse.ArgumentParser:
         asking.add_argument("--url", help="ask the service at this address, and not this process")
         asking.add_argument("--api-key", metavar="KEY", help="its key (default: $SOJOURN_API_KEY)")
 
-    serve.add_arguments(command("serve", "serve:run", "run the HTTP service"))
+    serve.add_arguments(command("serve", "run the HTTP service"))
     return parser

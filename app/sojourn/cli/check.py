@@ -49,11 +49,13 @@ def _outcomes(arguments: argparse.Namespace, engine: Engine) -> Iterator[Outcome
 
 
 def _outcome(check: Check, files: Files, engine: Engine, arguments: argparse.Namespace) -> Outcome:
-    body, warnings = files.resolve(check.fields, check.path.parent)
+    path, remark = check.document.path, check.document.remark
+    body, warnings = files.resolve(check.fields, path.parent)
+    warnings = [{"code": "not_utf8", "message": remark}, *warnings] if remark else warnings
     body |= {"objectives": check.objectives, "accept": [*body["accept"], *(arguments.accept or ())]}
-    kind = files.kind_of(check.fields, check.path.parent) or check.kind
+    kind = files.kind_of(check.fields, path.parent) or check.kind
     answer = engine(kind, "timeline" if "intervals" in body else "check", body, check.name)
-    outcome = Outcome(check.name, str(check.path), with_warnings(answer, [*check.warnings, *warnings]))
+    outcome = Outcome(check.name, str(path), with_warnings(answer, warnings))
     if not arguments.no_advice and (outcome.verdict == "fail" or outcome.is_unsettled_by_sample):
         outcome.advice = list(advice_for(kind, body, engine, check.name))
     return outcome

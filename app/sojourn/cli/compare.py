@@ -5,13 +5,11 @@ import json
 from pathlib import Path
 
 from sojourn.cli import calibrate, figures, reports
-from sojourn.cli.console import BadInput, emit, one_line
+from sojourn.cli.console import emit, one_line
 from sojourn.cli.engine import engine_for
-from sojourn.cli.faults import fault_text, faults_of
-from sojourn.cli.fields import Fields, objective_in, reference_in
-from sojourn.cli.outcome import EXIT_CODES, with_warnings
+from sojourn.cli.fields import Fields, options_in, reference_in
+from sojourn.cli.outcome import EXIT_CODES, about, with_warnings
 from sojourn.cli.references import with_units
-from sojourn.errors import SojournError
 from sojourn.planning.compare import SIDES
 
 _CONCLUSIONS = {
@@ -24,37 +22,21 @@ _CONCLUSIONS = {
 
 
 def run(arguments: argparse.Namespace) -> int:
-    objectives = list(map(objective_in, arguments.objective or ()))
-    files = {side: getattr(arguments, side) for side in SIDES}
-    baseline, candidate = found = [
-        calibrate.read(reference_in(arguments, Path(), file) | {"as": "model"}) for file in files.values()
-    ]
-    options = {
-        name: value for name in ("max_loss", "accept") if (value := getattr(arguments, name)) is not None
-    }
+    options, files = options_in(arguments), (arguments.baseline, arguments.candidate)
+    baseline, candidate = (calibrate.read(reference_in(arguments, Path(), file)) for file in files)
     body = options | {
         "baseline": with_units(baseline["model"]),
         "candidate": candidate["model"],
         "candidate_kind": candidate["kind"],
-        "objectives": objectives or calibrate.default_objectives(baseline),
+        "objectives": options.get("objectives") or calibrate.default_objectives(baseline),
     }
-    if "confidence" in arguments:
-        body["confidence"] = arguments.confidence
     with engine_for(arguments) as engine:
-        try:
-            answer = engine(baseline["kind"], "compare", body, "compare")
-        except SojournError as error:
-            steps, detail = faults_of(error)[0]
-            raise BadInput(one_line(f"sojourn: {fault_text(steps, detail)}")) from None
-    about_files = [
-        warning | {"message": f"{file}: {warning['message']}"}
-        for file, each in zip(files.values(), found, strict=True)
-        for warning in each["warnings"]
-    ]
+        answer = engine(baseline["kind"], "compare", body, "compare")
+    about_files = about(files[0], baseline["warnings"]) + about(files[1], candidate["warnings"])
     answer = with_warnings(answer, about_files) | {"objectives": body["objectives"]}
-    for side, file in files.items():
+    for side, file in zip(SIDES, files, strict=True):
         answer[side]["file"] = file
-    emit(_FORMATS[arguments.format](answer))
+    emit(_report(answer, arguments.format))
     return EXIT_CODES[answer["verdict"]]
 
 
@@ -67,7 +49,7 @@ def _table(answer: Fields) -> list[list[str]]:
     for side in SIDES:
         file, capacity, ends = (answer[side][name] for name in ("file", "capacity", "capacity_interval"))
         interval = figures.interval(ends, "throughput", "s")
-        rows.append([side, one_line(file), figures.rate(capacity, "s"), interval])
+        rows.append([side, one_line(file), figures.rate(capacity), interval])
     return [*rows, ["change", "", _percent(answer["change"]), " to ".join(map(_percent, answer["interval"]))]]
 
 
@@ -82,18 +64,11 @@ def _notes(answer: Fields) -> list[str]:
     ]
 
 
-def _as_table(answer: Fields) -> str:
-    lines = [*figures.aligned(_table(answer)), *_notes(answer)]
-    return "\n".join([answer["verdict"].upper(), *(f"  {line}" for line in lines)])
-
-
-def _as_markdown(answer: Fields) -> str:
-    title = f"## Sojourn: capacity {_percent(answer['change'])}, {answer['verdict']}"
-    return "\n\n".join([title, reports.markdown_table(_table(answer)), *map(reports.escaped, _notes(answer))])
-
-
-def _as_json(answer: Fields) -> str:
-    return json.dumps(answer, indent=2)
-
-
-_FORMATS = {"table": _as_table, "markdown": _as_markdown, "json": _as_json}
+def _report(answer: Fields, form: str) -> str:
+    if form == "json":
+        return json.dumps(answer, indent=2)
+    table, notes = _table(answer), _notes(answer)
+    if form == "markdown":
+        title = f"## Sojourn: capacity {_percent(answer['change'])}, {answer['verdict']}"
+        return "\n\n".join([title, reports.markdown_table(table), *map(reports.escaped, notes)])
+    return "\n  ".join([answer["verdict"].upper(), *figures.aligned(table), *notes])

@@ -23,7 +23,10 @@ class Exit(IntEnum):
 
 
 class BadInput(Exception):
-    """The whole message for the user: where, what, and the fix."""
+    """Ends the command. `detail` says what is wrong, and the fix."""
+
+    def __init__(self, detail: str, where: object = "sojourn") -> None:
+        super().__init__(one_line(f"{where}: {detail}"))
 
 
 def one_line(text: str) -> str:

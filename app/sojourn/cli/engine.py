@@ -34,6 +34,6 @@ def engine_for(arguments: argparse.Namespace) -> Iterator[Engine]:
     try:
         client = sojourn.Client(arguments.url, api_key=arguments.api_key or os.environ.get("SOJOURN_API_KEY"))
     except ValueError as error:
-        raise BadInput(f"sojourn: {error}") from None
+        raise BadInput(str(error)) from None
     with client:
         yield Engine(client)

@@ -11,7 +11,9 @@ from datetime import UTC, datetime
 from prometheus_client import CollectorRegistry, start_http_server
 
 from sojourn.cli.console import BadInput, complain
-from sojourn.cli.headroom import Fields, asking, refusal
+from sojourn.cli.faults import explained
+from sojourn.cli.fields import Fields
+from sojourn.cli.headroom import asking
 from sojourn.errors import SojournError
 from sojourn.prometheus.exporter import Results
 from sojourn.units import parse_time
@@ -30,7 +32,7 @@ def run(arguments: argparse.Namespace) -> int:
     except ValueError:
         period = 0
     if not _SHORTEST_PERIOD <= period <= _LONGEST_PERIOD:
-        raise BadInput("sojourn: --every is a time with its unit, such as 15min")
+        raise BadInput("--every is a time with its unit, such as 15min")
     results, registry = Results(), CollectorRegistry()
     registry.register(results)
     signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(0))
@@ -38,7 +40,7 @@ def run(arguments: argparse.Namespace) -> int:
         try:
             start_http_server(arguments.port, arguments.host, registry)
         except (OSError, OverflowError) as error:
-            raise BadInput(f"sojourn: cannot listen on {arguments.host}:{arguments.port}: {error}") from None
+            raise BadInput(f"cannot listen on {arguments.host}:{arguments.port}: {error}") from None
         _say(f"serving http://{arguments.host}:{arguments.port}/metrics")
         while True:
             started = time.monotonic()
@@ -48,16 +50,17 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _refresh(ask: Callable[[], Fields], results: Results) -> bool:
     """Tells whether it gave figures. If not, those of the last good run stay."""
+    services = []
     try:
         services = ask()["services"]
-    except (SojournError, ValueError) as error:
-        if isinstance(error, SojournError) and error.members.get("option") in ("start", "end", "traffic"):
+    except SojournError as error:
+        if error.members.get("option") in ("start", "end", "traffic"):
             raise  # no later run would get past it
-        _say(str(refusal(error)))
-        services = []
+        _say(explained(error))
+    except ValueError as error:
+        _say(str(BadInput(str(error))))
     except Exception:
         _say(traceback.format_exc())
-        services = []
     errors = [each for each in services if "error" in each]
     for each in errors:
         _say(f"{each['name']}: not modelled: {each['error']}".replace("\n", " "))

@@ -8,31 +8,34 @@ from typing import Any
 
 from sojourn.cli import yaml_text
 from sojourn.cli.console import BadInput, complain, one_line
+from sojourn.cli.faults import Steps
 from sojourn.planning import objective_text
 from sojourn.planning.substitution import by_index, path_of
 
 Fields = dict[str, Any]
+
+_FLAGS = ("solve_for", "shrinkage", "forecast_error", "forecast_confidence", "max_loss", "accept")
 
 
 def model_in(arguments: argparse.Namespace) -> tuple[Fields, Path]:
     """The fields, and the folder in which their files are."""
     model, folder = {}, Path()
     if arguments.model is not None:
-        document, remark = yaml_text.read(path := Path(arguments.model))
-        if not isinstance(document.data, dict):
-            raise BadInput(one_line(f"{path}: give the model's fields, such as `arrival_rate: 300/s`"))
+        path, data, _, remark = yaml_text.read(Path(arguments.model))
+        if not isinstance(data, dict):
+            raise BadInput("give the model's fields, such as `arrival_rate: 300/s`", path)
         if remark:
             complain(one_line(remark))
-        model, folder = document.data, path.parent
-    given: list[tuple[str | int, ...]] = []
+        model, folder = data, path.parent
+    given: list[Steps] = []
     for item in arguments.items:
         name, equals, text = item.partition("=")
         steps = by_index(model, path_of(name))
         if not (steps and equals):
-            raise BadInput(one_line(f"sojourn: write a field as NAME=VALUE, such as servers=8, not {item!r}"))
+            raise BadInput(f"write a field as NAME=VALUE, such as servers=8, not {item!r}")
         # A field may go into one that was given whole, but may not replace what was given.
         if any(other[: len(steps)] == steps for other in given):
-            raise BadInput(one_line(f"sojourn: {name} is given twice"))
+            raise BadInput(f"{name} is given twice")
         given.append(steps)
         is_path = steps[-1] == "file" and (os.path.exists(text) or not re.fullmatch(r"\[.*\]", text))
         value = text if is_path else _value(text, name)
@@ -40,7 +43,7 @@ def model_in(arguments: argparse.Namespace) -> tuple[Fields, Path]:
     return model, folder
 
 
-def _with(node: Any, steps: tuple[str | int, ...], value: object, name: str) -> Any:
+def _with(node: Any, steps: Steps, value: object, name: str) -> Any:
     """A copy, since an alias in YAML may have put the node in several places."""
     if not steps:
         return value
@@ -48,9 +51,9 @@ def _with(node: Any, steps: tuple[str | int, ...], value: object, name: str) -> 
     if isinstance(node, dict):
         return node | {str(step): _with(node.get(str(step), {}), rest, value, name)}
     if not isinstance(node, list):
-        raise BadInput(one_line(f"sojourn: {name} is given twice"))
+        raise BadInput(f"{name} is given twice")
     if not (isinstance(step, int) and step < len(node)):
-        raise BadInput(one_line(f"sojourn: {name}: the list has no item {step!r}"))
+        raise BadInput(f"{name}: the list has no item {step!r}")
     return [*node[:step], _with(node[step], rest, value, name), *node[step + 1 :]]
 
 
@@ -69,13 +72,23 @@ def reference_in(arguments: argparse.Namespace, folder: Path, file: str | None =
 
 def _value(text: str, name: str) -> Any:
     try:
-        return yaml_text.load(text).data
+        return yaml_text.load(text)[0]
     except yaml_text.YamlError as error:
-        raise BadInput(one_line(f"sojourn: {name}: {error.detail}")) from None
+        raise BadInput(f"{name}: {error.detail}") from None
 
 
 def objective_in(text: str) -> Fields:
     try:
         return objective_text.objective_in(text)
     except ValueError as error:
-        raise BadInput(f"sojourn: {error}") from None
+        raise BadInput(str(error)) from None
+
+
+def options_in(arguments: argparse.Namespace) -> Fields:
+    """The fields of the request that flags set."""
+    options = {name: value for name in _FLAGS if (value := getattr(arguments, name, None)) is not None}
+    if "confidence" in arguments:
+        options["confidence"] = arguments.confidence
+    if getattr(arguments, "objective", None):
+        options["objectives"] = list(map(objective_in, arguments.objective))
+    return options

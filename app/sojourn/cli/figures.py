@@ -42,7 +42,11 @@ def _per(rate: float, time_unit: str) -> tuple[str, float]:
     return next((each for each in lengths.items() if abs(rate * each[1]) >= 1), ("s", lengths["s"]))
 
 
-def rate(value: float, time_unit: str, rounding: str | None = None) -> str:
+def seconds(value: float | str) -> str:
+    return format_time(float(value), "s")
+
+
+def rate(value: float, time_unit: str = "s", rounding: str | None = None) -> str:
     unit, length = _per(value, time_unit)
     rounded = Context(4, rounding).create_decimal(f"{value * length:.12g}")
     return f"{_number(float(rounded), 4)}/{unit}"
@@ -138,10 +142,6 @@ def judged(objectives: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
     return [each for objective in objectives for each in (objective, objective.get("service_level")) if each]
 
 
-def objective_table(objectives: Sequence[dict[str, Any]], time_unit: str) -> list[list[str]]:
-    return table_of([objective_cells(objective, time_unit) for objective in judged(objectives)])
-
-
 def table_of(rows: Sequence[dict[str, str]]) -> list[list[str]]:
     """With a header, and without the columns that are empty."""
     names = [name for name in rows[0] if any(row[name] for row in rows)]
@@ -153,18 +153,14 @@ def aligned(rows: Sequence[Sequence[str]], indent: str = "") -> list[str]:
     return [(indent + "  ".join(map(str.ljust, row, widths))).rstrip() for row in rows]
 
 
-def warning_text(warning: dict[str, str]) -> str:
-    return one_line(f"warning ({warning['code']}): {warning['message']}")
-
-
-def doubt_text(doubt: dict[str, str]) -> str:
-    return one_line(f"doubt ({doubt['code']}): {doubt['message']}")
+def remark_text(remark: dict[str, str], sort: str = "warning") -> str:
+    return one_line(f"{sort} ({remark['code']}): {remark['message']}")
 
 
 def remark_lines(answer: dict[str, Any]) -> list[str]:
     """The doubts, how to set them aside, and the warnings."""
     doubts = answer.get("doubts", [])
-    lines = list(map(doubt_text, doubts))
+    lines = [remark_text(doubt, "doubt") for doubt in doubts]
     if flags := " ".join(dict.fromkeys(f"--accept {doubt['code']}" for doubt in doubts)):
         lines.append(f"A doubt stops a pass. If it does not matter here, set it aside with {flags}.")
-    return [*lines, *map(warning_text, answer["warnings"])]
+    return [*lines, *map(remark_text, answer["warnings"])]

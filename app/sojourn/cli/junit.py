@@ -22,7 +22,7 @@ def write(outcomes: Sequence[Outcome], path: Path) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
     except OSError as error:
-        raise BadInput(one_line(f"sojourn: cannot write {path}: {error.strerror}")) from None
+        raise BadInput(f"cannot write {path}: {error.strerror}") from None
 
 
 def _tell_apart(root: Element) -> None:

@@ -1,11 +1,14 @@
 """What came of one check, and of them all."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from sojourn.cli.console import Exit
 from sojourn.doubts import DOUBTS
+
+#: The `warnings` or the `doubts` of an answer.
+Caveats = list[dict[str, str]]
 
 #: The worst comes first. An error outranks a failure: the run has not checked all that it was asked to.
 EXIT_CODES = {"error": Exit.ERROR, "fail": Exit.FAIL, "inconclusive": Exit.INCONCLUSIVE, "pass": Exit.PASS}
@@ -30,7 +33,11 @@ class Outcome:
         return self.verdict == "inconclusive" and "confidence" in self.answer and not self.answer["doubts"]
 
 
-def with_warnings(answer: dict[str, Any], about_files: Sequence[dict[str, str]]) -> dict[str, Any]:
+def about(name: object, caveats: Iterable[dict[str, str]]) -> Caveats:
+    return [each | {"message": f"{name}: {each['message']}"} for each in caveats]
+
+
+def with_warnings(answer: dict[str, Any], about_files: Caveats) -> dict[str, Any]:
     """The service knows only the code of a doubt that a file raised, so the file's own words replace its."""
     raised = {each["code"] for each in about_files} & DOUBTS.keys()
     doubts, warnings = answer.get("doubts", []), answer.get("warnings", [])

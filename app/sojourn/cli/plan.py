@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from sojourn.cli import tables
 from sojourn.cli.console import BadInput, complain, one_line
 from sojourn.cli.fields import Fields, model_in, reference_in
-from sojourn.cli.outcome import EXIT_CODES
-from sojourn.cli.questions import answer_to, refusing, show
-from sojourn.cli.references import OVERRULED, Caveats, Files, name_of
+from sojourn.cli.outcome import EXIT_CODES, Caveats, about
+from sojourn.cli.questions import answer_to, show
+from sojourn.cli.references import OVERRULED, Files, name_of
 from sojourn.cli.shifts import shifts_in
 from sojourn.errors import SojournError
 
@@ -23,18 +23,17 @@ _KINDS = {
 }
 
 
-@refusing
 def run(arguments: argparse.Namespace) -> int:
     fields, folder = model_in(arguments)
     if "intervals" in fields:
-        raise BadInput("sojourn: the intervals of a plan come from its file; `sojourn timeline` takes a list")
+        raise BadInput("the intervals of a plan come from its file; `sojourn timeline` takes a list")
     arguments.kind = arguments.kind or next(
         (kind for kind, names in _KINDS.items() if names & fields.keys()), "mmc"
     )
     usual = "replicas" if arguments.kind == "service" else "servers"
     arguments.solve_for = arguments.solve_for or fields.pop("solve_for", usual)
     if arguments.solve_for in fields:
-        raise BadInput(one_line(f"sojourn: leave out {arguments.solve_for}, since the plan sets it"))
+        raise BadInput(f"leave out {arguments.solve_for}, since the plan sets it")
     files, fields = Files(), fields | {"intervals": reference_in(arguments, folder)}
     volumes = files.read(fields["intervals"] | {"as": "intervals"}, folder, ("intervals",))
 
@@ -43,7 +42,7 @@ def run(arguments: argparse.Namespace) -> int:
         if arguments.shifts is None and not arguments.shift_length:
             return _plan(arguments, model, warnings)
         if "shifts" in model:
-            raise BadInput("sojourn: shifts is set by a flag, not as a field")
+            raise BadInput("shifts is set by a flag, not as a field")
         own = volumes if queue is None else volumes | volumes["queues"][queue]
         shifts, found = shifts_in(arguments, own, is_cyclic=model.get("start") == "cyclic")
         return _plan(arguments, model | {"shifts": shifts}, warnings + found)
@@ -64,7 +63,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _plan(arguments: argparse.Namespace, model: Fields, warnings: Caveats) -> Fields:
     file = name_of(arguments.file)
     if "arrival_rate" in model:
-        raise BadInput(one_line(f"sojourn: leave out arrival_rate, since {file} gives the traffic"))
+        raise BadInput(f"leave out arrival_rate, since {file} gives the traffic")
     if _SERVICE & model.keys():
         # In a plan, a service time that is typed outranks the file's.
         warnings = [each for each in warnings if each["code"] != OVERRULED]
@@ -74,8 +73,8 @@ def _plan(arguments: argparse.Namespace, model: Fields, warnings: Caveats) -> Fi
         ]
     elif not any("mean_service_time" in interval for interval in model["intervals"]):
         causes = "".join(f" {each['message']}" for each in warnings if each["code"] == "column_ignored")
-        cause = f"sojourn: {file} does not say how long a request takes"
-        raise BadInput(one_line(f"{cause}; add that, as mean_service_time=3min.{causes}"))
+        cause = f"{file} does not say how long a request takes"
+        raise BadInput(f"{cause}; add that, as mean_service_time=3min.{causes}")
     if arguments.kind == "mgc" and "service_time" not in model:
         # Only its shape counts: the mean is given beside it.
         model["service_time"] = {"type": "exponential", "mean": 1}
@@ -85,13 +84,11 @@ def _plan(arguments: argparse.Namespace, model: Fields, warnings: Caveats) -> Fi
 
 def _remarks(plans: list[Fields], field: str) -> Caveats:
     """What was said of every queue is said once."""
-    common = [each for each in plans[0].get(field, ()) if all(each in plan.get(field, ()) for plan in plans)]
-    return common + [
-        each | {"message": f"{plan['name']}: {each['message']}"}
-        for plan in plans
-        for each in plan.get(field, ())
-        if each not in common
-    ]
+    common = [each for each in plans[0][field] if all(each in plan[field] for plan in plans)]
+    remarks = list(common)
+    for plan in plans:
+        remarks += about(plan["name"], (each for each in plan[field] if each not in common))
+    return remarks
 
 
 def _together(plans: list[Fields]) -> Fields:

@@ -5,76 +5,43 @@ import json
 from collections.abc import Callable, Iterable
 
 from sojourn.cli import figures, tables
-from sojourn.cli.console import BadInput, Exit, complain, emit, one_line
+from sojourn.cli.console import BadInput, complain, emit
 from sojourn.cli.engine import engine_for
-from sojourn.cli.faults import fault_text, faults_of
-from sojourn.cli.fields import Fields, model_in, objective_in
-from sojourn.cli.outcome import EXIT_CODES, with_warnings
-from sojourn.cli.references import OVERRULED, Caveats, Files
-from sojourn.errors import SojournError, Unreachable, Unstable
+from sojourn.cli.fields import Fields, model_in, options_in
+from sojourn.cli.outcome import EXIT_CODES, Caveats, with_warnings
+from sojourn.cli.references import OVERRULED, Files
+from sojourn.errors import Unreachable, Unstable
 
-_FLAGS = ("solve_for", "shrinkage", "forecast_error", "forecast_confidence", "accept")
-
-Lines = Callable[[Fields], Iterable[str]]
+_LINES = {"metrics": tables.metrics_lines, "size": tables.size_lines, "timeline": tables.timeline_lines}
 
 
-def refusing(command: Callable[[argparse.Namespace], int]) -> Callable[[argparse.Namespace], int]:
-    def run(arguments: argparse.Namespace) -> int:
-        try:
-            return command(arguments)
-        except SojournError as error:
-            for steps, detail in faults_of(error):
-                complain(one_line(f"sojourn: {fault_text(steps, detail)}"))
-            return Exit.FAIL if isinstance(error, Unstable | Unreachable) else Exit.ERROR
-
-    return run
-
-
-@refusing
-def run_metrics(arguments: argparse.Namespace) -> int:
-    return _ask(arguments, "metrics", tables.metrics_lines)
-
-
-@refusing
-def run_size(arguments: argparse.Namespace) -> int:
-    return _ask(arguments, "size", tables.size_lines)
-
-
-@refusing
-def run_timeline(arguments: argparse.Namespace) -> int:
-    return _ask(arguments, "timeline", tables.timeline_lines)
-
-
-def _ask(arguments: argparse.Namespace, operation: str, lines: Lines) -> int:
+def run(arguments: argparse.Namespace) -> int:
     fields, folder = model_in(arguments)
     model, warnings = Files().resolve(fields, folder)
     if overruled := next((each for each in warnings if each["code"] == OVERRULED), None):
-        raise BadInput(one_line(f"sojourn: {overruled['message']}"))
-    return show(arguments, answer_to(arguments, operation, model, warnings), lines)
+        raise BadInput(overruled["message"])
+    answer = answer_to(arguments, arguments.command, model, warnings)
+    return show(arguments, answer, _LINES[arguments.command])
 
 
 def answer_to(arguments: argparse.Namespace, operation: str, model: Fields, warnings: Caveats) -> Fields:
-    options = {name: value for name in _FLAGS if (value := getattr(arguments, name, None)) is not None}
-    if "confidence" in arguments:
-        options["confidence"] = arguments.confidence
-    if getattr(arguments, "objective", None):
-        options["objectives"] = list(map(objective_in, arguments.objective))
+    options = options_in(arguments)
     if "accept" in options and isinstance(model.get("accept"), list):
         options["accept"] = [*options["accept"], *model.pop("accept")]
     if twice := model.keys() & options.keys():
-        raise BadInput(f"sojourn: {min(twice)} is set by a flag, not as a field")
+        raise BadInput(f"{min(twice)} is set by a flag, not as a field")
     with engine_for(arguments) as engine:
         try:
             answer = engine(arguments.kind, operation, model | options, arguments.kind)
         except (Unstable, Unreachable):
             # How a file was read may be the cause.
             for warning in warnings:
-                complain(figures.warning_text(warning))
+                complain(figures.remark_text(warning))
             raise
     return with_warnings(answer, warnings)
 
 
-def show(arguments: argparse.Namespace, answer: Fields, lines: Lines) -> int:
+def show(arguments: argparse.Namespace, answer: Fields, lines: Callable[[Fields], Iterable[str]]) -> int:
     """Prints the answer, and gives the exit code."""
     warning_lines = figures.remark_lines(answer)
     if arguments.format == "json":

@@ -9,8 +9,10 @@ from typing import Any
 from sojourn import inference, limits, work
 from sojourn.cli.cache import cached
 from sojourn.cli.console import progress
-from sojourn.cli.faults import bad_field, require_known_keys
-from sojourn.cli.yaml_text import Steps
+from sojourn.cli.faults import Steps, bad_field
+from sojourn.cli.fields import Fields
+from sojourn.cli.outcome import Caveats, about
+from sojourn.cli.yaml_text import require_known_keys
 from sojourn.errors import SojournError
 from sojourn.measurements.options import OPTIONS
 from sojourn.measurements.tables.files import paths_of
@@ -41,9 +43,6 @@ _TIMES = (
 )
 #: The warning that a file of intervals sets a field that the model has too.
 OVERRULED = "field_overruled"
-
-Caveats = list[dict[str, str]]
-Fields = dict[str, Any]
 
 
 class Files:
@@ -151,8 +150,7 @@ class Files:
             raise bad_field((*steps, "file"), f"{name} has no single requests, so no distribution. {cause}")
         # A replay keeps the bursts and the peaks.
         mended = ("bursty_arrivals", "rate_varies") if "type" in part and part["type"] == "trace" else ()
-        caveats = (caveat for caveat in answer["warnings"] if caveat["code"] not in mended)
-        return part, [caveat | {"message": f"{name}: {caveat['message']}"} for caveat in caveats]
+        return part, about(name, (caveat for caveat in answer["warnings"] if caveat["code"] not in mended))
 
 
 def with_units(model: Fields) -> Fields:

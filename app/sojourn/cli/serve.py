@@ -2,7 +2,8 @@
 
 import argparse
 import os
-import sys
+
+from sojourn.cli.console import BadInput
 
 _FLAGS = {
     "host": "the address to listen on (default 127.0.0.1; 0.0.0.0 opens it to the network)",
@@ -29,7 +30,6 @@ def run(arguments: argparse.Namespace) -> int:
         message = str(error)
         for name in flags:
             message = message.replace(variable_of(name), f"--{name}")
-        print(f"sojourn serve: {message}", file=sys.stderr)
-        return 2
+        raise BadInput(message, "sojourn serve") from None
     serve(settings)
     return 0

@@ -10,9 +10,9 @@ from typing import Any
 
 from sojourn import limits
 from sojourn.cli import yaml_text
-from sojourn.cli.console import BadInput, one_line
+from sojourn.cli.console import BadInput
 from sojourn.cli.fields import Fields
-from sojourn.cli.references import Caveats
+from sojourn.cli.outcome import Caveats, about
 from sojourn.errors import InvalidRequest, SojournError
 from sojourn.measurements.cells.numbers import is_clock
 from sojourn.measurements.reading import Reading
@@ -31,9 +31,8 @@ def _seconds(time: float) -> str:
 def _every_start(lengths: Sequence[str], intervals: Sequence[Fields]) -> Iterator[Fields]:
     try:
         durations = dict.fromkeys(parse_time(length, "s") for length in lengths)
-    except ValueError as fault:
-        hint = "give a length with its unit, such as 8h or 7h30min"
-        raise BadInput(one_line(f"sojourn: --shift-length: {hint}")) from fault
+    except ValueError:
+        raise BadInput("--shift-length: give a length with its unit, such as 8h or 7h30min") from None
     starts = itertools.accumulate((each["duration"] for each in intervals), initial=0.0)
     for (start, interval), duration in itertools.product(zip(starts, intervals, strict=False), durations):
         if interval["arrival_rate"]:
@@ -111,7 +110,7 @@ def _cells(record: Fields) -> dict[str, str]:
 
 def _listed(path: Path, reading: Reading) -> tuple[list[Pattern], Any]:
     """YAML or JSON, with times of day as a table has them; or else the list as a request has it."""
-    document, _ = yaml_text.read(path)
+    document = yaml_text.read(path)
     steps = ("shifts",) if isinstance(document.data, dict) else ()
     records = document.data.get("shifts") if steps else document.data
     if not (records and isinstance(records, list) and all(isinstance(each, dict) for each in records)):
@@ -141,7 +140,7 @@ def shifts_in(arguments: argparse.Namespace, volumes: Fields, *, is_cyclic: bool
         if not shifts:
             raise InvalidRequest("no shift falls within the hours of the volumes")
     except OSError as error:
-        raise BadInput(one_line(f"sojourn: {path}: {error.strerror}")) from None
+        raise BadInput(f"{path}: {error.strerror}") from None
     except SojournError as error:
-        raise BadInput(one_line(f"sojourn: {path}: {error.detail}")) from None
-    return shifts, [each | {"message": f"{path}: {each['message']}"} for each in reading.warnings()]
+        raise BadInput(f"{path}: {error.detail}") from None
+    return shifts, about(path, reading.warnings())

@@ -5,9 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from sojourn.cli import yaml_text
-from sojourn.cli.console import BadInput, one_line
-from sojourn.cli.faults import bad_field, fault_text, faults_of, require_known_keys
-from sojourn.cli.yaml_text import Document, Steps
+from sojourn.cli.faults import Steps, bad_field, faults_of
+from sojourn.cli.yaml_text import Document, require_known_keys
 from sojourn.doubts import DOUBTS
 from sojourn.errors import SojournError, UnknownModel
 from sojourn.models.validation import nearest
@@ -37,9 +36,6 @@ class Check:
     objectives: Any
     #: Those of the model, and those beside it.
     fields: dict[str, Any]
-    #: About the file itself.
-    warnings: list[dict[str, str]]
-    path: Path
     document: Document
     index: int
 
@@ -55,23 +51,19 @@ class Check:
                 holders = ((*own, "model"), own, *([()] if steps[0] in _OF_THE_FILE else []))
                 written = (holder for holder in holders if (*holder, steps[0]) in self.document.lines)
                 steps = (*next(written, own if steps[0] == "objectives" else holders[0]), *steps)
-            lines.append(_located(self.path, self.document, steps, detail))
+            lines.append(str(self.document.fault(steps, detail)))
         return "\n".join(lines)
 
 
-def _located(path: Path, document: Document, steps: Steps, detail: str) -> str:
-    return one_line(f"{path}:{document.line_of(steps)}: {fault_text(steps, detail)}")
-
-
 def read_checks(path: Path) -> list[Check]:
-    document, remark = yaml_text.read(path)
+    document = yaml_text.read(path)
     try:
-        return _checks(path, document, [{"code": "not_utf8", "message": remark}] if remark else [])
+        return _checks(document)
     except SojournError as error:
-        raise BadInput(_located(path, document, *faults_of(error)[0])) from None
+        raise document.fault(*faults_of(error)[0]) from None
 
 
-def _checks(path: Path, document: Document, warnings: list[dict[str, str]]) -> list[Check]:
+def _checks(document: Document) -> list[Check]:
     top = document.data
     if not isinstance(top, dict):
         raise bad_field((), "an SLA file starts with `checks:`, and a list of checks under it")
@@ -82,7 +74,7 @@ def _checks(path: Path, document: Document, warnings: list[dict[str, str]]) -> l
         raise bad_field(("checks",), "give a list of at least one check")
     checks: dict[str, Check] = {}
     for index, entry in enumerate(top["checks"]):
-        check = _check(entry, path, document, index, warnings)
+        check = _check(entry, document, index)
         if checks.setdefault(check.name, check) is not check:
             raise bad_field(("checks", index, "name"), "another check has this name")
     return list(checks.values())
@@ -97,9 +89,7 @@ def _accepted(holder: dict[str, Any], steps: Steps) -> list[str]:
     return codes
 
 
-def _check(
-    entry: object, path: Path, document: Document, index: int, warnings: list[dict[str, str]]
-) -> Check:
+def _check(entry: object, document: Document, index: int) -> Check:
     steps, top = ("checks", index), document.data
     if not isinstance(entry, dict):
         raise bad_field(steps, "a check has `name`, `kind`, `model` and `objectives`")
@@ -122,6 +112,4 @@ def _check(
     fields = {key: top[key] for key in _OF_THE_FILE if key in top} | model | beside
     # A check accepts its own doubts and the file's.
     fields["accept"] = [*_accepted(top, ()), *_accepted(entry, steps), *_accepted(model, (*steps, "model"))]
-    return Check(
-        str(name).strip(), entry["kind"], entry["objectives"], fields, warnings, path, document, index
-    )
+    return Check(str(name).strip(), entry["kind"], entry["objectives"], fields, document, index)

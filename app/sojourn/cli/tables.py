@@ -100,10 +100,11 @@ def _parts(answer: Answer, group: str, heading: str) -> list[str]:
 
 def size_lines(answer: Answer) -> list[str]:
     unit = answer["time_unit"]
+    objectives = [figures.objective_cells(each, unit) for each in figures.judged(answer["objectives"])]
     return [
         figures.solution(answer["solve_for"], answer["value"], unit),
         *(f"{name}: {answer[name]:.10g}" for name in ("scheduled", "cost") if name in answer),
-        *figures.aligned(figures.objective_table(answer["objectives"], unit), "  "),
+        *figures.aligned(figures.table_of(objectives), "  "),
         *_bottleneck(answer["metrics"]),
     ]
 

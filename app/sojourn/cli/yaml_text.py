@@ -5,18 +5,18 @@ they let a repeated key win in silence. This one builds on the parser's events, 
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import yaml
 
 from sojourn import limits
-from sojourn.cli.console import BadInput, one_line
+from sojourn.cli.console import BadInput
+from sojourn.cli.faults import Steps, bad_field, fault_text
 from sojourn.errors import SojournError
 from sojourn.measurements.tables.text import Text
-
-Steps = tuple[str | int, ...]
+from sojourn.models.validation import nearest
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _WHOLE = re.compile(r"[-+]?[0-9]{1,30}|[-+]?[0-9]{1,3}(?:_[0-9]{3}){1,9}")
@@ -35,29 +35,42 @@ class YamlError(Exception):
 
 
 class Document(NamedTuple):
+    path: Path
     data: Any
     lines: dict[Steps, int]
+    #: What to tell the user if its letters had to be guessed.
+    remark: str
 
     def line_of(self, steps: Steps) -> int:
         """The line of the value, or of the nearest one that holds it."""
         return next((self.lines[steps[:n]] for n in range(len(steps), 0, -1) if steps[:n] in self.lines), 1)
 
+    def fault(self, steps: Steps, detail: str) -> BadInput:
+        return BadInput(fault_text(steps, detail), f"{self.path}:{self.line_of(steps)}")
 
-def read(path: Path) -> tuple[Document, str]:
-    """A file's document, and what to tell the user if its letters had to be guessed."""
+
+def require_known_keys(
+    mapping: Mapping[str, object], known: Sequence[str], steps: Steps, hint: str = ""
+) -> None:
+    for name in mapping:
+        if name not in known:
+            raise bad_field((*steps, name), f"unknown key; {nearest(name, known)}{hint}")
+
+
+def read(path: Path) -> Document:
     try:
         text = Text(path.read_bytes())
         remark = f"{path}: The file is not UTF-8, and was read as {text.encoding}, which may garble a name."
-        return load(text.whole()), "" if text.encoding.startswith("utf") else remark
+        return Document(path, *load(text.whole()), "" if text.encoding.startswith("utf") else remark)
     except OSError as error:
-        raise BadInput(one_line(f"{path}: {error.strerror}")) from None
+        raise BadInput(str(error.strerror), path) from None
     except SojournError as error:
-        raise BadInput(one_line(f"{path}: {error.detail}")) from None
+        raise BadInput(error.detail, path) from None
     except YamlError as error:
-        raise BadInput(one_line(f"{path}:{error.line}: {error.detail}")) from None
+        raise BadInput(error.detail, f"{path}:{error.line}") from None
 
 
-def load(text: str) -> Document:
+def load(text: str) -> tuple[Any, dict[Steps, int]]:
     # Text copied from a web page has no-break spaces, which YAML takes for letters.
     events = iter(yaml.parse(text.replace("\xa0", " "), _LOADER))
     builder = _Builder(events)
@@ -76,7 +89,7 @@ def load(text: str) -> Document:
         raise YamlError(line, f"not valid YAML: {error.problem}{hint}") from None
     except (yaml.YAMLError, UnicodeError) as error:
         raise YamlError(1, f"not valid YAML: {' '.join(str(error).split())}") from None
-    return Document(data, builder.lines)
+    return data, builder.lines
 
 
 def _line(event: yaml.Event) -> int:
