@@ -27,7 +27,7 @@ def found(figure, error, offset):
         checks.append(rate)
         return math.log(figure(rate / 100)) + (1 + offset / 2) * min(error, 0.02)
 
-    ends = search.bracket(LOADS, lambda rate: estimate(rate).value <= 0)
+    ends = LOADS.bracket(lambda rate: estimate(rate).value <= 0)
     rate = noisy_search.boundary(LOADS, ends, estimate, check, 0.02).passing
     assert rate in checks
     return rate, len(short), len(checks)
@@ -59,7 +59,7 @@ def test_check_has_the_last_word_when_the_short_runs_are_far_off(boundary):
     def check(rate):
         return -1.0 if rate <= boundary else 5.0
 
-    ends = search.bracket(LOADS, lambda rate: estimate(rate).value <= 0)
+    ends = LOADS.bracket(lambda rate: estimate(rate).value <= 0)
     assert boundary / 1.05 < noisy_search.boundary(LOADS, ends, estimate, check, 0.02).passing <= boundary
 
 
@@ -75,7 +75,7 @@ def test_a_flat_figure_that_ends_in_saturation_is_followed_up_to_it(wall):
         return ratio(rate).value + 0.05
 
     limit = wall * (1 - 0.002 / 0.45)
-    ends = search.bracket(LOADS, lambda rate: ratio(rate).value <= 0)
+    ends = LOADS.bracket(lambda rate: ratio(rate).value <= 0)
     assert noisy_search.boundary(LOADS, ends, ratio, check, 0.02).passing > 0.97 * limit
 
 

@@ -8,16 +8,17 @@ first to find the lowest price that passes, and then to take from each station w
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sojourn.distributions.exponential import Exponential
 from sojourn.models import routing
+from sojourn.models.kinds.model import Model
 from sojourn.models.kinds.networks import NetworkStation
 from sojourn.models.validation import FieldError
-from sojourn.planning import levers, search
-from sojourn.planning.check import GateRequest, Outcome
+from sojourn.planning import levers
+from sojourn.planning.check import GateRequest
 from sojourn.planning.search import WholeRange
-from sojourn.planning.trials import Trials
+from sojourn.planning.trials import Solved, Trials
 from sojourn.systems.effort import Effort
 from sojourn.systems.queue import Queue
 from sojourn.systems.system import Part, Pool
@@ -29,8 +30,8 @@ _STEPS_AN_OCTAVE = 8
 _PRICES = WholeRange(-16 * _STEPS_AN_OCTAVE, 40 * _STEPS_AN_OCTAVE, _STEPS_AN_OCTAVE)
 
 
-def _resized(sizes: Sizes, place: int, size: float) -> Sizes:
-    return (*sizes[:place], int(size), *sizes[place + 1 :])
+def _resized(sizes: Sizes, place: int, size: int) -> Sizes:
+    return (*sizes[:place], size, *sizes[place + 1 :])
 
 
 class _Lever(NamedTuple):
@@ -53,42 +54,38 @@ class _Lever(NamedTuple):
         # Calls hold servers through their waits, and retries add work, so high prices allow for more load.
         load = self.pool.load * max(1, price / 1e3) ** 0.25
 
-        def is_enough(size: float) -> bool:
-            now = self._queueing(int(size), load)
-            return now < math.inf and (now - self._queueing(int(size) + 1, load)) * price <= 1
+        def is_enough(size: int) -> bool:
+            now = self._queueing(size, load)
+            return now < math.inf and (now - self._queueing(size + 1, load)) * price <= 1
 
-        return int(search.boundary(sizes, is_enough)[1] or sizes.easiest)
+        return sizes.boundary(is_enough) or sizes.easiest
 
 
-class Allocation:
+class Allocation(Trials[Sizes]):
     def __init__(self, request: GateRequest, stations: Sequence[NetworkStation]) -> None:
-        self.trials: Trials[Sizes] = Trials(
-            request,
-            "servers",
-            lambda sizes: {
-                ("stations", lever.pool.station, lever.field): size
-                for lever, size in zip(self.levers, sizes, strict=True)
-            },
-            lambda sizes: ", ".join(f"{name} = {size}" for name, size in self.named(sizes).items()),
-        )
-        self.levers = [
-            _Lever(
-                station.name, "replicas" if station.replicas or has_cores else "servers", station.cost, pool
-            )
-            for station, pool in zip(stations, self.trials.system.pools(), strict=True)
-            for has_cores in [self.trials.system.own_figures(Part("stations", pool.station))]
-            if pool.servers
-        ]
+        super().__init__(request, "servers")
+        self.levers = []
+        for station, pool in zip(stations, self.system.pools(), strict=True):
+            has_cores = self.system.own_figures(Part("stations", pool.station))
+            if pool.servers:
+                field = "replicas" if station.replicas or has_cores else "servers"
+                self.levers.append(_Lever(station.name, field, station.cost, pool))
         if not self.levers:
             raise FieldError(["solve_for"], "every station has infinitely many servers, so none can be sized")
 
-    def named(self, sizes: Sizes) -> dict[str, int]:
-        return {lever.name: size for lever, size in zip(self.levers, sizes, strict=True)}
+    def model_at(self, value: Sizes) -> Model:
+        paths = (("stations", lever.pool.station, lever.field) for lever in self.levers)
+        return self.request.model_with(dict(zip(paths, value, strict=True)))
 
-    def cost(self, sizes: Sizes) -> float:
-        return math.fsum(lever.cost * size for lever, size in zip(self.levers, sizes, strict=True))
+    def describe(self, value: Sizes) -> str:
+        return ", ".join(f"{name} = {size}" for name, size in self.as_json(value)["value"].items())
 
-    def _at_price(self, step: float) -> Sizes:
+    def as_json(self, value: Sizes) -> dict[str, Any]:
+        pairs = list(zip(self.levers, value, strict=True))
+        cost = math.fsum(lever.cost * size for lever, size in pairs)
+        return {"value": {lever.name: size for lever, size in pairs}, "cost": cost}
+
+    def _at_price(self, step: int) -> Sizes:
         highest = max(lever.cost for lever in self.levers) or 1.0
         price = 2 ** (step / _STEPS_AN_OCTAVE)
         return tuple(lever.size_at(price / max(lever.cost / highest, 1e-3)) for lever in self.levers)
@@ -97,19 +94,15 @@ class Allocation:
         resized = partial(_resized, sizes, place)
         lever, size = self.levers[place], sizes[place]
         fewest = levers.size_range(lever.pool, lever.field).hardest
-        if size <= fewest or not self.trials.passes(resized(size - 1)):
-            return sizes
-        _, least = search.boundary(
-            WholeRange(fewest, size - 1, size - 1), lambda size: self.trials.passes(resized(size))
-        )
-        return resized(least or size - 1)
+        fewer = WholeRange(fewest, size - 1, size - 1)
+        least = fewer.boundary(lambda size: self.passes(resized(size))) if size > fewest else None
+        return resized(least or size)
 
-    def solve(self) -> tuple[Sizes, Outcome]:
-        trials = self.trials
-        trials.require_service_to_fit(trials.system)
-        _, price = search.boundary(_PRICES, lambda step: self.trials.passes(self._at_price(step)))
+    def solve(self) -> Solved:
+        self.require_service_to_fit(self.system)
+        price = _PRICES.boundary(lambda step: self.passes(self._at_price(step)))
         if price is None:
-            raise trials.no_value(self._at_price(_PRICES.easiest))
+            raise self.no_value(self._at_price(_PRICES.easiest))
         sizes, before = self._at_price(price), None
         costliest_first = sorted(range(len(self.levers)), key=lambda place: -self.levers[place].cost)
         # Fewer servers upstream can ease a station downstream, so one round may not be the last.
@@ -118,4 +111,4 @@ class Allocation:
             for place in costliest_first:
                 sizes = self._trimmed(sizes, place)
         smaller = (_resized(sizes, place, size - 1) for place, size in enumerate(sizes))
-        return sizes, trials.passing(sizes, smaller)
+        return self.solved(sizes, smaller)

@@ -17,10 +17,10 @@ from sojourn.models.extremes import Extreme, extremes_of
 from sojourn.models.intervals import Interval
 from sojourn.models.kinds.model import Model
 from sojourn.models.registry import kind_named
-from sojourn.planning import levers, search
+from sojourn.planning import levers
 from sojourn.planning.check import GateRequest, Outcome
-from sojourn.planning.verdict import Decision
-from sojourn.variables.figure import Level
+from sojourn.planning.search import bisected_rates, bracket
+from sojourn.variables.figure import Level, Notice
 
 #: The relative width at which a search stops.
 _RESOLUTIONS = {Level.EXACT: 1e-7, Level.NUMERICAL: 2e-4, Level.SIMULATED: 8e-3}
@@ -37,7 +37,7 @@ class Capacity(NamedTuple):
     interval: Interval
     level: Level
     method: str
-    decision: Decision
+    notices: list[Notice]
 
 
 class CapacityRequest(GateRequest):
@@ -54,9 +54,6 @@ class CapacityRequest(GateRequest):
         # A rate as it was written tells whether the model carries units, so it stays.
         return super().validated({cls.lever(): 1.0} | body)
 
-    def find_capacity(self) -> Capacity:
-        return _Search(self).capacity()
-
 
 @cache
 def capacity_schema(kind: str) -> type[CapacityRequest]:
@@ -69,11 +66,11 @@ def capacity_schema(kind: str) -> type[CapacityRequest]:
 def _plainly_fails(outcome: Outcome) -> bool:
     """An error is that of a figure's longer side, which near saturation is far wider than its lower one."""
     return outcome.verdict == "fail" or any(
-        figure and figure.value > 2 * goal.most for goal, figure, _ in outcome.judgements
+        figure and figure.value > 2 * goal.most for goal, figure, *_ in outcome.judgements
     )
 
 
-class _Search:
+class CapacitySearch:
     def __init__(self, request: CapacityRequest) -> None:
         self._request, self._lever = request, request.lever()
         stand_in = levers.STAND_INS[self._lever]
@@ -81,7 +78,7 @@ class _Search:
         if not system.arrival_rate:
             raise Unsupported("no class has an arrival rate, so there is no capacity to find")
         self._rate_of_one = system.arrival_rate / stand_in if self._lever == "traffic" else 1.0
-        self._range = levers.range_of((self._lever,), system)
+        self._start = levers.traffic_range(stand_in, system).start
         goals = request.goals(system)
         for goal in goals:
             request.require_plausible_limits(system, goal)
@@ -95,8 +92,7 @@ class _Search:
         self._level = Level.EXACT
 
     def _model_at(self, value: float) -> Model:
-        request = self._request
-        return request.model_schema().parse(request.model_fields_given() | {self._lever: value})
+        return self._request.model_with({(self._lever,): value})
 
     def _judged(self, extreme: Extreme) -> Outcome:
         work.charge(1e-4, "the search")
@@ -111,7 +107,7 @@ class _Search:
 
     def _meets_limits(self, value: float) -> bool:
         outcome = self._plain(value)
-        margins = (goal.margin(figure.value) for goal, figure, _ in outcome.judgements if figure)
+        margins = (goal.margin(figure.value) for goal, figure, *_ in outcome.judgements if figure)
         return outcome.stable and min(margins, default=0.0) >= 0
 
     def _allowed(self, value: float, *, heaviest_first: bool) -> Iterator[Outcome | None]:
@@ -133,29 +129,27 @@ class _Search:
     def _may_pass(self, value: float) -> bool:
         return not all(each and _plainly_fails(each) for each in self._allowed(value, heaviest_first=False))
 
+    def _steps(self, value: float, step: float, way: int) -> Iterator[float]:
+        while 1 / _REACH < (value := value * (1 + step) ** way) / self._start < _REACH:
+            yield value
+            step *= 3
+
     def _boundary(self, passes: Callable[[float], bool], start: float, step: float) -> Interval:
         """The highest value that was seen to pass, and the lowest that was seen not to."""
-        known, passed = start, passes(start)
-        while True:
-            value = known * (1 + step) ** (1 if passed else -1)
-            if not 1 / _REACH < value / self._range.start < _REACH:
-                return Interval(known, math.inf) if passed else Interval(0.0, known)
-            if passes(value) != passed:
-                break
-            known, step = value, 3 * step
-        ends = (value, known) if passed else (known, value)
-        failing, passing = search.bisected(self._range, *ends, passes, lambda: _RESOLUTIONS[self._level])
-        return Interval(passing, failing)
+        failing, passing = bracket(passes, start, self._steps(start, step, 1), self._steps(start, step, -1))
+        if failing and passing:
+            failing, passing = bisected_rates(passes, failing, passing, lambda: _RESOLUTIONS[self._level])
+        return Interval(passing or 0.0, failing or math.inf)
 
     def estimate(self) -> Interval:
         """The values of the lever between which the figures themselves reach their limits."""
-        best, beyond = self._boundary(self._meets_limits, self._range.start, 0.5)
-        if beyond == math.inf:
+        ends = self._boundary(self._meets_limits, self._start, 0.5)
+        if ends.high == math.inf:
             raise Unreachable(
                 "the objectives set no bound on the traffic; add one that overload would break, such as a "
                 "max on probability_of_failing"
             )
-        return Interval(best, beyond)
+        return ends
 
     def rate(self) -> float:
         return self.estimate().low * self._rate_of_one
@@ -168,11 +162,11 @@ class _Search:
         high = self._boundary(self._may_pass, beyond, step)
         interval = (min(low, best), max(high.high, beyond) if high.low or best else 0.0)
         outcome = self._plain(best or beyond)
-        decision = self._request.decision(self._model_at(best or beyond), outcome.notices)
+        notices = self._request.decision(self._model_at(best or beyond), outcome.notices).notices
         rates = Interval(*(end * self._rate_of_one for end in interval))
-        return Capacity(best * self._rate_of_one, rates, self._level, outcome.method, decision)
+        return Capacity(best * self._rate_of_one, rates, self._level, outcome.method, notices)
 
 
 def capacity_of(kind: str, body: dict[str, Any]) -> float:
     """The best estimate alone. `body` is that of a `check`."""
-    return _Search(capacity_schema(kind).parse(body)).rate()
+    return CapacitySearch(capacity_schema(kind).parse(body)).rate()

@@ -1,9 +1,8 @@
 """The `check` operation: does this system meet its objectives?"""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from itertools import zip_longest
 from typing import Any, NamedTuple, Self
 
 from pydantic import Field, ModelWrapValidatorHandler, computed_field, model_validator
@@ -12,14 +11,15 @@ from sojourn.doubts import DOUBTS, Doubt
 from sojourn.errors import LimitExceeded
 from sojourn.evidence.sampling.own_times import OwnTimes
 from sojourn.models.extremes import Extreme
-from sojourn.models.intervals import Confidence, ConfidenceRequest, Ends, Interval
+from sojourn.models.intervals import Confidence, ConfidenceRequest, Ends
 from sojourn.models.kinds.model import Model
 from sojourn.models.report import Report
 from sojourn.models.stability import instability, overloaded_figure
 from sojourn.models.validation import FieldError
-from sojourn.planning import bare_limits, needs, readings
+from sojourn.planning import bare_limits, readings
 from sojourn.planning.losses import counting_the_lost, losses_not_counted
 from sojourn.planning.objectives import Goal, Judgement, Objectives, Verdict
+from sojourn.planning.substitution import Path, replaced
 from sojourn.planning.verdict import Decision, worst
 from sojourn.systems.effort import Effort
 from sojourn.systems.system import Saturated, System
@@ -35,6 +35,7 @@ _HARDER_TRIES = 3
 _HARDER_SECONDS = 5.0
 # And where a run is to be brief, this many times as much as the first.
 _HARDER_TIMES = 2
+_MAY_BE_UNSTABLE = Notice("may_be_unstable", "The sample leaves open that the servers cannot keep up.")
 
 
 class Outcome(NamedTuple):
@@ -42,8 +43,6 @@ class Outcome(NamedTuple):
     stable: bool
     method: str
     notices: Sequence[Notice]
-    #: With confidence, one for each judgement.
-    intervals: Sequence[Interval] = ()
     #: Whether every system that the samples allow is stable.
     surely_stable: bool = True
 
@@ -52,37 +51,22 @@ class Outcome(NamedTuple):
         """By the figures alone; a `Decision` adds the doubts."""
         return worst(judgement.verdict for judgement in self.judgements)
 
-    def verdict_on(self, half: Goal) -> Verdict:
-        """On one of the limits of a goal that was judged."""
-        if self.intervals:
-            return half.verdict_over(self.intervals[half.place])
-        figure = self.judgements[half.place].figure
-        return half.verdict(figure) if figure else "pass"
-
     @property
     def level(self) -> Level:
-        return max(
-            judgement.figure.level if judgement.figure else Level.EXACT for judgement in self.judgements
-        )
+        return max(each.figure.level if each.figure else Level.EXACT for each in self.judgements)
 
     @property
     def unsettled_error(self) -> float:
         """The errors of the inconclusive figures, added up."""
         return sum(
-            figure.error for _, figure, verdict in self.judgements if figure and verdict == "inconclusive"
+            each.figure.error for each in self.judgements if each.figure and each.verdict == "inconclusive"
         )
-
-    @property
-    def is_close_call(self) -> bool:
-        """Whether a longer simulation could settle the verdict."""
-        return self.verdict == "inconclusive" and self.level == Level.SIMULATED
 
     def complaint(self, unit: str) -> str:
         """What does not pass, in words."""
         if not self.stable:
             return "the queue is unstable"
-        judged = zip_longest(self.judgements, self.intervals)
-        return " and ".join(each.complaint(unit, span) for each, span in judged if each.verdict != "pass")
+        return " and ".join(each.complaint(unit) for each in self.judgements if each.verdict != "pass")
 
 
 class ObjectiveRequest(ConfidenceRequest):
@@ -137,7 +121,7 @@ class ObjectiveRequest(ConfidenceRequest):
         if shown is not None and limit <= bare_limits.IMPLAUSIBLE * shown:
             return
         response = goal.metric._replace(name="response_time", statistic=goal.metric.statistic or "mean")
-        probe = Goal(goal.place, goal.given, response, None, -math.inf, math.inf)
+        probe = Goal(goal.place, goal.given, response)
         effort = replace(self.effort(()), precision=0.25)
         (alone,) = self.judge(system.without_contention(), [probe], effort).judgements
         service = alone.figure.value if alone.figure else math.inf
@@ -154,18 +138,14 @@ class ObjectiveRequest(ConfidenceRequest):
         self, system: System, goals: Sequence[Goal], effort: Effort, own_times: OwnTimes | None = None
     ) -> Outcome:
         try:
-            effort = replace(effort, needs=needs.of_goals(system, goals, own_times))
+            effort = replace(effort, needs=readings.goal_needs(system, goals, own_times))
             evaluation = self.evaluate(system, effort, own_times)
             figures = [readings.goal_figure(evaluation, goal) for goal in goals]
         except Saturated as saturated:
-            failures = [
-                Judgement(
-                    goal,
-                    overloaded_figure(goal.metric, system, saturated.pool, goal.pointer),
-                    "fail",
-                )
-                for goal in goals
-            ]
+            failures = []
+            for goal in goals:
+                figure = overloaded_figure(goal.metric, system, saturated.pool, goal.pointer)
+                failures.append(Judgement(goal, figure, "fail"))
             notice = Notice("unstable", f"The {instability(self, system, saturated).detail}.")
             return Outcome(failures, False, "stability check", [notice])
         judgements = [
@@ -207,17 +187,38 @@ class ObjectiveRequest(ConfidenceRequest):
 class GateRequest(ObjectiveRequest):
     """Objectives on a steady state."""
 
-    def _over_extremes(
+    def model_with(self, settings: Mapping[Path, object]) -> Model:
+        fields = self.model_fields_given()
+        for path, value in settings.items():
+            fields = replaced(fields, path, value)
+        return self.model_schema().parse(fields)
+
+    def _with_confidence(
         self, model: Model, system: System, plain: Outcome, seconds: float
-    ) -> tuple[Ends, list[Outcome]]:
-        """Also the outcome at each extreme that could be computed."""
+    ) -> tuple[Outcome, bool]:
+        """The outcome over all that the samples allow, and whether longer simulations could settle it."""
         goals, outcomes = [judgement.goal for judgement in plain.judgements], []
 
         def read(extreme: Extreme) -> list[Figure | None]:
             outcomes.append(self.outcome(extreme.system, goals, self.effort_for(goals), extreme.own_times))
             return [judgement.figure for judgement in outcomes[-1].judgements]
 
-        return Ends(model, system, self.confidence, seconds, plain.level, read), outcomes
+        ends = Ends(model, system, self.confidence, seconds, plain.level, read)
+        intervals = ends.intervals((each.goal.metric, each.figure) for each in plain.judgements)
+        stable, judgements = [each.stable for each in (plain, *outcomes)], []
+        for (goal, figure, *_), interval in zip(plain.judgements, intervals, strict=True):
+            verdict = goal.verdict_over(interval) if any(stable) else "fail"
+            verdict = "inconclusive" if verdict == "pass" and not all(stable) else verdict
+            judgements.append(Judgement(goal, figure, verdict, interval))
+        notices = [*plain.notices, *ends.notices]
+        if plain.stable and not all(stable):
+            notices.append(_MAY_BE_UNSTABLE)
+        outcome = Outcome(judgements, plain.stable, plain.method, notices, all(stable))
+        if all(each.verdict == "pass" for each in (plain, *outcomes)):
+            # An interval widens a short run's error, and may reach a limit that the run itself is clear of.
+            return outcome, plain.level == Level.SIMULATED and outcome.verdict != "pass"
+        unsettled = (each for each in outcomes if each.verdict == "inconclusive")
+        return outcome, any(each.level == Level.SIMULATED for each in unsettled)
 
     def gate(self, model: Model, system: System, goals: Sequence[Goal], *, once: bool = False) -> Outcome:
         """What `check` says of the system that `model` describes; if `once`, without trying harder."""
@@ -225,42 +226,21 @@ class GateRequest(ObjectiveRequest):
             plain = (self.judge if once else self.outcome)(system, goals, self.effort_for(goals))
         if not self.confidence:
             return plain
-        ends, outcomes = self._over_extremes(model, system, plain, meter.spent)
-        figures = [(goal.metric, figure) for goal, figure, _ in plain.judgements]
-        spans = zip(plain.judgements, ends.intervals(figures), strict=True)
-        # An interval widens a short run's error, and may reach a limit that the run itself is clear of.
-        is_only_widened = (
-            plain.level == Level.SIMULATED
-            and all(each.verdict == "pass" for each in (plain, *outcomes))
-            and any(each.goal.verdict_over(span) != "pass" for each, span in spans)
-        )
-        if meter.spent < _CLOSE_CALL_SECONDS and (
-            is_only_widened or any(each.is_close_call for each in outcomes)
-        ):
-            ends, outcomes = self._over_extremes(model, system, plain, _CLOSE_CALL_SECONDS)
-        stable = [each.stable for each in (plain, *outcomes)]
-        judgements, intervals = [], ends.intervals(figures)
-        for (goal, figure, _), interval in zip(plain.judgements, intervals, strict=True):
-            verdict = goal.verdict_over(interval) if any(stable) else "fail"
-            verdict = "inconclusive" if verdict == "pass" and not all(stable) else verdict
-            judgements.append(Judgement(goal, figure, verdict))
-        notices = [*plain.notices, *ends.notices]
-        if plain.stable and not all(stable):
-            notices.append(
-                Notice("may_be_unstable", "The sample leaves open that the servers cannot keep up.")
-            )
-        return Outcome(judgements, plain.stable, plain.method, notices, intervals, all(stable))
+        outcome, is_close_call = self._with_confidence(model, system, plain, meter.spent)
+        if is_close_call and meter.spent < _CLOSE_CALL_SECONDS:
+            outcome, _ = self._with_confidence(model, system, plain, _CLOSE_CALL_SECONDS)
+        return outcome
 
     def verdicts(self, model: Model, outcome: Outcome) -> dict[str, Any]:
         """The part of an answer that `check` and `size` share. `model` is the one that was judged."""
         report = Report()
-        for goal, figure, _ in outcome.judgements:
+        for goal, figure, *_ in outcome.judgements:
             report.add(figure, goal.given["metric"])
         caveats = model.caveats(model.system()) if model.has_estimates and outcome.verdict != "fail" else []
         decision = self.decision(model, [*caveats, *outcome.notices])
         return {
             "verdict": decision.on(outcome.verdict),
-            "objectives": decision.objectives(outcome.judgements, outcome.intervals),
+            "objectives": decision.objectives(outcome.judgements),
             "accuracy": report.accuracy(outcome.method),
         } | decision.remarks()
 
@@ -269,7 +249,7 @@ class CheckRequest(GateRequest):
     def answer(self) -> dict[str, Any]:
         system = self.system()
         outcome = self.gate(self, system, self.goals(system))
-        for goal, figure, _ in outcome.judgements:
+        for goal, figure, *_ in outcome.judgements:
             self.require_plausible_limits(system, goal, figure)
         verdicts = self.verdicts(self, outcome)
         answer = self.head() | {"verdict": verdicts["verdict"], "stable": outcome.stable}

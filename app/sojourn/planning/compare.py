@@ -13,7 +13,7 @@ from sojourn.models.registry import KINDS
 from sojourn.models.report import Report, number
 from sojourn.models.request import SimulationOptions
 from sojourn.models.validation import FieldError, faults_of, nearest, refusal_of
-from sojourn.planning.capacity import Capacity, CapacityRequest, capacity_schema
+from sojourn.planning.capacity import Capacity, CapacityRequest, CapacitySearch, capacity_schema
 from sojourn.planning.objectives import Objectives
 from sojourn.planning.verdict import Decision
 from sojourn.variables.figure import Figure, Notice
@@ -82,11 +82,11 @@ class CompareRequest(Request):
         interval = Interval(ratios.low - 1, ratios.high - 1)
         report, sides = Report(), {}
         notices: list[Notice] = []
-        for name, (rate, ends, level, _, decision) in zip(SIDES, capacities, strict=True):
+        for name, (rate, ends, level, _, own) in zip(SIDES, capacities, strict=True):
             error = max(rate - ends.low, ends.high - rate) if level else 0.0
             value = report.add(Figure(rate, error, level), f"{name}.capacity")
             sides[name] = {"capacity": value, "capacity_interval": ends.as_json()}
-            notices += (Notice(code, f"In the {name}: {message}") for code, message in decision.notices)
+            notices += (Notice(code, f"In the {name}: {message}") for code, message in own)
         decision = Decision(notices, self.accept)
         low_holds, high_holds = (end >= -self.max_loss for end in interval)
         verdict = decision.on("pass" if low_holds else "inconclusive" if high_holds else "fail")
@@ -116,6 +116,6 @@ def _side(name: str, kind: str, model: dict[str, Any], shared: dict[str, Any]) -
 
 def _capacity(name: str, side: CapacityRequest) -> Capacity:
     try:
-        return side.find_capacity()
+        return CapacitySearch(side).capacity()
     except FieldError as fault:
         raise _within(name, fault) from None

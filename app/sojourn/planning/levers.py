@@ -7,7 +7,7 @@ from sojourn import limits
 from sojourn.models.metric_paths import RATES
 from sojourn.models.validation import FieldError, nearest
 from sojourn.planning.objectives import Goal
-from sojourn.planning.search import Range, RateRange, WholeRange
+from sojourn.planning.search import RateRange, WholeRange
 from sojourn.planning.substitution import Path, path_of
 from sojourn.systems.system import Part, Pool, System
 
@@ -77,7 +77,7 @@ def size_range(pool: Pool, field: str) -> WholeRange:
     return WholeRange(min(pool.fewest(times), most), most, guess)
 
 
-def _traffic_range(stand_in: float, system: System, part: Part | None) -> RateRange:
+def traffic_range(stand_in: float, system: System, part: Part | None = None) -> RateRange:
     """Up to where the first pool that cannot shed load is full, or else around where the first of all is."""
     shares = list(zip(system.pools_of(part), system.pools(), strict=True))
     limiting = [
@@ -91,12 +91,12 @@ def _traffic_range(stand_in: float, system: System, part: Part | None) -> RateRa
     return RateRange(stand_in / (utilization or 1.0), 1, True)
 
 
-def range_of(path: Path, system: System) -> Range:
+def range_of(path: Path, system: System) -> WholeRange | RateRange:
     """`system` has the field's stand-in, and `path` names a part by its index."""
     field = str(path[-1])
     part = Part("stations" if path[0] == "stations" else "classes", int(path[1])) if path[1:] else None
     if field in ("arrival_rate", "traffic"):
-        return _traffic_range(STAND_INS[field], system, part)
+        return traffic_range(STAND_INS[field], system, part)
     if field == "population":
         pools = system.pools_of(part) if part else system.pools()
         return WholeRange(limits.POPULATION, 1, 1 / (max(pool.utilization for pool in pools) or 1.0))

@@ -17,14 +17,12 @@ _FAILING, _BLOCKING, _ABANDONING = (f"probability_of_{way}" for way in ("failing
 
 def _is_bounded(system: System, goals: Sequence[Goal], part: Part | None) -> bool:
     """Whether objectives put a max on every way in which this part's requests can be lost."""
-    bounds = {
-        (
-            None if system.is_one_visit and _is_station(goal.metric.part) else goal.metric.part,
-            goal.metric.name,
-        )
-        for goal in goals
-        if goal.most < 1
-    }
+    bounds = set()
+    for goal in goals:
+        name, _, whose, _ = goal.metric
+        if goal.most < 1:
+            is_whole = system.is_one_visit and whose and whose.group == "stations"
+            bounds.add((None if is_whole else whose, name))
 
     def covers(whose: Part | None, ways: Sequence[str]) -> bool:
         return (whose, _FAILING) in bounds or all((whose, way) in bounds for way in ways)
@@ -41,10 +39,6 @@ def _is_bounded(system: System, goals: Sequence[Goal], part: Part | None) -> boo
         return True
     # What is lost with no contention is lost to a timeout, which no station's figures count.
     return bool(stations) and not system.without_contention().losses() and all(map(covers_station, stations))
-
-
-def _is_station(part: Part | None) -> bool:
-    return part is not None and part.group == "stations"
 
 
 def _at_risk(system: System, goals: Sequence[Goal]) -> Iterator[Goal]:

@@ -38,9 +38,9 @@ class Goal(NamedTuple):
     given: dict[str, Any]
     metric: Metric
     #: For a service level, the figure is P(X <= within).
-    within: float | None
-    least: float
-    most: float
+    within: float | None = None
+    least: float = -math.inf
+    most: float = math.inf
     #: Whether those who are lost count as late.
     of_arrivals: bool = False
     #: For the service level that counts the lost against a percentile, the place of that objective.
@@ -159,9 +159,17 @@ class Judgement(NamedTuple):
     #: None where an unstable queue has no such figure.
     figure: Figure | None
     verdict: Verdict
+    #: With confidence, where the real system's figure may lie.
+    interval: Interval | None = None
 
-    def complaint(self, unit: str, interval: Interval | None = None) -> str:
-        goal, figure, verdict = self
+    def verdict_on(self, half: Goal) -> Verdict:
+        """On one of the goal's limits."""
+        if self.interval:
+            return half.verdict_over(self.interval)
+        return half.verdict(self.figure) if self.figure else "pass"
+
+    def complaint(self, unit: str) -> str:
+        goal, figure, verdict, interval = self
         if figure is None:
             return f"there is no {goal.name}"
         limit = (
@@ -178,9 +186,6 @@ class Judgement(NamedTuple):
         figures: dict[str, Any] = dict.fromkeys(("value", "error", "margin"))
         if self.figure:
             value, error, _ = self.figure
-            figures = {
-                "value": number(value),
-                "error": number(error),
-                "margin": number(self.goal.margin(value)),
-            }
-        return self.goal.given | figures | {"verdict": self.verdict}
+            figures.update(value=number(value), error=number(error), margin=number(self.goal.margin(value)))
+        interval = {"interval": self.interval.as_json()} if self.interval else {}
+        return self.goal.given | figures | {"verdict": self.verdict} | interval

@@ -1,16 +1,40 @@
-"""The search behind `size`: the hardest value of one field at which a test still passes.
+"""The search for the hardest value of one field at which a test still passes.
 
 "Easier" means more servers, room or speed, or less traffic. The test is taken to pass on the easy side
 of one boundary. The search starts at a comfortable load, since figures near saturation cost the most.
 """
 
+import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from typing import TypeVar
+
+Number = TypeVar("Number", int, float)
 
 _GROWTH = 4
 # A load is never taken nearer than this to 0, to saturation or to infinity.
 _EXTREME = 1e-10
+
+
+def bracket(
+    passes: Callable[[Number], bool], start: Number, harder: Iterable[Number], easier: Iterable[Number]
+) -> tuple[Number | None, Number | None]:
+    """A value that fails and one that passes; either is None if there is no such value."""
+    known, passed = start, passes(start)
+    for value in harder if passed else easier:
+        if passes(value) != passed:
+            return (value, known) if passed else (known, value)
+        known = value
+    return (None, known) if passed else (known, None)
+
+
+def bisected(passes: Callable[[int], bool], failing: int, passing: int) -> int:
+    """A whole number that passes, next to one that fails."""
+    while abs(passing - failing) > 1:
+        middle = (failing + passing) // 2
+        failing, passing = (failing, middle) if passes(middle) else (middle, passing)
+    return passing
 
 
 @dataclass(frozen=True)
@@ -24,25 +48,37 @@ class WholeRange:
     is_close: bool = False
 
     @property
-    def start(self) -> float:
+    def start(self) -> int:
         return min(max(round(self.guess), min(self.hardest, self.easiest)), max(self.hardest, self.easiest))
 
-    def _toward(self, end: int) -> Iterator[float]:
-        step = math.ceil(math.sqrt(self.start) / 2) if self.start != self.hardest and not self.is_close else 1
-        while step < abs(end - self.start):
-            yield self.start + (step if end > self.start else -step)
-            step *= 2
-        if end != self.start:
+    def _distances(self) -> Iterator[int]:
+        """From the start, of the values that are tried for a bracket."""
+        first = (
+            math.ceil(math.sqrt(self.start) / 2) if self.start != self.hardest and not self.is_close else 1
+        )
+        return (first << doublings for doublings in itertools.count())
+
+    def _toward(self, end: int) -> Iterator[int]:
+        start = self.start
+        for distance in itertools.takewhile(lambda each: each < abs(end - start), self._distances()):
+            yield start + (distance if end > start else -distance)
+        if end != start:
             yield end
 
-    def harder(self) -> Iterator[float]:
-        return self._toward(self.hardest)
+    def boundary(self, passes: Callable[[int], bool]) -> int | None:
+        """The hardest value that passes; None if not even the easiest does."""
+        failing, passing = bracket(passes, self.start, self._toward(self.hardest), self._toward(self.easiest))
+        return passing if failing is None or passing is None else bisected(passes, failing, passing)
 
-    def easier(self) -> Iterator[float]:
-        return self._toward(self.easiest)
 
-    def between(self, failing: float, passing: float, resolution: float) -> float | None:
-        return (failing + passing) // 2 if abs(passing - failing) > 1 else None
+class NearGuess(WholeRange):
+    """For a guess that is either close or hopeless: the steps start at 1, and soon grow very fast."""
+
+    def _distances(self) -> Iterator[int]:
+        distance, step = 0, 1
+        while True:
+            yield (distance := distance + step)
+            step *= 2 if step < max(self.start, 4) else 32
 
 
 @dataclass(frozen=True)
@@ -73,8 +109,8 @@ class RateRange:
             if share > 1e-7
         )
 
-    def easier(self) -> Iterator[float]:
-        return map(self._at, self._shares())
+    def bracket(self, passes: Callable[[float], bool]) -> tuple[float | None, float | None]:
+        return bracket(passes, self.start, self.harder(), map(self._at, self._shares()))
 
     def hardness(self, rate: float) -> float:
         """The logarithm of the load, or of its odds where it must stay below 1."""
@@ -87,8 +123,7 @@ class RateRange:
     def roundest(self, hardness: float, reach: float) -> float:
         """The rate with the fewest digits among those within `reach` of this hardness."""
         low, high = sorted(self.rate_at(hardness + side * reach) for side in (-1, 1))
-        rounded = (float(f"{(low + high) / 2:.{digits}g}") for digits in range(1, 18))
-        return next(rate for rate in rounded if low <= rate <= high)
+        return next(rate for rate in _roundings((low + high) / 2) if low <= rate <= high)
 
     def eased(self, value: float, share: float) -> Iterator[float]:
         """Ever easier values, of which the first differs by this share."""
@@ -96,47 +131,19 @@ class RateRange:
             value, share = value * (1 + share) ** -self.power, 3 * share
             yield value
 
-    def between(self, failing: float, passing: float, resolution: float) -> float | None:
-        """The roundest number near the middle, so that a round boundary is found exactly."""
-        width = abs(passing - failing)
-        if width <= resolution * passing:
-            return None
-        middle = math.sqrt(failing * passing)
-        rounded = (float(f"{middle:.{digits}g}") for digits in range(1, 18))
-        return next(
-            value for value in rounded if abs(value - middle) <= 0.8 * (middle - min(failing, passing))
-        )
+
+def _roundings(value: float) -> Iterator[float]:
+    return (float(f"{value:.{digits}g}") for digits in range(1, 18))
 
 
-Range = WholeRange | RateRange
-
-
-def bracket(values: Range, passes: Callable[[float], bool]) -> tuple[float | None, float | None]:
-    """A value that fails and one that passes; either is None if the range holds no such value."""
-    known, passed = values.start, passes(values.start)
-    for value in values.harder() if passed else values.easier():
-        if passes(value) != passed:
-            return (value, known) if passed else (known, value)
-        known = value
-    return (None, known) if passed else (known, None)
-
-
-def bisected(
-    values: Range,
-    failing: float,
-    passing: float,
-    passes: Callable[[float], bool],
-    resolution: Callable[[], float],
+def bisected_rates(
+    passes: Callable[[float], bool], failing: float, passing: float, resolution: Callable[[], float]
 ) -> tuple[float, float]:
     """`resolution` tells the relative width below which the test is too coarse to go on."""
-    while (middle := values.between(failing, passing, resolution())) is not None:
-        failing, passing = (failing, middle) if passes(middle) else (middle, passing)
+    while abs(passing - failing) > resolution() * passing:
+        middle = math.sqrt(failing * passing)
+        # The roundest number near the middle, so that a round boundary is found exactly.
+        reach = 0.8 * (middle - min(failing, passing))
+        rate = next(each for each in _roundings(middle) if abs(each - middle) <= reach)
+        failing, passing = (failing, rate) if passes(rate) else (rate, passing)
     return failing, passing
-
-
-def boundary(values: WholeRange, passes: Callable[[float], bool]) -> tuple[float | None, float | None]:
-    """As `bracket`, but the two are neighbours."""
-    failing, passing = bracket(values, passes)
-    if failing is None or passing is None:
-        return failing, passing
-    return bisected(values, failing, passing, passes, float)

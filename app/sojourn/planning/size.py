@@ -3,13 +3,12 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 from pydantic import ConfigDict, Field
 
 from sojourn.errors import LimitExceeded, Unreachable
 from sojourn.evidence.sampling.own_times import OwnTimes
-from sojourn.models.kinds.model import Model
 from sojourn.models.metrics import PercentileRequest
 from sojourn.models.validation import FieldError
 from sojourn.planning import levers
@@ -18,17 +17,11 @@ from sojourn.planning.check import GateRequest, Outcome
 from sojourn.planning.objectives import Goal, Judgement
 from sojourn.planning.shrinkage import Shrinkage, scheduled
 from sojourn.planning.sizing import Sizing
-from sojourn.planning.substitution import by_index, replaced, require_only, value_at
+from sojourn.planning.substitution import by_index, path_of, replaced, require_only, value_at
+from sojourn.planning.trials import Solved
 from sojourn.systems.effort import Effort
 from sojourn.systems.system import System
 from sojourn.work import Meter
-
-
-class Solved(NamedTuple):
-    #: The answer's `value`, and what goes with it.
-    found: dict[str, Any]
-    model: Model
-    outcome: Outcome
 
 
 def _is_metastable(outcome: Outcome) -> bool:
@@ -70,18 +63,9 @@ class SizeRequest(GateRequest, PercentileRequest):
         return super().parse(filled)
 
     def _solve(self) -> Solved:
-        stations = getattr(self, "stations", ())
-        sizing = None if self.solve_for == levers.ALL_STATIONS else Sizing(self, self.solve_for)
-        if self.shrinkage is not None and (sizing is None or sizing.field not in ("servers", "replicas")):
-            raise FieldError(["shrinkage"], "goes with solve_for servers or replicas")
-        if sizing is None:
-            allocation = Allocation(self, stations)
-            sizes, outcome = allocation.solve()
-            found = {"value": allocation.named(sizes), "cost": allocation.cost(sizes)}
-            return Solved(found, allocation.trials.model_at(sizes), outcome)
-        value, outcome = sizing.solve()
-        staff = {} if self.shrinkage is None else {"scheduled": scheduled(int(value), self.shrinkage)}
-        return Solved({"value": value} | staff, sizing.trials.model_at(value), outcome)
+        if self.solve_for == levers.ALL_STATIONS:
+            return Allocation(self, getattr(self, "stations", ())).solve()
+        return Sizing(self, self.solve_for).solve()
 
     def judge(
         self, system: System, goals: Sequence[Goal], effort: Effort, own_times: OwnTimes | None = None
@@ -106,8 +90,12 @@ class SizeRequest(GateRequest, PercentileRequest):
         if self.writes_units:
             for goal in self.goals(system := self.system()):
                 self.require_plausible_limits(system, goal)
+        is_of_staff = path_of(self.solve_for)[-1] in ("servers", "replicas", levers.NO_QUEUE)
+        if self.shrinkage is not None and not is_of_staff:
+            raise FieldError(["shrinkage"], "goes with solve_for servers or replicas")
         with Meter(math.inf) as search:
             found, model, outcome = self._solve_to_recover()
+        found |= {} if self.shrinkage is None else {"scheduled": scheduled(found["value"], self.shrinkage)}
         # The figures beside the answer state their errors, and are not worth more than finding it was.
         seconds = math.inf if self.simulation.names_precision else search.spent / 16
         head = self.head() | {"solve_for": self.solve_for}

@@ -21,7 +21,7 @@ from sojourn.models.metric_paths import Column, parse_figure
 from sojourn.models.report import Report, warnings
 from sojourn.models.stability import overloaded_figure
 from sojourn.models.validation import FieldError, faults_of, refusal_of
-from sojourn.planning import needs, readings
+from sojourn.planning import readings
 from sojourn.planning.axes import Axis, Vary, axes_in
 from sojourn.planning.substitution import require_only
 from sojourn.systems.effort import Effort
@@ -96,7 +96,7 @@ class SweepRequest(ConfidenceRequest):
         own_times: OwnTimes | None = None,
     ) -> tuple[list[Figure | None], Evaluation | None]:
         """An unstable system has no evaluation."""
-        if own_needs := needs.of_columns(system, [metric for _, metric, _ in columns]):
+        if own_needs := readings.column_needs(system, [metric for _, metric, _ in columns]):
             effort = replace(effort, needs=own_needs)
         try:
             evaluation = self.evaluate(system, effort, own_times)

@@ -5,9 +5,10 @@ the hardest value that meets the first sort; if that breaks the second, so does 
 """
 
 import math
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import replace
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from sojourn import work
 from sojourn.errors import LimitExceeded, SojournError, Unreachable
@@ -19,7 +20,6 @@ from sojourn.planning import levers
 from sojourn.planning.check import GateRequest, Outcome
 from sojourn.planning.noisy_search import LogRatio
 from sojourn.planning.objectives import Goal, Judgement, Verdict
-from sojourn.planning.substitution import Path, replaced
 from sojourn.planning.verdict import worst
 from sojourn.systems.effort import Effort
 from sojourn.systems.system import System
@@ -40,48 +40,52 @@ _FAR = 5.0
 _MEASURE_MORE = "give more observations, or lower the confidence"
 
 
-class Trials(Generic[Value]):
-    def __init__(
-        self,
-        request: GateRequest,
-        field: str,
-        settings: Callable[[Value], dict[Path, Any]],
-        describe: Callable[[Value], str],
-    ) -> None:
-        """`settings` gives what a value puts into the model, and `describe` words it for a message."""
+class Solved(NamedTuple):
+    #: The answer's `value`, and what goes with it.
+    found: dict[str, Any]
+    model: Model
+    outcome: Outcome
+
+
+class Trials(ABC, Generic[Value]):
+    def __init__(self, request: GateRequest, field: str) -> None:
         self.request = request
+        self.field = field
         self.unit = request.time_unit
-        self._settings = settings
-        self.describe = describe
         #: With a placeholder for the value sought.
         self.system = request.system()
         self.goals = request.goals(self.system)
         self.helped = levers.helped_by_easing(field, self.system, self.goals)
         # Every value gets the same seed, so that neighbours differ by the value and not by chance.
         self.effort = request.effort_for(self.goals)
+        self._is_brief = self.effort.seconds < math.inf
         #: That of the latest screening or estimate.
         self.level = Level.EXACT
         self.checked: dict[Value, Outcome] = {}
         #: The values at which a system that the samples allow was past the work limit.
         self._too_costly: set[Value] = set()
-        self._last_call = work.remaining() - _RUNS_A_SEARCH * self.effort.seconds
+        self._deadline = work.remaining() - _RUNS_A_SEARCH * self.effort.seconds
         #: The values that were left unchecked for want of time.
         self._skipped: set[Value] = set()
         self._screened: dict[Value, Verdict] = {}
         self._estimates: dict[Value, LogRatio] = {}
 
     @property
-    def _is_late(self) -> bool:
-        return work.remaining() < self._last_call
+    def _is_out_of_time(self) -> bool:
+        return work.remaining() < self._deadline
 
-    def model_at(self, value: Value) -> Model:
-        fields = self.request.model_fields_given()
-        for path, setting in self._settings(value).items():
-            fields = replaced(fields, path, setting)
-        return self.request.model_schema().parse(fields)
+    @abstractmethod
+    def model_at(self, value: Value) -> Model: ...
 
-    def _rough_outcomes(self, value: Value, effort: Effort) -> Iterator[Outcome | Verdict]:
-        """On the helped goals, which the heavy extremes decide; a bare verdict where there are no figures."""
+    @abstractmethod
+    def describe(self, value: Value) -> str:
+        """For a message."""
+
+    def as_json(self, value: Value) -> dict[str, Any]:
+        return {"value": value}
+
+    def _rough_judgements(self, value: Value, effort: Effort) -> Iterator[list[Judgement]]:
+        """Of the helped goals, at each heavy extreme; one without a figure where there is only a verdict."""
         model, confidence = self.model_at(value), self.request.confidence
         system = model.system()
         extremes = extremes_of(model, system, confidence)[:-1] if confidence else []
@@ -91,7 +95,8 @@ class Trials(Generic[Value]):
             effort = replace(effort, seconds=min(effort.seconds, _SECONDS_AT_AN_EXTREME))
         for each, own_times, is_heavy in extremes or [Extreme(system, None, False)]:
             if not self.helped:
-                yield "fail" if any(pool.is_saturated for pool in each.pools()) else "pass"
+                is_saturated = any(pool.is_saturated for pool in each.pools())
+                yield [Judgement(self.goals[0], None, "fail" if is_saturated else "pass")]
                 continue
             work.charge(1e-4, "the search")
             each = each if is_of_totals else each.smaller_stand_in()
@@ -102,10 +107,10 @@ class Trials(Generic[Value]):
                 if not is_heavy:
                     raise
                 self._too_costly.add(value)
-                yield "inconclusive"
+                yield [Judgement(self.goals[0], None, "inconclusive")]
             else:
                 self.level = outcome.level
-                yield outcome
+                yield outcome.judgements
 
     def screen(self, value: Value) -> Verdict:
         """The verdict on the helped goals, with no more work than that takes and no second try."""
@@ -114,12 +119,10 @@ class Trials(Generic[Value]):
         # A simulation goes on by itself until the verdict is clear.
         effort = replace(self.effort, precision=max(self.effort.precision, _ROUGH_PRECISION))
         verdicts: list[Verdict] = []
-        for outcome in self._rough_outcomes(value, effort):
-            verdicts.append(outcome if isinstance(outcome, str) else outcome.verdict)
-            if self.effort.seconds < math.inf and not isinstance(outcome, str):
-                # A run so brief is seldom clear near the limit, so its figures are taken at their value.
-                seems_to_pass = all(_estimated(each).value <= 0 for each in outcome.judgements)
-                verdicts[-1] = "pass" if seems_to_pass else verdicts[-1]
+        for judgements in self._rough_judgements(value, effort):
+            # A brief run is seldom clear near the limit, so its figures are taken at their value.
+            seems_to_pass = self._is_brief and all(_estimated(each).value <= 0 for each in judgements)
+            verdicts.append("pass" if seems_to_pass else worst(each.verdict for each in judgements))
             if "fail" in verdicts:
                 break
         return self._screened.setdefault(value, worst(verdicts))
@@ -135,7 +138,7 @@ class Trials(Generic[Value]):
 
     def passes(self, value: Value) -> bool:
         """As `confirmed`, but a value that clearly fails is spared the whole check."""
-        if self._is_late and value not in self.checked and self._is_near_a_pass(value):
+        if self._is_out_of_time and value not in self.checked and self._is_near_a_pass(value):
             self._skipped.add(value)
             return False
         return self.screen(value) != "fail" and self.confirmed(value)
@@ -146,28 +149,24 @@ class Trials(Generic[Value]):
             seconds = min(self.effort.seconds, _ROUGH_SECONDS)
             effort = replace(self.effort, precision=_ROUGH_PRECISION, finest=math.inf, seconds=seconds)
             ratios: list[LogRatio] = []
-            for outcome in self._rough_outcomes(value, effort):
-                if isinstance(outcome, str):
-                    ratios.append(LogRatio(-_FAR if outcome == "pass" else _FAR, 0.0))
-                else:
-                    ratios += map(_estimated, outcome.judgements)
+            for judgements in self._rough_judgements(value, effort):
+                ratios += map(_estimated, judgements)
                 if max(ratios).value > 1:  # so clear a failure needs no other extreme
                     break
             enough = self.effort.precision
             ratio = max(ratios, key=lambda each: each.value + min(each.error, enough))
             # The error of so brief a run says little of what `check` will reach.
-            most = 2 * enough if self.effort.seconds < math.inf else math.inf
+            most = 2 * enough if self._is_brief else math.inf
             self._estimates[value] = ratio._replace(error=min(ratio.error, most))
         return self._estimates[value]
 
     def check(self, value: Value, *, once: bool = False) -> Outcome:
         """Just what `check` would say, as long as a third of the work that is left will do for it."""
         if value not in self.checked:
-            model = self.model_at(value)
-            is_late = self._is_late
+            model, once = self.model_at(value), once or self._is_out_of_time
             with work.Meter(math.inf, share=work.remaining() / 3):
                 outcome = self.checked[value] = self.request.gate(
-                    model, model.system(), self.goals, once=once or is_late
+                    model, model.system(), self.goals, once=once
                 )
             is_open = "interval_open" in dict(outcome.notices)
             (self._too_costly.add if is_open else self._too_costly.discard)(value)
@@ -179,12 +178,12 @@ class Trials(Generic[Value]):
         outcome = self.check(value, once=True)
         ratios: list[float] = []
         for half in self.helped:
-            if figure := outcome.judgements[half.place].figure:
-                own = (figure.value - figure.error, figure.value + figure.error)
-                ends = outcome.intervals[half.place] if outcome.intervals else own
+            _, figure, _, interval = outcome.judgements[half.place]
+            if figure:
+                ends = interval or (figure.value - figure.error, figure.value + figure.error)
                 ratios += (_log_ratio(half, end) for end in ends)
-        # A search that is late stops at the next rate that passes, whatever that has to spare.
-        ratio = max([*ratios, 0.0] if self._is_late else ratios, default=0.0)
+        # A search that is out of time stops at the next rate that passes, whatever that has to spare.
+        ratio = max([*ratios, 0.0] if self._is_out_of_time else ratios, default=0.0)
         return min(ratio, 0.0) if self.confirmed(value) else ratio if ratio > 0 else _FAR
 
     def confirmed(self, value: Value) -> bool:
@@ -192,15 +191,15 @@ class Trials(Generic[Value]):
         outcome = self.check(value)
         verdicts = {"pass" if outcome.stable and outcome.surely_stable else "fail"}
         for half in self.helped:
-            verdicts.add(outcome.verdict_on(half))
+            verdicts.add(outcome.judgements[half.place].verdict_on(half))
             figure = outcome.judgements[half.place].figure
             # Such a limit lies within the error of 0, where no easier value would settle it either.
             if figure and figure.value == 0 and half.verdict(figure) == "inconclusive":
                 raise self.no_value(value)
         return verdicts == {"pass"}
 
-    def passing(self, value: Value, neighbours: Iterable[Value]) -> Outcome:
-        """The outcome at the hardest value that meets the helped goals, which must meet the others too."""
+    def solved(self, value: Value, neighbours: Iterable[Value], *notices: Notice) -> Solved:
+        """`value` is the hardest that meets the helped goals, and must meet the others too."""
         outcome, neighbours = self.check(value), list(neighbours)
         for each in self._too_costly.intersection(neighbours):
             raise LimitExceeded(
@@ -224,7 +223,8 @@ class Trials(Generic[Value]):
                     f"{self.describe(each)} may do too; name a simulation.precision for a longer search."
                 )
                 unsettled.append(Notice("neighbour_inconclusive", message))
-        return outcome._replace(notices=[*outcome.notices, *unsettled])
+        outcome = outcome._replace(notices=[*outcome.notices, *unsettled, *notices])
+        return Solved(self.as_json(value), self.model_at(value), outcome)
 
     def no_value(self, easiest: Value) -> SojournError:
         outcome, at = self.check(easiest), self.describe(easiest)
@@ -249,7 +249,7 @@ class Trials(Generic[Value]):
         heaviest = extremes_of(model or self.request, system, confidence)[:1] if confidence else []
         for each, own_times, is_heavy in (Extreme(system, None, False), *heaviest):
             outcome = self.request.judge(each.without_contention(), goals, self.effort, own_times)
-            for goal, figure, verdict in outcome.judgements:
+            for goal, figure, verdict, _ in outcome.judgements:
                 if verdict == "fail" and figure:
                     statistic = _statistic(goal, goal.show(figure.value, self.unit))
                     raise Unreachable(
@@ -273,7 +273,7 @@ def _log_ratio(goal: Goal, value: float) -> float:
 
 def _estimated(judgement: Judgement) -> LogRatio:
     """A simulated figure is taken at its value, and any other as its verdict has it."""
-    goal, figure, verdict = judgement
+    goal, figure, verdict, _ = judgement
     if figure is None or _limit(goal) <= 0:
         return LogRatio(-_FAR if verdict == "pass" else _FAR, 0.0)
     value = _log_ratio(goal, figure.value)

@@ -1,11 +1,9 @@
 """The one place that decides a verdict, from the judgement of each goal and the doubts that stand."""
 
 from collections.abc import Collection, Iterable, Sequence
-from itertools import zip_longest
 from typing import Any
 
 from sojourn.doubts import DOUBTS
-from sojourn.models.intervals import Interval
 from sojourn.models.report import warnings
 from sojourn.planning.objectives import Judgement, Verdict
 from sojourn.variables.figure import Notice
@@ -26,14 +24,11 @@ class Decision:
     def on(self, *verdicts: Verdict) -> Verdict:
         return worst([*verdicts, "inconclusive" if self.doubts else "pass"])
 
-    def objectives(
-        self, judgements: Sequence[Judgement], intervals: Sequence[Interval | None] = ()
-    ) -> list[dict[str, Any]]:
+    def objectives(self, judgements: Sequence[Judgement]) -> list[dict[str, Any]]:
         """One for each objective of the request. A service level that one implies stands inside it."""
         objectives: list[dict[str, Any]] = []
-        for judgement, interval in zip_longest(judgements, intervals):
+        for judgement in judgements:
             judged = judgement.as_json() | {"verdict": self.on(judgement.verdict)}
-            judged |= {"interval": interval.as_json()} if interval else {}
             if (place := judgement.goal.implied_by) is None:
                 objectives.append(judged)
             else:

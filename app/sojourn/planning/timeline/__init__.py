@@ -8,7 +8,7 @@ sampling           those verdicts with `confidence`
 recovery           the doubt that retries would keep it overloaded
 table              the answer's rows and totals
 plan               the choice between the two searches for a plan
-staffing           what they share: the range of each size, and first guesses
+staffing           what the searches share: the range of each size, first guesses and trial runs
 plan_in_order      the search that solves one interval at a time
 plan_in_rounds     the search that simulates them all at once
 shifts, cover      who is at work when, and the cheapest shifts for a plan

@@ -7,15 +7,13 @@ and the same plan sent back as a timeline, are judged on the same random numbers
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from sojourn import work
 from sojourn.evidence.sampling.own_times import OwnTimes
 from sojourn.models.evaluation import Evaluation
-from sojourn.models.extremes import Extreme
-from sojourn.models.intervals import Interval
 from sojourn.models.metric_paths import QUANTITIES, Column, Metric
 from sojourn.planning import readings
 from sojourn.planning.losses import losses_not_counted
@@ -48,8 +46,6 @@ class Reading(NamedTuple):
     #: None where there is nobody for the figure to concern.
     figures: list[Figure | None]
     judgements: list[Judgement]
-    #: With confidence, one for each judgement that has a figure.
-    intervals: Sequence[Interval | None] = ()
 
     @property
     def verdict(self) -> Verdict:
@@ -86,39 +82,37 @@ def judged(evaluation: Evaluation, goal: Goal, figure: Figure | None = None) -> 
     return Judgement(goal, figure, verdict)
 
 
+@dataclass
 class Figures:
-    def __init__(
-        self,
-        timeline: Timeline,
-        columns: Sequence[Column],
-        goals: Sequence[Goal],
-        effort: Effort,
-        *,
-        simulated: bool,
-        solved: TimelineSolution | None = None,
-        simulation: "SimulatedTimeline | None" = None,
-        share: float = 1.0,
-        own_times: OwnTimes | None = None,
-    ) -> None:
-        """Raises Saturated if the timeline has no state to start from. `share` is of the usual runs."""
-        timeline.require_start()
-        self.timeline = timeline
-        self.columns = columns
-        self.goals = goals
-        metrics = [*(column.metric for column in columns), *(goal.metric for goal in goals)]
-        self.effort = replace(effort, needs=tuple(map(_need, metrics)))
-        self._solved = None if simulated else solved or timelines.solve(timeline)
-        self.simulation = simulation
+    """Raises Saturated if the timeline has no state to start from."""
+
+    timeline: Timeline
+    columns: Sequence[Column]
+    goals: Sequence[Goal]
+    effort: Effort
+    #: Whether to simulate even where there is a method.
+    simulated: bool
+    #: Of the usual runs.
+    share: float = 1.0
+    #: What a search has solved or run of this timeline already.
+    solved: TimelineSolution | None = None
+    simulation: "SimulatedTimeline | None" = None
+    own_times: OwnTimes | None = None
+
+    def __post_init__(self) -> None:
+        self.timeline.require_start()
+        metrics = [*(column.metric for column in self.columns), *(goal.metric for goal in self.goals)]
+        self.effort = replace(self.effort, needs=tuple(map(_need, metrics)))
+        self._solved = None if self.simulated else self.solved or timelines.solve(self.timeline)
         self._runs = 0
-        self._share = share
-        self._own_times = own_times
         self._notices: list[Notice] = []
         self._losses: list[Notice] = []
 
-    def of(self, timeline: Timeline, extreme: Extreme) -> "Figures":
+    def at_extreme(self, timeline: Timeline, own_times: OwnTimes | None) -> "Figures":
         """The same goals, judged in the same way, at an extreme of the samples."""
-        options: Any = {"simulated": self.is_simulated, "share": self._share}
-        other = Figures(timeline, (), self.goals, self.effort, own_times=extreme.own_times, **options)
+        other = Figures(
+            timeline, (), self.goals, self.effort, self.is_simulated, self.share, own_times=own_times
+        )
         other._runs = self._runs
         return other
 
@@ -144,7 +138,7 @@ class Figures:
         if self.simulation is None:
             self.simulation = simulation = SimulatedTimeline(self.timeline, self.effort)
             simulation.runs = self._runs or max(
-                round(self._share * self._first_runs(simulation)), _FEWEST_SHORT_RUNS
+                round(self.share * self._first_runs(simulation)), _FEWEST_SHORT_RUNS
             )
         return self.simulation
 
@@ -153,9 +147,9 @@ class Figures:
         return self._solved is None
 
     @property
-    def share(self) -> float:
+    def share_made(self) -> float:
         """Of the usual runs. It is more than was asked for where those are few."""
-        return self.simulation.runs / self._first_runs(self.simulation) if self.simulation else self._share
+        return self.simulation.runs / self._first_runs(self.simulation) if self.simulation else self.share
 
     @property
     def solution(self) -> TimelineSolution:
@@ -181,7 +175,7 @@ class Figures:
 
     def _judged(self, index: int, evaluation: Evaluation, goal: Goal) -> Judgement:
         part, name, within = goal.metric.part, goal.metric.name, goal.within
-        if self._solved or self._own_times or within is None:
+        if self._solved or self.own_times or within is None:
             return judged(evaluation, goal)
         level = self._simulated().service_level(index, part, name, within, of_arrivals=goal.of_arrivals)
         quick = [judged(evaluation, goal, level.figure)] if level else []
@@ -194,7 +188,7 @@ class Figures:
 
         intervals = zip(self.timeline.intervals, self.solution.intervals(), strict=True)
         evaluations = [
-            Evaluation(system, solution, partial(simulated, index), own_times=self._own_times)
+            Evaluation(system, solution, partial(simulated, index), own_times=self.own_times)
             for index, ((_, system), solution) in enumerate(intervals)
         ]
         # Verdicts go first, so that costly columns do not use up the numerical method's work before them.
@@ -204,13 +198,10 @@ class Figures:
         for each in evaluations:
             with suppress(Nobody):
                 self._losses = self._losses or losses_not_counted(each, self.goals)
-        return list(
-            map(
-                Reading,
-                (self._figures(each, lambda _: None) if with_columns else [] for each in evaluations),
-                judgements,
-            )
-        )
+        return [
+            Reading(self._figures(each, lambda _: None) if with_columns else [], own)
+            for each, own in zip(evaluations, judgements, strict=True)
+        ]
 
     def overall(self) -> Reading:
         intervals = self.timeline.intervals
@@ -230,7 +221,7 @@ class Figures:
             key=lambda system: (all(each.servers != 0 for each in system.stations), system.joining_rate),
         )
         evaluation = Evaluation(
-            system, self.solution.overall(), lambda: self._simulated().overall(), own_times=self._own_times
+            system, self.solution.overall(), lambda: self._simulated().overall(), own_times=self.own_times
         )
         judgements = [judged(evaluation, goal, offered_load(goal.metric)) for goal in self.goals]
         return Reading(self._figures(evaluation, offered_load), judgements)

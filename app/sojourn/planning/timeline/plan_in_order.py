@@ -6,15 +6,16 @@ fail once the next interval's servers are known get more. Then each gives up wha
 
 import heapq
 import math
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from collections.abc import Iterator, Sequence
+from functools import cache, partial
 from typing import TYPE_CHECKING, NoReturn
 from weakref import WeakKeyDictionary
 
 from sojourn.models.evaluation import Evaluation
 from sojourn.planning.objectives import Goal, Judgement
+from sojourn.planning.search import NearGuess
 from sojourn.planning.timeline.figures import judged
-from sojourn.planning.timeline.staffing import Staffing, fewest
+from sojourn.planning.timeline.staffing import Staffing
 from sojourn.solvers.timelines.passage import Passage
 from sojourn.solvers.timelines.span import Row, Span
 from sojourn.solvers.timelines.times import TOLERANCE
@@ -38,10 +39,6 @@ _SHARE_FOR_PRUNING = 0.7
 
 def _no_simulation() -> NoReturn:
     raise NoMethod
-
-
-def _unless_known(passes: Callable[[int], bool], known: dict[int, bool], count: int) -> bool:
-    return known[count] if count in known else passes(count)
 
 
 class InOrder:
@@ -86,7 +83,7 @@ class InOrder:
         tolerance = _ROUGH * min(goal.least, 1 - goal.least) if goal.within is not None else 0.0
         while True:
             tolerance = max(tolerance, TOLERANCE)
-            _, figure, verdict = judgement = judged(self._evaluation(index, Span([row], tolerance)), goal)
+            _, figure, verdict, _ = judgement = judged(self._evaluation(index, Span([row], tolerance)), goal)
             if verdict != "inconclusive" or figure is None or tolerance == TOLERANCE:
                 return judgement
             tolerance = min(abs(goal.margin(figure.value)) / 2, tolerance / 4)
@@ -116,7 +113,7 @@ class InOrder:
         row = self.solver.row_alone(index, self.solver.durations[index])
         if len(self._goals) != 1:
             return self._meets(index, row)
-        goal, figure, verdict = self._judged(index, row, self._goals[0])
+        goal, figure, verdict, _ = self._judged(index, row, self._goals[0])
         if figure and math.isfinite(margin := goal.margin(figure.value)):
             margins[count] = margin
         return verdict == "pass"
@@ -153,12 +150,12 @@ class InOrder:
                 self._set(index, 0)
                 continue
             margins: dict[int, float] = {}
-            passes, spread = partial(self._passes_alone, index, margins), staffing.spread(index)
+            passes, spread = cache(partial(self._passes_alone, index, margins)), staffing.spread(index)
             count = guess = staffing.by_square_root(index, safety)
             # With less margin than one server adds, one fewer is left for `_prune` to try.
-            if not ((passed := passes(guess)) and margins.get(guess, math.inf) < gain / spread):
-                found = fewest(partial(_unless_known, passes, {guess: passed}), guess, least, staffing.most)
-                self._set(index, count := found or guess)
+            if not (passes(guess) and margins.get(guess, math.inf) < gain / spread):
+                count = NearGuess(least, staffing.most, guess).boundary(passes) or guess
+                self._set(index, count)
             if count in margins and count - 1 in margins:
                 gain = (margins[count] - margins[count - 1]) * spread
             spare = min(margins.get(count, 0.0) * spread / gain, 1.0) if gain > 0 else 0.5
@@ -177,7 +174,7 @@ class InOrder:
                 self.solver.restart()
             return more > 0 and self._passes(index)
 
-        more = fewest(passes, 1, 1, most) if most else None
+        more = NearGuess(1, most, 1).boundary(passes) if most else None
         passes(0)
         return more
 
@@ -198,14 +195,10 @@ class InOrder:
                 for place in places:
                     self._set(place, most)
                 self.solver.restart()
-                raise self.staffing.no_plan(index, self._complaint(index))
+                evaluation = self._evaluation(index, Span([self.solver.row(index)]))
+                raise self.staffing.no_plan(index, [judged(evaluation, goal) for goal in self.staffing.goals])
         for place in places:
             self._set(place, min(self.counts[place] + more, most))
-
-    def _complaint(self, index: int) -> Judgement:
-        evaluation = self._evaluation(index, Span([self.solver.row(index)]))
-        judgements = [judged(evaluation, goal) for goal in self.staffing.goals]
-        return next((each for each in judgements if each.verdict != "pass"), judgements[0])
 
     def _repair(self) -> bool:
         """Adds servers until every interval passes, and tells whether it had to."""
@@ -270,7 +263,7 @@ class InOrder:
                 self.solver.before(0)
             return False
 
-        fewest(passes, held, self.staffing.least[index], held)
+        NearGuess(self.staffing.least[index], held, held).boundary(passes)
         for later in range(index, len(known)) if count < held else ():
             known[later], earlier = self.solver.passage(later), known[later]
             if known[later].end.distance(earlier.end) <= forgotten:

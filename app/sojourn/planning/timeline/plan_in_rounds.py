@@ -13,18 +13,17 @@ from operator import ne
 from sojourn import work
 from sojourn.errors import LimitExceeded
 from sojourn.planning.objectives import Judgement
-from sojourn.planning.timeline.figures import Figures, Reading
-from sojourn.planning.timeline.staffing import Staffing, fewest
+from sojourn.planning.search import NearGuess
+from sojourn.planning.timeline.figures import Figures
+from sojourn.planning.timeline.staffing import SHORT, Staffing, at_their_worst, clears
 from sojourn.systems.system import Saturated
 
 #: The judgements of each interval.
 Rows = Sequence[Sequence[Judgement]]
 
-# The share of a full run's replications that a short one has.
-_SHORT = 1 / 8
 # Margins of safety are counted in these parts of the load's square root.
 _SAFETY_STEP = 1 / 8
-_LEAST_SAFETY, _USUAL_SAFETY, _MOST_SAFETY = -16, 5, 64
+_SAFETIES = NearGuess(hardest=-16, easiest=64, guess=5)
 _CORRECTIONS = 8
 _SMALL_STEPS = 5
 _FIRST_SPACING = 4
@@ -41,33 +40,12 @@ _LEAST_IDLE, _LONG_VISITS = 0.03, 5e4
 _MOST_COST_RATIO = 10
 
 
-def clears(row: Sequence[Judgement], errors: float) -> bool:
-    """Whether each figure is inside its limit by so many times its error."""
-    return all(
-        goal.margin(figure.value) >= errors * figure.error if figure else verdict == "pass"
-        for goal, figure, verdict in row
-    )
-
-
-def at_their_worst(reading: Reading) -> list[Judgement]:
-    """With confidence, each figure is moved until its error reaches the worse end of its interval."""
-    judgements = list(reading.judgements)
-    for place, interval in enumerate(reading.intervals):
-        goal, figure, verdict = judgements[place]
-        if interval and figure:
-            error = min(figure.error, (interval.high - interval.low) / 2, figure.value)
-            value = interval.high - error if goal.most < math.inf else interval.low + error
-            judgements[place] = Judgement(goal, figure._replace(value=value, error=error), verdict)
-    return judgements
-
-
 class InRounds:
-    def __init__(self, staffing: Staffing, *, simulated: bool) -> None:
+    def __init__(self, staffing: Staffing) -> None:
         self.staffing = staffing
         self.counts = staffing.first_guess()
         #: The intervals that have not been shown to need all that they have.
         self.untried: set[int] = set()
-        self._simulated = simulated
         #: Those with too few arrivals for any size to settle their verdict. Their estimates alone must do.
         self._sparse: set[int] = set()
         self._places = range(len(self.counts))
@@ -82,7 +60,7 @@ class InRounds:
         self._best: tuple[float, list[int], Figures] | None = None
         #: Why the last run that gave no rows did not.
         self._refusal = Exception()
-        self._short_share = _SHORT
+        self._short_share = SHORT
         self._least = list(map(self._least_to_try, self._places))
 
     def _least_to_try(self, index: int) -> int:
@@ -110,20 +88,9 @@ class InRounds:
             timeline = staffing.timeline.resized(staffing.size, counts)
             try:
                 with work.Meter(_MOST_COST_RATIO * usual + 1 if usual else math.inf) as meter:
-                    columns = staffing.columns if share == 1 else ()
-                    figures = Figures(
-                        timeline,
-                        columns,
-                        staffing.goals,
-                        staffing.effort,
-                        simulated=self._simulated,
-                        share=share,
-                    )
-                    readings = figures.rows(with_columns=False)
-                    self._short_share = figures.share if share < 1 else self._short_share
-                    if staffing.sampling:
-                        readings, _ = staffing.sampling.judged(figures, readings, heavy_only=True)
-                    rows = self._runs[key] = list(map(at_their_worst, readings))
+                    figures = staffing.figures(timeline, share)
+                    rows = self._runs[key] = list(map(at_their_worst, staffing.rows(figures)))
+                    self._short_share = figures.share_made if share < 1 else self._short_share
             except Saturated as refusal:
                 self._refusal = refusal
                 return None
@@ -149,7 +116,7 @@ class InRounds:
 
     def _half_pass(self, steps: int) -> bool:
         """Whether half of the intervals with figures would about pass a full run. Sampling errors cancel."""
-        rows = self._run(self._with_safety(steps), _SHORT)
+        rows = self._run(self._with_safety(steps), SHORT)
         votes = [clears(row, self._short_share) for row in rows or () if any(each.figure for each in row)]
         return rows is not None and 2 * sum(votes) >= len(votes)
 
@@ -162,19 +129,19 @@ class InRounds:
         hopeless = [index for index in failing if not clears(rows[index], 0)]
         if failing and (hopeless or len(failing) == sum(any(each.figure for each in row) for row in rows)):
             index = (hopeless or failing)[0]
-            raise staffing.no_plan(index, next(each for each in rows[index] if each.verdict != "pass"))
+            raise staffing.no_plan(index, rows[index])
         self._sparse = set(failing)
 
     def _approach(self) -> None:
         staffing = self.staffing
-        safety = fewest(self._half_pass, _USUAL_SAFETY, _LEAST_SAFETY, _MOST_SAFETY)
+        safety = _SAFETIES.boundary(self._half_pass)
         if safety is None:
             self.require_possible()
-        self.counts = self._with_safety(_MOST_SAFETY if safety is None else safety)
+        self.counts = self._with_safety(_SAFETIES.easiest if safety is None else safety)
         steps = [max(round(staffing.spread(index) / 4), 1) for index in self._places]
         ways, turned = [0] * len(steps), [False] * len(steps)
         for _ in range(_CORRECTIONS):
-            if (rows := self._run(self.counts, _SHORT)) is None:
+            if (rows := self._run(self.counts, SHORT)) is None:
                 return
             counts = list(self.counts)
             for index, row in enumerate(rows):
@@ -193,7 +160,7 @@ class InRounds:
             if is_spent or 20 * sum(map(ne, counts, self.counts)) < len(counts):
                 self.counts = counts
                 return
-            if self._run(counts, _SHORT) is not None:
+            if self._run(counts, SHORT) is not None:
                 self.counts = counts
 
     def _repair(self) -> set[int]:
@@ -243,7 +210,7 @@ class InRounds:
             )
             return min((abs(old.value - new.value) for old, new in pairs if old and new), default=math.inf)
 
-        for objective, (goal, figure, _) in enumerate(rows[failure]):
+        for objective, (goal, figure, *_) in enumerate(rows[failure]):
             if figure:
                 others = drift(earlier, objective) if place or cyclic else 0.0
                 # Later servers matter only to those who are still there.
@@ -294,7 +261,7 @@ class InRounds:
         self.untried |= steps.keys()
         return unproven
 
-    def search(self) -> tuple[list[int], Figures]:
+    def search(self) -> Figures:
         count = len(self.counts)
         self._approach()
         self._repair()
@@ -321,4 +288,4 @@ class InRounds:
         self.untried |= {
             index for index in self._places if best[index] == self._least[index] or best != self.counts
         }
-        return best, run
+        return run

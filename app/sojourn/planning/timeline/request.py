@@ -22,7 +22,7 @@ from sojourn.planning.sweep import MetricPaths
 from sojourn.planning.timeline.fields import AutoscalerSchema, IntervalSchema
 from sojourn.planning.timeline.figures import Figures, Reading
 from sojourn.planning.timeline.forecast import ForecastConfidence, ForecastError, forecast_factor
-from sojourn.planning.timeline.plan import Plan, in_shifts, left_waiting, planned
+from sojourn.planning.timeline.plan import in_shifts, left_waiting, planned
 from sojourn.planning.timeline.recovery import metastability
 from sojourn.planning.timeline.sampling import Sampling
 from sojourn.planning.timeline.schedule import EVERY_INTERVAL, Schedule
@@ -125,40 +125,35 @@ class TimelineRequest(ObjectiveRequest):
             raise FieldError(["forecast_confidence"], "goes with forecast_error, the cv of the traffic")
         return forecast_factor(self.forecast_error or 0.0, self.forecast_confidence)
 
-    def _sought(self, schedule: Schedule) -> Size | None:
+    @property
+    def _is_search(self) -> bool:
         """Shifts whose counts are not given call for a plan too."""
-        if self.solve_for is None and all(shift.count is not None for shift in self.shifts or ()):
-            return None
-        if not self.objectives:
+        return self.solve_for is not None or any(shift.count is None for shift in self.shifts or ())
+
+    def _staff(self, schedule: Schedule) -> Size | None:
+        """The size that a plan, shifts and shrinkage apply to."""
+        of_rota = "shifts" if self.shifts else None if self.shrinkage is None else "shrinkage"
+        if self.autoscaler and of_rota:
+            raise FieldError([of_rota], "is for staff on a rota, so not for an autoscaler")
+        if self._is_search and not self.objectives:
             raise FieldError(["objectives"], "a plan needs at least one objective to meet")
         if self.autoscaler:
-            if self.solve_for != (path := f"autoscaler.{self.autoscaler.target_field}"):
+            if self.solve_for not in (None, path := f"autoscaler.{self.autoscaler.target_field}"):
                 raise FieldError(["solve_for"], f"the autoscaler sets the size; solve for {path}")
             return None
         if (self.solve_for or "").startswith("autoscaler"):
             raise FieldError(["autoscaler"], "give one, with its min, max and startup_time")
-        setter = "solve_for" if self.solve_for else "shifts"
-        size = schedule.size_named(self.solve_for or "servers", setter)
-        schedule.require_free(size, setter)
-        return size
-
-    def _staff(self, schedule: Schedule) -> Size | None:
-        """The size that shifts and shrinkage apply to."""
-        field = "shifts" if self.shifts else "shrinkage"
-        if getattr(self, field) is None:
+        if not (field := of_rota if self.solve_for is None else "solve_for"):
             return None
-        if self.autoscaler:
-            raise FieldError([field], "is for staff on a rota, so not for an autoscaler")
-        size = schedule.size_named(self.solve_for or "servers", "solve_for" if self.solve_for else field)
-        if self.shifts:
-            schedule.require_free(size, "shifts")
+        size = schedule.size_named(self.solve_for or "servers", field)
+        if field != "shrinkage":
+            schedule.require_free(size, "shifts" if self.shifts else field)
         return size
 
-    def _rota_columns(
-        self, timeline: Timeline, staff: Size | None, rota: Rota | None
-    ) -> dict[str, list[int]]:
-        if rota or self.shrinkage is None or not staff:
-            return rota.columns() if rota else {}
+    def _rota_columns(self, timeline: Timeline, staff: Size | None) -> dict[str, list[int]]:
+        """Where there are no shifts."""
+        if self.shrinkage is None or not staff:
+            return {}
         return {"scheduled": [scheduled(staff.of(each), self.shrinkage) for _, each in timeline.intervals]}
 
     def _autoscaled(self, schedule: Schedule, timeline: Timeline, given: AutoscalerSchema) -> Timeline:
@@ -211,7 +206,7 @@ class TimelineRequest(ObjectiveRequest):
         halves = {half.place: half for half in helped}
         for index, reading in enumerate(readings):
             for judgement in reading.judgements:
-                goal, figure, verdict = judgement
+                goal, figure, verdict, _ = judgement
                 half = halves.get(goal.place)
                 if verdict == "fail" and figure and not (half and half.margin(figure.value) < 0):
                     raise Unreachable(
@@ -232,44 +227,36 @@ class TimelineRequest(ObjectiveRequest):
         schedule = Schedule(self, self.intervals, self._factor())
         if self.forecast_error and not schedule.base.arrival_rate:
             raise FieldError(["forecast_error"], "this network has no open class, so no traffic to forecast")
-        staff, sought = self._staff(schedule), self._sought(schedule)
-        timeline = self._timeline(schedule)
+        staff, timeline = self._staff(schedule), self._timeline(schedule)
         rota = Rota(self.shifts, timeline, self.shrinkage or 0.0, self.time_unit) if self.shifts else None
         columns, goals = self._columns(schedule), self.goals(schedule.base)
         effort, simulated = self.effort(()), self.method == "simulation"
         if self.confidence and not goals:
             raise FieldError(["confidence"], "goes with objectives in a timeline")
         sampling = Sampling(schedule, self.confidence) if self.confidence and is_sampled(self) else None
-        plan = Plan(timeline, simulated, [])
+        scaler, helped = timeline.autoscaler, goals
         try:
-            scaler = timeline.autoscaler if self.solve_for else None
-            if size := scaler.size if scaler else sought:
+            if self._is_search and (size := scaler.size if scaler else staff):
                 self._require_plausible(timeline, goals, [])
                 helped = helped_by_easing(size.field, schedule.base, goals)
-                most, is_thorough = schedule.most(size), self.simulation.names_precision
+                most, is_thorough, unit = schedule.most(size), self.simulation.names_precision, self.time_unit
                 staffing = Staffing(
-                    timeline, size, most, helped, effort, self.time_unit, sampling, columns, is_thorough
+                    timeline, size, most, helped, effort, simulated, unit, sampling, columns, is_thorough
                 )
-                plan = (
-                    TargetSearch(staffing, scaler).search()
-                    if scaler
-                    else planned(staffing, simulated=simulated)
-                )
-                plan = in_shifts(staffing, plan, rota) if rota else plan
-            elif rota and staff:
-                plan = plan._replace(timeline=rota.staffed(timeline, staff, schedule.most(staff)))
-            timeline, simulated, notices, solved, run = plan
-            if size := staff if rota else sought:
-                notices += left_waiting(timeline, size.station, helped if sought else goals)
-            simulation = run.simulation if run else None
-            figures = Figures(
-                timeline, columns, goals, effort, simulated=simulated, solved=solved, simulation=simulation
-            )
+                plan = TargetSearch(staffing, scaler).search() if scaler else planned(staffing)
+                figures, notices = in_shifts(staffing, plan, rota) if rota else plan
+                figures = replace(figures, goals=goals)
+            else:
+                timeline = rota.staffed(timeline, staff, schedule.most(staff)) if rota and staff else timeline
+                figures, notices = Figures(timeline, columns, goals, effort, simulated), []
             readings, whole = figures.read()
         except Saturated as saturated:
             raise self._no_start(schedule, saturated) from None
-        if sought and not rota:
-            self._require_agreement(readings, sought, helped)
+        timeline = figures.timeline
+        if staff and (rota or self._is_search):
+            notices += left_waiting(timeline, staff.station, helped)
+        if staff and self._is_search and not rota:
+            self._require_agreement(readings, staff, helped)
         else:
             self._require_plausible(timeline, goals, readings)
         if sampling:
@@ -279,7 +266,7 @@ class TimelineRequest(ObjectiveRequest):
         notices += [doubt for _, system in timeline.intervals for doubt in self.doubts_at(system)]
         decision = self.decision(self, notices)
         table = Table(schedule, figures, decision)
-        rows = table.rows(readings, sought or staff, self._rota_columns(timeline, staff, rota))
+        rows = table.rows(readings, staff, rota.columns() if rota else self._rota_columns(timeline, staff))
         answer = self.head()
         answer |= {"verdict": decision.on(*(row.verdict for row in readings))} if goals else {}
         answer |= {"solve_for": self.solve_for} if self.solve_for else {}

@@ -1,8 +1,8 @@
 """A timeline's verdicts with `confidence`: it is solved again at each extreme that the samples allow."""
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 from sojourn.models.extremes import Extreme
 from sojourn.models.intervals import Ends
@@ -32,10 +32,9 @@ class Sampling:
             found = cells
             if extreme.is_heavy or not heavy_only:
                 try:
-                    other = figures.of(self.schedule.with_laws(figures.timeline, extreme.system), extreme)
-                    rows = other.rows() + (
-                        [other.overall()] if plain[len(other.timeline.intervals) :] else []
-                    )
+                    timeline = self.schedule.with_laws(figures.timeline, extreme.system)
+                    other = figures.at_extreme(timeline, extreme.own_times)
+                    rows = other.rows() + ([other.overall()] if plain[len(timeline.intervals) :] else [])
                 except Saturated:
                     return [None] * len(cells)
                 found = [judgement for row in rows for judgement in row.judgements]
@@ -49,14 +48,14 @@ class Sampling:
             systems = (each for _, each in figures.timeline.intervals)
             system = max(systems, key=lambda each: each.arrival_rate / max(each.stations[0].replicas, 1))
         ends = Ends(model, system, self.confidence, _SECONDS, Level.SIMULATED, read)
-        places, readings = itertools.count(), []
-        for reading in plain:
-            judgements, intervals = [], []
-            for (goal, figure, verdict), place in zip(reading.judgements, places, strict=False):
-                interval = figure and ends.interval(place, goal.metric, figure)
-                if interval and verdicts[place] != {"fail"}:
-                    verdict = goal.verdict_over(interval)
-                judgements.append(Judgement(goal, figure, verdict))
-                intervals.append(interval)
-            readings.append(Reading(reading.figures, judgements, intervals))
+
+        def over_interval(place: int) -> Judgement:
+            goal, figure, verdict, _ = cells[place]
+            interval = figure and ends.interval(place, goal.metric, figure)
+            if interval and verdicts[place] != {"fail"}:
+                verdict = goal.verdict_over(interval)
+            return Judgement(goal, figure, verdict, interval)
+
+        judgements = map(over_interval, range(len(cells)))
+        readings = [Reading(each.figures, list(islice(judgements, len(each.judgements)))) for each in plain]
         return readings, [*ends.notices, *model.caveats(system)]

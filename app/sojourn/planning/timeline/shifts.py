@@ -195,13 +195,7 @@ class Rota:
     def as_json(self) -> dict[str, Any]:
         counts, costs = self.counts.tolist(), self._costs.tolist()
         shifts = [
-            {
-                "name": shift.name,
-                "start": shift.start,
-                "duration": shift.duration,
-                "cost": cost,
-                "count": count,
-            }
+            shift.model_dump(include={"name", "start", "duration"}) | {"cost": cost, "count": count}
             for shift, cost, count in zip(self._shifts, costs, counts, strict=True)
         ]
         return {"shifts": shifts, "cost": float(f"{self._costs @ self.counts:.14g}")}

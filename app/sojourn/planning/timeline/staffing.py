@@ -1,17 +1,30 @@
-"""What a plan is sought for, and what both searches for it need to know."""
+"""What a plan is sought for, and what the searches for it share."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 from sojourn.errors import LimitExceeded, SojournError, Unreachable
 from sojourn.models.metric_paths import Column
 from sojourn.planning.objectives import Goal, Judgement
+from sojourn.planning.timeline.figures import Figures, Reading
 from sojourn.planning.timeline.sampling import Sampling
 from sojourn.systems.effort import Effort
 from sojourn.systems.system import Saturated
-from sojourn.systems.timeline import Size, Timeline
+from sojourn.systems.timeline import Size, Timeline, TimelineSolution
+from sojourn.variables.figure import Notice
+
+#: The share of a full run's replications that a short one has.
+SHORT = 1 / 8
+GO_ON = "Name a simulation.precision for a search that goes on."
+
+
+class Plan(NamedTuple):
+    #: The search's own, so that the answer's figures come from the same runs.
+    figures: Figures
+    notices: list[Notice]
 
 
 @dataclass(frozen=True)
@@ -22,6 +35,8 @@ class Staffing:
     #: Each with only that limit which a greater size helps to meet.
     goals: Sequence[Goal]
     effort: Effort
+    #: Whether to simulate even where there is a method.
+    simulated: bool
     time_unit: str
     #: If the plan is to pass with confidence.
     sampling: Sampling | None
@@ -97,7 +112,19 @@ class Staffing:
             safety *= 4
         return counts
 
-    def no_plan(self, index: int, judgement: Judgement) -> SojournError:
+    def figures(
+        self, timeline: Timeline, share: float = 1, solved: TimelineSolution | None = None
+    ) -> Figures:
+        columns = self.columns if share == 1 else ()
+        return Figures(timeline, columns, self.goals, self.effort, self.simulated, share, solved)
+
+    def rows(self, figures: Figures) -> list[Reading]:
+        """Their verdicts alone, with any confidence."""
+        rows = figures.rows(with_columns=False)
+        return self.sampling.judged(figures, rows, heavy_only=True)[0] if self.sampling else rows
+
+    def no_plan(self, index: int, row: Sequence[Judgement]) -> SojournError:
+        judgement = next((each for each in row if each.verdict != "pass"), row[0])
         complaint = judgement.complaint(self.time_unit)
         where = f"even with {self.size.field} = {self.most:,}, in intervals[{index}] {complaint}"
         if judgement.verdict == "fail":
@@ -107,22 +134,21 @@ class Staffing:
         )
 
 
-def fewest(passes: Callable[[int], bool], start: int, least: int, most: int) -> int | None:
-    """The least count that passes, sought outward from a good guess. None if not even the most does."""
-    failing, passing, step = least - 1, start, 1
-    if passes(start):
-        while passing > least:
-            if not passes(count := max(passing - step, least)):
-                failing = count
-                break
-            passing, step = count, 2 * step
-    else:
-        failing = start
-        while failing < most and not passes(passing := min(failing + step, most)):
-            failing, step = passing, step * (2 if step < max(start, 4) else 32)
-        if failing == most:
-            return None
-    while passing - failing > 1:
-        middle = (failing + passing) // 2
-        failing, passing = (failing, middle) if passes(middle) else (middle, passing)
-    return passing
+def clears(row: Sequence[Judgement], errors: float) -> bool:
+    """Whether each figure is inside its limit by so many times its error."""
+    return all(
+        goal.margin(figure.value) >= errors * figure.error if figure else verdict == "pass"
+        for goal, figure, verdict, _ in row
+    )
+
+
+def at_their_worst(reading: Reading) -> list[Judgement]:
+    """With confidence, each figure is moved until its error reaches the worse end of its interval."""
+    judgements = []
+    for goal, figure, verdict, interval in reading.judgements:
+        if interval and figure:
+            error = min(figure.error, (interval.high - interval.low) / 2, figure.value)
+            value = interval.high - error if goal.most < math.inf else interval.low + error
+            figure = figure._replace(value=value, error=error)
+        judgements.append(Judgement(goal, figure, verdict))
+    return judgements

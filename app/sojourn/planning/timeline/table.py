@@ -28,11 +28,11 @@ class Table:
             for path, figure in zip(self._paths, reading.figures, strict=True)
         }
         if reading.judgements:
-            for goal, figure, _ in reading.judgements:
+            for goal, figure, *_ in reading.judgements:
                 place = f"[{goal.place}]" if goal.implied_by is None else f"[{goal.implied_by}].service_level"
                 self.report.add(figure, f"{prefix}objectives{place}.value")
             cells["verdict"] = self._decision.on(reading.verdict)
-            cells["objectives"] = self._decision.objectives(reading.judgements, reading.intervals)
+            cells["objectives"] = self._decision.objectives(reading.judgements)
         return cells
 
     def rows(self, readings: Sequence[Reading], staff: Size | None, rota: dict[str, list[int]]) -> list[Any]:

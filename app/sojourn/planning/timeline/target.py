@@ -11,15 +11,12 @@ from functools import cache
 
 from sojourn import work
 from sojourn.errors import LimitExceeded, SojournError, Unreachable
+from sojourn.planning.search import NearGuess, bisected
 from sojourn.planning.timeline.figures import Figures, Reading
-from sojourn.planning.timeline.plan import Plan
-from sojourn.planning.timeline.plan_in_rounds import at_their_worst, clears
-from sojourn.planning.timeline.staffing import Staffing, fewest
+from sojourn.planning.timeline.staffing import GO_ON, SHORT, Plan, Staffing, at_their_worst, clears
 from sojourn.systems.timeline import Autoscaler
 from sojourn.variables.figure import Notice
 
-# The share of a full run's replications that a short one has.
-_SHORT = 1 / 8
 # Unless it is to be thorough, the search settles for a target that passes once it has cost this much work.
 _USUAL_SECONDS = 6.0
 
@@ -43,12 +40,8 @@ class TargetSearch:
         self._spent = self._costliest = 0.0
 
     def _unread(self, place: int, share: float) -> Figures:
-        staffing, scaler = self._staffing, replace(self._scaler, target=self._targets[place])
-        timeline, columns = (
-            replace(staffing.timeline, autoscaler=scaler),
-            staffing.columns if share == 1 else (),
-        )
-        return Figures(timeline, columns, staffing.goals, staffing.effort, simulated=True, share=share)
+        scaler = replace(self._scaler, target=self._targets[place])
+        return self._staffing.figures(replace(self._staffing.timeline, autoscaler=scaler), share)
 
     def _rows(self, place: int, share: float) -> list[Reading]:
         figures, sampling = self._figures(place, share), self._staffing.sampling
@@ -63,7 +56,7 @@ class TargetSearch:
         return rows
 
     def _seems_to_pass(self, place: int) -> bool:
-        return all(clears(at_their_worst(row), _SHORT) for row in self._rows(place, _SHORT))
+        return all(clears(at_their_worst(row), SHORT) for row in self._rows(place, SHORT))
 
     def _passes(self, place: int) -> bool:
         """Once work is short, one that passes is enough, and no higher one is tried."""
@@ -85,21 +78,18 @@ class TargetSearch:
 
     def search(self) -> Plan:
         """If no target passes with confidence, samples are taken as certain, and the verdict will say so."""
-        failing, passing = -1, (last := len(self._targets) - 1)
-        while passing - failing > 1:
-            middle = (failing + passing) // 2
-            failing, passing = (failing, middle) if self._seems_to_pass(middle) else (middle, passing)
-        if (found := fewest(self._passes, passing, 0, last)) is None:
+        last = len(self._targets) - 1
+        guess = bisected(self._seems_to_pass, -1, last)
+        if (found := NearGuess(0, last, guess).boundary(self._passes)) is None:
             if self._staffing.sampling:
                 return TargetSearch(replace(self._staffing, sampling=None), self._scaler).search()
             raise self._refusal()
         figures = self._figures(found, 1)
         if not found or found - 1 in self._verdicts:
-            return Plan(figures.timeline, True, [], run=figures)
+            return Plan(figures, [])
         above = [self._targets[place] for place in self._verdicts if place < found]
-        bound = min(above, default=self._targets[max(failing, 0)])
+        bound = min(above, default=self._targets[max(guess - 1, 0)])
         message = (
-            f"This target passes, but it was too much work to try all up to {bound:g}, which seems not to. "
-            "Name a simulation.precision for a search that goes on."
+            f"This target passes, but it was too much work to try all up to {bound:g}, which seems not to."
         )
-        return Plan(figures.timeline, True, [Notice("target_may_be_low", message)], run=figures)
+        return Plan(figures, [Notice("target_may_be_low", f"{message} {GO_ON}")])
