@@ -231,7 +231,7 @@ def _sla(
     checks = []
     for factor in dict.fromkeys((1, traffic)):
         name = today if factor == 1 else f"{factor:g} times the {what}"
-        check = {"name": name} | _model(found, reference | {"file": file}, factor)
+        check: Fields = {"name": name} | _model(found, reference | {"file": file}, factor)
         if workload:
             rate = figures.rate(workload["arrival_rate"] * factor)
             check["model"] |= workload | {"arrival_rate": rate, "replicas": found["model"].get("replicas", 1)}

@@ -12,6 +12,7 @@ from functools import cache
 from typing import Any, NamedTuple, Self
 
 from sojourn import work
+from sojourn.caching import cached_method
 from sojourn.errors import LimitExceeded, Unreachable, Unsupported
 from sojourn.models.extremes import Extreme, extremes_of
 from sojourn.models.intervals import Interval
@@ -88,7 +89,6 @@ class CapacitySearch:
         seconds = math.inf if request.simulation.names_precision else _SECONDS_A_RUN
         effort = request.effort_for(goals)
         self._effort = replace(effort, precision=max(effort.precision, _ROUGH), seconds=seconds)
-        self._outcomes: dict[float, Outcome] = {}
         self._level = Level.EXACT
 
     def _model_at(self, value: float) -> Model:
@@ -100,10 +100,9 @@ class CapacitySearch:
         self._level = max(self._level, outcome.level)
         return outcome
 
+    @cached_method
     def _plain(self, value: float) -> Outcome:
-        if value not in self._outcomes:
-            self._outcomes[value] = self._judged(Extreme(self._model_at(value).system(), None, False))
-        return self._outcomes[value]
+        return self._judged(Extreme(self._model_at(value).system(), None, False))
 
     def _meets_limits(self, value: float) -> bool:
         outcome = self._plain(value)

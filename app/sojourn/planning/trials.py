@@ -11,6 +11,7 @@ from dataclasses import replace
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from sojourn import work
+from sojourn.caching import cached_method
 from sojourn.errors import LimitExceeded, SojournError, Unreachable
 from sojourn.models.extremes import Extreme, extremes_of, is_sampled
 from sojourn.models.kinds.model import Model
@@ -68,7 +69,6 @@ class Trials(ABC, Generic[Value]):
         #: The values that were left unchecked for want of time.
         self._skipped: set[Value] = set()
         self._screened: dict[Value, Verdict] = {}
-        self._estimates: dict[Value, LogRatio] = {}
 
     @property
     def _is_out_of_time(self) -> bool:
@@ -143,22 +143,21 @@ class Trials(ABC, Generic[Value]):
             return False
         return self.screen(value) != "fail" and self.confirmed(value)
 
+    @cached_method
     def estimate(self, value: Value) -> LogRatio:
         """Of the helped goal that is worst off, from a short run."""
-        if value not in self._estimates:
-            seconds = min(self.effort.seconds, _ROUGH_SECONDS)
-            effort = replace(self.effort, precision=_ROUGH_PRECISION, finest=math.inf, seconds=seconds)
-            ratios: list[LogRatio] = []
-            for judgements in self._rough_judgements(value, effort):
-                ratios += map(_estimated, judgements)
-                if max(ratios).value > 1:  # so clear a failure needs no other extreme
-                    break
-            enough = self.effort.precision
-            ratio = max(ratios, key=lambda each: each.value + min(each.error, enough))
-            # The error of so brief a run says little of what `check` will reach.
-            most = 2 * enough if self._is_brief else math.inf
-            self._estimates[value] = ratio._replace(error=min(ratio.error, most))
-        return self._estimates[value]
+        seconds = min(self.effort.seconds, _ROUGH_SECONDS)
+        effort = replace(self.effort, precision=_ROUGH_PRECISION, finest=math.inf, seconds=seconds)
+        ratios: list[LogRatio] = []
+        for judgements in self._rough_judgements(value, effort):
+            ratios += map(_estimated, judgements)
+            if max(ratios).value > 1:  # so clear a failure needs no other extreme
+                break
+        enough = self.effort.precision
+        ratio = max(ratios, key=lambda each: each.value + min(each.error, enough))
+        # The error of so brief a run says little of what `check` will reach.
+        most = 2 * enough if self._is_brief else math.inf
+        return ratio._replace(error=min(ratio.error, most))
 
     def check(self, value: Value, *, once: bool = False) -> Outcome:
         """Just what `check` would say, as long as a third of the work that is left will do for it."""

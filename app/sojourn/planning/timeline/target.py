@@ -7,9 +7,9 @@ next does not. All see the same requests. Replicas are whole, so a target may pa
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
 
 from sojourn import work
+from sojourn.caching import cached_method
 from sojourn.errors import LimitExceeded, SojournError, Unreachable
 from sojourn.planning.search import NearGuess, bisected
 from sojourn.planning.timeline.figures import Figures, Reading
@@ -35,11 +35,11 @@ class TargetSearch:
     def __init__(self, staffing: Staffing, scaler: Autoscaler) -> None:
         self._staffing, self._scaler = staffing, scaler
         self._targets = _candidates(scaler)
-        self._figures = cache(self._unread)
         self._verdicts: dict[int, bool] = {}
         self._spent = self._costliest = 0.0
 
-    def _unread(self, place: int, share: float) -> Figures:
+    @cached_method
+    def _figures(self, place: int, share: float) -> Figures:
         scaler = replace(self._scaler, target=self._targets[place])
         return self._staffing.figures(replace(self._staffing.timeline, autoscaler=scaler), share)
 
