@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 from sojourn.inference.backtests import miss_text
 from sojourn.inference.logs.backtest import Backtest
-from sojourn.inference.logs.log import Discipline
-from sojourn.inference.logs.pool import Pool, SampledPool
+from sojourn.inference.logs.pool import DISCIPLINES, Pool, SampledPool
 from sojourn.inference.logs.recording import Recording
 from sojourn.measurements.answers.bursts import find_bursts
 from sojourn.measurements.reading import counted
@@ -89,13 +88,13 @@ def _suspicions(pool: Pool, *, has_replicas: bool) -> Iterator[str]:
 
 
 def _other_discipline(pool: Pool) -> str | None:
-    other: Discipline = "ps" if pool.discipline == "fcfs" else "fcfs"
+    (other,) = DISCIPLINES.keys() - {pool.discipline}
     log = pool.log.busiest(_ENOUGH_FOR_A_DISCIPLINE)
     rival = Pool(log, other)
     if rival.is_lower_bound or not rival.is_better_than(Pool(log, pool.discipline)):
         return None
-    manner = "share" if other == "ps" else "take turns at"
-    return f"the requests {manner} {counted(rival.servers, 'server')} (set `discipline` to {other!r})"
+    servers = counted(rival.servers, "server")
+    return f"the requests {rival.likelihood.manner} {servers} (set `discipline` to {other!r})"
 
 
 def symptom_of(pool: Pool) -> str:

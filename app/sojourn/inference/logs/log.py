@@ -1,19 +1,14 @@
-"""A log of requests, and the service times in it.
-
-First come, first served on c servers, the i-th request to arrive starts when it arrives or at the (i - c)-th
-departure, whichever is later. Under sharing, each of n present is served at the rate min(1, c / n).
-"""
+"""A log of requests: who was present when, and when each one's turn came."""
 
 import math
 from functools import cached_property
-from typing import Literal, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.numerics.arrays import Array
 
-Discipline = Literal["fcfs", "ps"]
 Whole = NDArray[np.intp]
 
 _STRETCH = 60_000
@@ -83,12 +78,12 @@ class Log:
 
     @cached_property
     def fewest_servers(self) -> int:
-        """To leave n places ahead of its turn, a request needs n + 1 servers. A few strays are let off."""
+        """To leave n places ahead of its turn, a request needs n + 1 servers. But for a few outliers."""
         return 1 + int(np.quantile(np.arange(self.size) - self._leaving[1], 1 - 5e-5, method="higher"))
 
     @cached_property
     def shortest(self) -> float:
-        """The shortest duration, but for a few strays."""
+        """The shortest duration, but for a few outliers."""
         return float(np.quantile(self.durations, 0.002))
 
     def turns(self, servers: int) -> Array:
@@ -123,21 +118,6 @@ class Log:
         )
         alone: Array = self.departures - starts - (lost[places[self.size :]] - at_start)
         return alone
-
-    def final_rates(self, servers: int) -> Array:
-        """Under sharing, the rate at which each request was being served when it left."""
-        _, present, places = self.steps
-        return np.minimum(1, servers / present[places[self.size :]])
-
-    def service_times(self, servers: int, discipline: Discipline, overhead: float = 0) -> Array:
-        """Negative where a request left before its turn.
-
-        `overhead` is a time in every duration that holds no server. It delays the departure that gives a
-        request its turn as much as the request's own, so it shows only in those that did not wait.
-        """
-        if discipline == "fcfs":
-            return np.minimum(self.durations - overhead, self.departures - self.turns(servers))
-        return self.times_alone(None, np.minimum(1, servers / np.arange(self.most_present + 2).clip(1)))
 
     def share_out_of_turn(self, servers: int, slack: float = 0) -> float:
         """Of requests that left before a server was free for them, by more than a tick and `slack`."""

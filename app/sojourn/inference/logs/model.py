@@ -16,7 +16,7 @@ from sojourn.inference.logs.levels import Traffic
 from sojourn.inference.logs.log import Log
 from sojourn.inference.logs.pool import Pool
 from sojourn.inference.logs.recording import Recording
-from sojourn.inference.logs.sharing import Rows
+from sojourn.inference.logs.rows import Rows
 from sojourn.measurements.answers.samples import describe_samples
 from sojourn.measurements.formats.format import Source
 from sojourn.measurements.reading import Reading, choose, quoted

@@ -5,25 +5,26 @@ from functools import cached_property
 
 import numpy as np
 
-from sojourn.inference.logs.log import Discipline, Log
+from sojourn.inference.logs.in_order import InOrder
+from sojourn.inference.logs.log import Log
 from sojourn.inference.logs.servers import DECISIVE, Inference, Likelihood
+from sojourn.inference.logs.shared import Shared
 from sojourn.numerics.arrays import Array
 
-# Real pools on a busy host stay within half of each of these.
-_OUT_OF_TURN = 0.005
+DISCIPLINES: dict[str, type[Likelihood]] = {"fcfs": InOrder, "ps": Shared}
+
+# Real pools on a busy host stay within half of this range of slowdowns.
 _FASTER, _SLOWER = 0.85, 1.1
-_STRAYS = 2
-_JITTER = 1e6
 
 
 class Pool:
     """Times are in nanoseconds. With replicas, it is each of them."""
 
-    def __init__(self, log: Log, discipline: Discipline, servers: int | None = None) -> None:
+    def __init__(self, log: Log, discipline: str, servers: int | None = None) -> None:
         self.log = log
         self.discipline = discipline
         self.given_servers = servers
-        self.likelihood = Likelihood(log, discipline)
+        self.likelihood = DISCIPLINES[discipline](log.busiest())
 
     @cached_property
     def inference(self) -> Inference:
@@ -52,7 +53,7 @@ class Pool:
     def service_times_in(self, log: Log) -> Array:
         if self.is_lower_bound:
             return log.durations
-        return np.maximum(log.service_times(self.servers, self.discipline, self.overhead), 0).round()
+        return np.maximum(self.likelihood.service_times(log, self.servers, self.overhead), 0).round()
 
     @cached_property
     def service_times(self) -> Array:
@@ -60,12 +61,7 @@ class Pool:
 
     @cached_property
     def out_of_turn(self) -> float:
-        """The share of requests that left before their turn, if it is too large for strays; else 0."""
-        if self.discipline == "ps":
-            return 0
-        # The way to the servers and back takes a varying time, which reorders requests that are close.
-        share = self.log.share_out_of_turn(self.servers, min(_JITTER, self.log.durations.mean() / 10))
-        return share if share > _OUT_OF_TURN + _STRAYS / self.log.size else 0
+        return self.likelihood.out_of_turn(self.log, self.servers)
 
     @cached_property
     def slowdown(self) -> float:
@@ -87,7 +83,7 @@ class SampledPool(Pool):
 
     out_of_turn = slowdown = overhead = 0.0
 
-    def __init__(self, log: Log, discipline: Discipline, servers: int | None, load: float) -> None:
+    def __init__(self, log: Log, discipline: str, servers: int | None, load: float) -> None:
         """`load` is the mean number of all requests present."""
         super().__init__(log, discipline, servers)
         # With so many servers hardly anyone waits, so they give the durations back.

@@ -12,7 +12,7 @@ from sojourn.errors import InvalidRequest
 from sojourn.evidence.stretches import in_pieces, kept_rows
 from sojourn.inference.logs.balancer import Replicas
 from sojourn.inference.logs.influence import Influence
-from sojourn.inference.logs.log import Discipline, Log, Whole
+from sojourn.inference.logs.log import Log, Whole
 from sojourn.inference.logs.pool import Pool, SampledPool
 from sojourn.inference.logs.replicas import (
     at_a_replica,
@@ -61,9 +61,9 @@ def _have_own_queues(requests: Requests, column: str, reading: Reading) -> bool:
     stretch = instants[max(0, (instants.size - _ENOUGH_FOR_REPLICAS) // 2) :][:_ENOUGH_FOR_REPLICAS]
     requests = kept(requests, placed & (requests.instants >= stretch[0]) & (requests.instants <= stretch[-1]))
     ends: list[Stamp] = [requests.stamps] if requests.stamps else ["start", "end"]
-    pools = {stamps: Pool(_log(requests, stamps), _discipline(reading)) for stamps in ends}
+    pools = {stamps: Pool(_log(requests, stamps), reading.discipline) for stamps in ends}
     stamps = max(pools, key=lambda stamps: pools[stamps].log_likelihood)
-    apart, together = pools[stamps], Pool(_log(replace(requests, labels=None), stamps), _discipline(reading))
+    apart, together = pools[stamps], Pool(_log(replace(requests, labels=None), stamps), reading.discipline)
     influence = Influence.of(apart.log, together.log)
     if reading.sampled_share < 1 or not (influence.is_own or influence.is_alike):
         return surely_names_replicas(column)
@@ -73,10 +73,6 @@ def _have_own_queues(requests: Requests, column: str, reading: Reading) -> bool:
         apart.servers == 1 and gain < _GAIN_OF_REPLICAS and together.inference.most and together.is_consistent
     )
     return not (influence.is_alike or are_workers)
-
-
-def _discipline(reading: Reading) -> Discipline:
-    return "ps" if reading.discipline == "ps" else "fcfs"
 
 
 def _numbers(requests: Requests) -> Whole | None:
@@ -102,7 +98,7 @@ class Recording:
         self.require_a_finer_clock(float(requests.durations.mean()), "duration")
         #: The column that names the replicas.
         self.column = column
-        discipline = _discipline(reading)
+        discipline = reading.discipline
         #: The rows that inference looks at: all, unless the log is long.
         self.kept = kept_rows(requests.instants, requests.durations)
         part = kept(requests, self.kept)
@@ -191,7 +187,7 @@ class Recording:
                 )
 
 
-def _likelier_stamps(as_starts: Log, discipline: Discipline, servers: int | None) -> Stamp:
+def _likelier_stamps(as_starts: Log, discipline: str, servers: int | None) -> Stamp:
     pools: dict[Stamp, Pool] = {
         "start": Pool(as_starts, discipline, servers),
         "end": Pool(as_starts.shifted(-1), discipline, servers),

@@ -7,7 +7,7 @@ from sojourn.inference.backtests import side_by_side
 from sojourn.inference.logs import causes
 from sojourn.inference.logs.backtest import Backtest, needs_replay
 from sojourn.inference.logs.pool import Pool
-from sojourn.inference.logs.sharing import Rows
+from sojourn.inference.logs.rows import Rows
 from sojourn.measurements.answers.samples import describe_samples
 from sojourn.measurements.formats.format import Source
 from sojourn.measurements.reading import Reading, counted
