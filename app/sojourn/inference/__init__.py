@@ -1,7 +1,6 @@
 """From evidence to a model: candidates are proposed and backtested, and the simplest that fits is kept.
 
 answers.py    what `as` asks for, from a reader or from below
-models.py     `as=model`, by the sort of file
 logs/         a log of requests: its replicas, its workers, its service times and its model
 metrics/      Prometheus's series: each service's model and headroom
 llm/          an LLM's benchmark: the time of a step, and how far that may be trusted

@@ -3,18 +3,41 @@
 from collections.abc import Callable
 from typing import Any
 
+from sojourn.inference.logs import model as from_a_log
 from sojourn.inference.logs.service_times import describe_service_times
-from sojourn.inference.metrics.answers import describe_fleet
-from sojourn.inference.models import describe_model
+from sojourn.inference.metrics import answers as from_series
 from sojourn.inference.traces import describe_network
 from sojourn.measurements.answers.arrivals import describe_arrivals, describe_intervals
 from sojourn.measurements.answers.durations import describe_durations
 from sojourn.measurements.answers.workload import describe_workload
 from sojourn.measurements.formats import several, source_in
 from sojourn.measurements.formats.format import Source
+from sojourn.measurements.formats.llm.runs import Benchmark
+from sojourn.measurements.formats.time_series import History
 from sojourn.measurements.options import Options
-from sojourn.measurements.reading import Reading
+from sojourn.measurements.reading import Reading, choose
 from sojourn.measurements.tables.files import File
+
+
+def _describe_model(source: Source, reading: Reading) -> dict[str, Any]:
+    """Whichever kind of model explains the file."""
+    if reading.llm and not isinstance(source, Benchmark):
+        option = min(reading.llm)
+        cause = f"`{option}` goes with an LLM's benchmark, and the file has no time to first token"
+        raise choose(option, cause, [])
+    if isinstance(source, History):
+        return from_series.describe_model(source, reading)
+    if reading.objective or reading.traffic:
+        option = "objective" if reading.objective else "traffic"
+        cause = f"`{option}` goes with Prometheus's series; post this file's model to `size`"
+        raise choose(option, cause, [])
+    if isinstance(source, Benchmark):
+        # Those who read a log should not pay for the optimiser.
+        from sojourn.inference.llm import model as from_a_benchmark
+
+        return from_a_benchmark.describe_model(source, reading)
+    return from_a_log.describe_model(source, reading)
+
 
 ANSWERS: dict[str, Callable[[Source, Reading], dict[str, Any]]] = {
     "durations": describe_durations,
@@ -22,8 +45,8 @@ ANSWERS: dict[str, Callable[[Source, Reading], dict[str, Any]]] = {
     "intervals": describe_intervals,
     "service_times": describe_service_times,
     "network": describe_network,
-    "model": describe_model,
-    "fleet": describe_fleet,
+    "model": _describe_model,
+    "fleet": from_series.describe_fleet,
     "workload": describe_workload,
 }
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 
@@ -13,7 +13,10 @@ from sojourn.inference.logs.cores.rates import Server
 from sojourn.measurements.answers.samples import describe_samples
 from sojourn.numerics.arrays import Array
 
-# How far the CPU time of a request strays from one run of a server to the next, as log ratios.
+#: With `bound`, nothing is seen to run out, and the CPU time is the most that the log allows.
+Sort = Literal["pool", "cores", "bound"]
+
+# How far the CPU time of a request drifts from one run of a server to the next, as log ratios.
 _DRIFT_DOWN, _DRIFT_UP = 0.025, 0.04
 _NO_CPU = {"type": "deterministic", "value": 1e-7}
 
@@ -34,8 +37,7 @@ def bisected(is_past: Callable[[float], bool], low: float, high: float, steps: i
 
 @dataclass(frozen=True)
 class Candidate:
-    #: With `bound`, nothing is seen to run out, and the CPU time is the most that the log allows.
-    sort: Literal["pool", "cores", "bound"]
+    sort: Sort
     server: Server
     #: The least and the most capacity of one replica that the log leaves possible, if that has no limit.
     capacities: tuple[float, float]
@@ -51,13 +53,18 @@ class Candidate:
     #: The fewest and the most cores that fit.
     cores: tuple[int, int] = (1, 1)
 
-    def with_cpu(self, cpu: float) -> "Candidate":
-        """With the same time alone, and a capacity that is as uncertain."""
-        server = self.server._replace(cpu=cpu)
-        ratio = server.capacity / self.server.capacity
-        return replace(
-            self, server=server, capacities=(self.capacities[0] * ratio, self.capacities[1] * ratio)
-        )
+    @classmethod
+    def pool(cls, times: Array, workers: int, cores: int | None = None, share_shown: float = 1) -> Self:
+        """From its service times. The log shows that it has at least this share of their capacity."""
+        server = Server(cores or workers, workers, 0, float(times.mean()))
+        capacities = server.capacity * share_shown, server.capacity
+        return cls("pool", server, capacities, np.sort(times), times.size)
+
+    def with_means(self, cpu: float, alone: float | None = None) -> Self:
+        """With a capacity that is as uncertain, and by default the same time alone."""
+        server = self.server._replace(cpu=cpu, alone=alone or self.server.alone)
+        ratio, (least, most) = server.capacity / self.server.capacity, self.capacities
+        return replace(self, server=server, capacities=(least * ratio, most * ratio))
 
     def _scaled(self, factor: float) -> Server:
         cpu = self.server.cpu
@@ -79,9 +86,8 @@ class Candidate:
             return math.log(bisected(lambda factor: self._scaled(factor).capacity < capacity, 1e-6, 1e6, 16))
 
         most, least = map(log_factor, self.capacities)
-        return math.exp(-math.hypot(min(least, 0), _DRIFT_DOWN)), math.exp(
-            math.hypot(max(most, 0), _DRIFT_UP)
-        )
+        down, up = math.hypot(min(least, 0), _DRIFT_DOWN), math.hypot(max(most, 0), _DRIFT_UP)
+        return math.exp(-down), math.exp(up)
 
     def capacity_interval(self) -> tuple[float, float]:
         if self.sort == "pool":
@@ -99,9 +105,8 @@ class Candidate:
             found = describe_samples(self.alone)
             law, longest = found["distribution"], server.capacity / self.capacities[0]
             # Workers that share cores could look the same, and carry this much less.
-            law |= (
-                {"mean_interval": [found["mean"], float(found["mean"] * longest)]} if longest > 1.005 else {}
-            )
+            if longest > 1.005:
+                law["mean_interval"] = [found["mean"], float(found["mean"] * longest)]
             if as_service or self.overhead:
                 return "service", fields | {"cpu_time": _NO_CPU, "io_time": law}
             return "mgc", {"servers": server.workers, "service_time": law}
@@ -112,6 +117,6 @@ class Candidate:
             # It is then a fitted law and no sample, and its mean's interval has all its error.
             del fields["cpu_time"]["observations"]
         io = np.append(times.quantiles(io, self.count), self.stalls) if self.stalls else io
-        return "service", fields | (
-            {"io_time": _law(io, self.count)} if io.mean() > 1e-3 * server.alone else {}
-        )
+        if io.mean() > 1e-3 * server.alone:
+            fields["io_time"] = _law(io, self.count)
+        return "service", fields

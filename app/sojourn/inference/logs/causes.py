@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from sojourn.inference.backtests import miss_text
-from sojourn.inference.logs.backtest import Backtest
+from sojourn.inference.logs.backtest import QueueTest
 from sojourn.inference.logs.pool import DISCIPLINES, Pool, SampledPool
 from sojourn.inference.logs.recording import Recording
 from sojourn.measurements.answers.bursts import find_bursts
@@ -41,8 +41,7 @@ def _inferred(pool: Pool) -> Pool:
     return Pool(pool.log.busiest(), pool.discipline) if pool.given_servers else pool
 
 
-def of_given_servers(recording: Recording) -> str | None:
-    pool = recording.pool
+def of_given_servers(pool: Pool) -> str | None:
     inferred = _inferred(pool)
     if abs(inferred.servers - pool.servers) <= _NEAR * pool.servers or not inferred.is_better_than(pool):
         return None
@@ -57,7 +56,7 @@ def of_service_times(recording: Recording) -> str | None:
     pool = recording.pool
     if isinstance(pool, SampledPool):
         return None
-    if cause := of_given_servers(recording):
+    if cause := of_given_servers(pool):
         return cause
     if pool.is_consistent:
         # Either discipline can pass for the other, with another number of servers.
@@ -116,7 +115,7 @@ def of_a_miss(recording: Recording) -> str:
     return "The system may have a fixed number of users, a bounded queue, timeouts or priorities."
 
 
-def of_backtest(backtest: Backtest, recording: Recording) -> str | None:
+def of_backtest(backtest: QueueTest, recording: Recording) -> str | None:
     """The cause, if the service times hold and yet the model does not give the log's response times."""
     if not backtest.miss:
         return None
@@ -132,12 +131,15 @@ def of_backtest(backtest: Backtest, recording: Recording) -> str | None:
     elif backtest.error > _MOSTLY_CHANCE and not (backtest.is_uneven and backtest.arrivals_explain):
         cause = "At this load the log is too short to show a steady queue. The service times hold."
     elif backtest.arrivals_explain:
-        is_bursty = backtest.figures["replayed"]["mean"] > backtest.figures["predicted"]["mean"]
-        manner = "come in bursts or peaks" if is_bursty else "are more even than Poisson's, as in a load test"
-        replayed = format_time(backtest.figures["replayed"][backtest.miss], "s")
+        manner = (
+            "come in bursts or peaks"
+            if backtest.is_bursty
+            else "are more even than Poisson's, as in a load test"
+        )
+        replayed = format_time(backtest.sides["replayed"][backtest.miss], "s")
         cause = (
             f"The arrivals {manner}: with the log's own `trace`, it gives {replayed}. The service times hold."
         )
     else:
         cause = of_a_miss(recording)
-    return f"{miss_text(backtest.figures, backtest.miss)} {cause}"
+    return f"{miss_text(backtest.sides, backtest.miss)} {cause}"

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sojourn.inference.backtests import Fields
+from sojourn.inference.backtests import Fields, predict
 from sojourn.inference.logs import by_load, causes
 from sojourn.inference.logs.bottleneck import describe_bottleneck
 from sojourn.inference.logs.candidates import Candidate, bisected
@@ -38,8 +38,8 @@ def describe_model(source: Source, reading: Reading) -> dict[str, Any]:
     if (reading.cpu_time or 0) > 1.05 * durations.mean():
         mean = format_time(durations.mean(), "s")
         raise choose("cpu_time", f"`cpu_time` is more than the log's mean response time, {mean}", [])
-    arrivals, said = recording.traffic(slice(None), reading)
-    traffic = Traffic((recording.arrivals - recording.arrivals.min()) / 1e9, durations, reading.sampled_share)
+    arrivals, of_arrivals = recording.traffic(reading)
+    traffic = Traffic(recording.since_first() / 1e9, durations, reading.sampled_share)
     replicas = recording.replicas
     fleet: Fields = {"replicas": replicas.count, "balancer": replicas.balancer} if replicas else {}
     if replicas and reading.replicas not in (None, replicas.count):
@@ -51,7 +51,7 @@ def describe_model(source: Source, reading: Reading) -> dict[str, Any]:
     as_service = bool(reading.cores or reading.scheduling or reading.cpu_limit)
 
     if reading.sampled_share < 1:
-        candidate, cause = _from_a_sample(recording, reading, count), None
+        candidate, cause = _from_a_sample(recording, reading), None
     else:
         candidate, cause = _from_every_request(recording, reading, 1 if replicas else count)
     if reading.cpu_limit:
@@ -59,14 +59,7 @@ def describe_model(source: Source, reading: Reading) -> dict[str, Any]:
     kind, model = candidate.model(as_service=as_service)
     alone = describe_samples(candidate.alone * candidate.server.alone / candidate.alone.mean())
     backtest = by_load.ByLoad(
-        (kind, model | fleet),
-        traffic,
-        durations,
-        arrivals=arrivals,
-        alone=alone,
-        capacity=candidate.capacity(),
-        replicas=[*(_serving(recording, level.rows, count) for level in traffic.levels[:-1]), count],
-        tick=recording.tick,
+        kind, model | fleet, recording, traffic, arrivals["trace"], alone, candidate.capacity()
     )
     if cause := causes.of_replicas(recording) or cause:
         reading.doubt("poor_fit", cause)
@@ -83,7 +76,7 @@ def describe_model(source: Source, reading: Reading) -> dict[str, Any]:
     elif rows.is_narrowed:
         rows.doubt_if_shared(durations, "The model is of all rows, and its response times are not theirs.")
     recording.warn_of_the_clock(
-        candidate.server.alone, said, reading, unsaid=("rate_varies", "bursty_arrivals")
+        candidate.server.alone, of_arrivals, reading, ("rate_varies", "bursty_arrivals")
     )
     rate = traffic.highest
     if backtest.needs_replay:
@@ -103,22 +96,8 @@ def describe_model(source: Source, reading: Reading) -> dict[str, Any]:
         "kind": kind,
         "model": {"arrival_rate": rate, **fleet, **model},
         "bottleneck": describe_bottleneck(candidate, count, reading),
-        "backtest": backtest.as_json(),
+        "backtest": backtest.answer,
     }
-
-
-def _serving(recording: Recording, rows: Any, given: int) -> int:
-    """An autoscaler takes replicas away at light load."""
-    if not recording.replicas:
-        return given
-    since_first = (recording.arrivals[rows] - recording.arrivals.min()).astype(float)
-    return max(1, int(np.median(recording.replicas.serving(since_first))))
-
-
-def _pool(times: Any, servers: int, share_shown: float = 1, overhead: float = 0) -> Candidate:
-    server = Server(servers, servers, 0, float(times.mean()))
-    capacities = server.capacity * share_shown, server.capacity
-    return Candidate("pool", server, capacities, np.sort(times), times.size, overhead=overhead)
 
 
 def _from_every_request(recording: Recording, reading: Reading, unnamed: int) -> tuple[Candidate, str | None]:
@@ -138,13 +117,12 @@ def _from_every_request(recording: Recording, reading: Reading, unnamed: int) ->
         arrivals, np.maximum(log.departures[is_usual] - overhead, arrivals), log.rows[is_usual], log.tick
     )
     cpu = reading.cpu_time and reading.cpu_time * 1e9
-    choice = Chooser(
-        log, Known(reading.cores, workers, reading.scheduling, cpu, unnamed, turns_at, keeps_speed)
-    ).choose()
+    known = Known(reading.cores, workers, reading.scheduling, cpu, unnamed, turns_at, keeps_speed)
+    choice = Chooser(log, known).choose()
     server, (lowest, highest) = choice.server, choice.capacities
     cause = None
     if workers and unnamed == 1:
-        cause = causes.of_given_servers(recording)
+        cause = causes.of_given_servers(pool)
         cause = cause or (f"{causes.symptom_of(pool)} Correct `servers`." if pool.out_of_turn else None)
     # The fit knows nothing of a limit, whose pauses look like a shortfall.
     if choice.shortfall > _SHORTFALL and (reading.cpu_limit or math.inf) >= server.cores:
@@ -157,27 +135,18 @@ def _from_every_request(recording: Recording, reading: Reading, unnamed: int) ->
         if pool.is_lower_bound or server.workers != pool.servers:
             recording.pool = pool = Pool(pool.log, "fcfs", server.workers)
         shown = lowest / highest * (1 if workers else min(1, pool.inference.fewest / server.workers))
-        candidate = _pool(recording.service_times / 1e9, server.workers, shown, _noticed(pool.overhead, pool))
+        candidate = Candidate.pool(recording.service_times / 1e9, server.workers, reading.cores, shown)
         recording.require_a_finer_clock(candidate.server.alone, "service time")
-        candidate = replace(
-            candidate, server=candidate.server._replace(cores=reading.cores or server.workers)
-        )
-        return candidate, cause or (None if pool.is_consistent else causes.of_service_times(recording))
-    server = server._replace(cpu=server.cpu / 1e9, alone=server.alone / 1e9)
-    fit, capacities = choice.fit, (1e9 * lowest, 1e9 * highest)
-    candidate = Candidate(
-        choice.sort, server, capacities, fit.whole_law() / 1e9, log.size, fit.cv, fit.in_order
-    )
-    return replace(
-        candidate, overhead=_noticed(overhead, pool), cores=choice.cores, stalls=tuple(stalls)
-    ), cause
+        cause = cause or (None if pool.is_consistent else causes.of_service_times(recording))
+        return replace(candidate, overhead=_noticed(pool.overhead, pool)), cause
+    return replace(choice.candidate(), overhead=_noticed(overhead, pool), stalls=tuple(stalls)), cause
 
 
 def _noticed(overhead: float, pool: Pool) -> float:
     return overhead / 1e9 if overhead > _SLIGHT_OVERHEAD * pool.log.durations.mean() else 0
 
 
-def _from_a_sample(recording: Recording, reading: Reading, replicas: int) -> Candidate:
+def _from_a_sample(recording: Recording, reading: Reading) -> Candidate:
     """It shows no queue and no contention, so the durations stand, with what the user knows."""
     durations, workers = np.sort(recording.requests.durations), recording.pool.given_servers
     if cpu := reading.cpu_time:
@@ -190,7 +159,7 @@ def _from_a_sample(recording: Recording, reading: Reading, replicas: int) -> Can
             "A sample of the requests shows neither workers nor cores. Give `cores` and `cpu_time` (--cores, "
             "--cpu-time), or `servers` alone if requests hardly compute.",
         )
-    return _pool(durations, recording.pool.servers)
+    return Candidate.pool(durations, recording.pool.servers)
 
 
 def _under_a_limit(candidate: Candidate, fleet: Fields, traffic: Traffic, recording: Recording) -> Candidate:
@@ -204,24 +173,19 @@ def _under_a_limit(candidate: Candidate, fleet: Fields, traffic: Traffic, record
     measured = float(recording.requests.durations[top.rows].mean())
 
     def is_slower(cpu: float) -> bool:
-        kind, model = candidate.with_cpu(cpu).model(as_service=True)
-        return by_load.predict(kind, model | fleet, {"arrival_rate": top.rate})["mean"] > 1.03 * measured
+        kind, model = candidate.with_means(cpu).model(as_service=True)
+        predicted = predict(kind, model | fleet | {"arrival_rate": top.rate}, by_load.CUSTOMERS)
+        return predicted["mean"] > 1.03 * measured
 
     most = min(server.cpu, limit * fleet.get("replicas", 1) / top.rate)
-    return candidate.with_cpu(bisected(is_slower, most / 4, most, 6) if is_slower(most) else most)
+    return candidate.with_means(bisected(is_slower, most / 4, most, 6) if is_slower(most) else most)
 
 
 def _at_the_cost_of(is_asked: Any, candidate: Candidate, recording: Recording) -> Candidate:
-    """As if all who arrived took as long as these did. A failure is often quick, and flatters the server."""
-    times = recording.service_times
+    """As if all who arrived took as long as these did. A failure is often quick, and hides load."""
+    times, server = recording.service_times / 1e9, candidate.server
+    asked = times[is_asked]
     if candidate.sort == "pool":
-        shown = candidate.capacities[0] / candidate.capacities[1]
-        pool = _pool(times[is_asked] / 1e9, candidate.server.workers or 1, shown, candidate.overhead)
-        return replace(pool, server=pool.server._replace(cores=candidate.server.cores))
-    ratio = max(1.0, float(times[is_asked].mean() / times.mean()))
-    server = candidate.server._replace(cpu=candidate.server.cpu * ratio, alone=candidate.server.alone * ratio)
-    return replace(
-        candidate,
-        server=server,
-        capacities=(candidate.capacities[0] / ratio, candidate.capacities[1] / ratio),
-    )
+        return replace(candidate, alone=np.sort(asked), count=asked.size).with_means(0, float(asked.mean()))
+    ratio = max(1.0, float(asked.mean() / times.mean()))
+    return candidate.with_means(server.cpu * ratio, server.alone * ratio)

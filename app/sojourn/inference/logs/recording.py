@@ -108,8 +108,10 @@ class Recording:
         self.arrivals = requests.instants
         if self.stamps == "end":
             self.arrivals = self.arrivals - np.rint(requests.durations * 1e9).astype(np.int64)
-        numbers, since_first = _numbers(part), (self.arrivals[self.kept] - self.arrivals.min()).astype(float)
-        self.replicas = None if numbers is None else Replicas(since_first, part.durations * 1e9, numbers)
+        numbers = _numbers(part)
+        self.replicas = (
+            None if numbers is None else Replicas(self.since_first(self.kept), part.durations * 1e9, numbers)
+        )
         log, servers = _log(part, self.stamps), reading.servers
         if reading.sampled_share < 1:
             count = self.replicas.count if self.replicas else 1
@@ -129,17 +131,22 @@ class Recording:
             ):
                 self.pool = shared_out
 
+    def since_first(self, rows: Any = slice(None)) -> Array:
+        """When these rows arrived, in nanoseconds from the first arrival."""
+        return np.asarray(self.arrivals[rows] - self.arrivals.min(), float)
+
+    def replicas_serving(self, rows: Whole) -> int | None:
+        """How many there usually were when these rows arrived, if the log names them."""
+        return self.replicas and max(1, int(np.median(self.replicas.serving(self.since_first(rows)))))
+
     @cached_property
     def service_times(self) -> Array:
         """Of all the requests, in their order, in nanoseconds."""
         pool, requests = self.pool, self.requests
 
         def of(rows: Whole) -> Array:
-            log = (
-                pool.log
-                if rows.size == pool.log.size == requests.places.size
-                else _log(kept(requests, rows), self.stamps)
-            )
+            is_whole = rows.size == pool.log.size == requests.places.size
+            log = pool.log if is_whole else _log(kept(requests, rows), self.stamps)
             return pool.service_times_in(log)[np.argsort(log.rows)]
 
         return in_pieces(self.arrivals, requests.durations * 1e9, of)
@@ -149,16 +156,18 @@ class Recording:
         together = _log(replace(kept(self.requests, self.kept), labels=None), self.stamps)
         return Influence.of(self.pool.log, together)
 
-    def traffic(self, rows: Any, reading: Reading) -> tuple[dict[str, Any], list[dict[str, str]]]:
+    def traffic(
+        self, reading: Reading, rows: Any = slice(None)
+    ) -> tuple[dict[str, Any], list[dict[str, str]]]:
         """The figures of these rows' arrivals, and the warnings about them."""
         aside = reading.unfiltered()
         arrivals = describe_instants(self.arrivals[rows] + self.requests.offset, aside)
         return {name: arrivals[name] for name in _TRAFFIC if name in arrivals}, aside.warnings()
 
     def warn_of_the_clock(
-        self, mean: float, said: list[dict[str, str]], reading: Reading, unsaid: tuple[str, ...] = ()
+        self, mean: float, of_arrivals: list[dict[str, str]], reading: Reading, omitted: tuple[str, ...] = ()
     ) -> None:
-        """`mean` is the service time, and `said` are the warnings about the arrivals."""
+        """`mean` is the service time, and `of_arrivals` are the warnings that `traffic` gave."""
         if not self.requests.stamps:
             reading.warn(
                 "timestamps_inferred",
@@ -172,9 +181,9 @@ class Recording:
                 f"{format_time(mean, 's')}, so the servers and the shape are rough; record finer times.",
             )
         # A queue hardly feels gaps that were rounded to a small part of a service time.
-        unsaid += ("coarse_timestamps",) if self.tick < _FINE_TICK * mean else ()
-        for warning in said:
-            if warning["code"] not in unsaid:
+        omitted += ("coarse_timestamps",) if self.tick < _FINE_TICK * mean else ()
+        for warning in of_arrivals:
+            if warning["code"] not in omitted:
                 reading.warn(**warning)
 
     def require_a_finer_clock(self, mean: float, what: str) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 from sojourn.errors import InvalidRequest
 from sojourn.inference.backtests import side_by_side
 from sojourn.inference.logs import causes
-from sojourn.inference.logs.backtest import Backtest, needs_replay
+from sojourn.inference.logs.backtest import QueueTest
 from sojourn.inference.logs.pool import Pool
 from sojourn.inference.logs.rows import Rows
 from sojourn.measurements.answers.samples import describe_samples
@@ -24,7 +24,7 @@ def describe_service_times(source: Source, reading: Reading) -> dict[str, Any]:
     recording.require_a_finer_clock(mean, "service time")
     _warn_of_inference(pool, reading)
 
-    traffic, said = recording.traffic(slice(None), reading)
+    traffic, of_arrivals = recording.traffic(reading)
     found = {"count": times.size, **describe_samples(times), "servers": pool.servers}
     if not reading.servers:
         found["servers_range"] = [pool.inference.fewest, pool.inference.most or "Infinity"]
@@ -37,14 +37,14 @@ def describe_service_times(source: Source, reading: Reading) -> dict[str, Any]:
         "utilization": traffic["arrival_rate"] * mean / (pool.servers * found.get("replicas", 1)),
         **traffic,
     }
-    is_uneven = any(warning["code"] in _UNEVEN for warning in said)
-    backtest = Backtest(found, recording.requests.durations, recording.tick, is_uneven=is_uneven)
-    found["backtest"] = side_by_side(backtest.figures)
+    is_uneven = any(warning["code"] in _UNEVEN for warning in of_arrivals)
+    backtest = QueueTest(found, recording.requests.durations, recording.tick, is_uneven=is_uneven)
+    found["backtest"] = side_by_side(backtest.sides)
     if cause := causes.of_replicas(recording) or causes.of_service_times(recording):
         reading.doubt("poor_fit", cause)
     elif cause := causes.of_backtest(backtest, recording):
         # Poisson arrivals at the peak rate are on the safe side of an even pace, or of a day's swing.
-        if backtest.arrivals_explain and found["utilization"] < 1 and not needs_replay(found):
+        if backtest.is_on_the_safe_side():
             reading.warn("arrivals_not_poisson", cause)
         else:
             reading.doubt("poor_fit", cause)
@@ -61,8 +61,8 @@ def describe_service_times(source: Source, reading: Reading) -> dict[str, Any]:
         )
     if rows.is_narrowed and not rows.keeps_the_successes:
         found.pop("peak_arrival_rate", None)
-        traffic, said = recording.traffic(rows.is_asked, reading)
-    recording.warn_of_the_clock(mean, said, reading)
+        traffic, of_arrivals = recording.traffic(reading, rows.is_asked)
+    recording.warn_of_the_clock(mean, of_arrivals, reading)
     return found | traffic
 
 

@@ -6,10 +6,11 @@ is seen to limit the server, the candidate is the slowest that the log allows.
 
 import math
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from sojourn.inference.logs.candidates import Candidate, Sort
 from sojourn.inference.logs.cores.fitting import Evidence, Fit
 from sojourn.inference.logs.cores.pace import Curve
 from sojourn.inference.logs.cores.rates import Correction, Profile, Server
@@ -53,73 +54,67 @@ class Known(NamedTuple):
 
 @dataclass(frozen=True)
 class Choice:
-    #: With `bound`, nothing is seen to run out, and the CPU time is the most that the log allows.
-    sort: Literal["pool", "cores", "bound"]
+    """A candidate in the log's nanoseconds, with the fit that it came from."""
+
+    sort: Sort
     server: Server
-    #: The least and the most capacity that the log leaves possible.
     capacities: tuple[float, float]
     fit: Fit
     #: By what share the log's most crowded moments fall short of the server.
     shortfall: float = 0.0
-    #: The fewest and the most cores that fit.
     cores: tuple[int, int] = (1, 1)
 
+    def candidate(self) -> Candidate:
+        server = self.server._replace(cpu=self.server.cpu / 1e9, alone=self.server.alone / 1e9)
+        fit, capacities = self.fit, (1e9 * self.capacities[0], 1e9 * self.capacities[1])
+        alone, count = fit.whole_law() / 1e9, fit.measured.log.size
+        return Candidate(self.sort, server, capacities, alone, count, fit.cv, fit.in_order, cores=self.cores)
 
-def _ladder(low: int, high: int, count: int) -> list[int]:
+
+def _grid(low: int, high: int, count: int) -> set[int]:
+    """The first few numbers, and then so many in equal ratios."""
     steps = np.concatenate([np.arange(low, low + 4), np.geomspace(low, max(low, high), count).round()])
-    return [int(each) for each in np.unique(steps) if each <= max(low, high)]
+    return {int(each) for each in steps if each <= max(low, high)}
 
 
 class Chooser:
     def __init__(self, log: Log, known: Known) -> None:
-        self._evidence, self._known = Evidence(log, known.unnamed), known
+        self._evidence, self._known = Evidence(log, known.unnamed, known.cpu), known
         self._log, self._loops = log, known.scheduling == "event-loop"
         most = math.ceil(self._evidence.departures.crowds[-1])
         self._workers: list[int | None] = [known.workers]
         #: Whether requests overtake each other less than they would with no bound on workers.
         self._are_held = False
         if not (known.workers or self._loops):
-            seen = (
-                [known.turns_at]
-                if known.turns_at and (known.keeps_speed or known.turns_at >= log.fewest_servers)
-                else []
-            )
-            self._workers += sorted(
-                {*seen, *_ladder(math.ceil(log.fewest_servers / known.unnamed), most, 10)}
-            )
+            workers = _grid(math.ceil(log.fewest_servers / known.unnamed), most, 10)
+            if known.turns_at and (known.keeps_speed or known.turns_at >= log.fewest_servers):
+                workers.add(known.turns_at)
+            self._workers += sorted(workers)
         most = min(most, known.workers or most)
-        self._cores = [known.cores] if known.cores else [1] if self._loops else _ladder(1, most, 14)
+        self._cores = [known.cores] if known.cores else [1] if self._loops else sorted(_grid(1, most, 14))
 
     def _profile(self, correction: Correction) -> Profile:
         return Profile(self._evidence.departures, correction, self._cores, self._workers, self._known.cpu)
 
     def _simplest(self, profile: Profile) -> Server:
         """Workers only where they show, and the fewest cores that fit."""
-        among = profile.workers == 0
-        bounded = profile.server(profile.best(~among))
-        is_full = (
-            np.mean(self._log.found_present >= (bounded.workers or math.inf) * self._known.unnamed) > _OFTEN
-        )
-        shows = self._are_held or is_full or profile.losses[among].min() > _CLEAR
-        if shows and profile.losses[~among].min(initial=math.inf) < _CLEAR:
+        known = self._known
+        among = profile.workers == (known.workers or 0)
+        all_busy = (profile.likeliest(~among).workers or math.inf) * known.unnamed
+        is_full = np.mean(self._log.found_present >= all_busy) > _OFTEN
+        if (self._are_held or is_full or profile.loss(among) > _CLEAR) and profile.loss(~among) < _CLEAR:
             among = ~among
-        close = among & (profile.losses <= profile.losses[among].min() + _SLIGHT)
+        close = among & (profile.losses <= profile.loss(among) + _SLIGHT)
         close &= profile.cores == profile.cores[close].min()
-        if (turns := self._known.turns_at) in self._workers:
-            seen = close & (profile.workers == self._workers.index(turns))
-            close = seen if seen.any() else close
-        return profile.server(profile.best(close & (profile.workers == profile.workers[close].min())))
+        workers = profile.workers[close]
+        seen = known.turns_at or 0
+        return profile.likeliest(close & (profile.workers == (seen if seen in workers else workers.min())))
 
     def _rough(self, server: Server) -> Fit:
-        fit = Fit(self._evidence, server, server, self._known.cpu, in_order=self._loops)
+        fit = Fit(self._evidence, server, server, in_order=self._loops)
         for _ in range(2):
             fit.adjust()
         return fit
-
-    def _idle(self, profile: Profile, workers: int | None) -> int:
-        """The likeliest server that needs no CPU, with so many workers if they are given."""
-        among = profile.shares == 0
-        return profile.best(among & (profile.workers == self._workers.index(workers)) if workers else among)
 
     def choose(self) -> Choice:
         choice, evidence = self._by_rates(), self._evidence
@@ -145,27 +140,25 @@ class Chooser:
         known, profile = self._known, self._profile(Correction())
         workers = known.workers or known.turns_at
         workers = workers if known.keeps_speed and workers in self._workers and not known.cpu else None
-        server = profile.server(self._idle(profile, workers)) if workers else self._simplest(profile)
+        server = profile.likeliest(profile.without_cpu(workers)) if workers else self._simplest(profile)
         rough = self._rough(server)
         if len(self._workers) > 1 and known.unnamed == 1 and not server.workers and rough.overtakes_more:
             fewest = known.turns_at if known.turns_at in self._workers else self._workers[1]
-            held = profile.best(profile.workers == self._workers.index(fewest))
-            self._are_held, rough = True, self._rough(profile.server(held))
+            self._are_held, rough = True, self._rough(profile.likeliest(profile.workers == (fewest or 0)))
         profile = self._profile(rough.correction)
         server = self._simplest(profile)
         if known.cpu:
             return self._with_cores(server)
-        idle = self._idle(profile, workers)
-        pool, lowest = profile.server(idle), float(profile.capacities[profile.plausible].min())
-        is_slight = workers and server.progress(np.array([workers]))[0] > _MATERIAL * min(
-            workers, server.workers or workers
-        )
-        if profile.losses[idle] > _DECISIVE and not is_slight:
+        pools = profile.without_cpu(workers)
+        pool, lowest = profile.likeliest(pools), float(profile.capacities[profile.plausible].min())
+        let_in = workers and min(workers, server.workers or workers)
+        is_slight = let_in and server.progress(np.array([let_in]))[0] > _MATERIAL * let_in
+        if profile.loss(pools) > _DECISIVE and not is_slight:
             return self._with_cores(server)
         if workers and not known.workers and rough.is_spaced and (known.cores or 1) == 1:
             # Behind one core, an event loop can pass for a pool, but no pool spaces its departures.
             return self._with_cores(Server(1, None, min(1 / pool.capacity, pool.alone), pool.alone))
-        unbounded = profile.losses[(profile.shares == 0) & (profile.workers == 0)].min()
+        unbounded = profile.loss((profile.shares == 0) & (profile.workers == (known.workers or 0)))
         if pool.workers and (
             workers or unbounded > _DECISIVE or (known.workers and lowest > _SHOWN * pool.capacity)
         ):
@@ -187,14 +180,9 @@ class Chooser:
         server = server._replace(alone=max(server.cpu, mean - self._evidence.least_delay(server)))
         return Choice("bound", server, (capacity, math.inf), fit)
 
-    def _settled(self, reference: Server, server: Server, *, in_order: bool) -> Fit:
-        fit = Fit(self._evidence, reference, server, self._known.cpu, in_order=in_order)
-        fit.settle()
-        return fit
-
     def _with_cores(self, reference: Server) -> Choice:
         known, departures = self._known, self._evidence.departures
-        fit = self._settled(reference, reference, in_order=self._loops)
+        fit = Fit(self._evidence, reference, reference, in_order=self._loops).settled()
         profile = self._profile(fit.correction)
         choice = self._choice(self._simplest(profile), profile, fit)
         server = choice.server
@@ -205,7 +193,8 @@ class Chooser:
         ):
             return choice
         cpu = known.cpu or min(1 / server.capacity, server.alone)
-        loop = self._settled(reference, Server(1, known.workers, cpu, server.alone), in_order=True)
+        start = Server(1, known.workers, cpu, server.alone)
+        loop = Fit(self._evidence, reference, start, in_order=True).settled()
         rival = Profile(departures, loop.correction, [1], [known.workers], known.cpu)
         gain = (rival.value - profile.value) / loop.correction.noise
         return choice if gain < -_DECISIVE else _between(choice, self._choice(loop.server, rival, loop), gain)
@@ -213,31 +202,17 @@ class Chooser:
     def _choice(self, server: Server, profile: Profile, fit: Fit) -> Choice:
         """The CPU time is that of the log's usual stretches. The capacities allow for its slow ones."""
         departures, correction = self._evidence.departures, fit.correction
-        steady = Profile(
-            departures.without_spells(server, correction),
-            correction,
-            [server.cores],
-            [server.workers],
-            fit.cpu,
-        )
-        usual = float(np.clip(steady.server(steady.best()).cpu, _SPELLS * server.cpu, server.cpu))
-        cores = profile.cores[profile.plausible]
-        shortfall = departures.shortfall(server, correction)
-        return Choice(
-            "cores",
-            server._replace(cpu=usual),
-            _range(profile, fit),
-            fit,
-            shortfall,
-            (int(cores.min()), int(cores.max())),
-        )
+        steady = departures.without_spells(server, correction).refitted(server, correction, fit.cpu)
+        usual = server._replace(cpu=float(np.clip(steady.cpu, _SPELLS * server.cpu, server.cpu)))
+        cores, shortfall = profile.cores[profile.plausible].tolist(), departures.shortfall(server, correction)
+        return Choice("cores", usual, _range(profile, fit), fit, shortfall, (min(cores), max(cores)))
 
 
 def _between(shared: Choice, loop: Choice, gain: float) -> Choice:
-    """By how far the log's marks lie from the one toward the other. `gain` is the loop's likelihood's."""
-    gap, measured = loop.fit.marks - shared.fit.marks, shared.fit.measured
+    """The one whose features are nearer to the log's. `gain` is the loop's lead in log-likelihood."""
+    gap, measured = loop.fit.features - shared.fit.features, shared.fit.measured
     error = 1 / max(float(np.linalg.norm(gap)), 1e-9)
-    share = float((measured.marks / measured.errors - shared.fit.marks) @ gap) * error**2
+    share = float((measured.features / measured.errors - shared.fit.features) @ gap) * error**2
     is_loop = error < _TELLING and share > (0.25 if gain > _DECISIVE else 0.5)
     chosen, other, share = (loop, shared, 1 - share) if is_loop else (shared, loop, share)
     # Linux lets a short piece of work run to its end, so a real server may lie between the two.
@@ -247,9 +222,8 @@ def _between(shared: Choice, loop: Choice, gain: float) -> Choice:
     if not (is_loop or shared.fit.cpu):
         slower = max(1, server.capacity / other.server.capacity) ** likely
         server = server._replace(cpu=min(server.cpu * slower, server.alone))
-    return replace(
-        chosen, server=server, capacities=(lowest * min(1, other.capacities[0] / lowest) ** most, highest)
-    )
+    lowest *= min(1, other.capacities[0] / lowest) ** most
+    return replace(chosen, server=server, capacities=(lowest, highest))
 
 
 def _range(profile: Profile, fit: Fit) -> tuple[float, float]:
@@ -257,7 +231,7 @@ def _range(profile: Profile, fit: Fit) -> tuple[float, float]:
     # A loop's delays grow with the mean square of the CPU time, so an error in the cv is one in the mean.
     blur = 1.4 * fit.cv_error * fit.cv / (1 + fit.cv**2) if fit.in_order and not fit.cpu else 0
     capacities = profile.capacities[profile.losses <= _TWO_ERRORS]
-    best = min(profile.capacities[profile.best()], 10 * capacities.min())
+    best = min(profile.capacities[profile.losses.argmin()], 10 * capacities.min())
     ratios: Array = np.log(capacities / best)
     low, high = (math.hypot(each, blur) for each in (ratios.min(), ratios.max()))
     return float(best * math.exp(-low)), float(best * math.exp(high))

@@ -5,10 +5,12 @@ departure give the mean times, the quantiles of the times alone give their law, 
 in a crowd gives the spread of the CPU time.
 """
 
+from typing import Self
+
 import numpy as np
 
 from sojourn.inference.logs.cores import replay, times
-from sojourn.inference.logs.cores.rates import BLOCKS, Correction, Departures, Profile, Server
+from sojourn.inference.logs.cores.rates import BLOCKS, Correction, Departures, Server
 from sojourn.inference.logs.cores.statistics import Statistics
 from sojourn.inference.logs.log import Log
 from sojourn.numerics.arrays import Array
@@ -22,51 +24,46 @@ _MOST_STEPS, _SETTLED = 7, 0.012
 
 
 class Evidence:
-    """A log, ready to be compared with replays."""
+    """A log, ready to be compared with replays. `cpu` is the mean CPU time, if that is known."""
 
-    def __init__(self, log: Log, unnamed: int) -> None:
+    def __init__(self, log: Log, unnamed: int, cpu: float | None) -> None:
         self._random = np.random.default_rng(0)
-        self._tick, self.unnamed = log.tick, unnamed
-        self.log = replay.blurred(log.arrivals, log.departures, log.tick, self._random)
+        self._tick, self.unnamed, self.cpu = log.tick, unnamed, cpu
+        self.log = replay.dithered(log.arrivals, log.departures, log.tick, self._random)
         self.fewest_servers = log.fewest_servers
         self.departures = Departures(self.log, unnamed)
         self._arrivals = replay.arrivals_like(self.log, REPLAYED)
         gaps = np.diff(self._arrivals[::unnamed])
         #: How much neighbouring gaps at a replica differ, over their sum: 1/2 if they are Poisson's.
-        self.unevenness = (
-            float(np.mean(np.abs(np.diff(gaps)) / (gaps[1:] + gaps[:-1] + 1e-9))) if gaps.size > 1 else 0.0
-        )
+        self.unevenness = float(np.mean(np.abs(np.diff(gaps)) / (gaps[1:] + gaps[:-1] + 1e-9)))
+        shortest_gap = min(np.diff(each).mean() for each in np.array_split(self._arrivals, BLOCKS))
         #: At one replica.
-        self.highest_rate = (
-            1 / unnamed / min(np.diff(each).mean() for each in np.array_split(self._arrivals, BLOCKS))
-        )
+        self.highest_rate = 1 / unnamed / shortest_gap
 
-    def replay(self, server: Server, cpu: Array, io: Array, *, in_order: bool, cpu_last: bool) -> Log:
+    def replay(self, server: Server, cpu: Array, io: Array, *, in_order: bool, cpu_last: bool = False) -> Log:
         """`cpu_last` is only for a server with no bound on its workers."""
         cpu, io = map(self._random.permutation, (cpu, io))
         arrivals, ends = self._arrivals, np.empty(REPLAYED)
         starts, after = (arrivals + io, 0 * io) if cpu_last else (arrivals, io)
-        for first in range(min(self.unnamed, arrivals.size)):
+        for first in range(self.unnamed):
             rows = np.arange(first, arrivals.size, self.unnamed)
             rows = rows[np.argsort(starts[rows], kind="stable")]
             ends[rows] = replay.departures(starts[rows], cpu[rows], after[rows], server, in_order=in_order)
-        return replay.blurred(arrivals, ends, self._tick, self._random)
+        return replay.dithered(arrivals, ends, self._tick, self._random)
 
     def least_delay(self, server: Server) -> float:
         """The mean time that sharing its cores would cost at the log's lighter loads."""
         cpu = np.full(REPLAYED, server.cpu)
-        log = self.replay(server._replace(workers=None), cpu, 0 * cpu, in_order=False, cpu_last=False)
+        log = self.replay(server._replace(workers=None), cpu, 0 * cpu, in_order=False)
         means = [block.mean() for block in np.array_split(log.durations, BLOCKS)]
         return max(0, float(np.quantile(means, 0.1)) - server.cpu)
 
 
 class Fit:
-    """`reference` measures the log and the replays. `cpu` is the mean CPU time, if that is known."""
+    """`reference` measures the log and the replays."""
 
-    def __init__(
-        self, evidence: Evidence, reference: Server, server: Server, cpu: float | None, *, in_order: bool
-    ) -> None:
-        self._evidence, self._reference, self.cpu = evidence, reference, cpu
+    def __init__(self, evidence: Evidence, reference: Server, server: Server, *, in_order: bool) -> None:
+        self._evidence, self._reference, self.cpu = evidence, reference, evidence.cpu
         self.server, self.in_order = server, in_order
         self.measured = self._measure(evidence.log)
         self._law = times.quantiles(self.measured.law, REPLAYED)
@@ -92,7 +89,7 @@ class Fit:
         return self._measure(self._evidence.replay(server, *laws, in_order=self.in_order, cpu_last=cpu_last))
 
     def _misses(self, replayed: Statistics) -> Array:
-        return (self.measured.marks - replayed.marks) / self.measured.errors
+        return (self.measured.features - replayed.features) / self.measured.errors
 
     def _with_cv(self, cv: float) -> tuple[Server, float]:
         """The nearest possible cv. A loop's delays grow with the CPU time's mean square, which is kept."""
@@ -110,13 +107,12 @@ class Fit:
         self._replays = [*self._replays[-1:], (self.cv, replayed)]
         self._law = times.moved(self._law * server.alone / self._law.mean(), replayed.law, self.measured.law)
         if server.cpu:
-            profile = Profile(departures, self.correction, [server.cores], [server.workers], self.cpu)
-            self.server = profile.server(profile.best())
+            self.server = departures.refitted(server, self.correction, self.cpu)
 
-    def settle(self) -> None:
+    def settled(self) -> Self:
         """Adjusts the cv of the CPU time as well, by Newton's method."""
         if not self.server.workers:
-            # Whether a request computes before its I/O or after changes the marks, and not the model.
+            # Whether a request computes before its I/O or after changes the features, and not the model.
             misses = [
                 self._misses(self._replay(self.server, self.cv, cpu_last=last))[1:] for last in (False, True)
             ]
@@ -127,7 +123,7 @@ class Fit:
         low, high = self._with_cv(0.7 * self.cv - 0.1), self._with_cv(1.3 * self.cv + 0.2)
         narrow, wide = (self._misses(self._replay(*each, cpu_last=self._cpu_last)) for each in (low, high))
         slopes = (narrow - wide) / max(high[1] - low[1], 0.05)
-        # Under sharing, only the first mark is the same however the CPU time is spread over a request.
+        # Under sharing, only the first feature is the same however the CPU time is spread over a request.
         slopes[1:] *= self.in_order
         precision = slopes @ slopes + 1 / _PRIOR_ERROR**2
         self.cv_error = float(precision**-0.5)
@@ -139,12 +135,13 @@ class Fit:
             )
             self.adjust(float(self._prior + at_prior @ slopes / precision))
             if step >= 2 and abs(self.server.cpu - before) <= _SETTLED * before:
-                return
+                break
+        return self
 
     @property
     def is_spaced(self) -> bool:
         """Whether the log has far fewer departures close together than the last replays."""
-        return bool(self.marks[-1] > max(2 * self.measured.marks[-1] / self.measured.errors[-1], 8))
+        return bool(self.features[-1] > max(2 * self.measured.features[-1] / self.measured.errors[-1], 8))
 
     @property
     def overtakes_more(self) -> bool:
@@ -154,7 +151,7 @@ class Fit:
         return due > max(4 * seen, 20 / log.size)
 
     @property
-    def marks(self) -> Array:
+    def features(self) -> Array:
         """Those of its last replays, in units of the log's errors."""
-        marks: Array = np.mean([each.marks for _, each in self._replays], axis=0) / self.measured.errors
-        return marks
+        features: Array = np.mean([each.features for _, each in self._replays], axis=0) / self.measured.errors
+        return features

@@ -40,7 +40,7 @@ class Curve:
         points = [(0.0, 0.0, 0.0)]
         for cpu in cpus.tolist():
             laws = times.split(law, cpu, cv)
-            log = evidence.replay(server._replace(cpu=cpu), *laws, in_order=in_order, cpu_last=False)
+            log = evidence.replay(server._replace(cpu=cpu), *laws, in_order=in_order)
             points.append((cpu, _correlation(log)[0], log.durations.mean() - server.alone))
         self._cpus, self._correlations, self._delays = np.maximum.accumulate(points).T
         self._seen, error = _correlation(evidence.log)

@@ -19,7 +19,8 @@ import numpy as np
 from scipy import special
 
 from sojourn import work
-from sojourn.inference.logs.log import Log, Whole
+from sojourn.inference.logs.log import Log
+from sojourn.measurements.cells.column import Mask
 from sojourn.numerics.arrays import Array
 
 #: Errors come from the scatter among so many stretches of the log.
@@ -84,20 +85,18 @@ class Departures:
         self.unnamed = unnamed
         #: At the replica of one request.
         self.crowds = self.crowd(self._present)
-        self.counts, self.times = self.tally(log)
+        self.counts, self.times = self._tally(log)
 
     def crowd(self, present: Array) -> Array:
         return 1 + (present - 1) / self.unnamed
 
-    def tally(self, log: Log) -> tuple[Array, Array]:
+    def _tally(self, log: Log) -> Array:
         lengths, present, places = log.steps
         bins = np.searchsorted(self._edges, present, "right")
         cells = np.arange(bins.size) * BLOCKS // bins.size * (self._edges.size + 1) + bins
         size = BLOCKS * (self._edges.size + 1)
         counts, times = np.bincount(cells[places[log.size :]], None, size), np.bincount(cells, lengths, size)
-        return counts.reshape(BLOCKS, -1)[:, 1:-1].astype(float), times.reshape(BLOCKS, -1)[:, 1:-1].astype(
-            float
-        )
+        return np.array([counts, times]).reshape(2, BLOCKS, -1)[..., 1:-1]
 
     def of_all(self, progress: Array) -> Array:
         """The progress of all who are present, from that at one replica."""
@@ -106,13 +105,17 @@ class Departures:
 
     def against(self, server: Server, replayed: Log) -> Array:
         """The departures in a replay of `server`, and those that product form expects."""
-        counts, times = (each.sum(axis=0) for each in self.tally(replayed))
+        counts, times = self._tally(replayed).sum(axis=1)
         return np.array([counts, times * self.of_all(server.progress(self.crowds)) / server.alone])
 
     def correction(self, replays: Sequence[Array]) -> "Correction":
         seen, expected = np.sum(replays, axis=0)
         factors = (seen + _PRIOR_DEPARTURES) / (expected + _PRIOR_DEPARTURES)
         return Correction(factors, 1 + self.counts.sum() / max(seen.sum(), 1))
+
+    def refitted(self, server: Server, correction: "Correction", cpu: float | None) -> Server:
+        """With the same cores and workers, and the likeliest times."""
+        return Profile(self, correction, [server.cores], [server.workers], cpu).likeliest()
 
     def without_spells(self, server: Server, correction: "Correction") -> "Departures":
         """As if every block ran at the usual speed: a slow spell draws a crowd, and mimics contention."""
@@ -153,11 +156,13 @@ class Profile:
         workers: Sequence[int | None],
         cpu: float | None = None,
     ) -> None:
-        self._departures, self._correction, self._workers, self._cpu = departures, correction, workers, cpu
+        self._departures, self._correction, self._cpu = departures, correction, cpu
+        self._workers = np.array([each or 0 for each in workers])
         self._limits = np.array([min(each, _MOST_PRESENT) if each else math.inf for each in workers])
         work.charge(4e-6 * len(cores) * len(workers) * departures.crowds.size, "fitting the cores")
         parts = zip(*map(self._with, cores), strict=True)
-        self.cores, self.workers, self.shares, self.alone, self.capacities, values, rates = (
+        #: One entry for each server. Its workers are 0 if they have no bound.
+        self.cores, self.workers, self.shares, self._alone, self.capacities, values, rates = (
             np.concatenate(each) for each in parts
         )
         #: The log-likelihood of the likeliest.
@@ -194,7 +199,7 @@ class Profile:
             kept = np.arange(shares.size) == np.abs(shares * alone - self._cpu).argmin(axis=1, keepdims=True)
         rows, columns = np.nonzero(kept)
         found = (each[kept] for each in (alone, capacities, values, rates))
-        return np.full(rows.size, cores), rows, shares[columns], *found
+        return np.full(rows.size, cores), self._workers[rows], shares[columns], *found
 
     def _dispersions(self, rates: Array, best: int) -> Array:
         """Departures are not Poisson, so each loss is scaled by how its score varies from block to block."""
@@ -207,13 +212,19 @@ class Profile:
         return ratios * self._correction.noise
 
     @property
-    def plausible(self) -> Whole:
-        return np.flatnonzero(self.losses <= _PLAUSIBLE)
+    def plausible(self) -> Mask:
+        return self.losses <= _PLAUSIBLE
 
-    def server(self, place: int) -> Server:
-        alone = float(self.alone[place])
+    def without_cpu(self, workers: int | None) -> Mask:
+        """The servers that need no CPU; only those with so many workers, if they are given."""
+        return np.asarray((self.shares == 0) & (self.workers == workers if workers else True))
+
+    def loss(self, among: Mask) -> float:
+        """That of the likeliest of these."""
+        return float(self.losses.min(where=among, initial=math.inf))
+
+    def likeliest(self, among: Mask | bool = True) -> Server:
+        place = np.argmin(np.where(among, self.losses, math.inf))
+        alone = float(self._alone[place])
         cpu = min(self._cpu or float(self.shares[place]) * alone, alone)
-        return Server(int(self.cores[place]), self._workers[int(self.workers[place])], cpu, alone)
-
-    def best(self, among: Array | None = None) -> int:
-        return int(np.argmin(self.losses if among is None else np.where(among, self.losses, math.inf)))
+        return Server(int(self.cores[place]), int(self.workers[place]) or None, cpu, alone)

@@ -68,7 +68,7 @@ def arrivals_like(log: Log, count: int) -> Array:
     return np.cumsum(np.resize(gaps, count))
 
 
-def blurred(arrivals: Array, ends: Array, tick: float, random: np.random.Generator) -> Log:
+def dithered(arrivals: Array, ends: Array, tick: float, random: np.random.Generator) -> Log:
     """Times by a clock of that tick, spread over the tick again so that none are tied."""
     early, late = (np.round(each / tick) + random.random(each.size) for each in (arrivals, ends))
     return Log.of(early * tick, np.abs(late - early) * tick, 0)

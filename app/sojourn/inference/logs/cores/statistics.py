@@ -1,4 +1,4 @@
-"""What a log and its replays are compared by, beside their rates of departure."""
+"""The features by which a log and its replays are compared, beside their rates of departure."""
 
 import math
 from functools import cached_property
@@ -10,7 +10,7 @@ from sojourn.inference.logs.cores.rates import BLOCKS, Departures, Server
 from sojourn.inference.logs.log import Log
 from sojourn.numerics.arrays import Array
 
-# No real server matches a model's marks more closely than this.
+# No real server matches a model's features more closely than this.
 _LEAST_ERROR = 0.008
 
 
@@ -29,7 +29,7 @@ class Statistics:
 
     @cached_property
     def _blocks(self) -> Array:
-        """Each mark's mean in each block. A request's score is its time alone, on a normal scale."""
+        """Each feature's mean in each block. A request's score is its time alone, on a normal scale."""
         log, scores = self.log, np.empty(self.log.size)
         scores[np.argsort(self._alone)] = special.ndtri((np.arange(log.size) + 0.5) / log.size).clip(
             -2.5, 2.5
@@ -52,7 +52,7 @@ class Statistics:
         return np.array([block.mean(axis=1) for block in blocks])
 
     @property
-    def marks(self) -> Array:
+    def features(self) -> Array:
         """The first tells how much the CPU time varies, and the others how the cores are scheduled."""
         means: Array = self._blocks.mean(axis=0)
         return means
