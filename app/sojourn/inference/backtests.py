@@ -21,6 +21,11 @@ _ERRORS = {"mean": 1.7, "p50": 1.7, "p90": 2.5, "p95": 3.2, "p99": 5.0}
 _MOST_CUSTOMERS = 2_000_000
 
 
+def rounded(value: float, digits: int = 4) -> float:
+    """To so many significant digits, which keep a model small and easy to read."""
+    return float(f"{value:.{digits}g}")
+
+
 def figures_in(answer: Mapping[str, Any]) -> Figures:
     return {name: float(time) for name, time in {"mean": answer["mean"], **answer["percentiles"]}.items()}
 

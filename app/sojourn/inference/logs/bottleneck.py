@@ -1,8 +1,8 @@
 """Which resource of a log's server runs out first, in plain words."""
 
 import math
-from typing import Any
 
+from sojourn.inference.backtests import Fields, rounded
 from sojourn.inference.logs.candidates import Candidate
 from sojourn.measurements.reading import Reading, counted
 from sojourn.units import format_rate, format_time
@@ -13,7 +13,7 @@ _UNCERTAIN = 0.85
 
 
 def _rate(rate: float) -> str:
-    return format_rate(float(f"{rate:.3g}"), "s")
+    return format_rate(rounded(rate, 3), "s")
 
 
 def _resource(candidate: Candidate) -> tuple[str, str]:
@@ -27,7 +27,7 @@ def _resource(candidate: Candidate) -> tuple[str, str]:
     return "cores", f"the CPU ({counted(server.cores, 'core')}{loop})"
 
 
-def describe_bottleneck(candidate: Candidate, replicas: int, reading: Reading) -> dict[str, Any]:
+def describe_bottleneck(candidate: Candidate, replicas: int, reading: Reading) -> Fields:
     server, capacity = candidate.server, float(replicas * candidate.capacity())
     low, high = (float(replicas * each) for each in candidate.capacity_interval())
     resource, what = _resource(candidate)
@@ -37,7 +37,7 @@ def describe_bottleneck(candidate: Candidate, replicas: int, reading: Reading) -
     else:
         message = f"What runs out first is {what}{' of each replica' * (replicas > 1)}, at {_rate(capacity)}."
     if candidate.sort == "cores":
-        cpu, alone = (format_time(float(f"{each:.3g}"), "s") for each in (server.cpu, server.alone))
+        cpu, alone = (format_time(rounded(each, 3), "s") for each in (server.cpu, server.alone))
         message += f" A request that is alone takes {alone}, and computes for {cpu} of that."
         if (cores := candidate.cores)[0] < cores[1]:
             message += f" From {cores[0]} to {cores[1]} cores fit the log about as well."

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from sojourn.inference.backtests import rounded
 from sojourn.inference.logs.in_order import InOrder
 from sojourn.inference.logs.log import Log
 from sojourn.inference.logs.servers import DECISIVE, Inference, Likelihood
@@ -48,7 +49,7 @@ class Pool:
             return 0.0
         overhead = self.likelihood.overhead(self.servers)
         # Rounding alone can make a small part of a tick seem likely.
-        return float(f"{overhead:.2g}") if overhead > self.log.tick / 4 else 0.0
+        return rounded(overhead, 2) if overhead > self.log.tick / 4 else 0.0
 
     def service_times_in(self, log: Log) -> Array:
         if self.is_lower_bound:

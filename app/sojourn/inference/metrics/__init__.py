@@ -9,5 +9,5 @@ observed.py    the windows that count, the replicas, and the cost of a request
 cpu_cost.py    the CPU time of a request, and deploys that change it
 levels.py      the windows, by load
 spreads.py     the laws that fit the buckets
-replica.py     the response time that those laws give
+replica.py     those laws, and the response time that they give
 """

@@ -1,12 +1,11 @@
 """`as=model` and `as=fleet`, for a file of Prometheus's series."""
 
-from dataclasses import replace
 from functools import partial
 from itertools import compress
 
 from sojourn.errors import InvalidRequest
+from sojourn.inference.backtests import Fields
 from sojourn.inference.metrics.fleet import KNOWN, Notices, Question, checked, tightest_first
-from sojourn.inference.metrics.observed import Fields
 from sojourn.measurements.fleet.names import Names, ServiceId, histogram_named, titles_of
 from sojourn.measurements.fleet.services import Fleet, ServiceMetrics
 from sojourn.measurements.formats.format import Source
@@ -14,13 +13,9 @@ from sojourn.measurements.formats.time_series import History
 from sojourn.measurements.reading import Reading, choose, counted
 from sojourn.measurements.tables.selection import conditions_of, matching
 
-_ONLY_IN_A_FLEET = ("name", "doubts", "warnings")
-
 
 def _chosen(history: History, reading: Reading) -> tuple[Fleet, dict[ServiceId, str]]:
-    names = Names()
-    if reading.column:
-        names = replace(names, histograms=(histogram_named(reading.column, reading.unit),))
+    names = Names((histogram_named(reading.column, reading.unit),)) if reading.column else Names()
     fleet = Fleet(history.series, names)
     if not (titles := titles_of(fleet.services)):
         others = (each.name.removesuffix("_bucket") for each in history.series if "le" in each.labels)
@@ -57,11 +52,9 @@ def describe_model(history: History, reading: Reading) -> Fields:
     (entry,) = _entries(fleet, titles, reading)
     if "error" in entry:
         raise InvalidRequest(f"{entry['name']}: {entry['error']}")
-    for doubt in [each for each in entry["doubts"] if each not in reading.doubts()]:
-        reading.doubt(doubt["code"], doubt["message"])
-    for warning in entry["warnings"]:
+    for doubt in [each for each in entry.pop("doubts") if each not in reading.doubts()]:
+        reading.doubt(**doubt)
+    for warning in entry.pop("warnings"):
         reading.warn(**warning)
     reading.column_read = entry["series"]["requests"]
-    return {"service": entry["name"]} | {
-        name: value for name, value in entry.items() if name not in _ONLY_IN_A_FLEET
-    }
+    return {"service": entry.pop("name")} | entry

@@ -4,11 +4,9 @@ import math
 from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sojourn.numerics.arrays import Array
-
-Mask = NDArray[np.bool_]
+from sojourn.measurements.cells.column import Mask
+from sojourn.numerics.arrays import Array, sums_from
 
 #: The CPU time of a request moved by this share between runs of one real server.
 DRIFT = 0.06
@@ -42,11 +40,8 @@ class Cost(NamedTuple):
             # Where requests get dearer with the load, it is the busy half that tells what more would cost.
             if upper.sum() > 5 and np.ptp(rates[upper]):
                 steep = cls._line(rates[upper], cpu[upper])
-                line = (
-                    steep
-                    if steep.per_request - 3 * steep.error > (1 + _LEAST_CHANGE) * line.per_request
-                    else line
-                )
+                if steep.per_request - 3 * steep.error > (1 + _LEAST_CHANGE) * line.per_request:
+                    line = steep
             if line.error < _WIDEST_SLOPE_ERROR * line.per_request:
                 return line
         each = float(cpu.sum() / rates.sum())
@@ -103,19 +98,13 @@ def _clearest_change(rates: Array, cpu: Array) -> tuple[int, float] | None:
     # The idle CPU and the first slope are projected out, which leaves one regressor for each place.
     basis = np.linalg.qr(np.column_stack([np.ones(size), rates]))[0]
     residuals = cpu - basis @ (basis.T @ cpu)
-
-    def after(terms: Array) -> Array:
-        return np.cumsum(terms[::-1], axis=0)[::-1][
-            _FEWEST_AFTER_A_CHANGE : size - _FEWEST_AFTER_A_CHANGE + 1
-        ]
-
-    lengths = np.maximum(
-        after(rates**2) - (after(basis * rates[:, None]) ** 2).sum(axis=1), 1e-9 * (rates @ rates)
-    )
-    steps = after(rates * residuals) / lengths
+    places = np.arange(_FEWEST_AFTER_A_CHANGE, size - _FEWEST_AFTER_A_CHANGE + 1)
+    projected = sum(sums_from(rates * column) ** 2 for column in basis.T)
+    lengths = np.maximum(sums_from(rates**2) - projected, 1e-9 * (rates @ rates))[places]
+    steps = sums_from(rates * residuals)[places] / lengths
     best = int(np.argmax(steps**2 * lengths))
     explained = steps[best] ** 2 * lengths[best]
-    place = best + _FEWEST_AFTER_A_CHANGE
+    place = int(places[best])
     now = cpu[place:].sum() / rates[place:].sum()
     is_clear = explained * (size - 3) > _CHANGE_SCORE**2 * (residuals @ residuals - explained)
     if not (is_clear and abs(steps[best]) > _LEAST_CHANGE * now):

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sojourn.errors import InvalidRequest, SojournError
+from sojourn.inference.backtests import Fields
 from sojourn.inference.metrics.headroom import bottleneck_of, goals_of, headroom_of, usual_objectives
-from sojourn.inference.metrics.observed import Fields
-from sojourn.inference.metrics.service import infer
+from sojourn.inference.metrics.observed import Observed
+from sojourn.inference.metrics.service import Inferred
 from sojourn.measurements.fleet.names import ServiceId, titles_of
 from sojourn.measurements.fleet.services import ServiceMetrics
 from sojourn.measurements.reading import choose, quoted
@@ -87,34 +88,36 @@ class Question:
             known |= self.known.get(name, {})
         try:
             metrics, doubts = read()
-            return {"name": title} | self._modelled(metrics, known, doubts)
+            return {"name": title} | self._modelled(Observed(metrics, known), doubts)
         except SojournError as error:
             if error.code in ("no_service", "unauthorized"):  # no other service would fare better
                 raise
             return {"name": title, "error": error.detail}
 
-    def _modelled(self, metrics: ServiceMetrics, known: Fields, doubts: Notices) -> Fields:
-        inferred = infer(metrics, known)
-        objectives = known.get("objectives") or self.objectives or usual_objectives(inferred)
+    def _modelled(self, seen: Observed, doubts: Notices) -> Fields:
+        inferred = Inferred(seen)
+        objectives = seen.known.get("objectives") or self.objectives or usual_objectives(inferred)
         found = headroom_of(inferred, objectives, self.traffic)
-        doubts, warnings = [*inferred.doubts, *doubts], list(inferred.warnings)
-        if doubts:
+        if doubts := seen.doubts + doubts:
             found["model"]["doubts"] = list(dict.fromkeys(doubt["code"] for doubt in doubts))
         if not found["headroom"]:
-            message = (
+            seen.warn(
+                "unreachable",
                 f"Even a request that is alone {'may be' if found['capacity'] else 'is'} too slow for the "
-                "objectives, so more replicas are no cure."
+                "objectives, so more replicas are no cure.",
             )
-            warnings.append({"code": "unreachable", "message": message})
-        found["highest_seen"], found["bottleneck"] = inferred.peak, bottleneck_of(inferred)
-        count = sum(level["count"] for level in inferred.backtest["by_load"])
-        evidence = {
+        return {
+            "kind": "service",
+            "count": sum(level["count"] for level in inferred.backtest["by_load"]),
+            "peak_arrival_rate": inferred.peak,
+            **found,
+            "highest_seen": inferred.peak,
+            "bottleneck": bottleneck_of(inferred),
             "backtest": inferred.backtest,
-            "series": metrics.series,
+            "series": seen.metrics.series,
             "doubts": doubts,
-            "warnings": warnings,
+            "warnings": seen.warnings,
         }
-        return {"kind": "service", "count": count, "peak_arrival_rate": inferred.peak} | found | evidence
 
 
 def _names_of(service: ServiceId, title: str) -> tuple[str, ...]:

@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 from sojourn import work
-from sojourn.inference.metrics.observed import Fields
-from sojourn.inference.metrics.replica import ResponseTime, core_time, is_approximated, usable_cores
+from sojourn.inference.backtests import Fields, rounded
+from sojourn.inference.metrics.replica import Laws, ResponseTime, core_time, is_approximated, usable_cores
 from sojourn.inference.metrics.service import Inferred
-from sojourn.inference.metrics.spreads import Laws
 from sojourn.models.fields import Request
 from sojourn.numerics.roots import find_root
 from sojourn.planning.capacity import capacity_of
@@ -76,7 +75,7 @@ def _capacity(inferred: Inferred, laws: Laws, objectives: Sequence[Fields]) -> f
         found = _from_one_replica(station, laws, goals_of(objectives))
         if found is not None:
             return float(found * station["replicas"])
-    check = inferred.model(laws) | {"objectives": list(objectives), "confidence": None}
+    check = laws.model(station, inferred.peak) | {"objectives": list(objectives), "confidence": None}
     with work.Meter():
         return capacity_of("service", check)
 
@@ -84,25 +83,18 @@ def _capacity(inferred: Inferred, laws: Laws, objectives: Sequence[Fields]) -> f
 def usual_objectives(inferred: Inferred) -> list[Fields]:
     """For want of the user's own: about twice the p99 of the heaviest traffic."""
     p99 = float(inferred.backtest["by_load"][-1]["p99"]["predicted"])
-    return [
-        {
-            "metric": "response_time.p99",
-            "max": f"{float(f'{2000 * p99:.2g}'):f}".rstrip("0").rstrip(".") + "ms",
-        }
-    ]
+    limit = np.format_float_positional(rounded(2000 * p99, 2), trim="-")
+    return [{"metric": "response_time.p99", "max": f"{limit}ms"}]
 
 
 def _with_intervals(inferred: Inferred, widening: float) -> Fields:
     """The model, whose means' intervals stand for all that is uncertain in it, its spreads included."""
     cpu, io = inferred.best
-    model = inferred.model(Laws(cpu._replace(mean=cpu.mean * inferred.unevenness), io))
+    model = Laws(cpu._replace(mean=cpu.mean * inferred.unevenness), io).model(inferred.station, inferred.peak)
     ends = inferred.light.cpu.mean, max(inferred.heavy.cpu.mean, widening * cpu.mean)
-    model["cpu_time"]["mean_interval"] = [float(f"{end * inferred.unevenness:.4g}") for end in ends]
-    if "io_time" in model:
-        waits = (
-            sum(part.weight * part.mean for part in laws.io) for laws in (inferred.light, inferred.heavy)
-        )
-        model["io_time"]["mean_interval"] = [float(f"{wait:.4g}") for wait in waits]
+    model["cpu_time"]["mean_interval"] = [rounded(end * inferred.unevenness) for end in ends]
+    if io:
+        model["io_time"]["mean_interval"] = [rounded(inferred.light.wait), rounded(inferred.heavy.wait)]
     return model
 
 
@@ -132,8 +124,7 @@ def bottleneck_of(inferred: Inferred) -> Fields:
     def full_at(laws: Laws) -> tuple[float, str]:
         rates = [(usable_cores(station) / laws.cpu.mean, "cpu_limit" if "cpu_limit" in station else "cores")]
         if "servers" in station:
-            held = laws.cpu.mean + sum(part.weight * part.mean for part in laws.io)
-            rates.append((station["servers"] / held, "servers"))
+            rates.append((station["servers"] / (laws.cpu.mean + laws.wait), "servers"))
         rate, resource = min(rates)
         return rate * station["replicas"] / inferred.unevenness, resource
 

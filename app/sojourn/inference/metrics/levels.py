@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.inference.metrics.cpu_cost import Mask
+from sojourn.measurements.cells.column import Mask
 from sojourn.measurements.fleet.services import ServiceMetrics
 from sojourn.numerics.arrays import Array
 
@@ -33,16 +33,13 @@ def levels_of(metrics: ServiceMetrics, used: Mask) -> tuple[Array, list[Level]]:
     windows = np.flatnonzero(used)
     totals = np.nansum(metrics.arrival_rates, axis=0)
     rates = metrics.rates_met
-    below = metrics.counts_below[:, windows].sum(axis=1)
+    counts = metrics.counts_below[:, windows]
+    below = counts.sum(axis=1)
     # A bound that only some replicas or some versions had counts fewer than a lower one.
-    has_any = below > 0
-    is_whole = np.all(
-        metrics.counts_below[:, windows] >= 0.98 * np.maximum.accumulate(metrics.counts_below[:, windows]),
-        axis=1,
-    )
+    is_whole = np.all(counts >= 0.98 * np.maximum.accumulate(counts), axis=1)
     # Past the first bound that holds all, and before the last that holds none, the others add nothing.
-    is_telling = np.append(has_any[1:], False) & np.append(True, below[:-1] < below[-1] * (1 - 1e-9))
-    kept = is_whole & is_telling
+    is_informative = np.append(below[1:] > 0, False) & np.append(True, below[:-1] < below[-1] * (1 - 1e-9))
+    kept = is_whole & is_informative
     ordered = windows[np.argsort(rates[windows])]
     cuts = np.unique(np.floor(np.multiply(_SHARES_OF_WINDOWS, ordered.size)).astype(int))
     levels = []

@@ -1,16 +1,16 @@
 """What a service's metrics show before any model is fitted: which windows count, and what a request costs."""
 
+from dataclasses import replace
 from datetime import UTC, datetime
-from typing import Any
 
 import numpy as np
 
 from sojourn.errors import InvalidRequest
-from sojourn.inference.metrics.cpu_cost import Cost, Mask, last_change
+from sojourn.inference.backtests import Fields
+from sojourn.inference.metrics.cpu_cost import Cost, last_change
 from sojourn.inference.metrics.levels import last_slowdown
+from sojourn.measurements.cells.column import Mask
 from sojourn.measurements.fleet.services import ServiceMetrics
-
-Fields = dict[str, Any]
 
 _FEWEST_REQUESTS = 500
 FEWEST_WINDOWS = 2
@@ -19,7 +19,12 @@ _NEAR_THE_PEAK = 0.6
 
 
 class Observed:
+    """`known` has what the user states of the service. Raises InvalidRequest if the metrics will not do."""
+
     def __init__(self, metrics: ServiceMetrics, known: Fields) -> None:
+        if len(metrics.arrival_rates) == 1 and (replicas := known.get("replicas")):  # added up already
+            rates, cpu = np.repeat([metrics.arrival_rates, metrics.cpu], replicas, axis=1) / replicas
+            metrics = replace(metrics, arrival_rates=rates, cpu=cpu)
         self.metrics, self.known = metrics, known
         self.doubts: list[dict[str, str]] = []
         self.warnings: list[dict[str, str]] = []
@@ -81,14 +86,8 @@ class Observed:
             return used
         is_after: Mask = np.arange(used.size) >= windows[place]
         change = f"The CPU time of a request changed by {ratio - 1:+.0%} at {self._time_of(windows[place])}"
-        has_new_replicas = not (
-            self.serving[:, windows[max(place - 3, 0)]] & self.serving[:, windows[-1]]
-        ).any()
-        if (
-            ratio < 1
-            and not has_new_replicas
-            and self.totals[is_after].max() < _NEAR_THE_PEAK * self.totals.max()
-        ):
+        stayed = self.serving[:, windows[max(place - 3, 0)]] & self.serving[:, windows[-1]]
+        if ratio < 1 and stayed.any() and self.totals[is_after].max() < _NEAR_THE_PEAK * self.totals.max():
             self.warn(
                 "cost_changed",
                 f"{change}, with no new replicas and in light traffic; what came before was used.",
@@ -137,12 +136,11 @@ class Observed:
             )
         return cost.at_most(float(np.median(metrics.mean_times[self.used])))
 
-    def replicas_at(self, window: int) -> int:
+    def replicas_at_the_peak(self) -> int:
         """In a rollout, one window sees both the old replicas and the new."""
-        now = self.serving[:, window]
-        beside = [
-            self.serving[:, other] for other in (window - 1, window + 1) if 0 <= other < self.totals.size
-        ]
+        peak = int(np.argmax(self.totals))
+        now = self.serving[:, peak]
+        beside = [self.serving[:, other] for other in (peak - 1, peak + 1) if 0 <= other < self.totals.size]
         return max(int((now & other).sum()) for other in beside) or int(now.sum())
 
     def unevenness(self) -> float:

@@ -6,12 +6,13 @@ for five digits. So the two usual ways of serving are done here, to about 2%. Th
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammaincc, ndtr, ndtri
 
 from sojourn.distributions import lognormal
+from sojourn.inference.backtests import Fields, rounded
 from sojourn.numerics.arrays import Array
 from sojourn.operations import execute
 from sojourn.solvers.birth_death.erlang_count import ErlangCount
@@ -44,8 +45,36 @@ class Lognormal(NamedTuple):
         sf: Array = ndtr(-np.log(np.maximum(x, 1e-300) / self.mean) / self.sigma - self.sigma / 2)
         return sf
 
-    def as_json(self) -> dict[str, Any]:
-        return {"type": "lognormal", "mean": float(f"{self.mean:.4g}"), "cv": float(f"{self.cv:.3g}")}
+    def as_json(self) -> Fields:
+        return {"type": "lognormal", "mean": rounded(self.mean), "cv": rounded(self.cv, 3)}
+
+
+class Laws(NamedTuple):
+    """Of a request's times. The wait for I/O is a mixture, which may be empty."""
+
+    cpu: Lognormal
+    io: tuple[Lognormal, ...]
+
+    @property
+    def wait(self) -> float:
+        return sum(part.weight * part.mean for part in self.io)
+
+    def with_means(self, cpu_mean: float, wait: float) -> "Laws":
+        cpu = self.cpu._replace(mean=max(cpu_mean, 0.1 * self.cpu.mean))
+        if wait <= 0.01 * cpu_mean:
+            return Laws(cpu, ())
+        parts = tuple(part._replace(mean=wait / self.wait * part.mean) for part in self.io)
+        return Laws(cpu, parts or (Lognormal(wait, 1),))
+
+    def model(self, station: Fields, rate: float) -> Fields:
+        model = {"arrival_rate": rounded(rate), **station, "cpu_time": self.cpu.as_json()}
+        if len(self.io) > 1:
+            weights = np.round([part.weight for part in self.io], 6).clip(1e-6)
+            weights[weights.argmax()] += 1 - weights.sum()
+            parts = zip(weights.round(6).tolist(), self.io, strict=True)
+            components = [{"weight": weight, "distribution": part.as_json()} for weight, part in parts]
+            return model | {"io_time": {"type": "mixture", "components": components}}
+        return model | {"io_time": self.io[0].as_json()} if self.io else model
 
 
 class CoreTime(NamedTuple):
@@ -94,17 +123,17 @@ def percentile_of(x: Array, sf: Array, percent: float) -> float:
     return math.exp(np.interp(ndtri(percent / 100), scores, np.log(x)))
 
 
-def usable_cores(station: dict[str, Any]) -> float:
+def usable_cores(station: Fields) -> float:
     return float(min(station["cores"], station.get("cpu_limit") or math.inf))
 
 
-def is_approximated(station: dict[str, Any]) -> bool:
+def is_approximated(station: Fields) -> bool:
     """Whether these fields are only shared cores or one event loop, behind a random balancer."""
     is_plain = station.get("balancer", "random") == "random" and not station.keys() & {"servers", "cpu_limit"}
     return is_plain and (station["cores"] == 1 or station.get("scheduling") != "event-loop")
 
 
-def core_time(station: dict[str, Any], cpu: Lognormal, rate: float) -> CoreTime:
+def core_time(station: Fields, cpu: Lognormal, rate: float) -> CoreTime:
     """At `rate` requests a second for each replica, which must be less than its cores can do.
 
     It leaves out the wait for a server, which depends on the I/O too.

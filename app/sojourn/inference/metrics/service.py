@@ -1,62 +1,54 @@
 """A model of one service, from its metrics."""
 
-from dataclasses import dataclass, replace
-
 import numpy as np
 
 from sojourn.doubts import TOLERATED_SHARE
-from sojourn.inference import backtests
+from sojourn.inference.backtests import Fields, side_by_side
 from sojourn.inference.metrics.cpu_cost import DRIFT
 from sojourn.inference.metrics.levels import Level, levels_of
-from sojourn.inference.metrics.observed import FEWEST_WINDOWS, Fields, Observed
-from sojourn.inference.metrics.replica import (
-    ResponseTime,
-    core_time,
-    percentile_of,
-    usable_cores,
-)
-from sojourn.inference.metrics.spreads import Laws
-from sojourn.inference.metrics.station import (
-    SATURATED,
-    Trial,
-    best_trial,
-    model_of,
-    scaled,
-    station_of,
-)
+from sojourn.inference.metrics.observed import FEWEST_WINDOWS, Observed
+from sojourn.inference.metrics.replica import Laws, ResponseTime, core_time, percentile_of, usable_cores
+from sojourn.inference.metrics.station import SATURATED, Trial, best_trial, station_of
 from sojourn.measurements.answers.samples import PERCENTILES
-from sojourn.measurements.fleet.services import ServiceMetrics
 from sojourn.numerics.arrays import Array
 from sojourn.units import format_rate, format_time
 
 _IO_DRIFT = 0.02
 
 
-@dataclass(frozen=True)
 class Inferred:
-    #: The fields of the model, but for its times and its traffic.
-    station: Fields
-    peak: float
-    #: The busiest replica's requests over the mean.
-    unevenness: float
-    #: The best estimate, and those that give the most and the least capacity.
-    best: Laws
-    light: Laws
-    heavy: Laws
-    backtest: Fields
-    doubts: list[dict[str, str]]
-    warnings: list[dict[str, str]]
+    """Its doubts and warnings join those of `seen`."""
 
-    @property
-    def is_poor_fit(self) -> bool:
-        return any(doubt["code"] == "poor_fit" for doubt in self.doubts)
-
-    def model(self, laws: Laws) -> Fields:
-        return model_of(self.station, laws, self.peak)
+    def __init__(self, seen: Observed) -> None:
+        self.peak = float(seen.totals.max())
+        bounds, levels = levels_of(seen.metrics, seen.used)
+        station = {"replicas": seen.replicas_at_the_peak()} | station_of(seen, levels)
+        cores = usable_cores(station)
+        cpu_mean = seen.cost.mean_time(cores)
+        most = SATURATED * cores / cpu_mean
+        steady = seen.used & (seen.metrics.rates_met < most)
+        if FEWEST_WINDOWS <= steady.sum() < seen.used.sum():
+            bounds, levels = levels_of(seen.metrics, steady)
+        levels = [each._replace(rate=min(each.rate, most)) for each in levels]
+        trial = best_trial(seen, station, cpu_mean, bounds, levels)
+        _note_doubts(seen, trial, levels)
+        #: The fields of the model, but for its times and its traffic.
+        self.station, self.is_poor_fit, fit = trial.station, trial.is_poor, trial.fit
+        # What the CPU does not explain is carried on as it was in the heaviest traffic.
+        requests = [each.requests for each in levels]
+        wait = max(trial.waits[-1], float(np.average(trial.waits, weights=requests)), 0)
+        best = fit.best.with_means(cpu_mean, wait)
+        self.backtest = _backtest(trial.station, best, bounds, levels)
+        wait += seen.added_time
+        self.unevenness, io_error = seen.unevenness(), 2 * levels[-1].error + _IO_DRIFT * wait
+        #: The best estimate, and those that give the most and the least capacity.
+        self.best = best.with_means(cpu_mean, wait)
+        self.light = fit.light.with_means(seen.cost.mean_time(cores, -2) * (1 - DRIFT), wait - io_error)
+        self.heavy = fit.heavy.with_means(seen.cost.mean_time(cores, 2) * (1 + DRIFT), wait + io_error)
 
 
 def _note_doubts(seen: Observed, trial: Trial, levels: list[Level]) -> None:
-    if trial.rise > trial.tolerance:
+    if trial.rises:
         seen.doubt(
             "poor_fit",
             f"At {format_rate(levels[-1].arrival_rate, 's')}, requests take {format_time(trial.rise, 's')} "
@@ -78,42 +70,6 @@ def _note_doubts(seen: Observed, trial: Trial, levels: list[Level]) -> None:
         )
 
 
-def _inferred(seen: Observed) -> Inferred:
-    peak = int(np.argmax(seen.totals))
-    bounds, levels = levels_of(seen.metrics, seen.used)
-    station = {"replicas": seen.replicas_at(peak)} | station_of(seen, levels)
-    cores = usable_cores(station)
-    cpu_mean = seen.cost.mean_time(cores)
-    most = SATURATED * cores / cpu_mean
-    steady = seen.used & (seen.metrics.rates_met < most)
-    if FEWEST_WINDOWS <= steady.sum() < seen.used.sum():
-        bounds, levels = levels_of(seen.metrics, steady)
-    levels = [each._replace(rate=min(each.rate, most)) for each in levels]
-    trial = best_trial(seen, station, cpu_mean, bounds, levels)
-    _note_doubts(seen, trial, levels)
-    # What the CPU does not explain is carried on as it was in the heaviest traffic.
-    wait = max(trial.waits[-1], float(np.average(trial.waits, weights=[each.requests for each in levels])), 0)
-    best = scaled(trial.fit.best, cpu_mean, wait)
-    backtest = _backtest(trial.station, best, bounds, levels)
-    wait += seen.added_time
-    uneven, io_error = seen.unevenness(), 2 * levels[-1].error + _IO_DRIFT * wait
-    light, heavy = (
-        scaled(laws, seen.cost.mean_time(cores, 2 * sign) * (1 + sign * DRIFT), wait + sign * io_error)
-        for laws, sign in ((trial.fit.light, -1), (trial.fit.heavy, 1))
-    )
-    return Inferred(
-        trial.station,
-        float(seen.totals[peak]),
-        uneven,
-        scaled(best, cpu_mean, wait),
-        light,
-        heavy,
-        backtest,
-        seen.doubts,
-        seen.warnings,
-    )
-
-
 def _backtest(station: Fields, laws: Laws, bounds: Array, levels: list[Level]) -> Fields:
     """The measured percentiles are read between the bounds of buckets."""
     times = [ResponseTime(core_time(station, laws.cpu, each.rate), laws.io) for each in levels]
@@ -129,7 +85,7 @@ def _backtest(station: Fields, laws: Laws, bounds: Array, levels: list[Level]) -
             sf = np.average(shares, axis=0, weights=weights)
             percentiles = {f"p{percent}": percentile_of(points, sf, percent) for percent in PERCENTILES}
             sides[side] = {"mean": float(np.average(means, weights=weights)), **percentiles}
-        return backtests.side_by_side(sides)
+        return side_by_side(sides)
 
     by_load = [
         {
@@ -141,13 +97,3 @@ def _backtest(station: Fields, laws: Laws, bounds: Array, levels: list[Level]) -
         for each, only in zip(levels, np.eye(len(levels)), strict=True)
     ]
     return row(np.array([each.requests for each in levels])) | {"by_load": by_load}
-
-
-def infer(metrics: ServiceMetrics, known: Fields) -> Inferred:
-    """`known` has what the user states of the service. Raises InvalidRequest if the metrics will not do."""
-    if len(metrics.arrival_rates) == 1 and (replicas := known.get("replicas")):  # they were added up already
-        rates, cpu = (
-            np.repeat(each / replicas, replicas, axis=0) for each in (metrics.arrival_rates, metrics.cpu)
-        )
-        metrics = replace(metrics, arrival_rates=rates, cpu=cpu)
-    return _inferred(Observed(metrics, known))

@@ -6,13 +6,15 @@ logarithms of its cv, and of its weight and its mean over those of the first.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from sojourn import work
+from sojourn.inference.backtests import Fields
 from sojourn.inference.metrics.levels import Level
 from sojourn.inference.metrics.replica import (
+    Laws,
     Lognormal,
     ResponseTime,
     core_time,
@@ -38,11 +40,6 @@ _HEAVY_LOAD = 0.85
 _SLIGHT_WAIT = 0.01
 
 
-class Laws(NamedTuple):
-    cpu: Lognormal
-    io: tuple[Lognormal, ...]
-
-
 class Fit(NamedTuple):
     best: Laws
     #: The laws with the lightest and the heaviest tail under load that the buckets allow.
@@ -65,7 +62,7 @@ class _Minimum(NamedTuple):
 
 
 class Fitter:
-    def __init__(self, station: dict[str, Any], cpu_mean: float, bounds: Array, levels: list[Level]) -> None:
+    def __init__(self, station: Fields, cpu_mean: float, bounds: Array, levels: list[Level]) -> None:
         self._station, self._cpu_mean, self._bounds = station, cpu_mean, bounds
         work.charge(0.1, "fitting the histogram")
         # Where each table takes a simulation, every other one will do.
@@ -110,46 +107,42 @@ class Fitter:
         misses: Array = (odds[0] - odds[1]) / np.sqrt(slack**2 + 1 / fewest)
         return misses
 
-    def _solve(self, start: Array) -> _Minimum:
+    def _solve(self, *start: float) -> _Minimum:
         from scipy.optimize import least_squares  # slow to import, and no other reading needs it
 
-        centres, deviations, least, most = np.array(
-            [_CPU_PRIOR, _IO_PRIOR, *_PART_PRIORS * (start.size // 3)]
-        ).T
+        priors = [_CPU_PRIOR, _IO_PRIOR, *_PART_PRIORS * (len(start) // 3)]
+        centres, deviations, least, most = np.array(priors).T
 
         def residuals(parameters: Array) -> Array:
             return np.append(self._misses(parameters), (parameters - centres) / deviations)
 
-        work.charge(0.01 * start.size, "fitting the histogram")
-        inside = start.clip(least + 1e-3, most - 1e-3)
+        work.charge(0.01 * len(start), "fitting the histogram")
+        inside = np.clip(start, least + 1e-3, most - 1e-3)
         found = least_squares(residuals, inside, bounds=(least, most), ftol=1e-3, xtol=1e-3, max_nfev=30)
         return _Minimum(found.x, 2 * float(found.cost), np.asarray(found.jac), (least, most))
 
     def fit(self) -> Fit:
         """With the fewest parts that fit."""
-        telling = max(int(np.sum((self._measured > 0) & (self._measured < 1))), 1)
+        informative = max(int(np.sum((self._measured > 0) & (self._measured < 1))), 1)
         # A tail may be the CPU's or the wait's, and each explanation is a minimum of its own.
-        rivals = [self._solve(np.array(start)) for start in ([-0.3, 0], [0.8, -0.5])]
+        rivals = [self._solve(-0.3, 0), self._solve(0.8, -0.5)]
         found = min(rivals, key=lambda each: each.deviance)
         for _ in range(_MOST_PARTS - 1):
-            if found.deviance < _GOOD_FIT * telling or not self._laws(found.x).io:
+            if found.deviance < _GOOD_FIT * informative or not self._laws(found.x).io:
                 break
             # A rare slow path, or two paths that are both common.
-            starts = ([-0.7, -4, 2.5], [-0.7, 0, -1.5])
-            richer = min(
-                (self._solve(np.append(found.x, part)) for part in starts), key=lambda each: each.deviance
-            )
+            tried = self._solve(*found.x, -0.7, -4, 2.5), self._solve(*found.x, -0.7, 0, -1.5)
+            richer = min(tried, key=lambda each: each.deviance)
             if richer.deviance > 0.8 * found.deviance:
                 break
             found = richer
             rivals.append(found)
         misses = self._misses(found.x)
-        misfit = float(np.sum(misses**2) / telling)
+        misfit = float(np.sum(misses**2) / informative)
         scale = max(misfit, 1)
         plausible = (each for each in rivals if each.deviance - found.deviance <= _ONE_SIDED_95**2 * scale)
-        ends = sorted(
-            (end for each in plausible for end in self._ends(each, scale)), key=self._p99_under_load
-        )
+        ends = [end for each in plausible for end in self._ends(each, scale)]
+        ends.sort(key=self._p99_under_load)
         best, light, heavy = map(self._laws, (found.x, ends[0], ends[-1]))
         in_the_tail = (self._measured > 1e-3) & (self._measured < 0.5)
         tail_miss = float(np.max(-misses, initial=0, where=in_the_tail))
@@ -160,10 +153,8 @@ class Fitter:
     def _ends(self, found: _Minimum, scale: float) -> list[Array]:
         """The points of the confidence region at which the p99 under load is least and most."""
         base = self._p99_under_load(found.x)
-        gradient = (
-            np.array([self._p99_under_load(found.x + 0.05 * unit) - base for unit in np.eye(found.x.size)])
-            / base
-        )
+        beside = np.array([self._p99_under_load(x) for x in found.x + 0.05 * np.eye(found.x.size)])
+        gradient = (beside - base) / base
         covariance = np.linalg.pinv(found.jacobian.T @ found.jacobian) * scale
         step = _ONE_SIDED_95 * covariance @ gradient / math.sqrt(gradient @ covariance @ gradient + 1e-15)
         return [(found.x + sign * step).clip(*found.range) for sign in (-1, 1)]

@@ -1,20 +1,15 @@
 """A replica's cores as the series state them, and the way of serving that explains the buckets."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from sojourn.errors import InvalidRequest
-from sojourn.inference import backtests
+from sojourn.inference.backtests import Fields, predict
 from sojourn.inference.metrics.levels import Level
-from sojourn.inference.metrics.observed import Fields, Observed
-from sojourn.inference.metrics.replica import (
-    Lognormal,
-    is_approximated,
-    on_shared_cores,
-)
-from sojourn.inference.metrics.spreads import Fit, Fitter, Laws
+from sojourn.inference.metrics.observed import Observed
+from sojourn.inference.metrics.replica import Lognormal, is_approximated, on_shared_cores
+from sojourn.inference.metrics.spreads import Fitter
 from sojourn.numerics.arrays import Array
 
 # A queue this busy reaches no steady state within a window.
@@ -29,52 +24,42 @@ _WORST_TAIL_MISS = 5.0
 _CLEARLY_BETTER = 4.0
 
 
-def model_of(station: Fields, laws: Laws, rate: float) -> Fields:
-    model = {"arrival_rate": float(f"{rate:.4g}"), **station, "cpu_time": laws.cpu.as_json()}
-    if len(laws.io) > 1:
-        weights = np.round([part.weight for part in laws.io], 6).clip(1e-6)
-        weights[weights.argmax()] += 1 - weights.sum()
-        parts = zip(weights.round(6).tolist(), laws.io, strict=True)
-        components = [{"weight": weight, "distribution": part.as_json()} for weight, part in parts]
-        return model | {"io_time": {"type": "mixture", "components": components}}
-    return model | {"io_time": laws.io[0].as_json()} if laws.io else model
-
-
-class Trial(NamedTuple):
+class Trial:
     """One way of serving, fitted."""
 
-    station: Fields
-    fit: Fit
-    #: For each level, the mean time that is not spent on the cores or in waiting for a server.
-    waits: Array
-    #: How much longer that is at the busiest level than at a lighter one, and how much of that may be chance.
-    rise: float
-    tolerance: float
+    def __init__(self, station: Fields, cpu_mean: float, bounds: Array, levels: list[Level]) -> None:
+        self.station = station
+        self.fit = fit = Fitter(station, cpu_mean, bounds, levels).fit()
+        #: For each level, the mean time that is not spent on the cores or in waiting for a server.
+        self.waits = waits = np.array([each.mean_time for each in levels]) - fit.core_means
+        if "servers" in station:
+            waits -= self._waits_for_a_server(max(waits[0], 0), levels)
+        lightest, busiest = int(np.argmin(waits)), levels[-1]
+        queueing = max(fit.core_means[-1] - cpu_mean, 0) + (
+            busiest.mean_time - fit.core_means[-1] - waits[-1]
+        )
+        chance = 3 * math.hypot(busiest.error, levels[lightest].error)
+        #: How much longer the wait is at the busiest level than at a lighter one.
+        self.rise = float(waits[-1] - waits[lightest])
+        self.rises = self.rise > _UNEXPLAINED * busiest.mean_time + _OF_QUEUEING * queueing + chance
+        self.is_poor = self.rises or fit.tail_miss > _WORST_TAIL_MISS
 
-    @property
-    def is_poor(self) -> bool:
-        return self.rise > self.tolerance or self.fit.tail_miss > _WORST_TAIL_MISS
-
-
-def scaled(laws: Laws, cpu_mean: float, wait: float) -> Laws:
-    """With these means."""
-    io = laws.io or (Lognormal(wait, 1),)
-    factor = wait / sum(part.weight * part.mean for part in io) if wait > 0.01 * cpu_mean else 0
-    parts = tuple(part._replace(mean=factor * part.mean) for part in io if factor)
-    return Laws(laws.cpu._replace(mean=max(cpu_mean, 0.1 * laws.cpu.mean)), parts)
+    def _waits_for_a_server(self, wait: float, levels: list[Level]) -> Array:
+        laws = self.fit.best.with_means(self.fit.best.cpu.mean, wait)
+        models = (laws.model(self.station, each.rate * self.station["replicas"]) for each in levels)
+        means = np.array([predict("service", model, 200_000)["mean"] for model in models])
+        return np.asarray(np.nan_to_num(means - self.fit.core_means - wait, posinf=0)).clip(0)
 
 
 def station_of(seen: Observed, levels: list[Level]) -> Fields:
     metrics, known = seen.metrics, seen.known
     measured = metrics.cpu[seen.has_cpu & seen.used]
-    needed = (
-        float(np.quantile(measured, 0.95)) if measured.size else levels[-1].rate * seen.cost.per_request
-    ) / _MOST_USE
-    limit = seen.limit
+    used = float(np.quantile(measured, 0.95)) if measured.size else levels[-1].rate * seen.cost.per_request
+    needed, limit = used / _MOST_USE, seen.limit
     most = min(limit or _MOST_CORES, known.get("cores") or _MOST_CORES)
     if needed > _PLAINLY_MORE * most:
         raise InvalidRequest(
-            f"a replica uses {needed * _MOST_USE:.3g} cores, where it can have {most:g}; so its CPU, "
+            f"a replica uses {used:.3g} cores, where it can have {most:g}; so its CPU, "
             "its limit or its replicas are read from the wrong series"
         )
     # A pod with no limit sees all of its node's cores, and shares them with other pods.
@@ -101,33 +86,20 @@ def station_of(seen: Observed, levels: list[Level]) -> Fields:
 
 def _fewest_cores(seen: Observed, cores: int, levels: list[Level]) -> int:
     """Too few would slow requests more than they were seen to slow."""
+    light, busy = levels[0], levels[-1]
+    slowed = max(busy.mean_time - light.mean_time, 0) + 3 * (light.error + busy.error)
     while True:
         cpu = Lognormal(seen.cost.mean_time(cores), 1)
-        if levels[-1].rate * cpu.mean < SATURATED * cores:
-            light, busy = (on_shared_cores(cores, cpu, each.rate).mean for each in (levels[0], levels[-1]))
-            slowed = max(levels[-1].mean_time - levels[0].mean_time, 0) + 3 * (
-                levels[0].error + levels[-1].error
-            )
-            if busy - light <= 1.5 * slowed + _UNEXPLAINED * levels[-1].mean_time:
+        if busy.rate * cpu.mean < SATURATED * cores:
+            quick, slow = (on_shared_cores(cores, cpu, each.rate).mean for each in (light, busy))
+            if slow - quick <= 1.5 * slowed + _UNEXPLAINED * busy.mean_time:
                 return cores
         cores += 1 + cores // 8
 
 
-def _trial(station: Fields, cpu_mean: float, bounds: Array, levels: list[Level]) -> Trial:
-    fit = Fitter(station, cpu_mean, bounds, levels).fit()
-    waits = np.array([each.mean_time for each in levels]) - fit.core_means
-    if "servers" in station:
-        waits -= _waits_for_a_server(station, fit, max(waits[0], 0), levels)
-    lightest, busiest = int(np.argmin(waits)), levels[-1]
-    queueing = max(fit.core_means[-1] - cpu_mean, 0) + (busiest.mean_time - fit.core_means[-1] - waits[-1])
-    chance = 3 * math.hypot(busiest.error, levels[lightest].error)
-    tolerance = _UNEXPLAINED * busiest.mean_time + _OF_QUEUEING * queueing + chance
-    return Trial(station, fit, waits, float(waits[-1] - waits[lightest]), tolerance)
-
-
 def best_trial(seen: Observed, station: Fields, cpu_mean: float, bounds: Array, levels: list[Level]) -> Trial:
     """Shared cores, unless an event loop or more threads than the limit explain the buckets far better."""
-    best = _trial(station, cpu_mean, bounds, levels)
+    best = Trial(station, cpu_mean, bounds, levels)
     # Each comes with the misfit from which it is worth its time.
     others: list[tuple[Fields, float]] = []
     if station["cores"] == 1 and "scheduling" not in station and is_approximated(station):
@@ -140,14 +112,7 @@ def best_trial(seen: Observed, station: Fields, cpu_mean: float, bounds: Array, 
             others.append(({"cores": threads, "cpu_limit": seen.limit}, 1 if shares.size else 3))
     for changes, misfit in others:
         if best.is_poor or best.fit.misfit > misfit:
-            other = _trial(station | changes, cpu_mean, bounds, levels)
+            other = Trial(station | changes, cpu_mean, bounds, levels)
             is_far_better = 2 * other.fit.deviance + _CLEARLY_BETTER < best.fit.deviance
             best = other if is_far_better and other.fit.misfit < 1 and not other.is_poor else best
     return best
-
-
-def _waits_for_a_server(station: Fields, fit: Fit, wait: float, levels: list[Level]) -> Array:
-    laws = scaled(fit.best, fit.best.cpu.mean, wait)
-    models = (model_of(station, laws, each.rate * station["replicas"]) for each in levels)
-    means = np.array([backtests.predict("service", model, 200_000)["mean"] for model in models])
-    return np.asarray(np.nan_to_num(means - fit.core_means - wait, posinf=0)).clip(0)
