@@ -27,9 +27,7 @@ def main(path, light, heavy, *options):
     )
     print(f"fitted in {time.process_time() - started:.1f} s")
     others = [each for each in replays if each not in fitted]
-    misses = [
-        dict(zip(each.keys, each.times(server)[0] - fitting.measured(each), strict=True)) for each in others
-    ]
+    misses = [dict(zip(each.keys, each.times(server)[0] - each.measured, strict=True)) for each in others]
     kept_up = [not evidence.has_backlog(each.run) for each in others]
     for name in (FIRST_TOKEN, PER_TOKEN):
         errors = np.expm1([each.get((name, "mean"), np.nan) for each in misses])

@@ -26,8 +26,13 @@ _LONGEST = 2e6
 _PLAUSIBLE_STEPS = (1e-5, 100.0)
 
 
+def step_of(run: Run) -> float:
+    """The mean time of a step, in which each request gets a token."""
+    return run.times[PER_TOKEN, "mean"]
+
+
 def response_of(run: Run) -> float:
-    return run.times[FIRST_TOKEN, "mean"] + run.times[PER_TOKEN, "mean"] * ((run.outputs.mean or 1) - 1)
+    return run.times[FIRST_TOKEN, "mean"] + step_of(run) * ((run.outputs.mean or 1) - 1)
 
 
 def throughput_of(run: Run) -> float:
@@ -39,7 +44,7 @@ def throughput_of(run: Run) -> float:
 
 def batch_of(run: Run, most: float = math.inf) -> float:
     """How many were decoding at once, on average, by Little's law."""
-    return min(throughput_of(run) * run.times[PER_TOKEN, "mean"] * (run.outputs.mean or 1), most)
+    return min(throughput_of(run) * step_of(run) * (run.outputs.mean or 1), most)
 
 
 def context_of(run: Run) -> float:
@@ -103,21 +108,16 @@ def _completed(run: Run, options: dict[str, float]) -> Run:
     duration = run.duration or options.get("duration")
     if duration and duration < max(first, step):
         raise InvalidRequest(f"the run {run.name} lasted for less than one of its requests; check its units")
-    completed = run.completed or (
-        math.ceil(run.rate * duration) if duration and run.rate < math.inf else None
-    )
+    offered = math.ceil(run.rate * duration) if duration and run.rate < math.inf else None
+    completed = run.completed or offered
     if not completed and run.rate == math.inf and not run.concurrency:
         raise InvalidRequest("a run sent all its requests at once; say how many in a column `num_prompts`")
-    prompts, outputs = (
-        _lengths(run.prompts, "input", options, None),
-        _lengths(run.outputs, "output", options, shown),
-    )
     # Without a count, a duration is that of the sending alone.
     return replace(
         run,
         times=times,
-        prompts=prompts,
-        outputs=outputs,
+        prompts=_lengths(run.prompts, "input", options, None),
+        outputs=_lengths(run.outputs, "output", options, shown),
         completed=completed,
         duration=run.completed and run.duration,
     )
@@ -125,7 +125,7 @@ def _completed(run: Run, options: dict[str, float]) -> Run:
 
 def has_backlog(run: Run) -> bool:
     steps = _BACKLOG_STEPS + (run.prompts.mean or 1) / _READ_IN_A_STEP
-    return run.times[FIRST_TOKEN, "mean"] > steps * run.times[PER_TOKEN, "mean"]
+    return run.times[FIRST_TOKEN, "mean"] > steps * step_of(run)
 
 
 def has_unknown_backlog(run: Run) -> bool:

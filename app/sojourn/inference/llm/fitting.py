@@ -6,12 +6,13 @@ the rest.
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize
 
-from sojourn.inference.llm.evidence import batch_of, context_of, has_backlog, throughput_of
+from sojourn.inference.llm.evidence import batch_of, context_of, has_backlog, step_of, throughput_of
 from sojourn.inference.llm.replay import Replay, Server
 from sojourn.measurements.formats.llm.runs import FIRST_TOKEN, PER_TOKEN, RESPONSE, TOKEN_GAP
 from sojourn.numerics.arrays import Array
@@ -41,26 +42,21 @@ class Fit(NamedTuple):
     misfit: float
 
 
-def _misfits(replay: Replay) -> Array:
-    return np.array([_MISFIT[name] * _IN_THE_TAIL[statistic] for name, statistic in replay.keys])
-
-
-def measured(replay: Replay) -> Array:
-    return np.log([replay.run.times[key] for key in replay.keys])
-
-
 class _Problem:
     """Its unknowns are the logarithms of the step's terms, of the overhead and of the fields `free`."""
 
     def __init__(self, replays: Sequence[Replay], start: Server, free: Sequence[str]) -> None:
-        self._replays, self._start, self._free = replays, start, free
-        self._replayed: dict[Server, Array] = {}
-        self._measured = np.concatenate([measured(each) for each in replays])
-        steps = [each.run.times[PER_TOKEN, "mean"] for each in replays if not has_backlog(each.run)]
+        self._start, self._free = start, free
+        #: The logarithms of the figures, and how much each varies by chance.
+        self._replayed = cache(lambda server: np.hstack([each.times(server) for each in replays]))
+        self._measured = np.concatenate([each.measured for each in replays])
+        steps = [step_of(each.run) for each in replays if not has_backlog(each.run)]
         discount = _OVERLOADED if steps and max(steps) > _RANGE * min(steps) else 1.0
-        self._misfits = np.concatenate(
-            [_misfits(each) * discount ** has_backlog(each.run) for each in replays]
-        )
+        self._misfits = [
+            _MISFIT[name] * _IN_THE_TAIL[statistic] * discount ** has_backlog(each.run)
+            for each in replays
+            for name, statistic in each.keys
+        ]
 
     def server(self, logs: Array) -> Server:
         values = np.exp(logs).tolist()
@@ -77,9 +73,8 @@ class _Problem:
         return [*priors, (server.input_cv - server.output_cv) / 0.4, (server.input_cv - 0.5) / 1.0]
 
     def _misses(self, logs: Array) -> Array:
-        if (server := self.server(logs)) not in self._replayed:
-            self._replayed[server] = np.hstack([each.times(server) for each in self._replays])
-        return np.append((self._replayed[server][0] - self._measured) / self._errors, self._priors(logs))
+        predicted = self._replayed(self.server(logs))[0]
+        return np.append((predicted - self._measured) / self._errors, self._priors(logs))
 
     def _slopes(self, logs: Array) -> Array:
         """A simulation is rough at a small scale, so the differences are wide."""
@@ -93,10 +88,7 @@ class _Problem:
         bounds = logs - 7, np.where(is_cv, math.log(_MOST_CV), logs + 7)
         # How much a figure varies by chance depends on the server, so it is weighed again on the way.
         for evaluations in (5, 6):
-            server = self.server(logs)
-            self._errors = np.hypot(
-                self._misfits, np.concatenate([each.times(server)[1] for each in self._replays])
-            )
+            self._errors = np.hypot(self._misfits, self._replayed(self.server(logs))[1])
             found = optimize.least_squares(
                 self._misses,
                 logs,
@@ -115,8 +107,8 @@ class _Problem:
 
 def _first_guess(replays: Sequence[Replay], limits: Server) -> Server:
     """The base from the lightest run; the rest from the share of the heaviest that is not base."""
-    runs = sorted((each.run for each in replays), key=lambda run: run.times[PER_TOKEN, "mean"])
-    light, heavy = (run.times[PER_TOKEN, "mean"] for run in (runs[0], runs[-1]))
+    runs = sorted((each.run for each in replays), key=step_of)
+    light, heavy = step_of(runs[0]), step_of(runs[-1])
     base = light / (1 + batch_of(runs[0]) / 100)
     prompt, output = runs[-1].prompts.mean or 1, runs[-1].outputs.mean or 1
     tokens = prompt + output * (1 + context_of(runs[-1]) / _CONTEXT_PER_TOKEN)

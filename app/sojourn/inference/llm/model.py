@@ -3,11 +3,11 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from sojourn import limits
+from sojourn.inference.backtests import Fields, rounded
 from sojourn.inference.llm import evidence, fitting
 from sojourn.inference.llm.replay import Replay, Server
 from sojourn.measurements.answers.bursts import find_bursts
@@ -25,8 +25,6 @@ from sojourn.numerics.arrays import Array
 from sojourn.systems.serving.batching import StepTime
 from sojourn.units import format_time
 
-Fields = dict[str, Any]
-
 _NOT_OF_AN_LLM = ("cores", "servers", "scheduling", "cpu_limit", "cpu_time", "replica", "column")
 # More runs than these add time, and little else. The rest are only backtested.
 _MOST_FITTED = 5
@@ -42,13 +40,13 @@ _STEADY = 5
 _BELOW_CAPACITY = 0.8
 
 
-class _Tested:
+class _Backtest:
     """A run beside the fitted server."""
 
     def __init__(self, replay: Replay, server: Server) -> None:
         self.replay, self.run, self.server = replay, replay.run, server
         self.predicted, self.chance = replay.times(server)
-        self.misses = self.predicted - fitting.measured(replay)
+        self.misses = self.predicted - replay.measured
 
     def _slower(self, share: float) -> Server:
         return self.server._replace(step=StepTime(*((1 + share) * term for term in self.server.step)))
@@ -65,7 +63,7 @@ class _Tested:
     @property
     def rate(self) -> float:
         """What it was offered; for a run with no pace of its own, what it carried."""
-        return self.carried if self.replay.clients or self.run.rate == math.inf else self.run.rate
+        return self.run.rate if self.replay.is_paced else self.carried
 
     @property
     def carried(self) -> float:
@@ -79,26 +77,22 @@ class _Tested:
     def shortfall(self) -> float:
         """By what share the steps must be slower for no time to be shorter than chance explains."""
         # A client that sends in waves shapes the first tokens, and a percentile of the gaps leaps.
-        is_paced = self.run.rate < math.inf and not self.replay.clients
         counts = [
-            name != TOKEN_GAP if is_paced else name != FIRST_TOKEN and statistic == "mean"
+            name != TOKEN_GAP if self.replay.is_paced else name != FIRST_TOKEN and statistic == "mean"
             for name, statistic in self.replay.keys
         ]
         # Of so many percentiles, some are well off by chance.
         chance = self.chance * [1 if statistic == "mean" else 2 for _, statistic in self.replay.keys]
-        least = (fitting.measured(self.replay) - chance)[counts]
+        least = (self.replay.measured - chance)[counts]
         share, predicted = 0.0, self.predicted
         while share < 1 and np.any(predicted[counts] < least):
             share += max(0.01, share / 3)
             predicted = self.replay.times(self._slower(share))[0]
         return share
 
-    def complaint(self) -> str | None:
+    def miss_text(self) -> str | None:
         """Near saturation, slightly slower steps make the times much longer; a verdict allows for those."""
-        if (
-            0 < self.shortfall <= _ALLOWED_FOR
-            and self.run.times[PER_TOKEN, "mean"] > 2 * self.server.step.base
-        ):
+        if 0 < self.shortfall <= _ALLOWED_FOR and evidence.step_of(self.run) > 2 * self.server.step.base:
             return None
         for (name, statistic), miss, chance in zip(self.replay.keys, self.misses, self.chance, strict=True):
             if statistic == "mean" and abs(miss) > _TOLERANCE.get(name, math.inf) + 2 * chance:
@@ -110,29 +104,22 @@ class _Tested:
                 )
         return None
 
-    def backtest(self) -> Fields:
+    def as_json(self) -> Fields:
         """The response time's figures stand at the top, as in any backtest."""
         quantities: dict[str, Fields] = {}
-        for (name, statistic), predicted in zip(
-            self.replay.keys, np.exp(self.predicted).tolist(), strict=True
-        ):
-            sides = {"measured": self.run.times[name, statistic], "predicted": predicted}
+        for (name, statistic), predicted in zip(self.replay.keys, self.predicted, strict=True):
+            sides = {"measured": self.run.times[name, statistic], "predicted": math.exp(predicted)}
             quantities.setdefault(name, {})[statistic] = sides
         return quantities.pop(RESPONSE, {}) | quantities
 
     def load(self) -> Fields:
         """What it shows that one replica carries."""
-        run, replicas = self.run, self.server.replicas
+        run, replicas, step = self.run, self.server.replicas, evidence.step_of(self.run)
         rate, (prompts, outputs) = self.carried / replicas, self.replay.tokens(self.server)
         held = prompts + outputs / 2
-        batch = rate * run.times[PER_TOKEN, "mean"] * float(outputs.mean())
+        batch = rate * step * float(outputs.mean())
         # The batch swings, and the more as it slows its own steps; a client's limit stops that.
-        swing = (
-            batch
-            * np.average(held**2, weights=outputs)
-            * run.times[PER_TOKEN, "mean"]
-            / self.server.step.base
-        )
+        swing = batch * np.average(held**2, weights=outputs) * step / self.server.step.base
         mean = float(np.average(held, weights=outputs))
         most = min(
             self.server.max_sequences, (run.concurrency or math.inf) / replicas, run.completed or math.inf
@@ -161,18 +148,14 @@ def _distribution(lengths: Lengths, cv: float) -> Fields:
         # They are what the benchmark chose to send, so they have no sampling error, as a stated law has none.
         samples = np.rint(lengths.each).astype(int).tolist()
         return {"type": "trace", "samples": samples, "observations": limits.OBSERVATIONS}
-    return {"type": "lognormal", "mean": lengths.mean, "cv": lengths.cv or _rounded(cv)}
+    return {"type": "lognormal", "mean": lengths.mean, "cv": lengths.cv or rounded(cv)}
 
 
-def _rounded(value: float) -> float:
-    return float(f"{value:.4g}")
-
-
-def _arrivals(tested: _Tested, reading: Reading) -> Fields:
+def _arrivals(tested: _Backtest, reading: Reading) -> Fields:
     """Poisson, unless the run's were burstier."""
     run = tested.run
     gaps: Array | None = None if run.starts is None else np.diff(run.starts)
-    if not tested.replay.clients and run.rate < math.inf:
+    if tested.replay.is_paced:
         cv = run.burstiness**-0.5 if gaps is None else float(gaps.std() / gaps.mean())
         if gaps is not None and (cv > 1.2 or find_bursts(gaps)):
             return {"interarrival_time": {"type": "trace", "samples": [*gaps.tolist(), float(gaps.mean())]}}
@@ -195,19 +178,15 @@ def _heaviest(loads: Sequence[Fields]) -> list[Fields]:
         sides = ("input_tokens", "output_tokens")
         if load["error"] or not any(all(load[side] < 1.25 * other[side] for side in sides) for other in kept):
             kept.append(load)
-    return [{name: _rounded(value) for name, value in load.items()} for load in kept]
+    return [{name: rounded(value) for name, value in load.items()} for load in kept]
 
 
-def _warn_of_guesses(runs: Sequence[Run], server: Server, reading: Reading) -> None:
-    assumed = [
-        f"`{name}` {getattr(server, name):,}"
-        for name in fitting.LIMITS
-        if name not in reading.llm and getattr(server, name) < math.inf
-    ]
-    notes = [f"The file does not give the server's limits; the fit has {' and '.join(assumed)}."] * bool(
-        assumed
-    )
-    if server.kv_cache_tokens == math.inf:
+def _warn_of_guesses(runs: Sequence[Run], fitted: Fields, reading: Reading) -> None:
+    """`fitted` are the limits that the model has."""
+    notes = []
+    if assumed := [f"`{name}` {size:,}" for name, size in fitted.items() if name not in reading.llm]:
+        notes.append(f"The file does not give the server's limits; the fit has {' and '.join(assumed)}.")
+    if "kv_cache_tokens" not in fitted:
         notes.append("Without `kv_cache_tokens`, a verdict counts only on the cache that the runs have used.")
     if notes:
         reading.warn("limits_assumed", " ".join(notes))
@@ -228,12 +207,13 @@ def describe_model(benchmark: Benchmark, reading: Reading) -> Fields:
     given = {name: reading.llm[name] for name in fitting.LIMITS if name in reading.llm}
     server = fitting.fit(_representative(replays), given, reading.replicas or 1)
     tested = sorted(
-        (_Tested(replay, server) for replay in replays), key=lambda each: (each.is_overloaded, each.rate)
+        (_Backtest(replay, server) for replay in replays), key=lambda each: (each.is_overloaded, each.rate)
     )
-    if complaint := next(filter(None, (each.complaint() for each in reversed(tested))), None):
+    if miss := next(filter(None, (each.miss_text() for each in reversed(tested))), None):
         hint = "Check the server's limits, and that neither a prefix cache nor the client shaped the runs."
-        reading.doubt("poor_fit", f"{complaint} {hint}")
-    _warn_of_guesses(runs, server, reading)
+        reading.doubt("poor_fit", f"{miss} {hint}")
+    fitted = {name: size for name in fitting.LIMITS if (size := getattr(server, name)) < math.inf}
+    _warn_of_guesses(runs, fitted, reading)
 
     peak = next((each for each in reversed(tested) if not each.is_overloaded), tested[0])
     rate = _BELOW_CAPACITY * peak.carried if peak.is_overloaded or peak.replay.clients else peak.rate
@@ -243,7 +223,7 @@ def describe_model(benchmark: Benchmark, reading: Reading) -> Fields:
             f"Every run offered more than the {peak.capacity:.3g}/s that the server carries, so the model is "
             f"at {rate:.3g}/s. Add a light run: it settles the times that users will see.",
         )
-    step_time: Fields = {name: _rounded(term) for name, term in server.step._asdict().items()}
+    step_time: Fields = {name: rounded(term) for name, term in server.step._asdict().items()}
     step_time["error"] = _ERROR
     step_time["runs"] = _heaviest([each.load() for each in tested])
     model = {
@@ -252,12 +232,12 @@ def describe_model(benchmark: Benchmark, reading: Reading) -> Fields:
         "input_tokens": _distribution(peak.run.prompts, server.input_cv),
         "output_tokens": _distribution(peak.run.outputs, server.output_cv),
         "step_time": step_time,
-        "overhead": _rounded(server.overhead),
-        **{name: getattr(server, name) for name in fitting.LIMITS if getattr(server, name) < math.inf},
+        "overhead": rounded(server.overhead),
+        **fitted,
         **({"replicas": server.replicas} if server.replicas > 1 else {}),
     }
     by_load = [
-        {"name": each.run.name, "arrival_rate": each.rate, "count": each.run.completed, **each.backtest()}
+        {"name": each.run.name, "arrival_rate": each.rate, "count": each.run.completed, **each.as_json()}
         for each in tested
     ]
     return {
@@ -266,5 +246,5 @@ def describe_model(benchmark: Benchmark, reading: Reading) -> Fields:
         "kind": "llm",
         "model": model,
         "highest_seen": max(each.rate for each in tested),
-        "backtest": peak.backtest() | {"by_load": by_load},
+        "backtest": peak.as_json() | {"by_load": by_load},
     }

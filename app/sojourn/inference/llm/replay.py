@@ -61,14 +61,17 @@ class Replay:
         self.keys = [
             key for key in run.times if key[0] in (PER_TOKEN, TOKEN_GAP) or not has_unknown_backlog(run)
         ]
+        #: The logarithms of those figures.
+        self.measured: Array = np.log([run.times[key] for key in self.keys])
         sent = (run.completed or _USUAL_REQUESTS) + run.unfinished
         self._sent = min(sent, _MOST_REQUESTS)
         self._completed = max(self._sent * (sent - run.unfinished) // sent, 1)
-        #: So many clients, each of which sends its next request when its last has ended.
         limit = run.concurrency or math.inf
-        self.clients = (
-            run.concurrency if limit < sent and run.rate * response_of(run) > _FULL * limit else None
-        )
+        is_closed = limit < sent and run.rate * response_of(run) > _FULL * limit
+        #: So many clients, each of which sends its next request when its last has ended.
+        self.clients = run.concurrency if is_closed else None
+        #: Whether it sent its requests at a rate of its own, whatever the server did.
+        self.is_paced = run.rate < math.inf and not is_closed
         repeats = min(max(_ENOUGH_REQUESTS // self._sent, _FEWEST_REPEATS), _MOST_REPEATS)
         self._repeats = 1 if self.clients or run.starts is not None or sent > _ENOUGH_REQUESTS else repeats
 

@@ -6,19 +6,18 @@ steps.py   many visits as one step, with its calls in a row, in parallel or by c
 
 import math
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 
 from sojourn import limits, work
 from sojourn.errors import InvalidRequest, LimitExceeded
-from sojourn.inference import backtests
+from sojourn.inference.backtests import Fields, Figures, figures_in, miss_text, predict, side_by_side
 from sojourn.inference.traces.steps import Detail, Step, grouped
 from sojourn.inference.traces.visits import Traces, Visit
 from sojourn.measurements.answers.arrivals import describe_instants
 from sojourn.measurements.answers.samples import describe_samples
 from sojourn.measurements.formats.format import Source
-from sojourn.measurements.formats.spans import Span, Spans
+from sojourn.measurements.formats.spans import Spans
 from sojourn.measurements.reading import Reading, choose, counted
 
 _MOST_OPERATIONS = 20
@@ -31,7 +30,7 @@ _DETAILS = [
 ]
 
 
-def describe_network(source: Source, reading: Reading) -> dict[str, Any]:
+def describe_network(source: Source, reading: Reading) -> Fields:
     if not isinstance(source, Spans):
         raise choose("as", "a network is read from spans: OTLP JSON, Jaeger or Zipkin", ["durations"])
     roots = source.roots(reading)
@@ -41,26 +40,23 @@ def describe_network(source: Source, reading: Reading) -> dict[str, Any]:
     traces = Traces(source.spans)
     visits = [traces.visit(root) for root in roots]
     traffic = describe_instants(np.array([root.start for root in roots]), reading)
-    measured = describe_samples(np.array([visit.end for visit in visits]) / 1e9)
-    # A trace that was kept with a chance of one in ten stands for ten requests.
-    total = math.fsum(1 / root.share for root in roots)
-    shares = {id(visit): 1 / root.share / total for root, visit in zip(roots, visits, strict=True)}
-    network, predicted = _network(visits, shares, traffic, reading)
+    measured = describe_samples(np.array([visit.end - visit.start for visit in visits]) / 1e9)
+    network, predicted = _network(visits, traffic, reading)
     reading.doubt(
         "pool_sizes_unknown",
         "Traces do not show how many servers a service has, so every station has infinitely many: set "
         "`servers` and `replicas`. Until then, no check passes at more traffic than was traced. Own times "
         "include any wait, and threads that share cores are not as many servers.",
     )
-    figures = {"measured": backtests.figures_in(measured), "predicted": predicted}
+    figures = {"measured": figures_in(measured), "predicted": predicted}
     _warn_if_poor(figures, len(roots), reading)
     return {
         "count": len(roots),
         **{name: measured[name] for name in ("mean", "cv", "percentiles")},
         **{name: traffic[name] for name in ("arrival_rate", "peak_arrival_rate") if name in traffic},
         "network": network,
-        "most_present": _most_present(roots, visits),
-        "backtest": backtests.side_by_side(figures),
+        "most_present": _most_present(visits),
+        "backtest": side_by_side(figures),
     }
 
 
@@ -73,18 +69,16 @@ def _classes(visits: list[Visit]) -> dict[str, list[Visit]]:
     return classes
 
 
-def _network(
-    visits: list[Visit], shares: dict[int, float], traffic: dict[str, Any], reading: Reading
-) -> tuple[dict[str, Any], backtests.Figures]:
-    """The model, and its response times. `shares` has each visit's share of the traffic, by its id."""
+def _network(visits: list[Visit], traffic: Fields, reading: Reading) -> tuple[Fields, Figures]:
+    """The model, and its response times."""
     rate = traffic["arrival_rate"]
     rates = {"arrival_rate": rate, "traced_rate": traffic.get("peak_arrival_rate", rate)}
-    deepest = max(visit.depth for visit in visits)
+    total, deepest = math.fsum(visit.requests for visit in visits), max(visit.depth for visit in visits)
     for detail in _DETAILS:
-        classes: list[dict[str, Any]] = [
+        classes: list[Fields] = [
             {"name": name, **{key: share * each for key, each in rates.items()}, "steps": detail.steps(alike)}
             for name, alike in _classes(visits).items()
-            for share in [math.fsum(shares[id(visit)] for visit in alike)]
+            for share in [math.fsum(visit.requests / total for visit in alike)]
         ]
         names: dict[str, None] = {}
         sizes: dict[int, int] = {}
@@ -92,7 +86,7 @@ def _network(
             continue
         network = {"stations": [{"name": name, "servers": "Infinity"} for name in names], "classes": classes}
         try:
-            predicted = backtests.predict("network", network, _BACKTESTED_REQUESTS)
+            predicted = predict("network", network, _BACKTESTED_REQUESTS)
         except LimitExceeded:
             continue
         if deepest > detail.depth:
@@ -117,22 +111,22 @@ def _size(steps: list[Step], stations: dict[str, None], known: dict[int, int]) -
     return sum(known[id(step)] for step in steps)
 
 
-def _most_present(roots: list[Span], visits: list[Visit]) -> dict[str, int]:
+def _most_present(visits: list[Visit]) -> dict[str, int]:
     """The most visits that each service had under way at once."""
     changes: dict[str, list[tuple[int, int]]] = defaultdict(list)
-    for root, top in zip(roots, visits, strict=True):
+    for top in visits:
         for visit in top.everything():
-            changes[visit.callee.service] += (root.start + visit.start, 1), (root.start + visit.end, -1)
+            changes[visit.callee.service] += (visit.start, 1), (visit.end, -1)
     return {name: int(np.cumsum([step for _, step in sorted(each)]).max()) for name, each in changes.items()}
 
 
-def _warn_if_poor(figures: dict[str, backtests.Figures], count: int, reading: Reading) -> None:
+def _warn_if_poor(figures: dict[str, Figures], count: int, reading: Reading) -> None:
     for name in ("mean", "p90"):
         low, high = sorted(times[name] for times in figures.values())
         if high > low * (1 + _TOLERANCE + 2 / math.sqrt(count)):
             reading.doubt(
                 "poor_fit",
-                f"{backtests.miss_text(figures, name)} The model draws each step's time independently, and "
+                f"{miss_text(figures, name)} The model draws each step's time independently, and "
                 "in these traces they go together, or the calls follow no one pattern; try `where`.",
             )
             return

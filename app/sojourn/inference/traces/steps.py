@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from sojourn import limits, work
+from sojourn.inference.backtests import rounded
 from sojourn.inference.traces.visits import Callee, Visit, covered
 from sojourn.measurements.answers.samples import describe_samples
 
@@ -37,8 +38,7 @@ def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list
 
 
 def _law(nanoseconds: Iterable[float]) -> Any:
-    # Three digits keep the model small.
-    times = [float(f"{max(time, _SHORTEST_NANOSECONDS) / 1e9:.3g}") for time in nanoseconds]
+    times = [rounded(max(time, _SHORTEST_NANOSECONDS) / 1e9, 3) for time in nanoseconds]
     return describe_samples(np.array(times))["distribution"]
 
 
@@ -127,11 +127,8 @@ def _pattern(calls: list[Visit]) -> tuple[int, int]:
 
 def _stages(visits: list[Visit], made: list[Calls]) -> list[list[list[Callee]]]:
     """The callees in stages that follow each other. A stage has lanes that run side by side."""
-    starts, together, overlapping = (
-        defaultdict(list),
-        Counter[frozenset[Callee]](),
-        Counter[frozenset[Callee]](),
-    )
+    starts = defaultdict(list)
+    together, overlapping = Counter[frozenset[Callee]](), Counter[frozenset[Callee]]()
     for visit, calls in zip(visits, made, strict=True):
         work.charge(3e-6 * len(calls) * len(visit.calls), "turning the traces into steps")
         lengths = {callee: covered(own) for callee, own in calls.items() if callee.is_awaited}

@@ -33,6 +33,8 @@ class Visit:
     callee: Callee
     start: int
     end: int
+    #: A trace that was kept with a chance of one in ten stands for ten requests.
+    requests: float
     calls: list["Visit"] = field(default_factory=list)
 
     @cached_property
@@ -66,11 +68,11 @@ class Traces:
             self._children[span.trace, span.parent].append(span)
 
     def visit(self, root: Span) -> Visit:
-        return self._visit(root, Callee.of(root, True), -root.start, limits.STEP_DEPTH)
+        return self._visit(root, Callee.of(root, True), 0, limits.STEP_DEPTH)
 
     def _visit(self, entry: Span, callee: Callee, shift: int, depth: int) -> Visit:
-        """`shift` takes this service's clock to the time since the trace began."""
-        visit = Visit(callee, entry.start + shift, entry.end + shift)
+        """`shift` takes this service's clock to that of the trace's root."""
+        visit = Visit(callee, entry.start + shift, entry.end + shift, 1 / entry.share)
         for span in (inside := [entry] if depth else []):
             children = self._children.pop((span.trace, span.id), [])
             peer = next(filter(None, map(span.tags.get, _PEERS)), None) if span.kind == "client" else None
