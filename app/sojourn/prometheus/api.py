@@ -6,7 +6,7 @@ import re
 import ssl
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import httpx
 import orjson
@@ -25,10 +25,6 @@ _GRACE_SECONDS = 5.0
 _PRINTABLE = re.compile(r"[!-~]+")
 
 
-class QueryFailed(InvalidRequest):
-    """The server is there, but would not answer this one query."""
-
-
 class Api:
     """It can serve many threads. Raises ValueError for an address or credentials that cannot be used."""
 
@@ -36,10 +32,10 @@ class Api:
         self,
         url: str,
         *,
-        tenant: str | None,
-        ca_file: str | os.PathLike[str] | None,
-        timeout: float,
-        transport: httpx.BaseTransport | None,
+        tenant: str | None = None,
+        ca_file: str | os.PathLike[str] | None = None,
+        timeout: float = 60.0,
+        transport: httpx.BaseTransport | None = None,
     ) -> None:
         self._address = address_in(url, "http://host:9090")
         bare = self._address.copy_with(userinfo=b"")
@@ -57,6 +53,12 @@ class Api:
             raise ValueError(f"the certificates in {ca_file} cannot be read: {error.strerror}") from None
         self._credentials()
         self._http = connect(bare, transport, timeout + _GRACE_SECONDS, verify, headers=headers)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
 
     def close(self) -> None:
         self._http.close()
@@ -128,7 +130,8 @@ class Api:
             return re.sub("|".join(map(re.escape, filter(None, secrets))) or "(?!)", "...", str(text))[:300]
 
         if isinstance(reply, dict) and reply.get("status") == "error":
-            raise QueryFailed(f"Prometheus refused a query: {without_secrets(reply.get('error'))}")
+            # The server is there, so other queries may succeed.
+            raise InvalidRequest(f"Prometheus refused a query: {without_secrets(reply.get('error'))}")
         if not (
             response.is_success
             and isinstance(reply, dict)

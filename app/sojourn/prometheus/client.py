@@ -1,20 +1,19 @@
 """Every service's headroom, from a running Prometheus."""
 
-import os
 import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
-from typing import IO, Any, Self
+from typing import IO, Any
 
-import httpx
 import orjson
 
 from sojourn.errors import InvalidRequest, LimitExceeded
-from sojourn.inference.metrics.fleet import Notices, Objectives, Question, checked, tightest_first
-from sojourn.measurements.fleet.names import Names, ServiceId
-from sojourn.measurements.fleet.services import Fleet, ServiceMetrics
+from sojourn.inference.metrics.fleet import Notices, Objectives, checked, entry_of, tightest_first
+from sojourn.measurements.fleet.names import ServiceId, titles_of
+from sojourn.measurements.fleet.services import ServiceMetrics, services_in
 from sojourn.measurements.formats.time_series import series_in, warnings_in
+from sojourn.measurements.reading import choose, quoted
 from sojourn.prometheus.api import Api
 from sojourn.prometheus.config import Config
 from sojourn.prometheus.queries import Search
@@ -25,31 +24,11 @@ _TIMEOUTS_IN_ALL = 10
 _USUAL_SPAN = timedelta(days=1)
 
 
-class Prometheus:
+class Prometheus(Api):
     """Reads the Prometheus at `url`, which may end in a path prefix. `timeout` is in seconds, for each query.
 
     Credentials come from SOJOURN_PROMETHEUS_TOKEN, _TOKEN_FILE, or _USER and _PASSWORD.
     """
-
-    def __init__(
-        self,
-        url: str,
-        *,
-        tenant: str | None = None,
-        ca_file: str | os.PathLike[str] | None = None,
-        timeout: float = 60.0,
-        transport: httpx.BaseTransport | None = None,
-    ) -> None:
-        self._api = Api(url, tenant=tenant, ca_file=ca_file, timeout=timeout, transport=transport)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
-
-    def close(self) -> None:
-        self._api.close()
 
     def headroom(
         self,
@@ -65,41 +44,50 @@ class Prometheus:
     ) -> dict[str, Any]:
         """`on_progress` hears how many services are done, and of how many. `save` is sent their series."""
         settings = Config.parse(dict(config or {}))
-        wanted = [service] if isinstance(service, str) else service
-        question = Question(
-            checked(objectives) or checked(settings.objectives), traffic, wanted, settings.known()
-        )
+        common = {"objectives": checked(objectives) or settings.objectives}
+        if not 0 < traffic < 1e6:
+            raise InvalidRequest("`traffic` is a factor above 0, such as 2", option="traffic")
         names, (first, last) = settings.names(), _span(start, end)
-        deadline = time.monotonic() + _TIMEOUTS_IN_ALL * self._api.timeout
+        deadline = time.monotonic() + _TIMEOUTS_IN_ALL * self.timeout
         threads = ThreadPoolExecutor(_QUERIES_AT_ONCE)
         try:
-            search = Search(self._api, names, first.timestamp(), last.timestamp(), threads)
+            search = Search(self, names, first.timestamp(), last.timestamp(), threads)
             if not search.services:
                 sought = ", ".join(each.name for each in names.histograms)
                 raise InvalidRequest(
-                    f"{self._api.where} has no request histogram from {_text(first)} to {_text(last)}. "
+                    f"{self.where} has no request histogram from {_text(first)} to {_text(last)}. "
                     f"It was searched for {sought}; the configuration can name others"
                 )
-            chosen = question.chosen(sorted(search.services))
-            fetches = {each: threads.submit(_fetch, search, each, names, save, deadline) for each in chosen}
+            titles = titles_of(sorted(search.services))
+            aliases = {each: (each.name, f"{each.namespace}/{each.name}", titles[each]) for each in titles}
+            found = {name for each in aliases.values() for name in each}
+            wanted = [service] if isinstance(service, str) else service
+            if missing := [name for name in wanted if name not in found]:
+                raise choose("service", f"there is no service {quoted(missing[0])}", titles.values())
+            chosen = [each for each in titles if not wanted or set(wanted) & set(aliases[each])]
+            fetches = {each: threads.submit(_fetch, search, each, save, deadline) for each in chosen}
             services: list[dict[str, Any]] = []
-            for each, title in chosen.items():
+            for each in chosen:
                 if on_progress:
                     on_progress(len(services), len(chosen))
-                services.append(question.answer(each, title, fetches.pop(each).result))
+                known = common | settings.known(aliases[each])
+                services.append(entry_of(titles[each], fetches.pop(each).result, known, traffic))
         finally:
             threads.shutdown(cancel_futures=True)
+        # A misspelt name would leave a service with the wrong objectives.
+        unused = [quoted(name) for name in settings.services if name not in found]
+        messages = [f"The configuration names {name}, which was not found." for name in unused]
         return {
             "start": _text(first),
             "end": _text(last),
             "traffic": traffic,
             "services": tightest_first(services),
-            "warnings": question.unused(list(search.services)),
+            "warnings": [{"code": "service_not_found", "message": message} for message in messages],
         }
 
 
 def _fetch(
-    search: Search, service: ServiceId, names: Names, save: IO[bytes] | None, deadline: float
+    search: Search, service: ServiceId, save: IO[bytes] | None, deadline: float
 ) -> tuple[ServiceMetrics, Notices]:
     if time.monotonic() > deadline:
         raise LimitExceeded("Prometheus was too slow to get to it; ask for fewer, or give a longer timeout")
@@ -107,8 +95,8 @@ def _fetch(
     if save:
         save.write(b"".join(orjson.dumps(reply) + b"\n" for reply in replies))
     warnings = dict.fromkeys([*search.warnings, *(text for reply in replies for text in warnings_in(reply))])
-    fleet = Fleet((series for reply in replies for series in series_in(reply)), names)
-    return fleet.metrics_of(service), [{"code": "partial_data", "message": text} for text in warnings]
+    fleet = services_in((series for reply in replies for series in series_in(reply)), search.names)
+    return fleet[service].metrics(), [{"code": "partial_data", "message": text} for text in warnings]
 
 
 def _instant(value: datetime | str, name: str) -> datetime:

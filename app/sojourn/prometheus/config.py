@@ -1,7 +1,7 @@
 """The configuration: other metric names and labels, and what is known of each service."""
 
 import re
-from dataclasses import replace
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -79,21 +79,15 @@ class Config(Request):
         """Its own come before the usual ones."""
         usual, labels = Names(), self.labels
         own = [_restricted(histogram_named(each.name, each.unit), each.where) for each in self.histograms]
-        histograms = [
-            *own,
-            *(each for each in usual.histograms if all(each.name != other.name for other in own)),
-        ]
-        return replace(
-            usual,
-            histograms=tuple(_restricted(each, self.where) for each in histograms),
+        others = (each for each in usual.histograms if all(each.name != other.name for other in own))
+        return Names(
+            histograms=tuple(_restricted(each, self.where) for each in (*own, *others)),
             cpu=(*(_restricted(Metric(each.name), each.where) for each in self.cpu), *usual.cpu),
             service=tuple(filter(None, (labels.service, *usual.service))),
             namespace=tuple(filter(None, (labels.namespace, *usual.namespace))),
             pod=tuple(filter(None, (labels.replica, *usual.pod))),
         )
 
-    def known(self) -> dict[str, dict[str, Any]]:
-        return {
-            name: {key: value for key, value in each if value is not None}
-            for name, each in self.services.items()
-        }
+    def known(self, names: Iterable[str]) -> dict[str, Any]:
+        """Of a service with these names. A later name overrules an earlier one."""
+        return {key: value for name in names for key, value in self.services.get(name, ()) if value}

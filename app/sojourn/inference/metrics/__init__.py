@@ -1,7 +1,7 @@
 """From a service's Prometheus series to a model of the kind `service`, and its headroom.
 
 answers.py     `as=model` and `as=fleet`, for a file of series
-fleet.py       a question about some services, and the entry for each
+fleet.py       the objectives, and the entry for each service
 headroom.py    the highest arrival rate that meets objectives
 service.py     the model, its doubts and its backtest
 station.py     the cores, and the way of serving that explains the times

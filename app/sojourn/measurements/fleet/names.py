@@ -23,9 +23,8 @@ class Metric(NamedTuple):
     is_of_container: bool = False
 
 
-ISTIO = Metric("istio_request_duration_milliseconds", 1e-3, (("reporter", "destination"),))
 _HISTOGRAMS = (
-    ISTIO,
+    Metric("istio_request_duration_milliseconds", 1e-3, (("reporter", "destination"),)),
     Metric("http_server_request_duration_seconds"),  # OpenTelemetry
     Metric("http_server_duration_milliseconds", 1e-3),  # the same, before its conventions were stable
     Metric("http_server_requests_seconds"),  # Micrometer
@@ -35,32 +34,27 @@ _HISTOGRAMS = (
     Metric("rpc_server_call_duration_seconds"),  # OpenTelemetry
     Metric("rpc_server_duration_milliseconds", 1e-3),
 )
-CADVISOR = Metric("container_cpu_usage_seconds_total", is_of_container=True)
 _CPU = (
-    CADVISOR,
+    Metric("container_cpu_usage_seconds_total", is_of_container=True),  # cAdvisor
     Metric("process_cpu_seconds_total"),
     Metric("process_cpu_time_seconds_total"),  # OpenTelemetry
     Metric("jvm_cpu_time_seconds_total"),
     Metric("process_cpu_time_ns_total", 1e-9),  # Micrometer
 )
-_LIMITS = (
+LIMITS = (
     Metric("kube_pod_container_resource_limits", where=(("resource", "cpu"),), is_of_container=True),
     # In microseconds of each period, which Kubernetes leaves at 100 ms.
     Metric("container_spec_cpu_quota", 1e-5, is_of_container=True),
 )
 #: How many cores a process can use. Node's and Python's series are always 1, as their threads at work are.
-THREADS = tuple(
-    map(
-        Metric,
-        (
-            "go_sched_gomaxprocs_threads",
-            "system_cpu_count",
-            "jvm_cpu_count",
-            "nodejs_version_info",
-            "python_info",
-        ),
-    )
+THREADS = (
+    Metric("go_sched_gomaxprocs_threads"),
+    Metric("system_cpu_count"),
+    Metric("jvm_cpu_count"),
+    Metric("nodejs_version_info"),
+    Metric("python_info"),
 )
+GAUGES = (*LIMITS, *THREADS)
 THROTTLED = Metric("container_cpu_cfs_throttled_periods_total", is_of_container=True)
 PERIODS = Metric("container_cpu_cfs_periods_total", is_of_container=True)
 
@@ -101,7 +95,6 @@ class Names:
 
     histograms: tuple[Metric, ...] = _HISTOGRAMS
     cpu: tuple[Metric, ...] = _CPU
-    limits: tuple[Metric, ...] = _LIMITS
     service: tuple[str, ...] = (
         "destination_workload",
         "service_name",
@@ -123,6 +116,11 @@ class Names:
         """All that tell which service, replica and container a series is of."""
         others = ("cluster", "instance", "container", *SCRAPES)
         return tuple(dict.fromkeys((*self.service, *self.namespace, *self.pod, *others)))
+
+    @property
+    def resources(self) -> list[tuple[Metric, ...]]:
+        """The metrics beside the requests, in groups of which one will do."""
+        return [self.cpu, LIMITS, *((each,) for each in (*THREADS, THROTTLED, PERIODS))]
 
     def service_of(self, labels: Labels) -> ServiceId:
         name, job = _first(labels, self.service), labels.get("job", "")

@@ -18,6 +18,8 @@ from sojourn.measurements.formats.time_series import TimeSeries
 from sojourn.numerics.arrays import Array
 
 Key = TypeVar("Key", bound=Hashable)
+#: Series by their name and their replica.
+ByReplica = dict[tuple[str, str], list[TimeSeries]]
 
 _NONE = Metric("")
 # A proxy's histogram holds the wait for a worker, which the server's own does not; so it wins a near tie.
@@ -71,62 +73,58 @@ def _grouped(
     return groups
 
 
-class Fleet:
-    """Series, sorted by the service or the replica that they are of."""
+def services_in(series: Iterable[TimeSeries], names: Names) -> dict[ServiceId, "Service"]:
+    requests: dict[ServiceId, list[TimeSeries]] = defaultdict(list)
+    others: ByReplica = defaultdict(list)
+    parts = {f"{each.name}_{part}": each for each in names.histograms for part in ("count", "sum", "bucket")}
+    for each in series:
+        if not each.times.size:
+            continue
+        if each.name not in parts:
+            others[each.name, names.replica_of(each.labels)].append(each)
+        elif known.is_selected(parts[each.name], each.labels):
+            requests[names.service_of(each.labels)].append(each)
+    return {service: Service(service, requests[service], others, names) for service in sorted(requests)}
 
-    def __init__(self, series: Iterable[TimeSeries], names: Names) -> None:
-        self._names = names
-        self._requests: dict[ServiceId, dict[str, list[TimeSeries]]] = {}
-        self._of_replicas: dict[tuple[str, str], list[TimeSeries]] = defaultdict(list)
-        parts = {
-            f"{each.name}_{part}": each for each in names.histograms for part in ("count", "sum", "bucket")
-        }
-        for each in series:
-            if not each.times.size:
-                continue
-            if each.name not in parts:
-                self._of_replicas[each.name, names.replica_of(each.labels)].append(each)
-            elif known.is_selected(parts[each.name], each.labels):
-                self._requests.setdefault(names.service_of(each.labels), defaultdict(list))[each.name].append(
-                    each
-                )
+
+@dataclass
+class Service:
+    id: ServiceId
+    #: The series of its request histograms, and all other series of the fleet.
+    requests: list[TimeSeries]
+    others: ByReplica
+    names: Names
 
     @property
-    def services(self) -> list[ServiceId]:
-        return sorted(self._requests)
-
-    def labels_of(self, service: ServiceId) -> dict[str, str]:
+    def labels(self) -> dict[str, str]:
         """Those by which it may be chosen."""
-        labels = (each.labels for group in self._requests[service].values() for each in group)
-        job = next((each["job"] for each in labels if "job" in each), "")
-        known = {"namespace": service.namespace, "cluster": service.cluster, "job": job}
-        return {name: value for name, value in known.items() if value}
+        job = next((each.labels["job"] for each in self.requests if "job" in each.labels), "")
+        labels = {"namespace": self.id.namespace, "cluster": self.id.cluster, "job": job}
+        return {name: value for name, value in labels.items() if value}
 
-    def metrics_of(self, service: ServiceId) -> ServiceMetrics:
+    def metrics(self) -> ServiceMetrics:
         """Raises InvalidRequest, which names the series that is missing."""
-        histogram = self._histogram_of(service)
-        counts = self._counts(service, histogram)
-        sums, buckets = (self._requests[service][f"{histogram.name}_{part}"] for part in ("sum", "bucket"))
+        histogram = self._histogram
+        counts, sums, buckets = (self._part(histogram, part) for part in ("count", "sum", "bucket"))
         if not sums:
             raise InvalidRequest(f"{histogram.name}_sum is missing")
-        replicas = _grouped(counts, self._names.replica_of)
-        cpu_metric, cpu = self._first_found(self._names.cpu, service, replicas)
+        cpu_metric, cpu = self._first_found(self.names.cpu)
         windows = Windows.of(counts, cpu)
         work.charge(
             (len(counts) + len(buckets) + len(cpu)) * (5e-5 + 1e-7 * windows.ends.size), "sorting the series"
         )
-        rates = np.array([_rate_of_one(each, windows) for each in replicas.values()])
-        container = self._container(cpu_metric, cpu, service, replicas, rates, windows)
+        rates = np.array([_rate_of_one(each, windows) for each in self._replicas.values()])
+        container = self._container(cpu_metric, cpu, rates, windows)
         total = windows.total_rate(counts)
         failures = [each for each in counts if known.has_failed(each.labels)]
         throttled, periods = (
-            windows.total_rate(_of(container.name, self._found(metric, service, replicas)))
+            windows.total_rate(_of(container.name, self._found(metric)))
             for metric in (known.THROTTLED, known.PERIODS)
         )
         threads = {
             metric.name: min(float(each.values[-1]) for each in found)
             for metric in known.THREADS
-            if (found := self._found(metric, service, replicas))
+            if (found := self._found(metric))
         }
         bounds, below = _buckets(buckets, histogram, windows)
         used = {
@@ -150,21 +148,24 @@ class Fleet:
                 tuple(threads.values()),
                 throttled / periods,
                 {purpose: name for purpose, name in used.items() if name},
-                bool(self._names.pod_of(counts[0].labels)),
+                bool(self.names.pod_of(counts[0].labels)),
             )
 
-    def _counts(self, service: ServiceId, histogram: Metric) -> list[TimeSeries]:
-        """Without a total of all replicas, if they are there one by one as well."""
-        counts = self._requests[service][f"{histogram.name}_count"]
-        return [each for each in counts if self._names.replica_of(each.labels)] or counts
+    def _part(self, histogram: Metric, part: str) -> list[TimeSeries]:
+        """Counts are without a total of all replicas, if those are there one by one as well."""
+        series = [each for each in self.requests if each.name == f"{histogram.name}_{part}"]
+        return [each for each in series if part == "count" and self.names.replica_of(each.labels)] or series
 
-    def _histogram_of(self, service: ServiceId) -> Metric:
+    @cached_property
+    def _replicas(self) -> dict[str, list[TimeSeries]]:
+        """Each with its counts of requests."""
+        return _grouped(self._part(self._histogram, "count"), self.names.replica_of)
+
+    @cached_property
+    def _histogram(self) -> Metric:
         """The one that saw the most requests."""
-        totals = {
-            metric: _requests_in(counts)
-            for metric in self._names.histograms
-            if (counts := self._counts(service, metric))
-        }
+        counts = {metric: self._part(metric, "count") for metric in self.names.histograms}
+        totals = {metric: _requests_in(series) for metric, series in counts.items() if series}
         if not totals:
             raise InvalidRequest("the `_count` of its request histogram is missing")
         most = max(totals.values())
@@ -174,12 +175,10 @@ class Fleet:
             )
         return next(metric for metric, total in totals.items() if total >= _NEAR_TIE * most)
 
-    def _found(
-        self, metric: Metric, service: ServiceId, replicas: dict[str, list[TimeSeries]]
-    ) -> list[TimeSeries]:
+    def _found(self, metric: Metric) -> list[TimeSeries]:
         def belongs(series: TimeSeries, own: dict[str, str]) -> bool:
-            place = self._names.service_of(series.labels)[:2]
-            is_there = all(a == b or not (a and b) for a, b in zip(place, service[:2], strict=True))
+            place = self.names.service_of(series.labels)[:2]
+            is_there = all(a == b or not (a and b) for a, b in zip(place, self.id[:2], strict=True))
             # Another target in the same pod is another process.
             target = series.labels.get("instance"), own.get("instance")
             is_its_own = metric.is_of_container or target[0] == target[1] or None in target
@@ -187,37 +186,27 @@ class Fleet:
 
         return [
             series
-            for replica, counts in replicas.items()
-            for series in self._of_replicas.get((metric.name, replica), ())
+            for replica, counts in self._replicas.items()
+            for series in self.others.get((metric.name, replica), ())
             if any(belongs(series, each.labels) for each in counts)
         ]
 
-    def _first_found(
-        self, metrics: Sequence[Metric], service: ServiceId, replicas: dict[str, list[TimeSeries]]
-    ) -> tuple[Metric, list[TimeSeries]]:
-        found = ((metric, self._found(metric, service, replicas)) for metric in metrics)
+    def _first_found(self, metrics: Sequence[Metric]) -> tuple[Metric, list[TimeSeries]]:
+        found = ((metric, self._found(metric)) for metric in metrics)
         return next((each for each in found if each[1]), (_NONE, []))
 
-    def _container(
-        self,
-        metric: Metric,
-        cpu: list[TimeSeries],
-        service: ServiceId,
-        replicas: dict[str, list[TimeSeries]],
-        rates: Array,
-        windows: Windows,
-    ) -> _Container:
+    def _container(self, metric: Metric, cpu: list[TimeSeries], rates: Array, windows: Windows) -> _Container:
         """The one that serves the requests, or a sidecar on their path that is nearer to its own limit."""
-        limit_metric, limits = self._first_found(self._names.limits, service, replicas)
+        limit_metric, limits = self._first_found(known.LIMITS)
         by_name = _grouped(cpu, lambda labels: labels.get("container", ""))
         # cAdvisor counts a pod once more as a whole, with no container, and its sandbox as POD.
         parts = [name for name in by_name if name not in ("", "POD")] or [min(by_name, default="")]
-        named = next(iter(replicas.values()))[0].labels.get("container", "")
+        named = next(iter(self._replicas.values()))[0].labels.get("container", "")
         named = "" if named in known.SIDECARS else named
         containers = []
         for name in parts:
-            each = _grouped(by_name.get(name, []), self._names.replica_of)
-            used = np.array([_rate_of_one(each.get(replica, []), windows) for replica in replicas])
+            each = _grouped(by_name.get(name, []), self.names.replica_of)
+            used = np.array([_rate_of_one(each.get(replica, []), windows) for replica in self._replicas])
             own = [windows.level(series) for series in _of(name or named, limits) if series.values.any()]
             lowest = reduce(np.fmin, own, np.full(windows.ends.size, np.nan))
             source = limit_metric if own else _NONE
@@ -268,9 +257,8 @@ def _buckets(buckets: list[TimeSeries], histogram: Metric, windows: Windows) -> 
         raise InvalidRequest(f"{histogram.name}_bucket has an `le` that is no number") from None
     bounds = sorted(bound for bound in by_bound if bound > 0)
     if len(bounds) < 2 or bounds[-1] != math.inf:
-        hint = "; turn on Micrometer's percentiles-histogram" * (
-            histogram.name == "http_server_requests_seconds"
-        )
+        is_micrometer = histogram.name == "http_server_requests_seconds"
+        hint = "; turn on Micrometer's percentiles-histogram" * is_micrometer
         raise InvalidRequest(f"{histogram.name}_bucket is missing{', or its +Inf' if bounds else hint}")
     below = np.array([windows.total_rate(by_bound[bound]) for bound in bounds])
     return histogram.scale * np.array(bounds), np.nan_to_num(below)
