@@ -1,6 +1,7 @@
 """A log that was written under load, whose durations include the queueing.
 
 model.py          `as=model`: the simplest server that explains the log
+choice.py         the candidate that explains it, and the capacities that it leaves possible
 candidates.py     the fields of a model, for each sort of server; bottleneck.py says what runs out first
 by_load.py        its backtest at each of the levels of traffic that levels.py finds
 cores/            what the log shows of the cores that its requests share

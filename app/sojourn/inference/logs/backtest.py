@@ -9,6 +9,7 @@ from sojourn.measurements.answers.bursts import find_bursts
 from sojourn.numerics.arrays import Array
 
 _STRETCHES = 24
+_OF_A_STATION = ("servers", "discipline", "replicas", "balancer")
 
 
 class QueueTest(Backtest):
@@ -31,11 +32,9 @@ class QueueTest(Backtest):
 
     def _predict(self, arrivals: Fields) -> Figures:
         found = self.found
-        station = {
-            name: found[name] for name in ("servers", "replicas", "balancer", "discipline") if name in found
-        }
-        stations = [{"name": "pool", "service_time": found["distribution"], **station}]
-        network = {"stations": stations, "classes": [arrivals | {"steps": [{"station": "pool"}]}]}
+        station = {"name": "pool", "service_time": found["distribution"]}
+        station |= {name: found[name] for name in _OF_A_STATION if name in found}
+        network = {"stations": [station], "classes": [arrivals | {"steps": [{"station": "pool"}]}]}
         return {name: time + found["overhead"] for name, time in predict("network", network).items()}
 
     def _try(self, side: str, arrivals: Fields) -> str | None:

@@ -10,7 +10,7 @@ from sojourn.inference.backtests import Fields, predict
 from sojourn.inference.logs import by_load, causes
 from sojourn.inference.logs.bottleneck import describe_bottleneck
 from sojourn.inference.logs.candidates import Candidate, bisected
-from sojourn.inference.logs.cores.choice import Chooser, Known
+from sojourn.inference.logs.choice import Chooser, Known
 from sojourn.inference.logs.cores.rates import Server
 from sojourn.inference.logs.levels import Traffic
 from sojourn.inference.logs.log import Log

@@ -137,7 +137,9 @@ class Recording:
 
     def replicas_serving(self, rows: Whole) -> int | None:
         """How many there usually were when these rows arrived, if the log names them."""
-        return self.replicas and max(1, int(np.median(self.replicas.serving(self.since_first(rows)))))
+        if not self.replicas:
+            return None
+        return max(1, int(np.median(self.replicas.serving(self.since_first(rows)))))
 
     @cached_property
     def service_times(self) -> Array:

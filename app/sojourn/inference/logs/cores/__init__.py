@@ -1,7 +1,6 @@
 """What a log shows of the cores that its requests share.
 
-choice.py      the candidate that explains the log, and the capacities that the log leaves possible
-pace.py        the same for arrivals that are evenly paced
+pace.py        the CPU time behind arrivals that are evenly paced
 fitting.py     one candidate, adjusted until its replay looks like the log
 statistics.py  what the log and its replays are compared by
 replay.py      a candidate server under the log's own arrivals

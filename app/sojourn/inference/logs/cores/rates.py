@@ -90,13 +90,14 @@ class Departures:
     def crowd(self, present: Array) -> Array:
         return 1 + (present - 1) / self.unnamed
 
-    def _tally(self, log: Log) -> Array:
+    def _tally(self, log: Log) -> tuple[Array, Array]:
         lengths, present, places = log.steps
         bins = np.searchsorted(self._edges, present, "right")
         cells = np.arange(bins.size) * BLOCKS // bins.size * (self._edges.size + 1) + bins
         size = BLOCKS * (self._edges.size + 1)
         counts, times = np.bincount(cells[places[log.size :]], None, size), np.bincount(cells, lengths, size)
-        return np.array([counts, times]).reshape(2, BLOCKS, -1)[..., 1:-1]
+        tallies = np.array([counts, times], float).reshape(2, BLOCKS, -1)[..., 1:-1]
+        return tallies[0], tallies[1]
 
     def of_all(self, progress: Array) -> Array:
         """The progress of all who are present, from that at one replica."""
@@ -105,7 +106,7 @@ class Departures:
 
     def against(self, server: Server, replayed: Log) -> Array:
         """The departures in a replay of `server`, and those that product form expects."""
-        counts, times = self._tally(replayed).sum(axis=1)
+        counts, times = np.sum(self._tally(replayed), axis=1)
         return np.array([counts, times * self.of_all(server.progress(self.crowds)) / server.alone])
 
     def correction(self, replays: Sequence[Array]) -> "Correction":
@@ -213,7 +214,7 @@ class Profile:
 
     @property
     def plausible(self) -> Mask:
-        return self.losses <= _PLAUSIBLE
+        return np.asarray(self.losses <= _PLAUSIBLE)
 
     def without_cpu(self, workers: int | None) -> Mask:
         """The servers that need no CPU; only those with so many workers, if they are given."""
