@@ -11,11 +11,11 @@ backtests.py  a model's response times beside those of its file
 from typing import Any, Unpack
 
 from sojourn.measurements import Content
-from sojourn.measurements.options import Options
 from sojourn.measurements.tables.files import file_at, paths_of
+from sojourn.types import MeasurementsOptions
 
 
-def read(content: Content, **options: Unpack[Options]) -> dict[str, Any]:
+def read(content: Content, **options: Unpack[MeasurementsOptions]) -> dict[str, Any]:
     """The answer of POST /measurements, in seconds. Only a path may hold more rows than a model's samples."""
     # Those who need only the options should not pay for the readers.
     from sojourn.inference.answers import answer

@@ -14,9 +14,9 @@ from sojourn.measurements.formats import several, source_in
 from sojourn.measurements.formats.format import Source
 from sojourn.measurements.formats.llm.runs import Benchmark
 from sojourn.measurements.formats.time_series import History
-from sojourn.measurements.options import Options
 from sojourn.measurements.reading import Reading, choose
 from sojourn.measurements.tables.files import File
+from sojourn.types import MeasurementsOptions
 
 
 def _describe_model(source: Source, reading: Reading) -> dict[str, Any]:
@@ -51,7 +51,7 @@ ANSWERS: dict[str, Callable[[Source, Reading], dict[str, Any]]] = {
 }
 
 
-def answer(content: bytes | list[File], options: Options) -> dict[str, Any]:
+def answer(content: bytes | list[File], options: MeasurementsOptions) -> dict[str, Any]:
     reading = Reading.of(options)
     if isinstance(content, bytes):
         source = source_in(content, reading)
