@@ -15,7 +15,7 @@ from sojourn.simulation.events.kernel.agenda import UNSET
 from sojourn.simulation.events.kernel.autoscaler import METRICS
 from sojourn.simulation.events.kernel.balancers import BALANCERS
 from sojourn.simulation.events.kernel.stations import FCFS, ORDERS
-from sojourn.simulation.events.kernel.tables import layout
+from sojourn.simulation.events.kernel.tables import layout, row_types
 from sojourn.simulation.events.program import FORK
 from sojourn.simulation.events.quantities import QUANTITIES, Collected
 from sojourn.simulation.events.scenario import COUNTLESS, Scenario
@@ -56,8 +56,8 @@ class Engine:
         self.charge(
             3e-4 + 6e-5 * len(scenario.program.laws) + 3e-6 * len(scenario.networks) * len(network.stations)
         )
-        self._table = np.zeros(1, layout(state.World))
-        self.world = world = self._table[0]
+        self._table = np.zeros(1, state.WORLDS)
+        self.world = world = self._table[0]["world"]
         self._kept: dict[str, Table] = {}
         self.rows = len(timeline.intervals) - warm_up
         places = len(network.stations) + len(network.classes) + 1
@@ -79,16 +79,17 @@ class Engine:
         self._load_program()
         self._load_stations()
         self._load_sources()
-        self._load_scaler(timeline.autoscaler)
+        if timeline.autoscaler:
+            self._load_scaler(timeline.autoscaler)
 
         self._draws = Draws(scenario, seed, sets=1 + (warm_up or world["cyclic"]))
         self._keep(streams=self._draws.streams, draws=self._draws.values)
-        self.intervals = self._new("intervals", state.Interval, len(timeline.intervals))
+        self.intervals = self._new("intervals", len(timeline.intervals))
         self.intervals["duration"] = [interval.duration / clock.unit for interval in timeline.intervals]
         self.intervals["row"] = (np.arange(len(self.intervals)) - warm_up) % (self.rows + 1)
         self.intervals["streams"][0] = warm_up * len(scenario.program.laws)
 
-        self.gauges = self._new("gauges", state.Gauge, places * QUANTITIES)
+        self.gauges = self._new("gauges", places * QUANTITIES)
         self.gauges["column"], self.gauges["origin"] = -1, -1.0
         self.gauges["column"][list(collected)] = range(len(collected))
         #: The sums of the batch under way, by row and column.
@@ -106,27 +107,28 @@ class Engine:
         self._kept |= tables
         self._set(**{name: table.ctypes.data for name, table in tables.items()})
 
-    def _new(self, name: str, record: type, rows: int | list[Any]) -> Table:
-        table = np.zeros(rows, layout(record)) if isinstance(rows, int) else np.array(rows, layout(record))
+    def _new(self, name: str, rows: int | list[Any]) -> Table:
+        record = layout(row_types(state.World)[name])
+        table = np.zeros(rows, record) if isinstance(rows, int) else np.array(rows, record)
         self._keep(**{name: table})
         return table
 
     def _load_program(self) -> None:
         program, clock = self.scenario.program, self.scenario.clock
-        nodes = self._new("nodes", state.Node, list(map(tuple, program.nodes)))
+        nodes = self._new("nodes", program.nodes)
         nodes["timeout"] /= clock.unit
         nodes["mean"] /= clock.unit
-        self._new("arms", state.Arm, program.arms)
+        self._new("arms", program.arms)
 
     def _load_stations(self) -> None:
         scenario, scaler = self.scenario, self.scenario.timeline.autoscaler
         given = scenario.network.stations
-        settings = self._new("settings", state.Setting, scenario.settings())
-        room = settings["replicas"].reshape(-1, len(given)).max(axis=0)
+        self._keep(settings=scenario.settings)
+        room = scenario.settings["replicas"].max(axis=0)
         if scaler and scaler.scales == "replicas":
             room[scaler.station] = max(room[scaler.station], scaler.most)
         self.charge(3e-8 * room.sum())
-        self.stations = stations = self._new("stations", state.Station, len(given))
+        self.stations = stations = self._new("stations", len(given))
         stations["place"], stations["room"], stations["scale"] = range(len(given)), room, 1.0
         stations["first_replica"] = room.cumsum() - room
         stations["order"] = [ORDERS.get(each.discipline, FCFS) for each in given]
@@ -134,15 +136,15 @@ class Engine:
         stations["balancer"] = [BALANCERS.index(each.balancer) for each in given] * (room > 1)
         stations["capacity"] = [COUNTLESS if each.capacity is None else each.capacity for each in given]
         stations["patience"], stations["stream"] = scenario.patience_streams, scenario.balancer_streams
-        replicas = self._new("replicas", state.Replica, int(room.sum()))
+        replicas = self._new("replicas", int(room.sum()))
         replicas["number"] = np.arange(len(replicas)) - stations["first_replica"].repeat(room)
-        self._new("ranks", state.Rank, len(replicas))
+        self._new("ranks", len(replicas))
         self._keep(**serving_tables(scenario, stations))
-        self._new("sequences", state.Sequence, 0)
+        self._new("sequences", 0)
 
     def _load_sources(self) -> None:
         scenario, count = self.scenario, len(self.scenario.classes)
-        sources = self._new("sources", state.Source, count)
+        sources = self._new("sources", count)
         sources["entry"], sources["stream"] = scenario.program.entries, scenario.gap_streams
         places = [
             scenario.place_of(part) for part in (None, *(Part("classes", each) for each in range(count)))
@@ -154,17 +156,14 @@ class Engine:
         sources["memoryless"] = [each.interarrival is None for each in scenario.classes]
         sources["mean_gap"] = [law.mean / scenario.clock.unit for law in scenario.gaps]
         self._keep(paces=np.ascontiguousarray(scenario.paces))
-        frames = self._new("frames", state.Frame, count + 4)
+        frames = self._new("frames", count + 4)
         frames["index"], frames["source"] = np.arange(count + 4), np.arange(count + 4) - 1
         frames["state"][1:] = [state.SOURCE] * count + [state.INTERVAL, state.DECISION, state.LAUNCH]
-        self._new("timers", state.Timer, 0)
+        self._new("timers", 0)
         self._set(spare=2 + max(node.arms * (node.kind == FORK) for node in scenario.program.nodes))
         self._make_room()
 
-    def _load_scaler(self, scaler: Autoscaler | None) -> None:
-        table = self._new("scalers", state.Scaler, 1)
-        if scaler is None:
-            return
+    def _load_scaler(self, scaler: Autoscaler) -> None:
         unit = self.scenario.clock.unit
         window = max(math.ceil(scaler.scale_down_window / scaler.period * (1 - 1e-12)), 1)
         kept = max(window, math.ceil(scaler.startup_time / scaler.period) + 2) + 1
@@ -186,9 +185,9 @@ class Engine:
             "initial": scaler.initial,
         }
         for name, value in fields.items():
-            table[name] = value
-        self._new("decisions", state.Decision, kept)
-        self._set(scaler_count=1)
+            self.world["scaler"][name] = value
+        self._new("decisions", kept)
+        self._set(has_scaler=True)
 
     def control(self, places: list[int], surpluses: Array) -> None:
         """Gives these stations control variates; see `controls`."""
@@ -196,7 +195,7 @@ class Engine:
         self._keep(surpluses=np.ascontiguousarray(surpluses))
         self._set(control_count=len(places), first_of_arms=len(program.nodes))
         self._set(first_of_gaps=len(program.nodes) + len(program.arms))
-        self.controls = self._new("controls", state.Control, [(place, 0, 0, 0) for place in places])
+        self.controls = self._new("controls", [(place, 0, 0, 0) for place in places])
 
     def _make_room(self) -> None:
         before = int(self.world["room"])
@@ -208,11 +207,11 @@ class Engine:
             )
         self.charge(1e-7 * room)
         sequences = room if len(self._kept["batches"]) else 0
-        for name, record, rows in (("frames", state.Frame, room), ("sequences", state.Sequence, sequences)):
+        for name, rows in (("frames", room), ("sequences", sequences)):
             old = self._kept[name].view(np.uint8)
-            self._new(name, record, rows).view(np.uint8)[: len(old)] = old
+            self._new(name, rows).view(np.uint8)[: len(old)] = old
         old_timers = self._kept["timers"]
-        timers = self._new("timers", state.Timer, 2 * room)
+        timers = self._new("timers", 2 * room)
         timers["due"] = UNSET
         # The room has doubled, so the old tournament is the left half of the new one.
         for width in (1 << level for level in range(before.bit_length())):

@@ -11,7 +11,7 @@ from sojourn.simulation.events.approximation import Approximation
 from sojourn.simulation.events.engine import Engine, Table
 from sojourn.simulation.events.kernel import fluid
 from sojourn.simulation.events.kernel.tables import layout
-from sojourn.simulation.events.scenario import Scenario
+from sojourn.simulation.events.scenario import Scenario, Setting
 from sojourn.simulation.line.dynamics import variability
 
 
@@ -47,7 +47,7 @@ class Fluid(Engine):
         """Every interval has the visits of the busiest, in proportion to its traffic."""
         scenario, network, unit = self.scenario, busiest.network, self.scenario.clock.unit
         loads = np.zeros((len(scenario.networks), len(network.stations)), layout(fluid.Load))
-        servers, replicas, scales = np.array(scenario.settings()).reshape(*loads.shape, 3).transpose(2, 0, 1)
+        servers, replicas, scales = (scenario.settings[name] for name in Setting._fields)
         traffic = np.array([each.arrival_rate for each in scenario.networks]) / network.arrival_rate
         loads["servers"], loads["replicas"] = servers, replicas
         loads["crowding"] = 1.0

@@ -10,31 +10,30 @@ from sojourn.numerics.arrays import Array
 from sojourn.simulation.events import quantities as q
 from sojourn.simulation.events.buffers import Draws, Samples
 from sojourn.simulation.events.engine import Engine
-from sojourn.simulation.events.kernel import state
 from sojourn.simulation.events.quantities import Collected
-from sojourn.simulation.events.scenario import COUNTLESS, Scenario
+from sojourn.simulation.events.scenario import COUNTLESS, Scenario, Setting
 from sojourn.simulation.events.shortening import Piece
+from sojourn.systems.network import Station
 
 _MOST_STREAMS = 200
 
 
-def _reduced(
-    servers: int, replicas: int, factor: float, has_cores: bool, held: float
-) -> tuple[int, int, float]:
-    """The servers, replicas and slowdown that divide a station's capacity by `factor`.
+def _reduced(setting: Setting, factor: float, station: Station, held: float) -> Setting:
+    """With the station's capacity divided by `factor`.
 
     Whole numbers leave too much capacity, which slower work takes away. `held` is a visit's holding time over
     its own work.
     """
-    if servers == COUNTLESS and not has_cores:
-        return servers, replicas, 1.0
+    servers, replicas, scale = setting
+    if servers == COUNTLESS and not station.serving.speed:
+        return setting
     fewer = math.ceil(replicas / factor)
     surplus = fewer * factor / replicas
-    if has_cores:
+    if station.serving.speed:
         slots = round(servers * (surplus + held - 1) / held / surplus)
-        return max(slots, 1) if 0 < servers < COUNTLESS else servers, fewer, surplus
+        return Setting(max(slots, 1) if 0 < servers < COUNTLESS else servers, fewer, surplus * scale)
     slots = math.ceil(servers / surplus)
-    return slots, fewer, 1 + (slots * surplus / servers - 1) * held if servers else 1.0
+    return Setting(slots, fewer, (1 + (slots * surplus / servers - 1) * held) * scale if servers else scale)
 
 
 class _WeightedSamples(Samples):
@@ -60,31 +59,27 @@ class PiecewiseEngine(Engine):
     def __init__(self, scenario: Scenario, seed: int, collected: Collected, held: Array) -> None:
         """`held` is, for each station, a visit's holding time over its own work."""
         super().__init__(scenario, seed, collected)
-        self._set(cyclic=False, scaler_count=0)
+        self._set(cyclic=False, has_scaler=False)
         self._held = held
         # Each interval has streams of its own, so that a plan's change to one leaves the others' draws alone.
         self._sets = min(self.rows, _MOST_STREAMS // len(scenario.program.laws) + 1)
         self._draws = Draws(scenario, seed, self._sets)
         self._keep(streams=self._draws.streams, draws=self._draws.values)
-        self._settings = np.array(scenario.settings()).reshape(self.rows, -1, 3)
         self._weighted = self.samples = samples = _WeightedSamples(self.gauges, collected, self.rows)
         self._keep(values=samples.values, weights=samples.weights, rows=samples.rows)
 
     def _load(self, pieces: Sequence[Piece], rows: NDArray[np.intp], factors: Array) -> None:
         scenario, scaler, count = self.scenario, self.scenario.timeline.autoscaler, len(pieces)
-        settings = self._settings[rows]
+        settings = scenario.settings[rows]
         if scaler:
             sizes = np.array([piece.size for piece in pieces])
-            settings[:, scaler.station, int(scaler.scales == "replicas")] = np.maximum(sizes, 1)
-            settings[sizes == 0, scaler.station, 0] = 0
+            settings[scaler.scales][:, scaler.station] = np.maximum(sizes, 1)
+            settings["servers"][sizes == 0, scaler.station] = 0
         for own, factor in zip(settings, factors.tolist(), strict=True):
             for place, station in enumerate(scenario.network.stations if factor > 1 else ()):
-                servers, replicas, scale = own[place]
-                has_cores = bool(station.serving.speed)
-                own[place] = _reduced(int(servers), int(replicas), factor, has_cores, self._held[place])
-                own[place, 2] *= scale
-        self._new("settings", state.Setting, list(map(tuple, settings.reshape(-1, 3).tolist())))
-        self.intervals = self._new("intervals", state.Interval, count)
+                own[place] = _reduced(Setting(*own[place].item()), factor, station, self._held[place])
+        self._keep(settings=settings)
+        self.intervals = self._new("intervals", count)
         self.intervals["duration"] = [piece.duration / scenario.clock.unit for piece in pieces]
         self.intervals["row"] = range(count)
         self.intervals["streams"] = rows % self._sets * len(scenario.program.laws)

@@ -16,11 +16,12 @@ VISIT, DELAY, BRANCH, FORK, TRIES = range(5)
 SUCCESS, FAILURE = -1, -2
 
 
-class Instruction(NamedTuple):
-    """A row of the kernel's `Node`, which explains the fields."""
+class Node(NamedTuple):
+    """One instruction, which is also a row of the kernel's table of them."""
 
     kind: int
     next: int = SUCCESS
+    #: The first node of its calls or of its try; or the first of its arms.
     inner: int = SUCCESS
     arms: int = 0
     station: int = 0
@@ -29,6 +30,7 @@ class Instruction(NamedTuple):
     spare: int = 0
     timeout: float = math.inf
     cancel: bool = False
+    #: Whether nothing bounds the number who may be at this visit.
     loose: bool = False
     mean: float = 0.0
 
@@ -45,7 +47,7 @@ class _Context(NamedTuple):
 class Program:
     def __init__(self, network: Network) -> None:
         self.network = network
-        self.nodes: list[Instruction] = []
+        self.nodes: list[Node] = []
         #: The first node of each, and the chance of it or an earlier one.
         self.arms: list[tuple[int, float]] = []
         #: What each stream draws; None is uniform between 0 and 1.
@@ -63,7 +65,7 @@ class Program:
             self.laws.append(law)
         return self._streams[user]
 
-    def _add(self, node: Instruction, held: dict[int, float] | None = None) -> int:
+    def _add(self, node: Node, held: dict[int, float] | None = None) -> int:
         self.nodes.append(node)
         self.held.append(held or {})
         return len(self.nodes) - 1
@@ -80,10 +82,10 @@ class Program:
             return self._once(step, then, context)
         inner = self._once(step, SUCCESS, context._replace(bounded=step.cancel) if timed else context)
         backoff = self.stream(step.backoff, (step, "backoff")) if step.backoff else -1
-        tries = Instruction(TRIES, then, inner, stream=backoff, needed=step.repeat, spare=step.retries)
+        tries = Node(TRIES, then, inner, stream=backoff, needed=step.repeat, spare=step.retries)
         return self._add(tries._replace(timeout=step.timeout, cancel=step.cancel))
 
-    def _with_arms(self, node: Instruction, firsts: Sequence[int], chances: Sequence[float]) -> Instruction:
+    def _with_arms(self, node: Node, firsts: Sequence[int], chances: Sequence[float]) -> Node:
         self.arms += zip(firsts, accumulate(chances), strict=True)
         return node._replace(inner=len(self.arms) - len(firsts), arms=len(firsts))
 
@@ -91,11 +93,11 @@ class Program:
         if isinstance(step, Visit):
             return self._visit(step, then, context)
         if isinstance(step, Delay):
-            node = Instruction(DELAY, then, stream=self.stream(step.time, step), mean=step.time.mean)
+            node = Node(DELAY, then, stream=self.stream(step.time, step), mean=step.time.mean)
             return self._add(node, context.held)
         if isinstance(step, Choice):
             firsts = [self._list(branch, then, context) for branch in step.branches]
-            node = Instruction(BRANCH, stream=self.stream(None, step))
+            node = Node(BRANCH, stream=self.stream(None, step))
             return self._add(self._with_arms(node, firsts, step.probabilities))
         if isinstance(step, Walk):
             return self._walk(step, then, context)
@@ -107,14 +109,14 @@ class Program:
             {station: share / math.sqrt(count) for station, share in context.held.items()},
         )
         firsts = [self._list(branch, SUCCESS, context) for branch in step.branches]
-        node = Instruction(FORK, then, needed=step.wait_for, spare=spare)
+        node = Node(FORK, then, needed=step.wait_for, spare=spare)
         return self._add(self._with_arms(node, firsts, [0.0] * count))
 
     def _visit(self, visit: Visit, then: int, context: _Context) -> int:
         station, law = self.network.stations[visit.station], visit.service
         gate = station.capacity is not None or station.slots is not None
         inside = _Context(context.bounded or gate, context.held | {visit.station: 1.0})
-        node = Instruction(
+        node = Node(
             VISIT,
             then,
             self._list(visit.calls, SUCCESS, inside),
@@ -127,9 +129,7 @@ class Program:
         return self._add(node, inside.held)
 
     def _walk(self, walk: Walk, then: int, context: _Context) -> int:
-        moves = [
-            self._add(Instruction(BRANCH, stream=self.stream(None, (visit, "move")))) for visit in walk.visits
-        ]
+        moves = [self._add(Node(BRANCH, stream=self.stream(None, (visit, "move")))) for visit in walk.visits]
         visits = [self._visit(visit, move, context) for visit, move in zip(walk.visits, moves, strict=True)]
         for move, row in zip(moves, walk.routing, strict=True):
             (targets,) = row.nonzero()

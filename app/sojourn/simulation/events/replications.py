@@ -18,7 +18,7 @@ from sojourn.simulation.events.figures import Figures
 from sojourn.simulation.events.long_jobs import LongJobs
 from sojourn.simulation.events.quantities import Collected
 from sojourn.simulation.events.residuals import Residuals
-from sojourn.simulation.events.scenario import Scenario
+from sojourn.simulation.events.scenario import Scenario, Setting
 from sojourn.simulation.events.stability import StabilityMonitor
 from sojourn.simulation.events.steady import SteadyExperiment
 from sojourn.simulation.run_control import RELAXATIONS_PER_BATCH
@@ -129,7 +129,7 @@ class Replications(Experiment):
         """In runs: that of a steady network with the cycle's mean traffic and mean speed."""
         timeline, network = self.scenario.timeline, self.network
         shares = np.array([interval.duration / timeline.duration for interval in timeline.intervals])
-        servers, replicas, scales = np.array(self.scenario.settings()).reshape(len(shares), -1, 3).T
+        servers, replicas, scales = (self.scenario.settings[name].T for name in Setting._fields)
         speeds = np.maximum(servers * replicas / scales @ shares / replicas[:, 0], 1e-9)
         stations = tuple(
             each if each.servers is None else replace(each, servers=math.ceil(speed))

@@ -2,8 +2,10 @@
 
 import math
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sojourn.distributions.empirical import Deterministic, Trace
 from sojourn.distributions.exponential import Exponential
@@ -16,6 +18,15 @@ from sojourn.systems.timeline import Interval, Timeline
 
 #: Stands for infinitely many servers, or places.
 COUNTLESS = 2**30
+
+
+class Setting(NamedTuple):
+    """A station during one interval."""
+
+    servers: int
+    replicas: int
+    #: Multiplies the service times.
+    scale: float
 
 
 def _gaps(requests: RequestClass) -> Law:
@@ -87,11 +98,12 @@ class Scenario:
         """The length of the longest trace."""
         return max(len(law.sequence) if isinstance(law, Trace) else 1 for law in self._laws)
 
-    def settings(self) -> list[tuple[int, int, float]]:
-        """For each interval, each station's servers, replicas and scale of service."""
+    @cached_property
+    def settings(self) -> NDArray[Any]:
+        """By interval and station."""
         lone, first = len(self.network.stations) == 1, self.network.laws()[0].mean
-        return [
-            (
+        rows = [
+            Setting(
                 COUNTLESS if station.servers is None else station.servers,
                 station.replicas,
                 network.laws()[0].mean / first if lone and first else 1.0,
@@ -99,3 +111,4 @@ class Scenario:
             for network in self.networks
             for station in network.stations
         ]
+        return np.array(rows, list(Setting.__annotations__.items())).reshape(len(self.networks), -1)

@@ -6,7 +6,7 @@ earlier of its two. The way up from a leaf is known beforehand, so unlike a heap
 
 import numpy as np
 
-from sojourn.simulation.events.kernel.state import FREE, NOBODY, READY, Frame, World, frame_at, timer_at
+from sojourn.simulation.events.kernel.state import FREE, NOBODY, READY, Frame, World
 from sojourn.simulation.events.kernel.tables import inlined, pick, routine
 
 #: The `due` of a timer that is not set.
@@ -17,10 +17,10 @@ FRAME_BITS, RANK_SHIFT = 22, 60
 @inlined
 def new_frame(world: World) -> Frame:
     if world.free != NOBODY:
-        frame = frame_at(world, world.free)
+        frame = world.frames[world.free]
         world.free = frame.after
     else:
-        frame = frame_at(world, world.used)
+        frame = world.frames[world.used]
         frame.index = world.used
         world.used += 1
         world.needs_buffers |= world.used + world.spare > world.room
@@ -42,7 +42,7 @@ def go_to(world: World, frame: Frame, node: int) -> None:
     if world.first_ready == NOBODY:
         world.first_ready = frame.index
     else:
-        frame_at(world, world.last_ready).after = frame.index
+        world.frames[world.last_ready].after = frame.index
     world.last_ready = frame.index
 
 
@@ -61,7 +61,7 @@ def from_bits(bits: int) -> float:
 def _update_tree(world: World, frame: Frame, due: int, order: int) -> None:
     place = world.room + frame.index
     while place:
-        timer, rival = timer_at(world, place), timer_at(world, place ^ 1)
+        timer, rival = world.timers[place], world.timers[place ^ 1]
         timer.due, timer.order = due, order
         loses = rival.due < due + (rival.order < order)
         due, order = pick(loses, rival.due, due), pick(loses, rival.order, order)
@@ -82,12 +82,12 @@ def stop_timer(world: World, frame: Frame) -> None:
 
 @inlined
 def has_timer(world: World, frame: Frame) -> bool:
-    return timer_at(world, world.room + frame.index).due != UNSET
+    return world.timers[world.room + frame.index].due != UNSET
 
 
 @inlined
 def time_left(world: World, frame: Frame) -> float:
-    return from_bits(timer_at(world, world.room + frame.index).due) - world.now
+    return from_bits(world.timers[world.room + frame.index].due) - world.now
 
 
 @inlined

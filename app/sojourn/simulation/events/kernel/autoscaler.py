@@ -3,14 +3,7 @@
 import math
 
 from sojourn.simulation.events.kernel.meters import gauge_of, integrate
-from sojourn.simulation.events.kernel.state import (
-    FULL_SPEED,
-    Scaler,
-    World,
-    decision_at,
-    scaler_at,
-    station_at,
-)
+from sojourn.simulation.events.kernel.state import FULL_SPEED, Scaler, World
 from sojourn.simulation.events.kernel.tables import inlined, routine
 from sojourn.simulation.events.quantities import BUSY, PRESENT, QUEUED, REPLICAS, SERVERS, WORKING
 
@@ -20,7 +13,7 @@ UTILIZATION, CPU, QUEUE_LENGTH, CONCURRENCY = range(4)
 
 @routine
 def _area(world: World, quantity: int) -> float:
-    gauge = gauge_of(world, scaler_at(world, 0).station, quantity)
+    gauge = gauge_of(world, world.scaler.station, quantity)
     integrate(world, gauge)
     return gauge.area
 
@@ -34,7 +27,7 @@ def _begin_period(world: World, scaler: Scaler) -> None:
 
 @routine
 def restart(world: World) -> None:
-    scaler, first = scaler_at(world, 0), decision_at(world, 0)
+    scaler, first = world.scaler, world.decisions[0]
     scaler.ready = first.wanted = first.target = scaler.initial
     scaler.decided = scaler.launched = 0
     _begin_period(world, scaler)
@@ -43,8 +36,8 @@ def restart(world: World) -> None:
 @routine
 def current_size(world: World) -> int:
     """Those that are ready, and those that are starting. At 0 it sleeps until a request comes."""
-    scaler = scaler_at(world, 0)
-    return decision_at(world, scaler.decided % scaler.kept).target
+    scaler = world.scaler
+    return world.decisions[scaler.decided % scaler.kept].target
 
 
 @inlined
@@ -57,7 +50,7 @@ def _rounded_up(size: float) -> int:
 def _by_utilization(world: World, scaler: Scaler) -> int:
     offered = (_area(world, SERVERS) - scaler.ready_area) * scaler.target
     ratio = (_area(world, BUSY) - scaler.busy_area) / offered if offered > 0 else 1.0
-    speed = station_at(world, scaler.station).speed
+    speed = world.stations[scaler.station].speed
     usable = (_area(world, REPLICAS) - scaler.replica_area) * speed * scaler.target
     if usable > 0:
         ratio = max(ratio, (_area(world, WORKING) - scaler.working_area) / usable)
@@ -71,7 +64,7 @@ def _by_total(world: World, scaler: Scaler) -> int:
     if scaler.metric == CPU:
         # Those that are starting count as idle on the way up, and are left out on the way down.
         counted = scaler.ready
-        if station_at(world, scaler.station).serving == FULL_SPEED:
+        if world.stations[scaler.station].serving == FULL_SPEED:
             area = _area(world, BUSY) - scaler.busy_area
         else:
             area = _area(world, WORKING) - scaler.working_area
@@ -87,7 +80,7 @@ def _by_total(world: World, scaler: Scaler) -> int:
 @routine
 def decided_size(world: World) -> int:
     """Makes one period's decision, and gives the number that stays ready."""
-    scaler, current = scaler_at(world, 0), current_size(world)
+    scaler, current = world.scaler, current_size(world)
     wanted = _by_utilization(world, scaler) if scaler.metric == UTILIZATION else _by_total(world, scaler)
     is_active = (
         _area(world, PRESENT) > scaler.present_area or gauge_of(world, scaler.station, PRESENT).level > 0
@@ -95,13 +88,13 @@ def decided_size(world: World) -> int:
     _begin_period(world, scaler)
     wanted = most = min(max(wanted, scaler.least, int(is_active)), scaler.most)
     for past in range(max(scaler.decided + 2 - scaler.window, 0), scaler.decided + 1):
-        most = max(most, decision_at(world, past % scaler.kept).wanted)
+        most = max(most, world.decisions[past % scaler.kept].wanted)
     target = min(most, max(_rounded_up(scaler.growth * current), scaler.first_step))
     if current == 0:
         # Whatever was starting has been called off.
         scaler.launched = scaler.decided
     scaler.decided += 1
-    decision = decision_at(world, scaler.decided % scaler.kept)
+    decision = world.decisions[scaler.decided % scaler.kept]
     decision.wanted, decision.target = wanted, target
     return min(scaler.ready, target)
 
@@ -109,9 +102,9 @@ def decided_size(world: World) -> int:
 @routine
 def launched_size(world: World) -> int:
     """The number that is ready once the next decision's have started, but for any that were called off."""
-    scaler = scaler_at(world, 0)
+    scaler = world.scaler
     scaler.launched += 1
     size = scaler.most
     for later in range(scaler.launched, scaler.decided + 1):
-        size = min(size, decision_at(world, later % scaler.kept).target)
+        size = min(size, world.decisions[later % scaler.kept].target)
     return max(scaler.ready, size)

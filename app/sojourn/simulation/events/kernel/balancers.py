@@ -1,7 +1,7 @@
 """The choice of a replica. For least connections they are kept in a ranking, the fullest first."""
 
 from sojourn.simulation.events.kernel.meters import draw
-from sojourn.simulation.events.kernel.state import Replica, Station, World, rank_at, replica_at
+from sojourn.simulation.events.kernel.state import Replica, Station, World
 from sojourn.simulation.events.kernel.tables import inlined, routine
 
 BALANCERS = ("random", "round-robin", "least-connections", "power-of-two", "least-request")
@@ -19,9 +19,9 @@ def _first_with(world: World, station: Station, present: int) -> int:
     low, count = station.first_replica, station.replicas
     while count > 1:
         half = count >> 1
-        low += half * (rank_at(world, low + half - 1).present > present)
+        low += half * (world.ranks[low + half - 1].present > present)
         count -= half
-    return low + (rank_at(world, low).present > present)
+    return low + (world.ranks[low].present > present)
 
 
 @routine
@@ -32,20 +32,20 @@ def choose(world: World, station: Station) -> int:
         station.turn = turn + 1
         return first + turn
     if station.balancer == LEAST_CONNECTIONS:
-        emptiest = _first_with(world, station, rank_at(world, first + count - 1).present)
-        return rank_at(world, emptiest + _below(world, station, first + count - emptiest)).replica
+        emptiest = _first_with(world, station, world.ranks[first + count - 1].present)
+        return world.ranks[emptiest + _below(world, station, first + count - emptiest)].replica
     one = first + _below(world, station, count)
     if station.balancer == RANDOM or count == 1:
         return one
     distinct = station.balancer == POWER_OF_TWO
     other = first + _below(world, station, count - distinct)
     other += distinct and other >= one
-    return other if replica_at(world, other).present < replica_at(world, one).present else one
+    return other if world.replicas[other].present < world.replicas[one].present else one
 
 
 @inlined
 def _place(world: World, index: int, place: int) -> None:
-    rank, replica = rank_at(world, place), replica_at(world, index)
+    rank, replica = world.ranks[place], world.replicas[index]
     rank.replica, rank.present, replica.rank = index, replica.present, place
 
 
@@ -56,7 +56,7 @@ def rerank(world: World, station: Station, replica: Replica) -> None:
         place = _first_with(world, station, replica.shown_present)
     else:
         place = _first_with(world, station, replica.present) - 1
-    _place(world, rank_at(world, place).replica, replica.rank)
+    _place(world, world.ranks[place].replica, replica.rank)
     _place(world, station.first_replica + replica.number, place)
 
 
@@ -65,12 +65,12 @@ def resize_ranking(world: World, station: Station, replicas: int) -> None:
     """Comes before `station.replicas` changes."""
     first = end = station.first_replica
     for place in range(first, first + station.replicas):
-        if rank_at(world, place).replica < first + replicas:
-            _place(world, rank_at(world, place).replica, end)
+        if world.ranks[place].replica < first + replicas:
+            _place(world, world.ranks[place].replica, end)
             end += 1
     for index in range(first + station.replicas, first + replicas):
         place = index
-        while place > first and rank_at(world, place - 1).present < replica_at(world, index).present:
-            _place(world, rank_at(world, place - 1).replica, place)
+        while place > first and world.ranks[place - 1].present < world.replicas[index].present:
+            _place(world, world.ranks[place - 1].replica, place)
             place -= 1
         _place(world, index, place)

@@ -25,11 +25,6 @@ from sojourn.simulation.events.kernel.state import (
     Replica,
     Station,
     World,
-    batch_at,
-    frame_at,
-    model_at,
-    replica_at,
-    sequence_at,
 )
 from sojourn.simulation.events.kernel.tables import inlined, routine
 from sojourn.simulation.events.quantities import CACHED, FIRST_TOKEN, PER_TOKEN, TOKEN_GAP, TOKENS, WORKING
@@ -39,7 +34,7 @@ _GOLDEN = (5**0.5 - 1) / 2
 
 @routine
 def draw_tokens(world: World, station: Station, frame: Frame) -> None:
-    model, own = model_at(world, station.place), sequence_at(world, frame.index)
+    model, own = world.models[station.place], world.sequences[frame.index]
     own.prompt = max(np.rint(draw(world, model.prompts) / model.token_time), 1.0)
     own.output = max(np.rint(frame.work / model.token_time), 1.0)
     own.produced = own.computed = own.long_gaps = own.long_gap_time = 0.0
@@ -47,15 +42,15 @@ def draw_tokens(world: World, station: Station, frame: Frame) -> None:
 
 @inlined
 def start(world: World, frame: Frame) -> None:
-    batch = batch_at(world, frame.replica)
+    batch = world.batches[frame.replica]
     frame.state, frame.since = BATCHED, world.now
     batch.pending = lines.append(world, batch.pending, frame)
 
 
 @routine
 def _stop_decoding(world: World, batch: Batch, frame: Frame) -> None:
-    own = sequence_at(world, frame.index)
-    sequence_at(world, own.older).newer, sequence_at(world, own.newer).older = own.newer, own.older
+    own = world.sequences[frame.index]
+    world.sequences[own.older].newer, world.sequences[own.newer].older = own.newer, own.older
     batch.newest = own.older if batch.newest == frame.index else batch.newest
     batch.first, batch.decoding = lines.remove(world, batch.first, frame), batch.decoding - 1
 
@@ -71,8 +66,8 @@ def _make_room(world: World, model: Model, batch: Batch) -> None:
     """Evicts the newest until the next step fits in the cache. A request that is alone always runs."""
     while batch.active > 1:
         half_read, wanted = batch.active > batch.decoding, float(batch.decoding)
-        newest = frame_at(world, batch.pending if half_read else batch.newest)
-        own = sequence_at(world, newest.index)
+        newest = world.frames[batch.pending if half_read else batch.newest]
+        own = world.sequences[newest.index]
         if half_read:
             wanted = min(wanted + own.prompt + own.produced - own.computed, model.max_tokens)
         if batch.cached + wanted <= model.cache:
@@ -92,7 +87,7 @@ def _read_prompts(world: World, model: Model, batch: Batch) -> float:
     """Fills the step with prompts, and returns their tokens."""
     index, tokens = batch.pending, 0.0
     while index != NOBODY and batch.decoding + tokens < model.max_tokens:
-        frame, own = frame_at(world, index), sequence_at(world, index)
+        frame, own = world.frames[index], world.sequences[index]
         unread = own.prompt + own.produced - own.computed
         if own.computed == 0:
             if batch.active and batch.cached + tokens + unread > model.cache:
@@ -111,20 +106,20 @@ def _begin_run(world: World, model: Model, batch: Batch) -> None:
     batch.cached += batch.decoding
     prefill = _read_prompts(world, model, batch)
     batch.cached += prefill
-    batch.run = 1.0 if prefill else frame_at(world, batch.first).key - batch.steps
+    batch.run = 1.0 if prefill else world.frames[batch.first].key - batch.steps
     if batch.active > 1 and batch.cached + (batch.run - 1) * batch.decoding > model.cache:
         batch.run = 1 + max(np.floor((model.cache - batch.cached) / batch.decoding), 0.0)
     batch.tokens, batch.is_open = prefill + batch.decoding, batch.pending == NOBODY
     batch.step_time = model.base + model.per_context_token * batch.cached
     batch.step_time += model.per_prefill_token * prefill + model.per_decode_request * batch.decoding
     batch.timed = batch.first if batch.decoding else batch.pending
-    set_timer(world, frame_at(world, batch.timed), _duration(model, batch), COMPLETION)
+    set_timer(world, world.frames[batch.timed], _duration(model, batch), COMPLETION)
 
 
 @routine
 def _cut_short(world: World, model: Model, batch: Batch) -> None:
     """The run now ends with the step that is under way."""
-    timed, growth = frame_at(world, batch.timed), model.per_context_token * batch.decoding
+    timed, growth = world.frames[batch.timed], model.per_context_token * batch.decoding
     passed, linear = (
         max(_duration(model, batch) - time_left(world, timed), 0.0),
         batch.step_time - growth / 2,
@@ -136,7 +131,7 @@ def _cut_short(world: World, model: Model, batch: Batch) -> None:
 
 @routine
 def proceed(world: World, station: Station, replica: Replica) -> None:
-    model, batch = model_at(world, station.place), batch_at(world, station.first_replica + replica.number)
+    model, batch = world.models[station.place], world.batches[station.first_replica + replica.number]
     if batch.run > 1 and batch.is_open and batch.pending != NOBODY:
         _cut_short(world, model, batch)
     elif batch.run == 0 and replica.busy and not batch.leaving:
@@ -146,7 +141,7 @@ def proceed(world: World, station: Station, replica: Replica) -> None:
 
 @routine
 def _measure(world: World, station: Station, batch: Batch, is_ready: bool) -> None:
-    model, place, run = model_at(world, station.place), station.place, batch.run
+    model, place, run = world.models[station.place], station.place, batch.run
     duration, growth = _duration(model, batch), model.per_context_token * batch.decoding
     if batch.decoding:
         # Two steps, mirrored about the middle of the run, stand for all its gaps without bias.
@@ -169,7 +164,7 @@ def _measure(world: World, station: Station, batch: Batch, is_ready: bool) -> No
 def _begin_decoding(world: World, batch: Batch) -> None:
     """The step that ends a prompt yields a token."""
     while batch.pending != NOBODY:
-        frame, own = frame_at(world, batch.pending), sequence_at(world, batch.pending)
+        frame, own = world.frames[batch.pending], world.sequences[batch.pending]
         if own.computed < own.prompt + own.produced:
             return
         if own.produced:
@@ -181,14 +176,14 @@ def _begin_decoding(world: World, batch: Batch) -> None:
         batch.pending = lines.unlink(world, batch.pending, frame)
         batch.first, batch.decoding = lines.push(world, batch.first, frame), batch.decoding + 1
         own.older, own.newer = batch.newest, NOBODY
-        sequence_at(world, batch.newest).newer = batch.newest = frame.index
+        world.sequences[batch.newest].newer = batch.newest = frame.index
 
 
 @routine
 def _release_finished(world: World, batch: Batch) -> None:
     """Each leaves by an event of its own, at this same instant."""
-    while batch.decoding and frame_at(world, batch.first).key <= batch.steps:
-        frame, own = frame_at(world, batch.first), sequence_at(world, batch.first)
+    while batch.decoding and world.frames[batch.first].key <= batch.steps:
+        frame, own = world.frames[batch.first], world.sequences[batch.first]
         _stop_decoding(world, batch, frame)
         frame.state, batch.cached = SERVED, batch.cached - (own.prompt + own.output - 1)
         batch.active, batch.leaving = batch.active - 1, batch.leaving + 1
@@ -197,8 +192,8 @@ def _release_finished(world: World, batch: Batch) -> None:
 
 @routine
 def end_run(world: World, station: Station, frame: Frame) -> None:
-    batch = batch_at(world, frame.replica)
-    _measure(world, station, batch, replica_at(world, frame.replica).number < station.replicas)
+    batch = world.batches[frame.replica]
+    _measure(world, station, batch, world.replicas[frame.replica].number < station.replicas)
     made = batch.run * batch.decoding - batch.decoding
     batch.steps, batch.cached, batch.run = batch.steps + batch.run, batch.cached + made, 0.0
     _begin_decoding(world, batch)
@@ -209,8 +204,8 @@ def end_run(world: World, station: Station, frame: Frame) -> None:
 
 @routine
 def leave(world: World, station: Station, frame: Frame) -> None:
-    own, place, stay = sequence_at(world, frame.index), station.place, world.now - frame.arrived
-    batch_at(world, frame.replica).leaving -= 1
+    own, place, stay = world.sequences[frame.index], station.place, world.now - frame.arrived
+    world.batches[frame.replica].leaving -= 1
     station.held += stay - frame.waited - frame.work
     note(world, place, FIRST_TOKEN, frame.visit_row, own.first_token)
     if own.output > 1:

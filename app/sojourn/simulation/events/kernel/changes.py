@@ -26,17 +26,6 @@ from sojourn.simulation.events.kernel.state import (
     Scaler,
     Station,
     World,
-    frame_at,
-    interval_at,
-    node_at,
-    pace_at,
-    processor_at,
-    replica_at,
-    scaler_at,
-    setting_at,
-    source_at,
-    station_at,
-    timer_at,
 )
 from sojourn.simulation.events.kernel.stations import settle
 from sojourn.simulation.events.kernel.tables import inlined, routine
@@ -48,7 +37,7 @@ INTERVAL_FRAME, DECISION_FRAME, LAUNCH_FRAME = 1, 2, 3
 
 @inlined
 def _own(world: World, which: int) -> Frame:
-    return frame_at(world, world.source_count + which)
+    return world.frames[world.source_count + which]
 
 
 @routine
@@ -68,17 +57,17 @@ def rebase(world: World) -> None:
     now = world.now
     integrate_all(world, 0.0)
     for place in range(1, 2 * world.room):
-        timer = timer_at(world, place)
+        timer = world.timers[place]
         if timer.due != UNSET:
             timer.due = to_bits(from_bits(timer.due) - now)
     world.actions += world.room >> 4
     for index in range(world.used if world.alive else 0):
-        frame = frame_at(world, index)
+        frame = world.frames[index]
         frame.born, frame.arrived, frame.since = frame.born - now, frame.arrived - now, frame.since - now
     for place in range(world.station_count):
-        station = station_at(world, place)
+        station = world.stations[place]
         for number in range(station.room if station.serving == CORES else 0):
-            processor_at(world, station.first_replica + number).updated -= now
+            world.processors[station.first_replica + number].updated -= now
     world.now, world.rebased_at = 0.0, world.actions
 
 
@@ -98,11 +87,11 @@ def _resize(world: World, station: Station, servers: int, replicas: int) -> None
         station.slots = servers
     else:
         for index in every:
-            cores.catch_up(world, station, processor_at(world, index))
+            cores.catch_up(world, station, world.processors[index])
         station.cores = servers
     for index in every:
-        if replica_at(world, index).present:
-            settle(world, station, replica_at(world, index))
+        if world.replicas[index].present:
+            settle(world, station, world.replicas[index])
     world.actions += station.room >> 4
 
 
@@ -111,8 +100,8 @@ def _rescale(world: World, station: Station, scale: float) -> None:
     """Changes the speed of all work at the station, that under way too."""
     factor, station.scale = scale / station.scale, scale
     for index in range(world.used):
-        frame = frame_at(world, index)
-        if WAITING <= frame.state <= SHARING and node_at(world, frame.node).station == station.place:
+        frame = world.frames[index]
+        if WAITING <= frame.state <= SHARING and world.nodes[frame.node].station == station.place:
             frame.work *= factor
             if frame.state == SERVED:
                 set_timer(world, frame, time_left(world, frame) * factor, COMPLETION)
@@ -124,7 +113,7 @@ def _rescale(world: World, station: Station, scale: float) -> None:
 @routine
 def _set_ready(world: World, scaler: Scaler, ready: int) -> None:
     """With no replica ready, requests wait at the first, which has no servers yet."""
-    station, scaler.ready = station_at(world, scaler.station), ready
+    station, scaler.ready = world.stations[scaler.station], ready
     if scaler.scales_replicas:
         _resize(world, station, scaler.servers if ready else 0, max(ready, 1))
         shift(world, station.place, REPLICAS, ready - gauge_of(world, station.place, REPLICAS).level)
@@ -135,16 +124,16 @@ def _set_ready(world: World, scaler: Scaler, ready: int) -> None:
 @routine
 def _await_decision(world: World, scaler: Scaler) -> None:
     if autoscaler.current_size(world) == 0:
-        station_at(world, scaler.station).sleeper = _own(world, DECISION_FRAME).index
+        world.stations[scaler.station].sleeper = _own(world, DECISION_FRAME).index
         clear_timer(world, _own(world, LAUNCH_FRAME))
     elif world.interval < world.interval_count:
-        station_at(world, scaler.station).sleeper = NOBODY
+        world.stations[scaler.station].sleeper = NOBODY
         set_timer(world, _own(world, DECISION_FRAME), scaler.period, CHANGE)
 
 
 @routine
 def decide(world: World) -> None:
-    scaler = scaler_at(world, 0)
+    scaler = world.scaler
     _set_ready(world, scaler, autoscaler.decided_size(world))
     _await_decision(world, scaler)
     if scaler.decided == scaler.launched + 1 and autoscaler.current_size(world):
@@ -154,7 +143,7 @@ def decide(world: World) -> None:
 
 @routine
 def launch(world: World) -> None:
-    scaler = scaler_at(world, 0)
+    scaler = world.scaler
     _set_ready(world, scaler, autoscaler.launched_size(world))
     if scaler.launched < scaler.decided:
         set_timer(world, _own(world, LAUNCH_FRAME), scaler.period, CHANGE)
@@ -162,16 +151,16 @@ def launch(world: World) -> None:
 
 @routine
 def _enter(world: World, index: int) -> None:
-    interval, fresh = interval_at(world, index), world.interval < 0
+    interval, fresh = world.intervals[index], world.interval < 0
     # A memoryless gap is drawn anew as the day begins, so that the day owes nothing to its warm-up.
     redraws = index == 0 or interval.streams != world.stream_offset
     world.interval, world.row, world.stream_offset = index, interval.row, interval.streams
     for place in range(world.station_count):
-        station, setting = station_at(world, place), setting_at(world, index * world.station_count + place)
+        station, setting = world.stations[place], world.settings[index * world.station_count + place]
         if setting.scale != station.scale:
             _rescale(world, station, setting.scale)
-        scaler = scaler_at(world, 0)
-        if world.scaler_count and scaler.station == place:
+        scaler = world.scaler
+        if world.has_scaler and scaler.station == place:
             scaler.servers = setting.servers
             if not scaler.scales_replicas:
                 _resize(world, station, scaler.ready, setting.replicas)
@@ -179,8 +168,8 @@ def _enter(world: World, index: int) -> None:
         else:
             _resize(world, station, setting.servers, setting.replicas)
     for number in range(world.source_count):
-        source = source_at(world, number)
-        pace, source.pace = source.pace, pace_at(world, index * world.source_count + number).value
+        source = world.sources[number]
+        pace, source.pace = source.pace, world.paces[index * world.source_count + number]
         if fresh or (redraws and source.memoryless):
             new_gap(world, number)
         elif pace != source.pace:
@@ -192,9 +181,9 @@ def _enter(world: World, index: int) -> None:
 @routine
 def begin_day(world: World) -> None:
     rebase(world)
-    if world.scaler_count:
+    if world.has_scaler:
         autoscaler.restart(world)
-        _await_decision(world, scaler_at(world, 0))
+        _await_decision(world, world.scaler)
     _enter(world, world.interval + 1)
     world.backlog = world.initial_number
 
@@ -211,10 +200,10 @@ def end_interval(world: World) -> None:
     # Nobody else comes, and the servers stay as they are.
     world.interval, world.row = following, world.no_row
     for number in range(world.source_count):
-        source_at(world, number).pace = 0.0
+        world.sources[number].pace = 0.0
         repace(world, number)
     # If none is ready, those who wait for the first still get it.
-    if world.scaler_count and autoscaler.current_size(world):
+    if world.has_scaler and autoscaler.current_size(world):
         clear_timer(world, _own(world, DECISION_FRAME))
-    if scaler_at(world, 0).ready:
+    if world.scaler.ready:
         clear_timer(world, _own(world, LAUNCH_FRAME))

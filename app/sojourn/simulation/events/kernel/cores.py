@@ -16,9 +16,6 @@ from sojourn.simulation.events.kernel.state import (
     Replica,
     Station,
     World,
-    frame_at,
-    processor_at,
-    replica_at,
 )
 from sojourn.simulation.events.kernel.tables import inlined, routine
 
@@ -51,7 +48,7 @@ def _run(world: World, station: Station, cpu: Processor, frame: Frame) -> None:
 
 @inlined
 def start(world: World, station: Station, frame: Frame) -> None:
-    cpu = processor_at(world, frame.replica)
+    cpu = world.processors[frame.replica]
     if station.in_order and (cpu.waiting or cpu.running == station.cores):
         cpu.tickets += 1
         frame.state, frame.key, frame.since = RUNNABLE, cpu.tickets, world.now
@@ -63,7 +60,7 @@ def start(world: World, station: Station, frame: Frame) -> None:
 @routine
 def stop(world: World, station: Station, frame: Frame) -> None:
     """It has finished, or is withdrawn, or leaves the line for a core."""
-    cpu = processor_at(world, frame.replica)
+    cpu = world.processors[frame.replica]
     if frame.state == RUNNABLE:
         lost = world.now - frame.since
         cpu.runnable, cpu.waiting = lines.remove(world, cpu.runnable, frame), cpu.waiting - 1
@@ -77,15 +74,15 @@ def stop(world: World, station: Station, frame: Frame) -> None:
 @routine
 def proceed(world: World, station: Station, replica: Replica) -> None:
     """Sets the timer for what comes next."""
-    cpu = processor_at(world, station.first_replica + replica.number)
+    cpu = world.processors[station.first_replica + replica.number]
     while cpu.waiting and cpu.running < station.cores:
-        frame = frame_at(world, cpu.runnable)
+        frame = world.frames[cpu.runnable]
         stop(world, station, frame)
         _run(world, station, cpu, frame)
     catch_up(world, station, cpu)
-    first = frame_at(world, cpu.first)
+    first = world.frames[cpu.first]
     if cpu.timed != cpu.first:
-        clear_timer(world, frame_at(world, cpu.timed))
+        clear_timer(world, world.frames[cpu.timed])
     cpu.timed = cpu.first
     if cpu.running and station.cores:
         left = max(first.key - cpu.progress, 0.0)
@@ -104,8 +101,8 @@ def proceed(world: World, station: Station, replica: Replica) -> None:
 @routine
 def rescale(world: World, station: Station, frame: Frame, factor: float) -> None:
     """Multiplies the work that the frame has left."""
-    cpu = processor_at(world, frame.replica)
+    cpu = world.processors[frame.replica]
     catch_up(world, station, cpu)
     frame.key = cpu.progress + (frame.key - cpu.progress) * factor
     if cpu.first == frame.index:
-        proceed(world, station, replica_at(world, frame.replica))
+        proceed(world, station, world.replicas[frame.replica])

@@ -4,10 +4,7 @@ A period's mean load is all that an autoscaler sees, so this feeds its gauges wi
 noise. The cost is a step for each period and each interval, whatever the traffic.
 """
 
-import hashlib
 import math
-from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numba
@@ -18,7 +15,7 @@ from sojourn.numerics.compiled import compiled, inlined
 from sojourn.simulation.events.kernel import autoscaler
 from sojourn.simulation.events.kernel.balancers import LEAST_CONNECTIONS
 from sojourn.simulation.events.kernel.meters import gauge_of
-from sojourn.simulation.events.kernel.state import World, scaler_at, station_at
+from sojourn.simulation.events.kernel.state import WORLDS, World, as_world
 from sojourn.simulation.events.kernel.tables import layout, routine
 from sojourn.simulation.events.quantities import BUSY, PRESENT, QUEUED, REPLICAS, SERVERS, WORKING
 
@@ -120,12 +117,12 @@ def calm_queue(load: Load, rate: float, balancer: int) -> float:
 @routine
 def _feed(world: World, load: Load, rate: float, backlog: float, noise: float, time: float) -> None:
     """The scaled station's gauges, after it has served at that rate. `noise` is a standard normal draw."""
-    place, servers = scaler_at(world, 0).station, load.servers * load.replicas
+    place, servers = world.scaler.station, load.servers * load.replicas
     most = _most_rate(load)
     rate = min(max(rate + noise * math.sqrt(rate * load.spread / time) * (rate < most), 0.0), most)
     # Near full load a queue has no time to settle, and wanders as far as a period's noise takes it.
-    reach = math.sqrt(rate * load.spread * scaler_at(world, 0).period) * abs(np.random.standard_normal())
-    queued = max(backlog, min(calm_queue(load, rate, station_at(world, place).balancer), reach))
+    reach = math.sqrt(rate * load.spread * world.scaler.period) * abs(np.random.standard_normal())
+    queued = max(backlog, min(calm_queue(load, rate, world.stations[place].balancer), reach))
     gauge_of(world, place, BUSY).area += min(rate * load.holding, servers) * time
     gauge_of(world, place, WORKING).area += rate * load.work * time
     gauge_of(world, place, QUEUED).area += queued * time
@@ -137,8 +134,8 @@ def _feed(world: World, load: Load, rate: float, backlog: float, noise: float, t
 @inlined
 def _advance(world: World, number: int, load: Load, span: Span, backlogs: Array, time: float) -> None:
     """One station, through a time in which nothing is changed."""
-    station, scaler = station_at(world, number), scaler_at(world, 0)
-    is_scaled = world.scaler_count > 0 and number == scaler.station
+    station, scaler = world.stations[number], world.scaler
+    is_scaled = world.has_scaler and number == scaler.station
     if is_scaled:
         load.replicas = max(scaler.ready, 1) if scaler.scales_replicas else load.replicas
         load.servers = scaler.servers * (scaler.ready > 0) if scaler.scales_replicas else scaler.ready
@@ -162,53 +159,43 @@ def _advance(world: World, number: int, load: Load, span: Span, backlogs: Array,
         _feed(world, load, served / time, (before + own.sum()) / 2, noise, time)
 
 
-def _compile() -> Callable[..., int]:
-    # Numba's cache watches one file, so this encloses a digest of the rest.
-    sources = b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py"))))
-    version = int.from_bytes(hashlib.sha256(sources).digest()[:7])
-
-    def follow(worlds: Any, durations: Array, loads: Any, backlogs: Array, spans: Any, seed: int) -> int:
-        world, scaler, count = worlds[0], scaler_at(worlds[0], 0), 0
-        is_scaled = world.scaler_count > 0 and version != 0
-        if is_scaled:
-            autoscaler.restart(world)
-        np.random.seed(seed)  # compiled code has a generator of its own
-        # Of a launch and a decision at one instant, the event loop takes first the one that was set first.
-        startup = scaler.startup_time - 1e-7 * scaler.period * (scaler.startup_time > scaler.period)
-        now = end = origin = 0.0
-        for place in range(len(durations)):
-            end, is_new = end + durations[place], True
-            scaler.servers = loads[place, scaler.station].servers
-            if is_scaled and not autoscaler.current_size(world) and loads[place, scaler.station].rate > 0:
-                # The first request wakes it, and its periods count from then.
-                gauge_of(world, scaler.station, PRESENT).level = 1
-                autoscaler.decided_size(world)
-                gauge_of(world, scaler.station, PRESENT).level = 0
-                origin = now - scaler.decided * scaler.period
-            while now < end:
-                is_awake = is_scaled and autoscaler.current_size(world) > 0
-                decision = origin + (scaler.decided + 1) * scaler.period if is_awake else math.inf
-                launch = origin + (scaler.launched + 1) * scaler.period + startup if is_awake else math.inf
-                time = min(end, decision, launch) - now
-                if time > 0 and (is_new or spans[count - 1].size != scaler.ready):
-                    spans[count].place, spans[count].size = place, scaler.ready
-                    count, is_new = count + 1, False
-                for number in range(world.station_count if time > 0 else 0):
-                    _advance(world, number, loads[place, number], spans[count - 1], backlogs, time)
-                spans[max(count - 1, 0)].duration += max(time, 0.0)
-                now = min(end, decision, launch)
-                if now == decision:
-                    scaler.ready = autoscaler.decided_size(world)
-                elif now == launch:
-                    scaler.ready = autoscaler.launched_size(world)
-        return count
-
-    worlds, loads, spans = (numba.from_dtype(layout(each)) for each in (World, Load, Span))
-    numbers = numba.float64[::1]
-    signature = numba.int64(worlds[::1], numbers, loads[:, ::1], numbers, spans[::1], numba.int64)
-    return compiled(signature)(follow)
+_WORLD, _LOAD, _SPAN = map(numba.from_dtype, (WORLDS, layout(Load), layout(Span)))
 
 
-#: Takes the world's table, each interval's duration and loads, each replica's backlog, room for the spans,
-#: and a seed. Gives the number of spans.
-follow = _compile()
+@compiled(numba.int64(_WORLD[::1], numba.f8[::1], _LOAD[:, ::1], numba.f8[::1], _SPAN[::1], numba.int64))
+def follow(worlds: Any, durations: Array, loads: Any, backlogs: Array, spans: Any, seed: int) -> int:
+    """Takes each interval's duration and loads, and each replica's backlog. Gives the number of `spans`."""
+    world = as_world(worlds[0])
+    scaler, is_scaled, count = world.scaler, world.has_scaler, 0
+    if is_scaled:
+        autoscaler.restart(world)
+    np.random.seed(seed)  # compiled code has a generator of its own
+    # Of a launch and a decision at one instant, the event loop takes first the one that was set first.
+    startup = scaler.startup_time - 1e-7 * scaler.period * (scaler.startup_time > scaler.period)
+    now = end = origin = 0.0
+    for place in range(len(durations)):
+        end, is_new = end + durations[place], True
+        scaler.servers = loads[place, scaler.station].servers
+        if is_scaled and not autoscaler.current_size(world) and loads[place, scaler.station].rate > 0:
+            # The first request wakes it, and its periods count from then.
+            gauge_of(world, scaler.station, PRESENT).level = 1
+            autoscaler.decided_size(world)
+            gauge_of(world, scaler.station, PRESENT).level = 0
+            origin = now - scaler.decided * scaler.period
+        while now < end:
+            is_awake = is_scaled and autoscaler.current_size(world) > 0
+            decision = origin + (scaler.decided + 1) * scaler.period if is_awake else math.inf
+            launch = origin + (scaler.launched + 1) * scaler.period + startup if is_awake else math.inf
+            time = min(end, decision, launch) - now
+            if time > 0 and (is_new or spans[count - 1].size != scaler.ready):
+                spans[count].place, spans[count].size = place, scaler.ready
+                count, is_new = count + 1, False
+            for number in range(world.station_count if time > 0 else 0):
+                _advance(world, number, loads[place, number], spans[count - 1], backlogs, time)
+            spans[max(count - 1, 0)].duration += max(time, 0.0)
+            now = min(end, decision, launch)
+            if now == decision:
+                scaler.ready = autoscaler.decided_size(world)
+            elif now == launch:
+                scaler.ready = autoscaler.launched_size(world)
+    return count

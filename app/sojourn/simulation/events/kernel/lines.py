@@ -4,7 +4,7 @@ Both are made of the frames' own links, so an empty line takes no room, and anyo
 In a heap, `below` is the first child, `after` the next sibling, and `before` the previous one or the parent.
 """
 
-from sojourn.simulation.events.kernel.state import NOBODY, Frame, World, frame_at
+from sojourn.simulation.events.kernel.state import NOBODY, Frame, World
 from sojourn.simulation.events.kernel.tables import inlined, routine
 
 
@@ -14,9 +14,9 @@ def append(world: World, first: int, frame: Frame) -> int:
     if first == NOBODY:
         frame.before = frame.after = frame.index
         return frame.index
-    head = frame_at(world, first)
+    head = world.frames[first]
     frame.before, frame.after = head.before, first
-    frame_at(world, head.before).after = head.before = frame.index
+    world.frames[head.before].after = head.before = frame.index
     return first
 
 
@@ -25,7 +25,7 @@ def unlink(world: World, first: int, frame: Frame) -> int:
     """Returns the new first."""
     if frame.after == frame.index:
         return NOBODY
-    frame_at(world, frame.before).after, frame_at(world, frame.after).before = frame.after, frame.before
+    world.frames[frame.before].after, world.frames[frame.after].before = frame.after, frame.before
     return frame.after if first == frame.index else first
 
 
@@ -33,11 +33,11 @@ def unlink(world: World, first: int, frame: Frame) -> int:
 def _merge(world: World, one: int, other: int) -> int:
     if one == NOBODY or other == NOBODY:
         return one if other == NOBODY else other
-    root, child = frame_at(world, one), frame_at(world, other)
+    root, child = world.frames[one], world.frames[other]
     if child.key < root.key:
         root, child = child, root
     child.before, child.after = root.index, root.below
-    frame_at(world, root.below).before = child.index  # harmless if that is NOBODY
+    world.frames[root.below].before = child.index  # harmless if that is NOBODY
     root.below = child.index
     return root.index
 
@@ -55,23 +55,23 @@ def remove(world: World, root: int, frame: Frame) -> int:
     if frame.index == root:
         root = NOBODY
     else:
-        previous = frame_at(world, frame.before)
+        previous = world.frames[frame.before]
         if previous.below == frame.index:
             previous.below = frame.after
         else:
             previous.after = frame.after
-        frame_at(world, frame.after).before = frame.before
+        world.frames[frame.after].before = frame.before
     # Its children are merged in pairs, and the pairs from the last to the first.
     one, pairs = frame.below, NOBODY
     while one != NOBODY:
-        other = frame_at(world, one).after
-        rest = frame_at(world, other).after if other != NOBODY else other
-        pair = frame_at(world, _merge(world, one, other))
+        other = world.frames[one].after
+        rest = world.frames[other].after if other != NOBODY else other
+        pair = world.frames[_merge(world, one, other)]
         pair.after, pairs, one = pairs, pair.index, rest
         world.actions += 1
     children = NOBODY
     while pairs != NOBODY:
-        pair = frame_at(world, pairs)
+        pair = world.frames[pairs]
         pairs = pair.after
         children = _merge(world, children, pair.index)
     return _merge(world, root, children)

@@ -1,8 +1,5 @@
 """Which event comes next."""
 
-import hashlib
-from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numba
@@ -24,11 +21,11 @@ from sojourn.simulation.events.kernel.state import (
     INTERVAL,
     NOBODY,
     SOURCE,
+    WORLDS,
     World,
-    frame_at,
-    timer_at,
+    as_world,
 )
-from sojourn.simulation.events.kernel.tables import inlined, layout, routine
+from sojourn.simulation.events.kernel.tables import inlined
 
 #: Why the loop stopped: it reached the last arrival or day; it needs buffers or more actions; or frames are
 #: left that nothing will ever wake.
@@ -37,8 +34,8 @@ DONE, PAUSED, STUCK = range(3)
 
 @inlined
 def _fire(world: World) -> None:
-    timer = timer_at(world, 1)
-    frame, world.now = frame_at(world, timer.order & ((1 << FRAME_BITS) - 1)), from_bits(timer.due)
+    timer = world.timers[1]
+    frame, world.now = world.frames[timer.order & ((1 << FRAME_BITS) - 1)], from_bits(timer.due)
     # Moving the origin touches every frame, so it waits until as many actions have paid for that.
     if world.now > world.horizon and (not world.alive or world.actions - world.rebased_at > world.used):
         changes.rebase(world)
@@ -63,16 +60,17 @@ def _fire(world: World) -> None:
 
 @inlined
 def _completes_now(world: World) -> bool:
-    timer = timer_at(world, 1)
+    timer = world.timers[1]
     return timer.due == to_bits(world.now) and timer.order >> RANK_SHIFT == COMPLETION
 
 
-@routine
-def _run(world: World) -> int:
+@compiled(numba.int64(numba.from_dtype(WORLDS)[::1]))
+def advance(worlds: Any) -> int:
+    world = as_world(worlds[0])
     while not world.needs_buffers and world.actions < world.last_action:
         world.actions += 1
         if world.first_ready != NOBODY and not _completes_now(world):
-            frame = frame_at(world, world.first_ready)
+            frame = world.frames[world.first_ready]
             world.first_ready = frame.after
             act(world, frame)
         elif world.arrivals >= world.last_arrival or world.days >= world.last_day:
@@ -82,7 +80,7 @@ def _run(world: World) -> int:
             world.backlog -= 1
             new_request(world, 0, True)
             repace(world, 0)
-        elif timer_at(world, 1).due != UNSET:
+        elif world.timers[1].due != UNSET:
             _fire(world)
         elif world.is_closed and not world.alive:
             return DONE
@@ -93,20 +91,3 @@ def _run(world: World) -> int:
         else:
             world.interval, world.days = -1, world.days + 1
     return PAUSED
-
-
-def _compile() -> Callable[[Any], int]:
-    # Numba's cache watches one file, and what a function encloses. So this one encloses all the others.
-    folder = Path(__file__).parent
-    files = [*sorted(folder.glob("*.py")), folder.parent / "program.py", folder.parent / "quantities.py"]
-    sources = hashlib.sha256(b"".join(map(Path.read_bytes, files))).digest()
-    version = int.from_bytes(sources[:7])
-
-    def advance(world: Any) -> int:
-        return _run(world[0]) if version else DONE
-
-    return compiled(numba.int64(numba.from_dtype(layout(World))[::1]))(advance)
-
-
-#: Takes the table whose one row is the world.
-advance = _compile()

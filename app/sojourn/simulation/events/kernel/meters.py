@@ -1,18 +1,6 @@
 """Random draws coming in, and measurements going out. Python refills and drains their buffers."""
 
-from sojourn.simulation.events.kernel.state import (
-    Gauge,
-    World,
-    cell_at,
-    control_at,
-    draw_at,
-    gauge_at,
-    row_at,
-    stream_at,
-    surplus_at,
-    value_at,
-    weight_at,
-)
+from sojourn.simulation.events.kernel.state import Gauge, World
 from sojourn.simulation.events.kernel.tables import inlined
 from sojourn.simulation.events.quantities import QUANTITIES, QUEUED
 
@@ -22,22 +10,22 @@ SLACK = 4
 
 @inlined
 def draw(world: World, index: int) -> float:
-    stream = stream_at(world, index + world.stream_offset)
+    stream = world.streams[index + world.stream_offset]
     stream.next += 1
     world.needs_buffers |= stream.next + SLACK > stream.end
-    return draw_at(world, stream.next - 1).value
+    return world.draws[stream.next - 1]
 
 
 @inlined
 def gauge_of(world: World, place: int, quantity: int) -> Gauge:
-    return gauge_at(world, place * QUANTITIES + quantity)
+    return world.gauges[place * QUANTITIES + quantity]
 
 
 @inlined
 def add_to_controls(world: World, row: int, amount: float, is_gap: bool) -> None:
     for column in range(world.control_count):
-        control = control_at(world, column)
-        surplus = amount * surplus_at(world, row * world.control_count + column).value
+        control = world.controls[column]
+        surplus = amount * world.surpluses[row * world.control_count + column]
         if is_gap:
             control.gaps += surplus
         else:
@@ -49,15 +37,15 @@ def add_to_controls(world: World, row: int, amount: float, is_gap: bool) -> None
 def _add(world: World, gauge: Gauge, row: int, value: float, weight: float) -> None:
     if gauge.origin < 0:
         gauge.origin = value
-    cell, offset = cell_at(world, row * world.columns + gauge.column), value - gauge.origin
+    cell, offset = world.cells[row * world.columns + gauge.column], value - gauge.origin
     cell.weight += weight
     cell.positive += weight * (value > 0)
     cell.first += weight * offset
     cell.second += weight * offset * offset
     if gauge.end:
         sample = gauge.next
-        value_at(world, sample).value, weight_at(world, sample).value = value, weight
-        row_at(world, sample).value = row
+        world.values[sample], world.weights[sample] = value, weight
+        world.rows[sample] = row
         gauge.next = sample + 1
         world.needs_buffers |= sample + SLACK >= gauge.end
 

@@ -34,26 +34,18 @@ from sojourn.simulation.events.kernel.state import (
     USER,
     WAITING,
     Frame,
-    Node,
     Source,
     World,
-    arm_at,
-    frame_at,
-    node_at,
-    processor_at,
-    replica_at,
-    source_at,
-    station_at,
 )
 from sojourn.simulation.events.kernel.stations import arrive, hold, leave, settle
 from sojourn.simulation.events.kernel.tables import inlined, routine
-from sojourn.simulation.events.program import BRANCH, DELAY, FAILURE, FORK, SUCCESS, VISIT
+from sojourn.simulation.events.program import BRANCH, DELAY, FAILURE, FORK, SUCCESS, VISIT, Node
 from sojourn.simulation.events.quantities import ABANDONED, FAILED, LEFT, PRESENT, RESPONSE, WAIT
 
 
 @inlined
 def _await_arrival(world: World, index: int) -> None:
-    source, frame = source_at(world, index), frame_at(world, index + 1)
+    source, frame = world.sources[index], world.frames[index + 1]
     speed = source.pace * (source.thinking if source.closed else 1)
     if speed != source.speed:
         source.speed, source.stretch = speed, 1 / speed
@@ -66,7 +58,7 @@ def _await_arrival(world: World, index: int) -> None:
 @routine
 def repace(world: World, index: int) -> None:
     """Sets a source's timer for what is left of its gap, at the speed that it has now."""
-    source, frame = source_at(world, index), frame_at(world, index + 1)
+    source, frame = world.sources[index], world.frames[index + 1]
     if has_timer(world, frame):
         source.left = time_left(world, frame) * source.speed
     _await_arrival(world, index)
@@ -74,7 +66,7 @@ def repace(world: World, index: int) -> None:
 
 @routine
 def new_gap(world: World, index: int) -> None:
-    source = source_at(world, index)
+    source = world.sources[index]
     source.left = draw(world, source.stream)
     add_to_controls(world, world.first_of_gaps + index, source.left - source.mean_gap, True)
     _await_arrival(world, index)
@@ -82,7 +74,7 @@ def new_gap(world: World, index: int) -> None:
 
 @routine
 def new_request(world: World, index: int, uncounted: bool) -> None:
-    source, frame = source_at(world, index), new_frame(world)
+    source, frame = world.sources[index], new_frame(world)
     frame.parent, frame.source, frame.uncounted, frame.born = USER, index, uncounted, world.now
     frame.row = world.no_row if uncounted else world.row
     source.thinking -= source.closed
@@ -121,7 +113,7 @@ def _start_child(world: World, parent: Frame, node: int) -> None:
     child = new_frame(world)
     child.parent, child.source, child.uncounted = parent.index, parent.source, parent.uncounted
     child.older, child.younger = parent.child, NOBODY
-    frame_at(world, parent.child).younger = parent.child = child.index
+    world.frames[parent.child].younger = parent.child = child.index
     go_to(world, child, node)
 
 
@@ -130,14 +122,14 @@ def _unlink_child(world: World, parent: Frame, child: Frame) -> None:
     if child.younger == NOBODY:
         parent.child = child.older
     else:
-        frame_at(world, child.younger).older = child.older
-    frame_at(world, child.older).younger = child.younger
+        world.frames[child.younger].older = child.older
+    world.frames[child.older].younger = child.younger
 
 
 @inlined
 def _detach_children(world: World, parent: Frame) -> None:
     while parent.child != NOBODY:
-        child = frame_at(world, parent.child)
+        child = world.frames[parent.child]
         child.parent, parent.child = NOBODY, child.older
 
 
@@ -147,11 +139,11 @@ def _withdraw(world: World, root: Frame) -> None:
     frame = root
     while root.child != NOBODY:
         while frame.child != NOBODY:
-            frame = frame_at(world, frame.child)
+            frame = world.frames[frame.child]
         if WAITING <= frame.state <= HOLDING:
             leave(world, frame, FAILED)
         clear_timer(world, frame)
-        parent = frame_at(world, frame.parent)
+        parent = world.frames[frame.parent]
         _unlink_child(world, parent, frame)
         free_frame(world, frame)
         frame = parent
@@ -182,7 +174,7 @@ def _end_try(world: World, frame: Frame, node: Node, succeeded: bool) -> None:
 
 @routine
 def _end_child(world: World, parent: Frame, child: Frame) -> None:
-    node, succeeded = node_at(world, parent.node), child.node == SUCCESS
+    node, succeeded = world.nodes[parent.node], child.node == SUCCESS
     _unlink_child(world, parent, child)
     if parent.state == TRYING:
         clear_timer(world, parent)
@@ -204,22 +196,22 @@ def _draw_arm(world: World, node: Node) -> int:
     chance, arm, count = draw(world, node.stream), node.inner, node.arms
     while count > 1:
         half = count >> 1
-        arm += half * (arm_at(world, arm + half - 1).chance <= chance)
+        arm += half * (world.arms[arm + half - 1].chance <= chance)
         count -= half
     add_to_controls(world, world.first_of_arms + arm, 1.0, False)
-    return arm_at(world, arm).node
+    return world.arms[arm].node
 
 
 @inlined
 def act(world: World, frame: Frame) -> None:
     if frame.node < 0:
         if frame.parent == USER:
-            _end_request(world, source_at(world, frame.source), frame)
+            _end_request(world, world.sources[frame.source], frame)
         elif frame.parent != NOBODY:
-            _end_child(world, frame_at(world, frame.parent), frame)
+            _end_child(world, world.frames[frame.parent], frame)
         free_frame(world, frame)
         return
-    node = node_at(world, frame.node)
+    node = world.nodes[frame.node]
     if node.kind == VISIT:
         if not arrive(world, frame, node):
             go_to(world, frame, FAILURE)
@@ -234,7 +226,7 @@ def act(world: World, frame: Frame) -> None:
         if node.kind == FORK:
             frame.state = FORKED
             for arm in range(node.inner, node.inner + node.arms):
-                _start_child(world, frame, arm_at(world, arm).node)
+                _start_child(world, frame, world.arms[arm].node)
         else:
             _try(world, frame, node)
 
@@ -242,19 +234,19 @@ def act(world: World, frame: Frame) -> None:
 @inlined
 def wake(world: World, frame: Frame) -> None:
     """Its timer has run out."""
-    node = node_at(world, frame.node)
-    if frame.state == SHARING and quotas.ring(world, processor_at(world, frame.replica)):
-        settle(world, station_at(world, node.station), replica_at(world, frame.replica))
+    node = world.nodes[frame.node]
+    if frame.state == SHARING and quotas.ring(world, world.processors[frame.replica]):
+        settle(world, world.stations[node.station], world.replicas[frame.replica])
     elif frame.state == SERVED or frame.state == SHARING:
         if node.inner == SUCCESS:
             leave(world, frame, WAIT)
             go_to(world, frame, node.next)
         else:
-            hold(world, station_at(world, node.station), frame)
+            hold(world, world.stations[node.station], frame)
             _start_child(world, frame, node.inner)
     elif frame.state == BATCHED:
-        batching.end_run(world, station_at(world, node.station), frame)
-        settle(world, station_at(world, node.station), replica_at(world, frame.replica))
+        batching.end_run(world, world.stations[node.station], frame)
+        settle(world, world.stations[node.station], world.replicas[frame.replica])
     elif frame.state == WAITING:
         leave(world, frame, ABANDONED)
         go_to(world, frame, FAILURE)

@@ -1,6 +1,8 @@
 """The records of a simulation. Each class is the layout of a table, and is never instantiated."""
 
-from sojourn.simulation.events.kernel.tables import Index, rows
+from sojourn.simulation.events.kernel.tables import Index, world_table
+from sojourn.simulation.events.program import Node
+from sojourn.simulation.events.scenario import Setting
 
 #: Frame 0 is never used, so that a table of zeros links to nothing.
 NOBODY = 0
@@ -62,25 +64,6 @@ class Timer:
     due: int
     #: The rank, the order of setting, and the frame, from the highest bits to the lowest.
     order: int
-
-
-class Node:
-    """One instruction of a `Program`."""
-
-    kind: int
-    next: int
-    #: The first node of its calls or of its try; or the first of its arms.
-    inner: int
-    arms: int
-    station: int
-    stream: int
-    needed: int
-    spare: int
-    timeout: float
-    cancel: bool
-    #: Whether nothing bounds the number who may be at this visit.
-    loose: bool
-    mean: float
 
 
 class Arm:
@@ -276,10 +259,6 @@ class Stream:
     end: int
 
 
-class Number:
-    value: float
-
-
 class Gauge:
     """One quantity at one place. A count also has a level, and its integral over time."""
 
@@ -309,14 +288,6 @@ class Interval:
     row: int
     #: Added to every stream's index, so that a warm-up leaves the draws of the day as they are.
     streams: int
-
-
-class Setting:
-    """A station during one interval."""
-
-    servers: int
-    replicas: int
-    scale: float
 
 
 class Decision:
@@ -356,38 +327,35 @@ class Scaler:
 
 
 class World:
-    # Addresses.
-    frames: int
-    timers: int
-    nodes: int
-    arms: int
-    sources: int
-    stations: int
-    replicas: int
-    ranks: int
-    processors: int
-    models: int
-    batches: int
-    sequences: int
-    streams: int
-    draws: int
-    gauges: int
-    cells: int
-    values: int
-    weights: int
-    rows: int
-    intervals: int
-    settings: int
-    paces: int
-    scalers: int
-    decisions: int
-    controls: int
-    surpluses: int
+    frames: list[Frame]
+    timers: list[Timer]
+    nodes: list[Node]
+    arms: list[Arm]
+    sources: list[Source]
+    stations: list[Station]
+    replicas: list[Replica]
+    ranks: list[Rank]
+    processors: list[Processor]
+    models: list[Model]
+    batches: list[Batch]
+    sequences: list[Sequence]
+    streams: list[Stream]
+    draws: list[float]
+    gauges: list[Gauge]
+    cells: list[Cell]
+    values: list[float]
+    weights: list[float]
+    rows: list[float]
+    intervals: list[Interval]
+    settings: list[Setting]
+    paces: list[float]
+    decisions: list[Decision]
+    controls: list[Control]
+    surpluses: list[float]
 
     source_count: int
     station_count: int
     interval_count: int
-    scaler_count: int
     control_count: int
     #: Where the rows of the arms, and of the gaps, begin among the surpluses.
     first_of_arms: int
@@ -435,30 +403,9 @@ class World:
     is_closed: bool
     rebased_at: int
 
+    has_scaler: bool
+    scaler: Scaler
 
-frame_at = rows(Frame, "frames")
-timer_at = rows(Timer, "timers")
-node_at = rows(Node, "nodes")
-arm_at = rows(Arm, "arms")
-source_at = rows(Source, "sources")
-station_at = rows(Station, "stations")
-replica_at = rows(Replica, "replicas")
-rank_at = rows(Rank, "ranks")
-processor_at = rows(Processor, "processors")
-model_at = rows(Model, "models")
-batch_at = rows(Batch, "batches")
-sequence_at = rows(Sequence, "sequences")
-stream_at = rows(Stream, "streams")
-draw_at = rows(Number, "draws")
-gauge_at = rows(Gauge, "gauges")
-cell_at = rows(Cell, "cells")
-value_at = rows(Number, "values")
-weight_at = rows(Number, "weights")
-row_at = rows(Number, "rows")
-interval_at = rows(Interval, "intervals")
-setting_at = rows(Setting, "settings")
-pace_at = rows(Number, "paces")
-scaler_at = rows(Scaler, "scalers")
-decision_at = rows(Decision, "decisions")
-control_at = rows(Control, "controls")
-surplus_at = rows(Number, "surpluses")
+
+#: The layout of the table whose one row is the world, and the way from that row to the world's own tables.
+WORLDS, as_world = world_table(World)

@@ -22,17 +22,12 @@ from sojourn.simulation.events.kernel.state import (
     SHARING,
     WAITING,
     Frame,
-    Node,
     Replica,
     Station,
     World,
-    frame_at,
-    node_at,
-    replica_at,
-    source_at,
-    station_at,
 )
 from sojourn.simulation.events.kernel.tables import inlined, routine
+from sojourn.simulation.events.program import Node
 from sojourn.simulation.events.quantities import (
     BLOCKED,
     BUSY,
@@ -88,7 +83,7 @@ def _start(world: World, station: Station, replica: Replica, frame: Frame) -> No
 @routine
 def interrupt(world: World, station: Station, frame: Frame) -> None:
     """Ends the frame's wait or its work. It stays present, and keeps its slot if it has one."""
-    replica = replica_at(world, frame.replica)
+    replica = world.replicas[frame.replica]
     if has_timer(world, frame):
         frame.work = time_left(world, frame) if frame.state == SERVED else frame.work
         stop_timer(world, frame)
@@ -108,9 +103,9 @@ def interrupt(world: World, station: Station, frame: Frame) -> None:
 @routine
 def _fill(world: World, station: Station, replica: Replica) -> None:
     while replica.first != NOBODY and replica.busy <= station.slots:
-        frame = frame_at(world, replica.first)
+        frame = world.frames[replica.first]
         if replica.busy == station.slots:
-            victim = frame_at(world, replica.preemptible)
+            victim = world.frames[replica.preemptible]
             if replica.preemptible == NOBODY or -victim.key < frame.key:
                 break
             interrupt(world, station, victim)
@@ -147,11 +142,11 @@ def settle(world: World, station: Station, replica: Replica) -> None:
 @routine
 def arrive(world: World, frame: Frame, node: Node) -> bool:
     """False if the replica is full. All that is random is drawn first, so that runs stay in step."""
-    station = station_at(world, node.station)
+    station = world.stations[node.station]
     place, work = station.place, draw(world, node.stream)
     patience = draw(world, station.patience) if station.patience >= 0 else 0.0
     frame.replica = choose(world, station) if station.room > 1 else station.first_replica
-    replica, present = replica_at(world, frame.replica), gauge_of(world, place, PRESENT).level
+    replica, present = world.replicas[frame.replica], gauge_of(world, place, PRESENT).level
     add_to_controls(world, frame.node, work - node.mean, False)
 
     row = frame.visit_row = world.no_row if frame.uncounted else world.row
@@ -170,7 +165,7 @@ def arrive(world: World, frame: Frame, node: Node) -> bool:
     if station.order == LCFS_PREEMPTIVE:
         frame.key = -station.entered
     elif station.order != FCFS:
-        frame.key = source_at(world, frame.source).urgency * _CLASS_APART + station.entered
+        frame.key = world.sources[frame.source].urgency * _CLASS_APART + station.entered
     if replica.busy < station.slots:
         _start(world, station, replica, frame)
     else:
@@ -178,7 +173,7 @@ def arrive(world: World, frame: Frame, node: Node) -> bool:
         if station.patience >= 0:
             set_timer(world, frame, patience, DEADLINE)
     if station.sleeper != NOBODY:
-        set_timer(world, frame_at(world, station.sleeper), 0.0, CHANGE)
+        set_timer(world, world.frames[station.sleeper], 0.0, CHANGE)
         station.sleeper = NOBODY
     replica.present += 1
     settle(world, station, replica)
@@ -191,15 +186,15 @@ def hold(world: World, station: Station, frame: Frame) -> None:
     if station.order != FCFS or station.serving != FULL_SPEED:
         interrupt(world, station, frame)
     if station.serving != FULL_SPEED:
-        settle(world, station, replica_at(world, frame.replica))
+        settle(world, station, world.replicas[frame.replica])
     frame.state, frame.since = HOLDING, world.now
 
 
 @routine
 def leave(world: World, frame: Frame, outcome: int) -> None:
     """`outcome` is the quantity that counts it: WAIT if it was served."""
-    node, replica = node_at(world, frame.node), replica_at(world, frame.replica)
-    station = station_at(world, node.station)
+    node, replica = world.nodes[frame.node], world.replicas[frame.replica]
+    station = world.stations[node.station]
     if frame.state == HOLDING:
         station.held += (world.now - frame.since) * station.has_slots
     elif station.order != FCFS or frame.state != SERVED or outcome != WAIT:

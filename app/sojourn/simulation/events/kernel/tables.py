@@ -1,17 +1,24 @@
 """Tables of records that compiled code reaches through one record, the world, which holds their addresses.
 
 Numba passes a record as one pointer, but an array as seven words and a reference count. With a dozen arrays
-in every call, the loop would have to be a single function to be fast.
+in every call, the loop would have to be a single function to be fast. A field that is annotated as a list
+is such an address: compiled code indexes it like a list, with no check of bounds.
 """
 
+import hashlib
+import operator
 from collections.abc import Callable
 from functools import cache, wraps
-from typing import Annotated, Any, TypeVar, cast, get_type_hints
+from pathlib import Path
+from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type_hints
 
 import numba
 import numpy as np
 from numba.core import compiler, registry
-from numba.extending import intrinsic, lower_builtin, type_callable
+from numba.core.datamodel.models import PointerModel, RecordModel
+from numba.core.types.misc import CPointer
+from numba.core.types.npytypes import Record
+from numba.extending import intrinsic, lower_builtin, register_model, type_callable
 
 Row = TypeVar("Row")
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -26,11 +33,46 @@ _SCALARS = {float: numba.float64, int: numba.int64, bool: numba.boolean, type(No
 @cache
 def layout(record: type) -> np.dtype[np.void]:
     fields = get_type_hints(record, include_extras=True)
-    return np.dtype([(name, _FORMATS[kind]) for name, kind in fields.items()], align=True)
+    return np.dtype([(name, _format(kind)) for name, kind in fields.items()], align=True)
 
 
-def _numba_type(annotation: Any) -> Any:
-    return _SCALARS.get(annotation) or numba.from_dtype(layout(annotation))
+def _format(kind: Any) -> Any:
+    return "i8" if get_origin(kind) is list else _FORMATS.get(kind) or layout(kind)
+
+
+@cache
+def row_types(record: type) -> dict[str, type]:
+    """Of the tables that it holds, by their names."""
+    return {name: get_args(kind)[0] for name, kind in get_type_hints(record).items() if get_origin(kind)}
+
+
+class _Rows(CPointer):  # type: ignore[misc]
+    """Unlike a plain pointer, it gives a row by reference."""
+
+
+class _WithTables(Record):  # type: ignore[misc]
+    def __init__(self, record: type) -> None:
+        plain = numba.from_dtype(layout(record))
+        super().__init__([(name, field._asdict()) for name, field in plain.fields.items()], plain.size, True)
+        self._tables = {
+            name: (CPointer if row is float else _Rows)(_numba_type(row))
+            for name, row in row_types(record).items()
+        }
+
+    def typeof(self, key: str) -> Any:
+        return self._tables.get(key) or super().typeof(key)
+
+
+register_model(_Rows)(PointerModel)
+register_model(_WithTables)(RecordModel)
+lower_builtin(operator.getitem, _Rows, numba.types.Integer)(
+    lambda context, builder, signature, arguments: builder.gep(arguments[0], [arguments[1]])
+)
+
+
+@cache
+def _numba_type(kind: Any) -> Any:
+    return _SCALARS.get(kind) or (_WithTables(kind) if row_types(kind) else numba.from_dtype(layout(kind)))
 
 
 def _part(function: Function, *, inline: bool) -> Function:
@@ -80,18 +122,21 @@ def _typed_pick(_: Any, condition: Any, one: Any, other: Any) -> Any:
 pick = cast(Callable[[bool, int, int], int], intrinsic(_typed_pick))
 
 
-def rows(record: type[Row], table: str) -> Callable[[Any, int], Row]:
-    """The compiled function from the world and an index to that row. `table` is the address's field."""
-    row, size = numba.from_dtype(layout(cast(type, record))), layout(cast(type, record)).itemsize
+def world_table(world: type[Row]) -> tuple[np.dtype[np.void], Callable[[Any], Row]]:
+    """The layout in which Python passes the world, and the compiled function from such a row to the world.
 
-    def typed(_: Any, world: Any, index: Any) -> Any:
+    Numba's cache watches only a function's own file and its signature. So a digest of all the kernel's
+    sources names a last field.
+    """
+    folder = Path(__file__).parent
+    others = [folder.parent / f"{name}.py" for name in ("program", "quantities", "scenario")]
+    digest = hashlib.sha256(b"".join(map(Path.read_bytes, [*sorted(folder.glob("*.py")), *others])))
+
+    def typed(_: Any, row: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            word = context.get_value_type(numba.int64)
-            field = builder.gep(arguments[0], [word(0), word(world.offset(table))])
-            start = builder.load(builder.bitcast(field, word.as_pointer()))
-            offset = builder.mul(arguments[1], word(size))
-            return builder.inttoptr(builder.add(start, offset), context.get_value_type(row))
+            return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
 
-        return row(world, numba.int64), generate
+        return _numba_type(cast(type, world))(row), generate
 
-    return cast(Callable[[Any, int], Row], intrinsic(typed))
+    fields = [("world", layout(cast(type, world))), (digest.hexdigest()[:16], np.dtype(bool))]
+    return np.dtype(fields, align=True), cast(Callable[[Any], Row], intrinsic(typed))
