@@ -75,7 +75,7 @@ def test_path_is_that_of_a_plain_simulation(seed):
     watch = dict.fromkeys(range((STATIONS + 2) * q.QUANTITIES))
     engine = Engine(scenario, 0, watch)
     batches = Batches(engine)
-    engine.advance(days=1)
+    engine.advance(runs=1)
     batches.add(engine)
 
     def count(place, quantity):

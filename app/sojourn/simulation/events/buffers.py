@@ -1,15 +1,12 @@
 """The kernel's buffers, seen from Python: draws that are made beforehand, and samples to be binned."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from sojourn.distributions.empirical import Trace
 from sojourn.numerics.arrays import Array
 from sojourn.simulation.events.kernel import state
 from sojourn.simulation.events.kernel.meters import SLACK
-from sojourn.simulation.events.kernel.tables import layout
+from sojourn.simulation.events.kernel.tables import Table, layout
 from sojourn.simulation.events.quantities import Collected
 from sojourn.simulation.events.scenario import Scenario
 from sojourn.simulation.line.plan import draw_seconds
@@ -61,7 +58,7 @@ class Draws:
 
 
 class Samples:
-    def __init__(self, gauges: NDArray[Any], collected: Collected, rows: int) -> None:
+    def __init__(self, gauges: Table, collected: Collected, rows: int) -> None:
         self._grids = {gauge: grid for gauge, grid in collected.items() if grid}
         self._rows, self._room = rows, _room(len(self._grids))
         self._gauges = np.array(list(self._grids), np.intp)

@@ -4,26 +4,23 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sojourn import limits, work
 from sojourn.errors import LimitExceeded
 from sojourn.numerics.arrays import Array
 from sojourn.simulation.events.buffers import Draws, Samples
 from sojourn.simulation.events.kernel import loop, state
-from sojourn.simulation.events.kernel.agenda import UNSET
 from sojourn.simulation.events.kernel.autoscaler import METRICS
 from sojourn.simulation.events.kernel.balancers import BALANCERS
+from sojourn.simulation.events.kernel.event_list import UNSET
 from sojourn.simulation.events.kernel.stations import FCFS, ORDERS
-from sojourn.simulation.events.kernel.tables import layout, row_types
+from sojourn.simulation.events.kernel.tables import Table, layout, row_types
 from sojourn.simulation.events.program import FORK
 from sojourn.simulation.events.quantities import QUANTITIES, Collected
-from sojourn.simulation.events.scenario import COUNTLESS, Scenario
+from sojourn.simulation.events.scenario import UNLIMITED, Scenario
 from sojourn.simulation.events.serving import serving_tables
 from sojourn.systems.system import Part
 from sojourn.systems.timeline import Autoscaler
-
-Table = NDArray[Any]
 
 #: The most frames that may be alive at once, to bound memory. A request takes one for each level of calls.
 MOST_FRAMES = 2**21
@@ -73,7 +70,7 @@ class Engine:
             cyclic=timeline.start == "cyclic",
             one_visit=network.is_one_visit,
             whole=clock.whole,
-            horizon=2.0**18 * scenario.shortest / clock.unit,
+            rebase_after=2.0**18 * scenario.shortest / clock.unit,
             used=len(network.classes) + 4,
         )
         self._load_program()
@@ -129,12 +126,12 @@ class Engine:
             room[scaler.station] = max(room[scaler.station], scaler.most)
         self.charge(3e-8 * room.sum())
         self.stations = stations = self._new("stations", len(given))
-        stations["place"], stations["room"], stations["scale"] = range(len(given)), room, 1.0
+        stations["place"], stations["max_replicas"], stations["scale"] = range(len(given)), room, 1.0
         stations["first_replica"] = room.cumsum() - room
         stations["order"] = [ORDERS.get(each.discipline, FCFS) for each in given]
-        stations["slots"] = COUNTLESS
+        stations["slots"] = UNLIMITED
         stations["balancer"] = [BALANCERS.index(each.balancer) for each in given] * (room > 1)
-        stations["capacity"] = [COUNTLESS if each.capacity is None else each.capacity for each in given]
+        stations["capacity"] = [UNLIMITED if each.capacity is None else each.capacity for each in given]
         stations["patience"], stations["stream"] = scenario.patience_streams, scenario.balancer_streams
         replicas = self._new("replicas", int(room.sum()))
         replicas["number"] = np.arange(len(replicas)) - stations["first_replica"].repeat(room)
@@ -150,8 +147,8 @@ class Engine:
             scenario.place_of(part) for part in (None, *(Part("classes", each) for each in range(count)))
         ]
         sources["place"] = places[1:] if count > 1 else -1
-        self._set(everyone=places[0] if places[0] >= len(self.stations) else -1)
-        sources["urgency"] = np.unique([each.priority for each in scenario.classes], return_inverse=True)[1]
+        self._set(whole_place=places[0] if places[0] >= len(self.stations) else -1)
+        sources["priority"] = np.unique([each.priority for each in scenario.classes], return_inverse=True)[1]
         sources["closed"] = sources["thinking"] = [each.population or 0 for each in scenario.classes]
         sources["memoryless"] = [each.interarrival is None for each in scenario.classes]
         sources["mean_gap"] = [law.mean / scenario.clock.unit for law in scenario.gaps]
@@ -229,10 +226,10 @@ class Engine:
         occupancy = self.world["used"] + 200 * len(self.samples.histograms)
         return (self._action_seconds + 1.2e-9 * depth) * (1 + math.sqrt(occupancy / 1e5))
 
-    def advance(self, *, arrivals: int = _NEVER, days: int = _NEVER) -> None:
+    def advance(self, *, arrivals: int = _NEVER, runs: int = _NEVER) -> None:
         """Until there have been so many since the start."""
         world = self.world
-        world["last_arrival"], world["last_day"] = arrivals, days
+        world["last_arrival"], world["last_run"] = arrivals, runs
         while (status := loop.advance(self._table)) == loop.PAUSED:
             if world["actions"] >= world["last_action"]:
                 self.charge(

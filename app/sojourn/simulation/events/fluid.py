@@ -8,9 +8,9 @@ import numpy as np
 
 from sojourn.numerics.arrays import Array
 from sojourn.simulation.events.approximation import Approximation
-from sojourn.simulation.events.engine import Engine, Table
+from sojourn.simulation.events.engine import Engine
 from sojourn.simulation.events.kernel import fluid
-from sojourn.simulation.events.kernel.tables import layout
+from sojourn.simulation.events.kernel.tables import Table, layout
 from sojourn.simulation.events.scenario import Scenario, Setting
 from sojourn.simulation.line.dynamics import variability
 
@@ -50,7 +50,7 @@ class Fluid(Engine):
         servers, replicas, scales = (scenario.settings[name] for name in Setting._fields)
         traffic = np.array([each.arrival_rate for each in scenario.networks]) / network.arrival_rate
         loads["servers"], loads["replicas"] = servers, replicas
-        loads["crowding"] = 1.0
+        loads["queue_factor"] = 1.0
         for place, station in enumerate(network.stations):
             own, rate = loads[:, place], busiest.visit_rate(place)
             scale = scales[:, place] / scales[traffic.argmax(), place] / unit
@@ -75,7 +75,7 @@ class Fluid(Engine):
         assert scaler
         load = self.loads[interval].copy().view(np.recarray)[scaler.station]
         load[scaler.scales] = size
-        return load.rate * load.holding, fluid.calm_queue(
+        return load.rate * load.holding, fluid.steady_queue(
             load, load.rate, self.stations["balancer"][scaler.station]
         )
 
@@ -85,7 +85,7 @@ class Fluid(Engine):
         durations: Array = np.array([stage.duration for stage in self._stages]) / unit
         periods = math.ceil(durations.sum() * unit / timeline.autoscaler.period) if timeline.autoscaler else 0
         found = np.zeros(3 * len(durations) + 2 * periods + 2, layout(fluid.Span))
-        backlogs = np.zeros(self.stations["room"].sum())
+        backlogs = np.zeros(self.stations["max_replicas"].sum())
         self.charge(1e-4 + len(found) * (5e-8 * len(self.stations) + 1e-9 * len(backlogs)))
         first = self.scenario.network.flows[0][0].visit.station
         replicas = self.loads["replicas"][0, first]

@@ -11,7 +11,7 @@ from sojourn.simulation.events import quantities as q
 from sojourn.simulation.events.buffers import Draws, Samples
 from sojourn.simulation.events.engine import Engine
 from sojourn.simulation.events.quantities import Collected
-from sojourn.simulation.events.scenario import COUNTLESS, Scenario, Setting
+from sojourn.simulation.events.scenario import UNLIMITED, Scenario, Setting
 from sojourn.simulation.events.shortening import Piece
 from sojourn.systems.network import Station
 
@@ -25,13 +25,13 @@ def _reduced(setting: Setting, factor: float, station: Station, held: float) -> 
     its own work.
     """
     servers, replicas, scale = setting
-    if servers == COUNTLESS and not station.serving.speed:
+    if servers == UNLIMITED and not station.serving.speed:
         return setting
     fewer = math.ceil(replicas / factor)
     surplus = fewer * factor / replicas
     if station.serving.speed:
         slots = round(servers * (surplus + held - 1) / held / surplus)
-        return Setting(max(slots, 1) if 0 < servers < COUNTLESS else servers, fewer, surplus * scale)
+        return Setting(max(slots, 1) if 0 < servers < UNLIMITED else servers, fewer, surplus * scale)
     slots = math.ceil(servers / surplus)
     return Setting(slots, fewer, (1 + (slots * surplus / servers - 1) * held) * scale if servers else scale)
 
@@ -98,7 +98,7 @@ class PiecewiseEngine(Engine):
         self._weighted.pieces = rows, weights, factors
         cells = np.zeros((len(pieces), *self.cells.shape[1:]))
         self._keep(cells=cells)
-        self.advance(days=int(self.world["days"]) + 1)
+        self.advance(runs=int(self.world["runs"]) + 1)
         self.samples.drain()
         means = {}
         for column, gauge in enumerate(self.collected):

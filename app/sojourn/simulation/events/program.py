@@ -31,7 +31,7 @@ class Node(NamedTuple):
     timeout: float = math.inf
     cancel: bool = False
     #: Whether nothing bounds the number who may be at this visit.
-    loose: bool = False
+    uncapped: bool = False
     mean: float = 0.0
 
 
@@ -123,7 +123,7 @@ class Program:
             station=visit.station,
             # A station's trace is replayed in the order of all its visits.
             stream=self.stream(law, (visit.station, id(law)) if isinstance(law, Trace) else visit),
-            loose=not context.bounded and not station.sheds_load and not station.is_unbounded,
+            uncapped=not context.bounded and not station.sheds_load and not station.is_unbounded,
             mean=law.mean,
         )
         return self._add(node, inside.held)

@@ -147,8 +147,8 @@ def _is_metastable(network: Network, place: int, seed: int) -> bool:
     if (recovers := _recovers(_with_shorter_timeouts(network, place), place, seed)) is not None:
         return not recovers
     # Too large to try: a backlog that nothing bounds stays if the storm's load is more than the servers.
-    loose = {node.station for node in Program(network).nodes if node.loose}
-    return bool(loose & set(_with_callers(network, place))) and _storm_load(network, place) >= 1
+    uncapped = {node.station for node in Program(network).nodes if node.uncapped}
+    return bool(uncapped & set(_with_callers(network, place))) and _storm_load(network, place) >= 1
 
 
 def _is_cured(network: Network, place: int, seed: int) -> bool:

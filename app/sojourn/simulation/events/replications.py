@@ -116,11 +116,11 @@ class Replications(Experiment):
         step = max(math.ceil(least / 8), 1)
         while runs < least or not monitor.has_levelled():
             runs += step
-            engine.advance(days=runs)
+            engine.advance(runs=runs)
             monitor.check()
         # The next run has begun already, so the streams change with the one after.
         engine.intervals["streams"][0] = 0
-        engine.advance(days=runs + 1)
+        engine.advance(runs=runs + 1)
         engine.intervals["streams"] = 0
         engine.reset_statistics()
 
@@ -170,9 +170,9 @@ class Replications(Experiment):
             MOST_BATCHES,
             max(int(self.runs / (RELAXATIONS_PER_BATCH * relaxation + 1e-9)), _FEWEST_BATCHES),
         )
-        batches, before = Batches(engine), int(engine.world["days"])
+        batches, before = Batches(engine), int(engine.world["runs"])
         for batch in range(count):
-            engine.advance(days=before + (batch + 1) * self.runs // count)
+            engine.advance(runs=before + (batch + 1) * self.runs // count)
             batches.add(engine)
         if cyclic and not self.passes:
             in_batches = max(batches.relaxation(), relaxation * count / self.runs)

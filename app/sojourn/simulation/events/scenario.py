@@ -17,7 +17,7 @@ from sojourn.systems.system import Part
 from sojourn.systems.timeline import Interval, Timeline
 
 #: Stands for infinitely many servers, or places.
-COUNTLESS = 2**30
+UNLIMITED = 2**30
 
 
 class Setting(NamedTuple):
@@ -104,7 +104,7 @@ class Scenario:
         lone, first = len(self.network.stations) == 1, self.network.laws()[0].mean
         rows = [
             Setting(
-                COUNTLESS if station.servers is None else station.servers,
+                UNLIMITED if station.servers is None else station.servers,
                 station.replicas,
                 network.laws()[0].mean / first if lone and first else 1.0,
             )

@@ -3,15 +3,12 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sojourn.simulation.events.kernel import state
-from sojourn.simulation.events.kernel.tables import layout
+from sojourn.simulation.events.kernel.tables import Table, layout
 from sojourn.simulation.events.scenario import Scenario
 from sojourn.systems.serving.batching import Batching
 from sojourn.systems.serving.cores import Cores, SharedServers
-
-Table = NDArray[Any]
 
 _GOLDEN = (5**0.5 - 1) / 2
 
@@ -26,7 +23,7 @@ def _load_cores(cores: Cores, unit: float, station: Any, processors: Table) -> N
 
 def serving_tables(scenario: Scenario, stations: Table) -> dict[str, Table]:
     """By their names in the world. It also fills in the stations' own fields."""
-    unit, replicas = scenario.clock.unit, int(stations["room"].sum())
+    unit, replicas = scenario.clock.unit, int(stations["max_replicas"].sum())
     processors, models = (
         np.zeros(replicas, layout(state.Processor)),
         np.zeros(len(stations), layout(state.Model)),
@@ -37,7 +34,7 @@ def serving_tables(scenario: Scenario, stations: Table) -> dict[str, Table]:
         if isinstance(way, Cores | SharedServers):
             row["serving"] = state.CORES
         if isinstance(way, Cores):
-            _load_cores(way, unit, row, processors[row["first_replica"] :][: row["room"]])
+            _load_cores(way, unit, row, processors[row["first_replica"] :][: row["max_replicas"]])
         if isinstance(way, Batching):
             row["serving"], (prompts,) = state.BATCHES, scenario.serving_streams[place]
             times = (time / unit for time in way.step)

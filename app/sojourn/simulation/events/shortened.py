@@ -199,7 +199,7 @@ class Shortened(Replications):
         if present < served and waiting < _LOAD_TOLERANCE / 2 * present:
             return False
         self._queue_corrections_left -= 1
-        self._fluid.loads["crowding"] *= min(max((present - served) / waiting, 0.1), 10)
+        self._fluid.loads["queue_factor"] *= min(max((present - served) / waiting, 0.1), 10)
         self._spans.cache_clear()
         return True
 

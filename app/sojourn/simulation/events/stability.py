@@ -1,8 +1,8 @@
 """The test for instability: whether a backlog grows without end, or is only long.
 
-Three conditions must hold. The backlog is of *loose* visits, whose number nothing bounds. It rises far more
-than a random walk without drift would. And the work that comes is more than the servers can do, which is not
-so when one very long job holds them up.
+Three conditions must hold. The backlog is of *uncapped* visits, whose number nothing bounds. It rises far
+more than a random walk without drift would. And the work that comes is more than the servers can do, which is
+not so when one very long job holds them up.
 """
 
 from dataclasses import replace
@@ -17,8 +17,8 @@ from sojourn.systems.system import Saturated
 if TYPE_CHECKING:
     from sojourn.simulation.events.engine import Engine
 
-_TOTALS = ("loose", "entered", "served", "offered", "held")
-LOOSE, ENTERED, SERVED, OFFERED, HELD, PRESENT, BUSY, SERVERS, WORKING, USABLE = range(10)
+_TOTALS = ("uncapped", "entered", "served", "offered", "held")
+UNCAPPED, ENTERED, SERVED, OFFERED, HELD, PRESENT, BUSY, SERVERS, WORKING, USABLE = range(10)
 
 _FEWEST_OBSERVATIONS = 16
 # In standard errors. With 16 observations, a stable backlog gets this far about twice in a million.
@@ -70,7 +70,7 @@ class StabilityMonitor:
         """Observes the stations now, and raises Saturated if a backlog is growing without end."""
         self._observe()
         latest = len(self.observations) - 1 - _FEWEST_OBSERVATIONS
-        if latest < 0 or self.observations[-1][LOOSE].max() < _LEAST_GROWTH:
+        if latest < 0 or self.observations[-1][UNCAPPED].max() < _LEAST_GROWTH:
             return
         for first in {min(self._since(0.5), latest), latest}:
             arrivals = np.array(self._arrivals[first:], float)
@@ -86,16 +86,16 @@ class StabilityMonitor:
         usable = change[USABLE] * [each.serving.conserves_work for each in self._network.stations]
         loads = np.maximum(loads, change[OFFERED] / np.where(usable, usable, np.inf))
         growing = (
-            (_drift_score(observations[:, LOOSE], arrivals) > _SIGNIFICANT)
-            & (change[LOOSE] > _LEAST_GROWTH)
+            (_drift_score(observations[:, UNCAPPED], arrivals) > _SIGNIFICANT)
+            & (change[UNCAPPED] > _LEAST_GROWTH)
             & (loads > 1)
         )
         # While a population or a cancelled backlog still builds up, it holds up the others only for now.
         growing &= (
-            _drift_score(observations[:, PRESENT] - observations[:, LOOSE], arrivals) < _SIGNIFICANT / 2
+            _drift_score(observations[:, PRESENT] - observations[:, UNCAPPED], arrivals) < _SIGNIFICANT / 2
         )
         if growing.any():
-            raise self._saturated(int(np.argmax(growing * change[LOOSE])), change, loads)
+            raise self._saturated(int(np.argmax(growing * change[UNCAPPED])), change, loads)
 
     def _saturated(self, backlog: int, change: Array, loads: Array) -> Saturated:
         """A caller's pool runs out because its callee's does, so the callee is the one to name."""
@@ -124,8 +124,8 @@ class StabilityMonitor:
 
     def is_climbing(self) -> bool:
         """Whether some backlog is far above where it used to be, as at the start of a collapse."""
-        usual = np.array(self.observations[self._since(0.25) : self._since(0.75) + 1])[:, LOOSE].max(axis=0)
-        return bool((self.observations[-1][LOOSE] > 4 * usual + 50).any())
+        middle = np.array(self.observations[self._since(0.25) : self._since(0.75) + 1])
+        return bool((self.observations[-1][UNCAPPED] > 4 * middle[:, UNCAPPED].max(axis=0) + 50).any())
 
     def has_levelled(self) -> bool:
         """Whether each station has been as empty in the later half of the run as it was at its middle."""
@@ -135,5 +135,5 @@ class StabilityMonitor:
     def never_idle(self) -> int | None:
         """A station with an unbounded backlog whose servers were hardly ever idle in the last half."""
         change = self.observations[-1] - self.observations[self._since(0.5)]
-        full = (_busy(change) > _FULL) & (self.observations[-1][LOOSE] > 0)
+        full = (_busy(change) > _FULL) & (self.observations[-1][UNCAPPED] > 0)
         return int(np.argmax(full)) if full.any() else None

@@ -2,7 +2,7 @@
 
     tables      how a class with annotations becomes a table, and how the loop is compiled
     state       the records
-    agenda      frames, and the timers that they wait for
+    event_list  frames, and the timers that they wait for
     meters      random draws coming in, and measurements going out
     lines       the order in which frames wait
     balancers   the choice of a replica
@@ -12,7 +12,7 @@
     batching    service in the steps of an LLM engine
     requests    arrivals, and the steps of a request
     autoscaler  the rule by which a station is resized
-    changes     intervals, days, resizing, and the origin of time
+    changes     intervals, runs, resizing, and the origin of time
     loop        which of these comes next
     fluid       a loop of its own, for the same timeline without single requests
 

@@ -5,7 +5,7 @@ import math
 from sojourn.simulation.events.kernel.meters import gauge_of, integrate
 from sojourn.simulation.events.kernel.state import FULL_SPEED, Scaler, World
 from sojourn.simulation.events.kernel.tables import inlined, routine
-from sojourn.simulation.events.quantities import BUSY, PRESENT, QUEUED, REPLICAS, SERVERS, WORKING
+from sojourn.simulation.events.quantities import BUSY, LEVELS, PRESENT, QUEUED, REPLICAS, SERVERS, WORKING
 
 METRICS = ("utilization", "cpu", "queue_length", "concurrency")
 UTILIZATION, CPU, QUEUE_LENGTH, CONCURRENCY = range(4)
@@ -13,16 +13,18 @@ UTILIZATION, CPU, QUEUE_LENGTH, CONCURRENCY = range(4)
 
 @routine
 def _area(world: World, quantity: int) -> float:
+    """The integral of a level at the scaled station, over the period so far."""
     gauge = gauge_of(world, world.scaler.station, quantity)
     integrate(world, gauge)
-    return gauge.area
+    return gauge.area - gauge.area_before
 
 
 @routine
-def _begin_period(world: World, scaler: Scaler) -> None:
-    scaler.present_area, scaler.queued_area = _area(world, PRESENT), _area(world, QUEUED)
-    scaler.busy_area, scaler.ready_area = _area(world, BUSY), _area(world, SERVERS)
-    scaler.working_area, scaler.replica_area = _area(world, WORKING), _area(world, REPLICAS)
+def _begin_period(world: World) -> None:
+    for quantity in range(LEVELS):
+        gauge = gauge_of(world, world.scaler.station, quantity)
+        integrate(world, gauge)
+        gauge.area_before = gauge.area
 
 
 @routine
@@ -30,7 +32,7 @@ def restart(world: World) -> None:
     scaler, first = world.scaler, world.decisions[0]
     scaler.ready = first.wanted = first.target = scaler.initial
     scaler.decided = scaler.launched = 0
-    _begin_period(world, scaler)
+    _begin_period(world)
 
 
 @routine
@@ -48,12 +50,12 @@ def _rounded_up(size: float) -> int:
 
 @routine
 def _by_utilization(world: World, scaler: Scaler) -> int:
-    offered = (_area(world, SERVERS) - scaler.ready_area) * scaler.target
-    ratio = (_area(world, BUSY) - scaler.busy_area) / offered if offered > 0 else 1.0
+    offered = _area(world, SERVERS) * scaler.target
+    ratio = _area(world, BUSY) / offered if offered > 0 else 1.0
     speed = world.stations[scaler.station].speed
-    usable = (_area(world, REPLICAS) - scaler.replica_area) * speed * scaler.target
+    usable = _area(world, REPLICAS) * speed * scaler.target
     if usable > 0:
-        ratio = max(ratio, (_area(world, WORKING) - scaler.working_area) / usable)
+        ratio = max(ratio, _area(world, WORKING) / usable)
     return scaler.ready if abs(ratio - 1) <= scaler.tolerance else _rounded_up(scaler.ready * ratio)
 
 
@@ -64,14 +66,11 @@ def _by_total(world: World, scaler: Scaler) -> int:
     if scaler.metric == CPU:
         # Those that are starting count as idle on the way up, and are left out on the way down.
         counted = scaler.ready
-        if world.stations[scaler.station].serving == FULL_SPEED:
-            area = _area(world, BUSY) - scaler.busy_area
-        else:
-            area = _area(world, WORKING) - scaler.working_area
+        area = _area(world, BUSY if world.stations[scaler.station].serving == FULL_SPEED else WORKING)
     elif scaler.metric == QUEUE_LENGTH:
-        area = _area(world, QUEUED) - scaler.queued_area
+        area = _area(world, QUEUED)
     else:
-        area = _area(world, PRESENT) - scaler.present_area
+        area = _area(world, PRESENT)
     demand = area / scaler.period / scaler.target
     is_near = counted * (1 - scaler.tolerance) <= demand <= current * (1 + scaler.tolerance)
     return current if is_near else _rounded_up(demand)
@@ -82,10 +81,8 @@ def decided_size(world: World) -> int:
     """Makes one period's decision, and gives the number that stays ready."""
     scaler, current = world.scaler, current_size(world)
     wanted = _by_utilization(world, scaler) if scaler.metric == UTILIZATION else _by_total(world, scaler)
-    is_active = (
-        _area(world, PRESENT) > scaler.present_area or gauge_of(world, scaler.station, PRESENT).level > 0
-    )
-    _begin_period(world, scaler)
+    is_active = _area(world, PRESENT) > 0 or gauge_of(world, scaler.station, PRESENT).level > 0
+    _begin_period(world)
     wanted = most = min(max(wanted, scaler.least, int(is_active)), scaler.most)
     for past in range(max(scaler.decided + 2 - scaler.window, 0), scaler.decided + 1):
         most = max(most, world.decisions[past % scaler.kept].wanted)

@@ -12,8 +12,8 @@ import math
 import numpy as np
 
 from sojourn.simulation.events.kernel import lines
-from sojourn.simulation.events.kernel.agenda import set_timer, time_left
-from sojourn.simulation.events.kernel.meters import draw, gauge_of, note, note_many
+from sojourn.simulation.events.kernel.event_list import set_timer, time_left
+from sojourn.simulation.events.kernel.meters import draw, gauge_of, observe, observe_many
 from sojourn.simulation.events.kernel.state import (
     BATCHED,
     COMPLETION,
@@ -146,18 +146,18 @@ def _measure(world: World, station: Station, batch: Batch, is_ready: bool) -> No
     if batch.decoding:
         # Two steps, mirrored about the middle of the run, stand for all its gaps without bias.
         offset = growth * np.floor(batch.steps * _GOLDEN % 1 * run)
-        note_many(world, place, TOKEN_GAP, world.row, batch.step_time + offset, run * batch.decoding / 2)
+        observe_many(world, place, TOKEN_GAP, world.row, batch.step_time + offset, run * batch.decoding / 2)
         mirrored = batch.step_time + growth * (run - 1) - offset
-        note_many(world, place, TOKEN_GAP, world.row, mirrored, run * batch.decoding / 2)
+        observe_many(world, place, TOKEN_GAP, world.row, mirrored, run * batch.decoding / 2)
     if is_ready:
         context = batch.cached + batch.decoding * (run - 1) / 2
         held = duration * context + growth * batch.decoding * run * (run * run - 1) / 12
-        note(world, place, CACHED, world.row, held / model.cache)
+        observe(world, place, CACHED, world.row, held / model.cache)
         # The base time of a step counts as work only as far as the step is full.
         full = max(batch.tokens / model.max_tokens, batch.active / station.slots, context / model.cache)
         work = duration - model.base * run * max(1 - full, 0.0)
         gauge_of(world, place, WORKING).area += work
-        note(world, place, WORKING, world.row, work)
+        observe(world, place, WORKING, world.row, work)
 
 
 @routine
@@ -197,7 +197,7 @@ def end_run(world: World, station: Station, frame: Frame) -> None:
     made = batch.run * batch.decoding - batch.decoding
     batch.steps, batch.cached, batch.run = batch.steps + batch.run, batch.cached + made, 0.0
     _begin_decoding(world, batch)
-    note(world, station.place, TOKENS, world.row, made + batch.decoding)
+    observe(world, station.place, TOKENS, world.row, made + batch.decoding)
     _release_finished(world, batch)
     world.actions += 2
 
@@ -207,8 +207,8 @@ def leave(world: World, station: Station, frame: Frame) -> None:
     own, place, stay = world.sequences[frame.index], station.place, world.now - frame.arrived
     world.batches[frame.replica].leaving -= 1
     station.held += stay - frame.waited - frame.work
-    note(world, place, FIRST_TOKEN, frame.visit_row, own.first_token)
+    observe(world, place, FIRST_TOKEN, frame.visit_row, own.first_token)
     if own.output > 1:
-        note(world, place, PER_TOKEN, frame.visit_row, (stay - own.first_token) / (own.output - 1))
+        observe(world, place, PER_TOKEN, frame.visit_row, (stay - own.first_token) / (own.output - 1))
     if own.long_gaps:
-        note_many(world, place, TOKEN_GAP, world.row, own.long_gap_time / own.long_gaps, own.long_gaps)
+        observe_many(world, place, TOKEN_GAP, world.row, own.long_gap_time / own.long_gaps, own.long_gaps)

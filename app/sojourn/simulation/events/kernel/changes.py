@@ -1,9 +1,10 @@
-"""What happens to the world as a whole: intervals, days, the autoscaler, and the origin of time."""
+"""What happens to the world as a whole: intervals, runs, the autoscaler, and the origin of time."""
 
 import math
 
 from sojourn.simulation.events.kernel import autoscaler, cores
-from sojourn.simulation.events.kernel.agenda import (
+from sojourn.simulation.events.kernel.balancers import LEAST_CONNECTIONS, resize_ranking
+from sojourn.simulation.events.kernel.event_list import (
     UNSET,
     clear_timer,
     from_bits,
@@ -11,9 +12,8 @@ from sojourn.simulation.events.kernel.agenda import (
     time_left,
     to_bits,
 )
-from sojourn.simulation.events.kernel.balancers import LEAST_CONNECTIONS, resize_ranking
 from sojourn.simulation.events.kernel.meters import gauge_of, integrate, shift
-from sojourn.simulation.events.kernel.requests import new_gap, repace
+from sojourn.simulation.events.kernel.requests import new_gap, reschedule_arrival
 from sojourn.simulation.events.kernel.state import (
     CHANGE,
     COMPLETION,
@@ -27,7 +27,7 @@ from sojourn.simulation.events.kernel.state import (
     Station,
     World,
 )
-from sojourn.simulation.events.kernel.stations import settle
+from sojourn.simulation.events.kernel.stations import update_replica
 from sojourn.simulation.events.kernel.tables import inlined, routine
 from sojourn.simulation.events.quantities import LEVELS, PRESENT, REPLICAS, SERVERS
 
@@ -66,14 +66,14 @@ def rebase(world: World) -> None:
         frame.born, frame.arrived, frame.since = frame.born - now, frame.arrived - now, frame.since - now
     for place in range(world.station_count):
         station = world.stations[place]
-        for number in range(station.room if station.serving == CORES else 0):
+        for number in range(station.max_replicas if station.serving == CORES else 0):
             world.processors[station.first_replica + number].updated -= now
     world.now, world.rebased_at = 0.0, world.actions
 
 
 @routine
 def _resize(world: World, station: Station, servers: int, replicas: int) -> None:
-    """Nobody is interrupted, and a replica that is taken away serves out its own line."""
+    """Nobody is interrupted, and a replica that is taken away still serves those in its line."""
     old_servers, old_replicas = station.servers, station.replicas
     if servers == old_servers and replicas == old_replicas:
         return
@@ -81,7 +81,7 @@ def _resize(world: World, station: Station, servers: int, replicas: int) -> None
         resize_ranking(world, station, replicas)
     shift(world, station.place, SERVERS, servers * replicas - old_servers * old_replicas)
     shift(world, station.place, REPLICAS, replicas - old_replicas)
-    every = range(station.first_replica, station.first_replica + station.room)
+    every = range(station.first_replica, station.first_replica + station.max_replicas)
     station.servers, station.replicas = servers, replicas
     if station.has_slots:
         station.slots = servers
@@ -91,8 +91,8 @@ def _resize(world: World, station: Station, servers: int, replicas: int) -> None
         station.cores = servers
     for index in every:
         if world.replicas[index].present:
-            settle(world, station, world.replicas[index])
-    world.actions += station.room >> 4
+            update_replica(world, station, world.replicas[index])
+    world.actions += station.max_replicas >> 4
 
 
 @routine
@@ -124,10 +124,10 @@ def _set_ready(world: World, scaler: Scaler, ready: int) -> None:
 @routine
 def _await_decision(world: World, scaler: Scaler) -> None:
     if autoscaler.current_size(world) == 0:
-        world.stations[scaler.station].sleeper = _own(world, DECISION_FRAME).index
+        world.stations[scaler.station].frame_to_wake = _own(world, DECISION_FRAME).index
         clear_timer(world, _own(world, LAUNCH_FRAME))
     elif world.interval < world.interval_count:
-        world.stations[scaler.station].sleeper = NOBODY
+        world.stations[scaler.station].frame_to_wake = NOBODY
         set_timer(world, _own(world, DECISION_FRAME), scaler.period, CHANGE)
 
 
@@ -152,7 +152,7 @@ def launch(world: World) -> None:
 @routine
 def _enter(world: World, index: int) -> None:
     interval, fresh = world.intervals[index], world.interval < 0
-    # A memoryless gap is drawn anew as the day begins, so that the day owes nothing to its warm-up.
+    # A memoryless gap is drawn anew as a run begins, so that it does not depend on the warm-up.
     redraws = index == 0 or interval.streams != world.stream_offset
     world.interval, world.row, world.stream_offset = index, interval.row, interval.streams
     for place in range(world.station_count):
@@ -173,13 +173,13 @@ def _enter(world: World, index: int) -> None:
         if fresh or (redraws and source.memoryless):
             new_gap(world, number)
         elif pace != source.pace:
-            repace(world, number)
+            reschedule_arrival(world, number)
     if interval.duration < math.inf:
         set_timer(world, _own(world, INTERVAL_FRAME), interval.duration, CHANGE)
 
 
 @routine
-def begin_day(world: World) -> None:
+def begin_run(world: World) -> None:
     rebase(world)
     if world.has_scaler:
         autoscaler.restart(world)
@@ -193,7 +193,7 @@ def end_interval(world: World) -> None:
     integrate_all(world, world.now)
     following = world.interval + 1
     if following == world.interval_count and world.cyclic:
-        following, world.days = 0, world.days + 1
+        following, world.runs = 0, world.runs + 1
     if following < world.interval_count:
         _enter(world, following)
         return
@@ -201,7 +201,7 @@ def end_interval(world: World) -> None:
     world.interval, world.row = following, world.no_row
     for number in range(world.source_count):
         world.sources[number].pace = 0.0
-        repace(world, number)
+        reschedule_arrival(world, number)
     # If none is ready, those who wait for the first still get it.
     if world.has_scaler and autoscaler.current_size(world):
         clear_timer(world, _own(world, DECISION_FRAME))

@@ -5,7 +5,7 @@ the first of them needs a timer. An event loop lets no more run than it has core
 """
 
 from sojourn.simulation.events.kernel import lines, quotas
-from sojourn.simulation.events.kernel.agenda import clear_timer, set_timer
+from sojourn.simulation.events.kernel.event_list import clear_timer, set_timer
 from sojourn.simulation.events.kernel.state import (
     COMPLETION,
     NOBODY,

@@ -37,7 +37,7 @@ class Load:
     speed_a_server: float
     most_speed: float
     #: Multiplies the approximate queue, to match what simulation has shown.
-    crowding: float
+    queue_factor: float
     #: The room to wait at a replica, and the mean patience. Either may be infinite.
     room: float
     patience: float
@@ -106,12 +106,12 @@ def _most_rate(load: Load) -> float:
 
 
 @routine
-def calm_queue(load: Load, rate: float, balancer: int) -> float:
+def steady_queue(load: Load, rate: float, balancer: int) -> float:
     """The mean number who wait while there is no backlog, by Sakasegawa's approximation."""
     most, lines = _most_rate(load), 1 if balancer == LEAST_CONNECTIONS else load.replicas
     busy, width = rate / max(most, 1e-300), most * load.work / lines
     line = math.pow(busy, math.sqrt(2 * width + 2)) / (1 - busy) if busy < 1 else math.inf
-    return load.crowding * lines * line * load.spread / 2
+    return load.queue_factor * lines * line * load.spread / 2
 
 
 @routine
@@ -120,9 +120,9 @@ def _feed(world: World, load: Load, rate: float, backlog: float, noise: float, t
     place, servers = world.scaler.station, load.servers * load.replicas
     most = _most_rate(load)
     rate = min(max(rate + noise * math.sqrt(rate * load.spread / time) * (rate < most), 0.0), most)
-    # Near full load a queue has no time to settle, and wanders as far as a period's noise takes it.
+    # Near full load a queue has no time to settle, and is only as long as one period's noise makes it.
     reach = math.sqrt(rate * load.spread * world.scaler.period) * abs(np.random.standard_normal())
-    queued = max(backlog, min(calm_queue(load, rate, world.stations[place].balancer), reach))
+    queued = max(backlog, min(steady_queue(load, rate, world.stations[place].balancer), reach))
     gauge_of(world, place, BUSY).area += min(rate * load.holding, servers) * time
     gauge_of(world, place, WORKING).area += rate * load.work * time
     gauge_of(world, place, QUEUED).area += queued * time
@@ -139,7 +139,7 @@ def _advance(world: World, number: int, load: Load, span: Span, backlogs: Array,
     if is_scaled:
         load.replicas = max(scaler.ready, 1) if scaler.scales_replicas else load.replicas
         load.servers = scaler.servers * (scaler.ready > 0) if scaler.scales_replicas else scaler.ready
-    own = backlogs[station.first_replica : station.first_replica + station.room]
+    own = backlogs[station.first_replica : station.first_replica + station.max_replicas]
     speed = min(load.speed_a_server * load.servers, load.most_speed)
     served, before, excess = load.rate * time, own.sum(), load.rate / load.replicas - speed
     if before > 0 or excess > 0:

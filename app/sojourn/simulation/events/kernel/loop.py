@@ -6,7 +6,7 @@ import numba
 
 from sojourn.numerics.compiled import compiled
 from sojourn.simulation.events.kernel import changes
-from sojourn.simulation.events.kernel.agenda import (
+from sojourn.simulation.events.kernel.event_list import (
     FRAME_BITS,
     RANK_SHIFT,
     UNSET,
@@ -14,7 +14,7 @@ from sojourn.simulation.events.kernel.agenda import (
     stop_timer,
     to_bits,
 )
-from sojourn.simulation.events.kernel.requests import act, new_gap, new_request, repace, wake
+from sojourn.simulation.events.kernel.requests import act, new_gap, new_request, reschedule_arrival, wake
 from sojourn.simulation.events.kernel.state import (
     COMPLETION,
     DECISION,
@@ -27,7 +27,7 @@ from sojourn.simulation.events.kernel.state import (
 )
 from sojourn.simulation.events.kernel.tables import inlined
 
-#: Why the loop stopped: it reached the last arrival or day; it needs buffers or more actions; or frames are
+#: Why the loop stopped: it reached the last arrival or run; it needs buffers or more actions; or frames are
 #: left that nothing will ever wake.
 DONE, PAUSED, STUCK = range(3)
 
@@ -36,8 +36,8 @@ DONE, PAUSED, STUCK = range(3)
 def _fire(world: World) -> None:
     timer = world.timers[1]
     frame, world.now = world.frames[timer.order & ((1 << FRAME_BITS) - 1)], from_bits(timer.due)
-    # Moving the origin touches every frame, so it waits until as many actions have paid for that.
-    if world.now > world.horizon and (not world.alive or world.actions - world.rebased_at > world.used):
+    # Moving the origin touches every frame, so it is done only after at least as many actions.
+    if world.now > world.rebase_after and (not world.alive or world.actions - world.rebased_at > world.used):
         changes.rebase(world)
     if frame.state == SOURCE and world.is_closed:
         stop_timer(world, frame)
@@ -73,21 +73,21 @@ def advance(worlds: Any) -> int:
             frame = world.frames[world.first_ready]
             world.first_ready = frame.after
             act(world, frame)
-        elif world.arrivals >= world.last_arrival or world.days >= world.last_day:
+        elif world.arrivals >= world.last_arrival or world.runs >= world.last_run:
             changes.integrate_all(world, world.now)
             return DONE
         elif world.backlog:
             world.backlog -= 1
             new_request(world, 0, True)
-            repace(world, 0)
+            reschedule_arrival(world, 0)
         elif world.timers[1].due != UNSET:
             _fire(world)
         elif world.is_closed and not world.alive:
             return DONE
         elif world.interval < 0:
-            changes.begin_day(world)
+            changes.begin_run(world)
         elif world.alive or world.interval < world.interval_count:
             return STUCK
         else:
-            world.interval, world.days = -1, world.days + 1
+            world.interval, world.runs = -1, world.runs + 1
     return PAUSED

@@ -51,15 +51,15 @@ def _add(world: World, gauge: Gauge, row: int, value: float, weight: float) -> N
 
 
 @inlined
-def note_many(world: World, place: int, quantity: int, row: int, value: float, count: float) -> None:
+def observe_many(world: World, place: int, quantity: int, row: int, value: float, count: float) -> None:
     gauge = gauge_of(world, place, quantity)
     if gauge.column >= 0 and row != world.no_row:
         _add(world, gauge, row, value, count)
 
 
 @inlined
-def note(world: World, place: int, quantity: int, row: int, value: float) -> None:
-    note_many(world, place, quantity, row, value, 1.0)
+def observe(world: World, place: int, quantity: int, row: int, value: float) -> None:
+    observe_many(world, place, quantity, row, value, 1.0)
 
 
 @inlined
@@ -74,7 +74,7 @@ def integrate(world: World, gauge: Gauge) -> None:
 @inlined
 def shift(world: World, place: int, quantity: int, change: int) -> None:
     gauge = gauge_of(world, place, quantity)
-    # Whether there is a change is hard to predict, and it is cheaper not to ask unless someone watches.
+    # Whether there is a change is hard to predict, and it is cheaper not to test unless it is collected.
     if gauge.column < 0 or change:
         integrate(world, gauge)
         gauge.level += change

@@ -3,7 +3,7 @@
 An idle replica has no timer, and finds its place in the period when work next comes.
 """
 
-from sojourn.simulation.events.kernel.meters import note
+from sojourn.simulation.events.kernel.meters import observe
 from sojourn.simulation.events.kernel.state import Processor, Station, World
 from sojourn.simulation.events.kernel.tables import inlined, routine
 from sojourn.simulation.events.quantities import THROTTLED
@@ -31,7 +31,7 @@ def next_event(world: World, station: Station, cpu: Processor, work: float, row:
     cpu.alarm = FINISH if work <= max(cpu.budget, 0.0) + tie else EXHAUSTION
     if cpu.alarm == EXHAUSTION and cpu.budget <= tie and not cpu.throttled:
         cpu.throttled = True
-        note(world, station.place, THROTTLED, row, station.period)
+        observe(world, station.place, THROTTLED, row, station.period)
     delay = (work if cpu.alarm == FINISH else cpu.budget) / busy
     if cpu.throttled or cpu.period_left < delay:
         cpu.alarm, delay = RENEWAL, cpu.period_left
@@ -39,7 +39,7 @@ def next_event(world: World, station: Station, cpu: Processor, work: float, row:
 
 
 @inlined
-def ring(world: World, cpu: Processor) -> bool:
+def on_timer(world: World, cpu: Processor) -> bool:
     """Whether the timer that ran out was the quota's. If so, rounding is not left to decide its effect."""
     if cpu.alarm == EXHAUSTION:
         cpu.budget = 0.0

@@ -7,7 +7,7 @@ their end. A child that nobody waits for any longer is detached, and runs on.
 import math
 
 from sojourn.simulation.events.kernel import batching, quotas
-from sojourn.simulation.events.kernel.agenda import (
+from sojourn.simulation.events.kernel.event_list import (
     clear_timer,
     free_frame,
     go_to,
@@ -17,7 +17,7 @@ from sojourn.simulation.events.kernel.agenda import (
     stop_timer,
     time_left,
 )
-from sojourn.simulation.events.kernel.meters import add_to_controls, draw, gauge_of, note, shift
+from sojourn.simulation.events.kernel.meters import add_to_controls, draw, gauge_of, observe, shift
 from sojourn.simulation.events.kernel.state import (
     ARRIVAL,
     BACKING_OFF,
@@ -37,7 +37,7 @@ from sojourn.simulation.events.kernel.state import (
     Source,
     World,
 )
-from sojourn.simulation.events.kernel.stations import arrive, hold, leave, settle
+from sojourn.simulation.events.kernel.stations import arrive, hold, leave, update_replica
 from sojourn.simulation.events.kernel.tables import inlined, routine
 from sojourn.simulation.events.program import BRANCH, DELAY, FAILURE, FORK, SUCCESS, VISIT, Node
 from sojourn.simulation.events.quantities import ABANDONED, FAILED, LEFT, PRESENT, RESPONSE, WAIT
@@ -56,7 +56,7 @@ def _await_arrival(world: World, index: int) -> None:
 
 
 @routine
-def repace(world: World, index: int) -> None:
+def reschedule_arrival(world: World, index: int) -> None:
     """Sets a source's timer for what is left of its gap, at the speed that it has now."""
     source, frame = world.sources[index], world.frames[index + 1]
     if has_timer(world, frame):
@@ -80,8 +80,8 @@ def new_request(world: World, index: int, uncounted: bool) -> None:
     source.thinking -= source.closed
     if source.place >= 0:
         shift(world, source.place, PRESENT, 1)
-    if world.everyone >= 0:
-        shift(world, world.everyone, PRESENT, 1)
+    if world.whole_place >= 0:
+        shift(world, world.whole_place, PRESENT, 1)
     go_to(world, frame, source.entry)
 
 
@@ -89,23 +89,23 @@ def new_request(world: World, index: int, uncounted: bool) -> None:
 def _count_request(world: World, place: int, frame: Frame) -> None:
     shift(world, place, PRESENT, -1)
     if frame.node == FAILURE:
-        note(world, place, FAILED, frame.row, 0.0)
+        observe(world, place, FAILED, frame.row, 0.0)
         return
-    note(world, place, RESPONSE, frame.row, world.now - frame.born)
-    note(world, place, LEFT, world.row, float(gauge_of(world, place, PRESENT).level))
+    observe(world, place, RESPONSE, frame.row, world.now - frame.born)
+    observe(world, place, LEFT, world.row, float(gauge_of(world, place, PRESENT).level))
     if world.one_visit:
-        note(world, place, WAIT, frame.row, frame.waited)
+        observe(world, place, WAIT, frame.row, frame.waited)
 
 
 @inlined
 def _end_request(world: World, source: Source, frame: Frame) -> None:
     if source.place >= 0:
         _count_request(world, source.place, frame)
-    if world.everyone >= 0:
-        _count_request(world, world.everyone, frame)
+    if world.whole_place >= 0:
+        _count_request(world, world.whole_place, frame)
     if source.closed:
         source.thinking += 1
-        repace(world, frame.source)
+        reschedule_arrival(world, frame.source)
 
 
 @routine
@@ -235,8 +235,8 @@ def act(world: World, frame: Frame) -> None:
 def wake(world: World, frame: Frame) -> None:
     """Its timer has run out."""
     node = world.nodes[frame.node]
-    if frame.state == SHARING and quotas.ring(world, world.processors[frame.replica]):
-        settle(world, world.stations[node.station], world.replicas[frame.replica])
+    if frame.state == SHARING and quotas.on_timer(world, world.processors[frame.replica]):
+        update_replica(world, world.stations[node.station], world.replicas[frame.replica])
     elif frame.state == SERVED or frame.state == SHARING:
         if node.inner == SUCCESS:
             leave(world, frame, WAIT)
@@ -246,7 +246,7 @@ def wake(world: World, frame: Frame) -> None:
             _start_child(world, frame, node.inner)
     elif frame.state == BATCHED:
         batching.end_run(world, world.stations[node.station], frame)
-        settle(world, world.stations[node.station], world.replicas[frame.replica])
+        update_replica(world, world.stations[node.station], world.replicas[frame.replica])
     elif frame.state == WAITING:
         leave(world, frame, ABANDONED)
         go_to(world, frame, FAILURE)

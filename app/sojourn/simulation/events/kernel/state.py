@@ -1,4 +1,8 @@
-"""The records of a simulation. Each class is the layout of a table, and is never instantiated."""
+"""The records of a simulation. Each class is the layout of a table, and is never instantiated.
+
+A *frame* is a process of the simulation. A *run* is one replication of a timeline, and a *row* holds the
+sums of one of its intervals.
+"""
 
 from sojourn.simulation.events.kernel.tables import Index, world_table
 from sojourn.simulation.events.program import Node
@@ -82,7 +86,7 @@ class Source:
     #: -1 if another place has the same figures.
     place: int
     #: 0 is served first.
-    urgency: int
+    priority: int
     closed: bool
     memoryless: bool
     thinking: int
@@ -108,7 +112,7 @@ class Station:
     stream: int
     first_replica: int
     #: How many replicas it may ever have.
-    room: int
+    max_replicas: int
     servers: int
     #: Of each replica: how many are let in, and the processors that they share.
     slots: int
@@ -125,10 +129,10 @@ class Station:
     replicas: int
     scale: float
     turn: int
-    #: While an autoscaler has left it with nothing: the frame that an arrival wakes.
-    sleeper: int
-    #: Those present at loose visits.
-    loose: int
+    #: While it is scaled to 0: the autoscaler's frame, which an arrival wakes.
+    frame_to_wake: int
+    #: Those present at uncapped visits.
+    uncapped: int
     # Totals from the start, for judging stability.
     entered: int
     served: int
@@ -155,7 +159,7 @@ class Replica:
     #: From its way of serving: the processors in use, and those who have a slot but are held up.
     working: Index
     stalled: Index
-    #: What the station's gauges know of it.
+    #: Its counts as they were last added to the station's gauges.
     shown_present: Index
     shown_waiting: Index
     shown_busy: Index
@@ -265,7 +269,9 @@ class Gauge:
     level: int
     since: float
     area: float
-    #: Its column of cells, or -1 if nobody watches it.
+    #: That integral at the autoscaler's last decision.
+    area_before: float
+    #: Its column of cells, or -1 if it is not collected.
     column: int
     #: The first value, about which moments are taken; negative until there is one.
     origin: float
@@ -286,7 +292,7 @@ class Cell:
 class Interval:
     duration: float
     row: int
-    #: Added to every stream's index, so that a warm-up leaves the draws of the day as they are.
+    #: Added to every stream's index, so that a warm-up leaves the draws of the run itself as they are.
     streams: int
 
 
@@ -317,13 +323,6 @@ class Scaler:
     launched: int
     #: What a replica has once it is ready.
     servers: int
-    #: The integrals of the station's levels, at the last decision.
-    present_area: float
-    queued_area: float
-    busy_area: float
-    ready_area: float
-    working_area: float
-    replica_area: float
 
 
 class World:
@@ -362,7 +361,7 @@ class World:
     first_of_gaps: int
     columns: int
     #: The place of all requests together, or -1 if another has the same figures.
-    everyone: int
+    whole_place: int
     #: The row for what belongs to no interval.
     no_row: int
     initial_number: int
@@ -371,7 +370,7 @@ class World:
     #: Whether all times are whole numbers.
     whole: bool
     #: Past this, the origin of time is moved.
-    horizon: float
+    rebase_after: float
 
     now: float
     #: Frames: the room for them, how many were ever used, and how many of the requests' are alive.
@@ -384,7 +383,7 @@ class World:
     first_ready: int
     last_ready: int
     sequence: int
-    #: -1 between days.
+    #: -1 between runs.
     interval: int
     row: int
     stream_offset: int
@@ -394,10 +393,10 @@ class World:
     #: The loop stops when one of these counts reaches its `last_`, or when it `needs_buffers`.
     actions: int
     arrivals: int
-    days: int
+    runs: int
     last_action: int
     last_arrival: int
-    last_day: int
+    last_run: int
     needs_buffers: bool
     #: Whether arrivals have ended, so that it stops when nobody is left.
     is_closed: bool

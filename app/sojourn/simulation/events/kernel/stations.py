@@ -5,9 +5,9 @@ that the root of `preemptible` is the first to be preempted.
 """
 
 from sojourn.simulation.events.kernel import batching, cores, lines
-from sojourn.simulation.events.kernel.agenda import has_timer, set_timer, stop_timer, time_left
 from sojourn.simulation.events.kernel.balancers import LEAST_CONNECTIONS, choose, rerank
-from sojourn.simulation.events.kernel.meters import add_to_controls, draw, gauge_of, note, shift
+from sojourn.simulation.events.kernel.event_list import has_timer, set_timer, stop_timer, time_left
+from sojourn.simulation.events.kernel.meters import add_to_controls, draw, gauge_of, observe, shift
 from sojourn.simulation.events.kernel.state import (
     BATCHES,
     CHANGE,
@@ -116,7 +116,7 @@ def _fill(world: World, station: Station, replica: Replica) -> None:
 
 
 @routine
-def settle(world: World, station: Station, replica: Replica) -> None:
+def update_replica(world: World, station: Station, replica: Replica) -> None:
     """After any change at a replica: hands out its slots, and tells the balancer and the gauges."""
     if replica.first != NOBODY and replica.busy <= station.slots:
         _fill(world, station, replica)
@@ -145,18 +145,18 @@ def arrive(world: World, frame: Frame, node: Node) -> bool:
     station = world.stations[node.station]
     place, work = station.place, draw(world, node.stream)
     patience = draw(world, station.patience) if station.patience >= 0 else 0.0
-    frame.replica = choose(world, station) if station.room > 1 else station.first_replica
+    frame.replica = choose(world, station) if station.max_replicas > 1 else station.first_replica
     replica, present = world.replicas[frame.replica], gauge_of(world, place, PRESENT).level
     add_to_controls(world, frame.node, work - node.mean, False)
 
     row = frame.visit_row = world.no_row if frame.uncounted else world.row
-    note(world, place, FOUND, row, float(present))
-    note(world, place, FOUND_QUEUED, row, float(gauge_of(world, place, QUEUED).level))
+    observe(world, place, FOUND, row, float(present))
+    observe(world, place, FOUND_QUEUED, row, float(gauge_of(world, place, QUEUED).level))
     if replica.present >= station.capacity:
-        note(world, place, BLOCKED, row, 0.0)
+        observe(world, place, BLOCKED, row, 0.0)
         return False
     station.entered += 1
-    station.loose += node.loose
+    station.uncapped += node.uncapped
     station.offered += node.mean * station.scale
     frame.arrived, frame.waited, frame.work = world.now, 0.0, work * station.scale
     if station.serving == BATCHES:
@@ -165,18 +165,18 @@ def arrive(world: World, frame: Frame, node: Node) -> bool:
     if station.order == LCFS_PREEMPTIVE:
         frame.key = -station.entered
     elif station.order != FCFS:
-        frame.key = world.sources[frame.source].urgency * _CLASS_APART + station.entered
+        frame.key = world.sources[frame.source].priority * _CLASS_APART + station.entered
     if replica.busy < station.slots:
         _start(world, station, replica, frame)
     else:
         _join_line(world, station, replica, frame)
         if station.patience >= 0:
             set_timer(world, frame, patience, DEADLINE)
-    if station.sleeper != NOBODY:
-        set_timer(world, world.frames[station.sleeper], 0.0, CHANGE)
-        station.sleeper = NOBODY
+    if station.frame_to_wake != NOBODY:
+        set_timer(world, world.frames[station.frame_to_wake], 0.0, CHANGE)
+        station.frame_to_wake = NOBODY
     replica.present += 1
-    settle(world, station, replica)
+    update_replica(world, station, replica)
     return True
 
 
@@ -186,7 +186,7 @@ def hold(world: World, station: Station, frame: Frame) -> None:
     if station.order != FCFS or station.serving != FULL_SPEED:
         interrupt(world, station, frame)
     if station.serving != FULL_SPEED:
-        settle(world, station, world.replicas[frame.replica])
+        update_replica(world, station, world.replicas[frame.replica])
     frame.state, frame.since = HOLDING, world.now
 
 
@@ -205,13 +205,13 @@ def leave(world: World, frame: Frame, outcome: int) -> None:
         station.held += frame.waited - frame.waited_in_line
     replica.busy -= frame.state != WAITING
     replica.present -= 1
-    station.loose -= node.loose
-    settle(world, station, replica)
+    station.uncapped -= node.uncapped
+    update_replica(world, station, replica)
 
     place = station.place
-    note(world, place, outcome, frame.visit_row, frame.waited)
+    observe(world, place, outcome, frame.visit_row, frame.waited)
     if outcome == WAIT:
         station.served += 1
-        note(world, place, RESPONSE, frame.visit_row, world.now - frame.arrived)
-        note(world, place, LEFT, world.row, float(gauge_of(world, place, PRESENT).level))
-        note(world, place, LEFT_QUEUED, world.row, float(gauge_of(world, place, QUEUED).level))
+        observe(world, place, RESPONSE, frame.visit_row, world.now - frame.arrived)
+        observe(world, place, LEFT, world.row, float(gauge_of(world, place, PRESENT).level))
+        observe(world, place, LEFT_QUEUED, world.row, float(gauge_of(world, place, QUEUED).level))

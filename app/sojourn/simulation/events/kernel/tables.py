@@ -19,7 +19,9 @@ from numba.core.datamodel.models import PointerModel, RecordModel
 from numba.core.types.misc import CPointer
 from numba.core.types.npytypes import Record
 from numba.extending import intrinsic, lower_builtin, register_model, type_callable
+from numpy.typing import NDArray
 
+Table = NDArray[Any]
 Row = TypeVar("Row")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -50,7 +52,9 @@ class _Rows(CPointer):  # type: ignore[misc]
     """Unlike a plain pointer, it gives a row by reference."""
 
 
-class _WithTables(Record):  # type: ignore[misc]
+class _WithTables(Record):
+    """A record whose fields of addresses have the types of pointers to their rows."""
+
     def __init__(self, record: type) -> None:
         plain = numba.from_dtype(layout(record))
         super().__init__([(name, field._asdict()) for name, field in plain.fields.items()], plain.size, True)
