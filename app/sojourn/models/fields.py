@@ -172,18 +172,22 @@ def array_of(items: object, each: Callable[[object], float], limit: int, name: s
     return numbers
 
 
-def _with_unit(parser: Parser, *, above_zero: bool) -> PlainValidator:
-    def validate(value: object, info: ValidationInfo) -> float:
-        number = amount(value, parser, info.context or "s")
-        return positive(number) if above_zero else number
-
-    return PlainValidator(validate)
-
-
 def unit_schema(unit: str, **bounds: float) -> dict[str, Any]:
     example = {"time": "250ms", "rate": "40/s"}[unit]
     text = {"type": "string", "description": f'With its own unit, such as "{example}".'}
     return {"anyOf": [{"type": "number", **bounds}, text], "x-unit": unit}
+
+
+def _with_unit(unit: str, *, above_zero: bool = False) -> PlainValidator:
+    """Annotates a float that is a "time" or a "rate"."""
+    parser = {"time": parse_time, "rate": parse_rate}[unit]
+    schema = unit_schema(unit, exclusiveMinimum=0) if above_zero else unit_schema(unit, minimum=0)
+
+    def validate(value: object, info: ValidationInfo) -> float:
+        number = amount(value, parser, info.context or "s")
+        return positive(number) if above_zero else number
+
+    return PlainValidator(validate, json_schema_input_type=Annotated[float, WithJsonSchema(schema)])
 
 
 def _weight(value: object) -> float:
@@ -206,18 +210,10 @@ def array_schema(items: dict[str, Any], limit: int) -> WithJsonSchema:
 #: Requests are serialised only to be hashed.
 AS_DIGEST = PlainSerializer(lambda array: hashlib.sha256(array).hexdigest(), return_type=str)
 
-Time = Annotated[
-    float, _with_unit(parse_time, above_zero=False), WithJsonSchema(unit_schema("time", minimum=0))
-]
-Rate = Annotated[
-    float, _with_unit(parse_rate, above_zero=False), WithJsonSchema(unit_schema("rate", minimum=0))
-]
-PositiveTime = Annotated[
-    float, _with_unit(parse_time, above_zero=True), WithJsonSchema(unit_schema("time", exclusiveMinimum=0))
-]
-PositiveRate = Annotated[
-    float, _with_unit(parse_rate, above_zero=True), WithJsonSchema(unit_schema("rate", exclusiveMinimum=0))
-]
+Time = Annotated[float, _with_unit("time")]
+Rate = Annotated[float, _with_unit("rate")]
+PositiveTime = Annotated[float, _with_unit("time", above_zero=True)]
+PositiveRate = Annotated[float, _with_unit("rate", above_zero=True)]
 SignedRate = Annotated[
     float,
     PlainValidator(lambda value, info: signed_amount(value, parse_rate, info.context or "s")),

@@ -68,7 +68,7 @@ class Queue(System):
     @property
     def is_plain(self) -> bool:
         """Whether customers come singly, do not balk, and are served in order."""
-        return self.in_order and self.batch_size is None and self.join_probability == 1
+        return self.discipline == "fcfs" and self.batch_size is None and self.join_probability == 1
 
     @property
     def runs_to_completion(self) -> bool:

@@ -20,11 +20,13 @@ _FEWEST, _MOST = 64, 2**17
 
 
 class GeneratedCount(Moments):
+    #: The longest so far. The first one reaches nowhere.
+    _table = CountTable(np.ones(1))
+
     def __init__(self, generating: Callable[[Complex], Complex], mean: Figure, variance: Moment) -> None:
         """`generating` gives E[z^N] from 1 - z, and is never asked at a real point."""
         super().__init__(mean, variance)
         self._generating = generating
-        self._table = CountTable(np.ones(1))
 
     def _reaching(self, last: float) -> CountTable:
         """The law at least up to `last`, with all that lies beyond lumped into one more entry."""

@@ -13,7 +13,7 @@ from sojourn.solvers.mg1.times.waiting_time import WaitingTime, WaitPlus
 from sojourn.systems.effort import Effort
 from sojourn.systems.queue import Queue
 from sojourn.systems.solution import LosslessSolution, SeenBy, Solution
-from sojourn.variables.deferred import Deferred, followed_by
+from sojourn.variables.deferred import Deferred
 from sojourn.variables.exponential_wait import ExponentialWait
 from sojourn.variables.figure import Figure
 from sojourn.variables.geometric_count import Geometric
@@ -85,9 +85,9 @@ class PollaczekKhinchine(LosslessSolution):
         return self.workload()
 
     def response_time(self) -> RandomVariable:
-        return followed_by(
-            self.waiting_time(), self.service, lambda: WaitPlus(self.wait_transform, self.service)
-        )
+        (mean, variance), service = self._wait_moments, self.service
+        moments = Figure(mean + service.mean), Figure(variance + service.variance)
+        return Deferred(lambda: WaitPlus(self.wait_transform, service), *moments)
 
     def residual_service(self) -> RandomVariable:
         return ResidualService(self.service, self.rate)

@@ -11,10 +11,10 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
 
 import numpy as np
 
+from sojourn.caching import cached_method
 from sojourn.distributions.empirical import Deterministic
 from sojourn.distributions.exponential import Exponential
 from sojourn.distributions.phase_type import PhaseType
@@ -45,15 +45,12 @@ class _Line(_FlowBalance):
         self.solve_queue = solve_queue
         super().__init__(max(line, key=lambda queue: queue.pools()[0].utilization))
 
-    @cached_property
-    def _stations(self) -> list[Solution]:
+    @cached_method
+    def stations(self) -> list[Solution]:
         return [*map(self.solve_queue, self.line[: self.known]), *map(_FlowBalance, self.line[self.known :])]
 
-    def stations(self) -> Sequence[Solution]:
-        return self._stations
-
     def notices(self) -> Sequence[Notice]:
-        return list(dict.fromkeys(notice for station in self._stations for notice in station.notices()))
+        return list(dict.fromkeys(notice for station in self.stations() for notice in station.notices()))
 
     def probability_empty(self) -> Figure:
         raise NoMethod
@@ -67,25 +64,25 @@ class _ProductForm(_Line):
         self.exponential = isinstance(line[-1].service, Exponential)
         self.method = "tandem: independent stations, by Burke's theorem"
         if not self.exponential:
-            self.method += f"; last station: {self._stations[-1].method}"
+            self.method += f"; last station: {self.stations()[-1].method}"
 
     def probability_empty(self) -> Figure:
-        *others, last = (station.probability_empty() for station in self._stations)
+        *others, last = (station.probability_empty() for station in self.stations())
         return last.times(math.prod(figure.value for figure in others))
 
     def number_in_system(self, seen_by: SeenBy) -> RandomVariable:
-        return CountSum([station.number_in_system("time") for station in self._stations])
+        return CountSum([station.number_in_system("time") for station in self.stations()])
 
     def number_in_queue(self, seen_by: SeenBy) -> RandomVariable:
         if seen_by == "departures":
             raise NoMethod
-        return CountSum([station.number_in_queue("time") for station in self._stations])
+        return CountSum([station.number_in_queue("time") for station in self.stations()])
 
     def waiting_time(self) -> RandomVariable:
-        return Moments(total([station.waiting_time().mean() for station in self._stations]))
+        return Moments(total([station.waiting_time().mean() for station in self.stations()]))
 
     def response_time(self) -> RandomVariable:
-        times = [station.response_time() for station in self._stations]
+        times = [station.response_time() for station in self.stations()]
         mean = total([time.mean() for time in times])
         if any(station.servers != 1 for station in self.line[1:-1]):
             return Moments(mean)
@@ -96,7 +93,7 @@ class _ProductForm(_Line):
         if not self.exponential:
             raise NoMethod
         stages = []
-        for station, solution in zip(self.line, self._stations, strict=True):
+        for station, solution in zip(self.line, self.stations(), strict=True):
             mean = station.service.mean
             spare = ((station.servers or 1) - self.queue.arrival_rate * mean) / mean
             if station.servers == 1:
@@ -119,7 +116,7 @@ class _Bottleneck(_Line):
     def __init__(self, line: Sequence[Queue], bottleneck: Queue, solve_queue: _Solve) -> None:
         super().__init__(line, 1, solve_queue)
         leads = bottleneck is line[0]
-        self._bottleneck = self._stations[0] if leads else solve_queue(bottleneck)
+        self._bottleneck = self.stations()[0] if leads else solve_queue(bottleneck)
         self.method = f"tandem: as at its bottleneck, by Friedman's reduction; {self._bottleneck.method}"
 
     def notices(self) -> Sequence[Notice]:

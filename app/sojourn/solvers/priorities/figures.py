@@ -3,8 +3,8 @@
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
-from functools import cached_property
 
+from sojourn.caching import cached_method
 from sojourn.solvers.priorities.levels import RankedClass, Ranking
 from sojourn.solvers.priorities.times import Frames, Piece, PriorityTime
 from sojourn.systems.effort import Effort
@@ -63,12 +63,9 @@ class PrioritySolution(Solution):
     def response_time(self) -> RandomVariable:
         return self.time_of(self.ranking.classes, True)
 
-    @cached_property
-    def _classes(self) -> list[Solution]:
+    @cached_method
+    def classes(self) -> list[Solution]:
         return [_OneClass(self, each) for each in self.ranking.classes]
-
-    def classes(self) -> Sequence[Solution]:
-        return self._classes
 
 
 class _OneClass(UnblockedSolution):

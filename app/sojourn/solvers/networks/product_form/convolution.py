@@ -266,11 +266,9 @@ class Convolution:
                     self._counts[each] = self._from_complement(each, complement)
         return np.asarray(self._counts[place] / self._counts[place].sum(axis=1, keepdims=True))
 
-    def _joint(self, places: Sequence[int], complement: Array) -> Array:
-        joint = self._times(np.eye(1, complement.size).reshape(self.shape), places) * np.flip(complement)
-        return np.asarray(joint / joint.sum())
-
     def held_at(self, place: int) -> Array:
         """The law of the vector of customers at a node with a server for everyone."""
         others = [each for each in self._pools if each != place]
-        return self._joint([place], self._times(self._without_pools, others))
+        own = self._times(np.eye(1, math.prod(self.shape)).reshape(self.shape), [place])
+        joint = own * np.flip(self._times(self._without_pools, others))
+        return np.asarray(joint / joint.sum())

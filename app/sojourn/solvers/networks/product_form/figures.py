@@ -4,6 +4,7 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
 
+from sojourn.caching import cached_method
 from sojourn.distributions.mixture import mixed_law
 from sojourn.solvers.networks.product_form.demands import Centre, Demands
 from sojourn.solvers.networks.replicas import Replicated
@@ -128,15 +129,12 @@ class ProductForm(_Figures):
             for place, (station, centre) in enumerate(stations)
         ]
 
-    @cached_property
-    def _stations(self) -> list[Solution]:
+    @cached_method
+    def stations(self) -> list[Solution]:
         return [
             self._all_of(place, one) if one.centre.replicas > 1 else one
             for place, one in enumerate(self.replicas)
         ]
-
-    def stations(self) -> Sequence[Solution]:
-        return self._stations
 
     def classes(self) -> Sequence[Solution]:
         return [_Requests(self, place) for place in range(len(self.network.classes))]
