@@ -7,7 +7,7 @@ from sojourn.inference import read
 from sojourn.inference.logs.cores.rates import throughput
 from sojourn.operations import execute
 from tests.inference.servers import Server, table
-from tests.queue_logs import access_log, sampled_traces
+from tests.queue_logs import access_log, in_order, sampled_traces, traffic
 from tests.support import warning_codes
 
 SHARED = Server(5, 15)
@@ -108,6 +108,21 @@ def test_replicas_that_compute(are_named):
     found = model_of(log, cores=1, replicas=None if are_named else 3)
     assert (found["model"]["replicas"], found["doubts"]) == (3, [])
     assert capacity_of(found, SHARED) == pytest.approx(3, rel=0.12)
+
+
+def three_unnamed_pools(count, servers, load):
+    """Their log behind round robin, and their capacity."""
+    arrivals, work = traffic(3 * servers, load, count=count)
+    departures = np.empty(count)
+    for each in range(3):
+        departures[each::3] = in_order(arrivals[each::3], work[each::3], servers)
+    return access_log(arrivals, departures), 3000 * servers / work.mean()
+
+
+def test_a_bound_that_is_all_cpu_has_a_capacity():
+    log, capacity = three_unnamed_pools(1500, 1, 0.7)
+    low, high = model_of(log, replicas=3, servers=1)["bottleneck"]["interval"]
+    assert 0.6 * capacity < low < capacity < float(high)
 
 
 def test_a_fleet_that_scales_with_its_traffic_fits_at_each_level():

@@ -67,7 +67,7 @@ class Server(NamedTuple):
 
     @property
     def capacity(self) -> float:
-        if self.workers:
+        if self.workers and self.alone:
             return float(self.progress(np.array([self.workers]))[0]) / self.alone
         return self.cores / self.cpu if self.cpu else math.inf
 
