@@ -125,6 +125,13 @@ def test_a_bound_that_is_all_cpu_has_a_capacity():
     assert 0.6 * capacity < low < capacity < float(high)
 
 
+def test_pools_that_the_log_does_not_name_have_its_count_and_their_stated_mean():
+    found = model_of(three_unnamed_pools(3000, 2, 0.8)[0], replicas=3, servers=2)
+    law = found["model"]["service_time"]
+    assert law["observations"] == 3000
+    assert np.average(law["samples"], weights=law.get("weights")) == pytest.approx(found["mean"])
+
+
 def test_a_fleet_that_scales_with_its_traffic_fits_at_each_level():
     light, heavy = (Server(0.02, 20, 1, 1).log([0.6], count, count)[0] for count in (6000, 12_000))
     arrivals = np.append(light / 2, light[-1] / 2 + heavy / 4)

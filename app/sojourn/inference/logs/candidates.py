@@ -41,7 +41,7 @@ class Candidate:
     server: Server
     #: The least and the most capacity of one replica that the log leaves possible, if that has no limit.
     capacities: tuple[float, float]
-    #: The times of requests that are alone, in order of size, and how many were measured.
+    #: The times of requests that are alone, in order of size and with the server's mean; how many were seen.
     alone: Array
     count: int
     cpu_cv: float = 0.0
@@ -64,7 +64,8 @@ class Candidate:
         """With a capacity that is as uncertain, and by default the same time alone."""
         server = self.server._replace(cpu=cpu, alone=alone or self.server.alone)
         ratio, (least, most) = server.capacity / self.server.capacity, self.capacities
-        return replace(self, server=server, capacities=(least * ratio, most * ratio))
+        scaled = self.alone * (server.alone / self.server.alone)
+        return replace(self, server=server, capacities=(least * ratio, most * ratio), alone=scaled)
 
     def _scaled(self, factor: float) -> Server:
         cpu = self.server.cpu
@@ -103,14 +104,17 @@ class Candidate:
         fields |= {name: getattr(self, name) for name in ("cpu_limit", "overhead") if getattr(self, name)}
         if self.sort == "pool":
             found = describe_samples(self.alone)
-            law, longest = found["distribution"], server.capacity / self.capacities[0]
+            law, longest = (
+                found["distribution"] | {"observations": self.count},
+                server.capacity / self.capacities[0],
+            )
             # Workers that share cores could look the same, and carry this much less.
             if longest > 1.005:
                 law["mean_interval"] = [found["mean"], float(found["mean"] * longest)]
             if as_service or self.overhead:
                 return "service", fields | {"cpu_time": _NO_CPU, "io_time": law}
             return "mgc", {"servers": server.workers, "service_time": law}
-        cpu, io = times.split(self.alone * server.alone / self.alone.mean(), server.cpu, self.cpu_cv)
+        cpu, io = times.split(self.alone, server.cpu, self.cpu_cv)
         interval = [float(factor * server.cpu) for factor in self._factors()]
         fields["cpu_time"] = _law(cpu, self.count) | {"mean_interval": interval}
         if cpu.var() < io.var():

@@ -67,7 +67,8 @@ class Choice:
     def candidate(self) -> Candidate:
         server = self.server._replace(cpu=self.server.cpu / 1e9, alone=self.server.alone / 1e9)
         fit, capacities = self.fit, (1e9 * self.capacities[0], 1e9 * self.capacities[1])
-        alone, count = fit.whole_law() / 1e9, fit.measured.log.size
+        alone, count = fit.whole_law(), fit.measured.log.size
+        alone = alone * server.alone / alone.mean()
         return Candidate(self.sort, server, capacities, alone, count, fit.cv, fit.in_order, cores=self.cores)
 
 

@@ -57,7 +57,7 @@ def describe_model(source: Source, reading: Reading) -> dict[str, Any]:
     if reading.cpu_limit:
         candidate = _under_a_limit(replace(candidate, cpu_limit=reading.cpu_limit), fleet, traffic, recording)
     kind, model = candidate.model(as_service=as_service)
-    alone = describe_samples(candidate.alone * candidate.server.alone / candidate.alone.mean())
+    alone = describe_samples(candidate.alone)
     backtest = by_load.ByLoad(
         kind, model | fleet, recording, traffic, arrivals["trace"], alone, candidate.capacity()
     )
@@ -186,6 +186,6 @@ def _at_the_cost_of(is_asked: Any, candidate: Candidate, recording: Recording) -
     times, server = recording.service_times / 1e9, candidate.server
     asked = times[is_asked]
     if candidate.sort == "pool":
-        return replace(candidate, alone=np.sort(asked), count=asked.size).with_means(0, float(asked.mean()))
+        return replace(candidate.with_means(0, float(asked.mean())), alone=np.sort(asked), count=asked.size)
     ratio = max(1.0, float(asked.mean() / times.mean()))
     return candidate.with_means(server.cpu * ratio, server.alone * ratio)
