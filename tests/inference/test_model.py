@@ -132,6 +132,12 @@ def test_pools_that_the_log_does_not_name_have_its_count_and_their_stated_mean()
     assert np.average(law["samples"], weights=law.get("weights")) == pytest.approx(found["mean"])
 
 
+def test_leaving_out_failures_adds_no_capacity_to_pools_that_the_log_does_not_name():
+    log, capacity = three_unnamed_pools(3000, 2, 0.8)
+    found = model_of(log.replace(b" 200 ", b" 500 ", 5), replicas=3, servers=2, where=["failed=false"])
+    assert found["bottleneck"]["arrival_rate"] == pytest.approx(capacity, rel=0.05)
+
+
 def test_a_fleet_that_scales_with_its_traffic_fits_at_each_level():
     light, heavy = (Server(0.02, 20, 1, 1).log([0.6], count, count)[0] for count in (6000, 12_000))
     arrivals = np.append(light / 2, light[-1] / 2 + heavy / 4)

@@ -48,12 +48,13 @@ def describe_model(source: Source, reading: Reading) -> dict[str, Any]:
     if not replicas and (reading.replicas or 1) > 1:
         fleet = {"replicas": reading.replicas, "balancer": "round-robin"}
     count = fleet.get("replicas", 1)
+    unnamed = 1 if replicas else count
     as_service = bool(reading.cores or reading.scheduling or reading.cpu_limit)
 
     if reading.sampled_share < 1:
         candidate, cause = _from_a_sample(recording, reading), None
     else:
-        candidate, cause = _from_every_request(recording, reading, 1 if replicas else count)
+        candidate, cause = _from_every_request(recording, reading, unnamed)
     if reading.cpu_limit:
         candidate = _under_a_limit(replace(candidate, cpu_limit=reading.cpu_limit), fleet, traffic, recording)
     kind, model = candidate.model(as_service=as_service)
@@ -71,7 +72,7 @@ def describe_model(source: Source, reading: Reading) -> dict[str, Any]:
         reading.doubt("poor_fit", f"{backtest.miss} {causes.of_a_miss(recording)}")
 
     if rows.is_narrowed and rows.keeps_the_successes:
-        candidate = _at_the_cost_of(rows.is_asked, candidate, recording)
+        candidate = _at_the_cost_of(rows.is_asked, candidate, recording, unnamed)
         kind, model = candidate.model(as_service=as_service)
     elif rows.is_narrowed:
         rows.doubt_if_shared(durations, "The model is of all rows, and its response times are not theirs.")
@@ -181,11 +182,16 @@ def _under_a_limit(candidate: Candidate, fleet: Fields, traffic: Traffic, record
     return candidate.with_means(bisected(is_slower, most / 4, most, 6) if is_slower(most) else most)
 
 
-def _at_the_cost_of(is_asked: Any, candidate: Candidate, recording: Recording) -> Candidate:
+def _at_the_cost_of(is_asked: Any, candidate: Candidate, recording: Recording, unnamed: int) -> Candidate:
     """As if all who arrived took as long as these did. A failure is often quick, and hides load."""
-    times, server = recording.service_times / 1e9, candidate.server
-    asked = times[is_asked]
-    if candidate.sort == "pool":
-        return replace(candidate.with_means(0, float(asked.mean())), alone=np.sort(asked), count=asked.size)
-    ratio = max(1.0, float(asked.mean() / times.mean()))
-    return candidate.with_means(server.cpu * ratio, server.alone * ratio)
+    if unnamed > 1:
+        # Their log shows no single request's service time, so the failures are taken to have cost nothing.
+        ratio = 1 / float(is_asked.mean())
+    else:
+        times = recording.service_times / 1e9
+        asked = times[is_asked]
+        if candidate.sort == "pool":
+            pool = candidate.with_means(0, float(asked.mean()))
+            return replace(pool, alone=np.sort(asked), count=asked.size)
+        ratio = max(1.0, float(asked.mean() / times.mean()))
+    return candidate.with_means(candidate.server.cpu * ratio, candidate.server.alone * ratio)
