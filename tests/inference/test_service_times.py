@@ -186,6 +186,14 @@ def test_where_on_one_replica_shares_no_servers():
     assert (found["count"], found["servers"], found["doubts"]) == (np.sum(replicas == 1), 1, [])
 
 
+@pytest.mark.parametrize("where", [[], ["failed=false"], ["path=/"]])
+def test_slow_rows_with_no_replica_are_a_doubt_whatever_where_keeps(where):
+    departures, replicas = balanced(ARRIVALS * 1.3, WORK, 4, "random")
+    lines = access_log(ARRIVALS * 1.3, departures, replicas=replicas).splitlines(keepends=True)
+    lines[::8] = [re.sub(rb"upstream=\S+", b"upstream=-", line) for line in lines[::8]]
+    assert found_in(b"".join(lines), where=where)["distribution"]["doubts"] == ["rows_skipped"]
+
+
 def test_a_large_busy_pool_on_a_millisecond_clock():
     arrivals, work = traffic(200, 0.95, count=40_000, mean=50)
     durations = in_order(arrivals, work, 200) - arrivals

@@ -7,7 +7,7 @@ import numpy as np
 from sojourn.doubts import TOLERATED_SHARE
 from sojourn.errors import SojournError
 from sojourn.inference.logs.recording import Recording, recording_of
-from sojourn.inference.logs.replicas import kept, labelled_requests
+from sojourn.inference.logs.replicas import at_a_replica, kept, labelled_requests
 from sojourn.measurements.answers.requests import Requests
 from sojourn.measurements.formats.format import Source
 from sojourn.measurements.reading import Reading
@@ -34,7 +34,8 @@ class Rows:
         """The rows that `where` leaves out held servers too, unless only the rest fit a queue."""
         aside = self._reading.unfiltered()
         try:
-            whole = recording_of(*labelled_requests(source, aside), aside)
+            requests, its_column = labelled_requests(source, aside)
+            whole = recording_of(requests, its_column, aside)
             if labels := whole.requests.labels:
                 # Only the replicas that the kept rows reach are shared with them.
                 reached = labels.codes[np.isin(whole.requests.places, asked.places)]
@@ -47,6 +48,10 @@ class Rows:
                 alone = recording_of(asked, column, self._reading.unfiltered()).pool
                 if alone.is_consistent and alone.inference.most:
                     return None
+        if whole.column:
+            # Rows with no replica are missing from the load. That is said of those that should count.
+            counts = np.isin(requests.places, asked.places) | self.keeps_the_successes
+            at_a_replica(kept(requests, counts), whole.column, self._reading)
         return whole
 
     def doubt_if_shared(self, work: Array, consequence: str) -> None:
