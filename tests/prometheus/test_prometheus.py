@@ -145,6 +145,14 @@ def test_a_native_histogram(tmp_path, truth):
     assert (found["capacity"], found["peak_arrival_rate"]) == pytest.approx((truth, 110), rel=0.05)
 
 
+def test_a_service_that_was_scraped_once_costs_only_itself(tmp_path):
+    once = [(*each[:2], each[2][:1], each[3][:1]) for each in renamed(BASE.series(), "brief")]
+    backfill(tmp_path, openmetrics(once))
+    with running_prometheus(tmp_path) as url, Prometheus(url) as prometheus:
+        (found,) = prometheus.headroom(P99, start="2026-12-16T06:00:00Z", end=SPAN["end"])["services"]
+    assert "too few samples" in found["error"]
+
+
 def test_warnings_are_a_doubt_and_a_refused_query_costs_only_its_service(url):
     with httpx.HTTPTransport() as real:
 

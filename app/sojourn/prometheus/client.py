@@ -96,6 +96,8 @@ def _fetch(
         save.write(b"".join(orjson.dumps(reply) + b"\n" for reply in replies))
     warnings = dict.fromkeys([*search.warnings, *(text for reply in replies for text in warnings_in(reply))])
     fleet = services_in((series for reply in replies for series in series_in(reply)), search.names)
+    if service not in fleet:  # a rate takes two samples, and the search only one
+        raise InvalidRequest("its request histogram has too few samples in this time")
     return fleet[service].metrics(), [{"code": "partial_data", "message": text} for text in warnings]
 
 
