@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import orjson
 import pytest
@@ -136,6 +138,13 @@ def test_leaving_out_failures_adds_no_capacity_to_pools_that_the_log_does_not_na
     log, capacity = three_unnamed_pools(3000, 2, 0.8)
     found = model_of(log.replace(b" 200 ", b" 500 ", 5), replicas=3, servers=2, where=["failed=false"])
     assert found["bottleneck"]["arrival_rate"] == pytest.approx(capacity, rel=0.05)
+
+
+def test_pools_that_the_log_does_not_name_keep_a_long_poll():
+    log = three_unnamed_pools(3000, 2, 0.8)[0].splitlines(keepends=True)
+    log[-1] = re.sub(rb"rt=\S+", b"rt=10.000", log[-1])
+    found = model_of(b"".join(log), replicas=3, servers=2)
+    assert max(found["model"]["service_time"]["samples"]) == pytest.approx(10)
 
 
 def test_a_fleet_that_scales_with_its_traffic_fits_at_each_level():

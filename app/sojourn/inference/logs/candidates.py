@@ -96,6 +96,9 @@ class Candidate:
         low, high = self._factors()
         return self.capacity(high), self.capacity(low)
 
+    def _with_stalls(self, law: Array) -> Array:
+        return np.append(times.quantiles(law, self.count), self.stalls) if self.stalls else law
+
     def model(self, *, as_service: bool) -> tuple[str, Fields]:
         """The kind and the fields of one replica, with no arrivals."""
         server = self.server
@@ -103,7 +106,7 @@ class Candidate:
         fields |= {"scheduling": "event-loop"} if self.in_order else {}
         fields |= {name: getattr(self, name) for name in ("cpu_limit", "overhead") if getattr(self, name)}
         if self.sort == "pool":
-            found = describe_samples(self.alone)
+            found = describe_samples(self._with_stalls(self.alone))
             law, longest = (
                 found["distribution"] | {"observations": self.count},
                 server.capacity / self.capacities[0],
@@ -120,7 +123,7 @@ class Candidate:
         if cpu.var() < io.var():
             # It is then a fitted law and no sample, and its mean's interval has all its error.
             del fields["cpu_time"]["observations"]
-        io = np.append(times.quantiles(io, self.count), self.stalls) if self.stalls else io
+        io = self._with_stalls(io)
         if io.mean() > 1e-3 * server.alone:
             fields["io_time"] = _law(io, self.count)
         return "service", fields
