@@ -42,6 +42,8 @@ def test_a_doubt_begins_above_one_percent(row, code):
         ("status", "200 OK", "429 Too Many Requests"),
         ("responseCode", "200", "Non HTTP response code: java.net.SocketException"),
         ("EdgeResponseStatus", "200.0", "522.0"),
+        ("status", "400", "408"),
+        ("response", "200", "503"),
         ("state", "completed", "rejected"),
         ("outcome", "CLIENT_ERROR", "SERVER_ERROR"),
         ("rpc.grpc.status_code", "0", "14"),
@@ -116,6 +118,7 @@ def test_a_duration_of_years_offers_only_units_that_help():
 def test_other_codes_are_no_outcomes():
     content = table(["5,511"] * 50, "start,duration_ms,skill_code", "20,510")
     assert doubts(content) == []
+    assert doubts("response\n200\n137\n500\n", unit="ms") == []
     assert "does not say which requests failed" in refusal(content, where="failed=false").detail
 
 

@@ -20,6 +20,7 @@ _SAYS_ERROR = set_of(
 _ZERO_IS_SUCCESS = set_of("errcode errno errorcode exitcode exitstatus rc returncode")
 _STATUS = set_of("code outcome result state status statuscode")
 _BESIDE_STATUS = set_of("class envoy http job req request res resp response rpc sc")
+_RESPONSE = set_of("httpresponse resp response")
 #: The rank of a status such as an upstream's, which counts only if there is no other: a retry may mend it.
 _OF_ANOTHER_HOP = 4
 _CODES = "|".join(str(status.value) for status in HTTPStatus)
@@ -36,11 +37,11 @@ _GRPC_FAILURES = set_of("1 2 4 8 12 13 14 15 canceled cancelled unimplemented un
 
 
 def server_failed(status: str) -> bool:
-    """A 5xx, no response (0, -1), a request turned away (429), or a client that gave up (499; AWS's 460).
+    """A 5xx, no response (0, -1), a timeout (408), a refusal (429), or a client that left (499; AWS's 460).
 
     Any other 4xx is the client's mistake, and was served.
     """
-    return status.startswith(("5", "0", "-1")) or status in ("429", "460", "499")
+    return status.startswith(("5", "0", "-1")) or status in ("408", "429", "460", "499")
 
 
 def is_failure(word: str) -> bool:
@@ -95,6 +96,9 @@ def _test_of(name: str, cells: Collection[str]) -> tuple[int, HasFailed] | None:
             # The first rows may be blank because nothing had failed yet.
             return 3, lambda cell: _http_failed(cell) if len(cell) > 2 else _tells_failure(cell)
         return (1, _http_failed) if is_http else (1, _tells_failure) if is_text else None
+    # Logstash's patterns call the status `response`. Times under that name are not all codes.
+    if key in _RESPONSE and is_http and len(codes) == len(values):
+        return 3, _http_failed
     return (_OF_ANOTHER_HOP, _http_failed) if "status" in words and is_http else None
 
 
