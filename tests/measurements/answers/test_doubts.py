@@ -44,6 +44,10 @@ def test_a_doubt_begins_above_one_percent(row, code):
         ("EdgeResponseStatus", "200.0", "522.0"),
         ("status", "400", "408"),
         ("response", "200", "503"),
+        ("level", "info", "error"),
+        ("log.level", "WARN", "FATAL"),
+        ("level", "30", "50"),
+        ("status,level", "404,error", "200,error"),
         ("state", "completed", "rejected"),
         ("outcome", "CLIENT_ERROR", "SERVER_ERROR"),
         ("rpc.grpc.status_code", "0", "14"),
@@ -67,11 +71,31 @@ def test_an_empty_error_is_no_failure(error):
 
 @pytest.mark.parametrize(
     ("message", "codes"),
-    [("upstream timed out", ["rows_skipped"]), ("job failed after 3s", ["failed_requests"]), ("reload", [])],
+    [
+        ("upstream timed out", ["rows_skipped"]),
+        ("job failed after 3s", ["failed_requests"]),
+        ("ERROR job finished in 2ms", ["failed_requests"]),
+        ("[error] no connection", ["rows_skipped"]),
+        ("reload", []),
+    ],
 )
 def test_a_log_in_prose_tells_failures(message, codes):
     lines = ["job finished in 20ms"] * 95 + [message] * 5
     assert doubts("".join(f"2024-03-01T10:00:00Z {line}\n" for line in lines)) == codes
+
+
+def test_an_error_with_no_duration_is_a_lost_request_unless_requests_have_statuses():
+    def log(**fields):
+        records = [{"level": "info", "msg": "done", "duration_ms": 20, **fields}] * 95
+        return "\n".join(map(json.dumps, records + [{"level": "error", "msg": "no connection"}] * 5))
+
+    assert "partial_data" in doubts(log())
+    assert doubts(log(status=200)) == []
+
+
+def test_other_levels_are_no_outcomes():
+    for levels in (["10", "20", "30", "40", "50"], ["minor", "major", "critical"]):
+        assert doubts("level,duration_ms\n" + "".join(f"{level},20\n" for level in levels * 9)) == []
 
 
 def test_intervals_that_smooth_bursts_away_are_doubted():

@@ -21,6 +21,11 @@ _ZERO_IS_SUCCESS = set_of("errcode errno errorcode exitcode exitstatus rc return
 _STATUS = set_of("code outcome result state status statuscode")
 _BESIDE_STATUS = set_of("class envoy http job req request res resp response rpc sc")
 _RESPONSE = set_of("httpresponse resp response")
+_LEVEL = set_of("l level levelname loglevel lvl severity severitytext")
+_ERROR_LEVELS = set_of("alert crit critical dpanic emerg emergency err error fatal ftl panic severe")
+_LEVELS = _ERROR_LEVELS | set_of("dbg debug inf info information notice trace verbose warn warning wrn")
+#: As pino and bunyan write them: 30 is info, 50 error and 60 fatal.
+_NUMBERED_LEVELS = set_of("10 20 30 40 50 60")
 #: The rank of a status such as an upstream's, which counts only if there is no other: a retry may mend it.
 _OF_ANOTHER_HOP = 4
 _CODES = "|".join(str(status.value) for status in HTTPStatus)
@@ -68,6 +73,17 @@ def _is_error(cell: str) -> bool:
     return not numbers.is_missing(cell) and cell not in ("{}", "[]") and names.key(cell) not in _NO_ERROR
 
 
+def is_error_level(cell: str) -> bool:
+    return cell.lower() in _ERROR_LEVELS or cell in ("50", "60")
+
+
+def _are_log_levels(cells: Collection[str], values: set[str]) -> bool:
+    """A level of support or of load is none."""
+    if values <= _NUMBERED_LEVELS:
+        return 2 * sum(cell == "30" for cell in cells) > len(cells)
+    return 2 * len(values & _LEVELS) > len(values)
+
+
 def is_grpc_status(name: str) -> bool:
     words = set(names.words(name))
     return "grpc" in words and bool(words & _STATUS)
@@ -96,6 +112,8 @@ def _test_of(name: str, cells: Collection[str]) -> tuple[int, HasFailed] | None:
             # The first rows may be blank because nothing had failed yet.
             return 3, lambda cell: _http_failed(cell) if len(cell) > 2 else _tells_failure(cell)
         return (1, _http_failed) if is_http else (1, _tells_failure) if is_text else None
+    if key in _LEVEL and _are_log_levels(cells, values):
+        return 3, is_error_level
     # Logstash's patterns call the status `response`. Times under that name are not all codes.
     if key in _RESPONSE and is_http and len(codes) == len(values):
         return 3, _http_failed

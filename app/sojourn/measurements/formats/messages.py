@@ -74,16 +74,19 @@ def _whole_log(table: Table, wanted: list[Field], reading: Reading) -> Text:
 
 
 def _without_other_messages(table: Table, message: Field, timed: list[Field], reading: Reading) -> Table:
-    """A row with no time is no request, unless its message is one that requests have, or tells of failure."""
+    """A row with no time is no request, unless its message is one that requests have, or it tells of failure."""
     # In a spreadsheet, a blank is a value that is missing. In a log, each message has its own fields.
     if table.format not in ("json", "logfmt", "ltsv"):
         return table
-    needed = [field.index for field in (message, *timed)]
+    # Where requests have no status, one that fails may leave nothing but a line at the level of an error.
+    outcome = table.outcome()
+    level = outcome[0] if outcome and outcome[1] is outcomes.is_error_level else message
+    needed = [field.index for field in (message, level, *timed)]
     first = list(map(itemgetter(*needed), table.sample))
-    usual = {text for text, *times in first if not all(map(numbers.is_missing, times))}
+    usual = {text for text, _, *times in first if not all(map(numbers.is_missing, times))}
 
-    def is_request(text: str, *times: str) -> bool:
-        if not all(map(numbers.is_missing, times)) or text in usual:
+    def is_request(text: str, level: str, *times: str) -> bool:
+        if not all(map(numbers.is_missing, times)) or text in usual or outcomes.is_error_level(level):
             return True
         return any(map(outcomes.is_failure, names.words(text))) or "timed out" in text
 

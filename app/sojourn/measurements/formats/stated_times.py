@@ -46,6 +46,7 @@ _WORD = re.compile(r"(?<![\w/.=-])[A-Za-z]++(?![\w/.-])")
 _NO_MESSAGE = set_of(f"debug info log notice trace warn warning utc gmt {_METHODS.lower().replace('|', ' ')}")
 _QUERY = re.compile(r'\?[^\s"]*+')
 _FAILURE = re.compile(r"\b(?:failed|timed out|deadline exceeded)\b", re.I)
+_ERROR_LEVEL = re.compile(r"(?<![\w/.-])(?:ERROR|FATAL|CRITICAL|SEVERE)(?![\w/.-])|\[(?:error|fatal|crit)\]")
 _SAMPLE_LINES = 2000
 _LONGEST = 2000
 _FEWEST_LINES = 5
@@ -78,6 +79,8 @@ def _line(text: str) -> _Line:
         return _Line(text, durations, "", "")
     if status := _status(text, first):
         return _Line(text, durations, "", status)
+    if _ERROR_LEVEL.search(text, 0, first):
+        return _Line(text, durations, "error", "")
     words = [word for word in _WORD.findall(text, 0, first) if word.lower() not in _NO_MESSAGE]
     return _Line(text, durations, words[-1] if words else "", "")
 
@@ -144,7 +147,11 @@ class TextLog(RequestRows):
                     skip_line(line, number, True, reading)
                 elif is_alike(line) and not has_duration(line):
                     reading.skip("like a request's, but with no duration", f"line {number}")
-                elif not has_statuses and _FAILURE.search(line) and dates.moment_in(line):
+                elif (
+                    not has_statuses
+                    and (_FAILURE.search(line) or _ERROR_LEVEL.search(line))
+                    and dates.moment_in(line)
+                ):
                     reading.skip("that tell of a failure, with no duration", f"line {number}")
                 elif line.strip():
                     reading.skip("of other messages", f"line {number}", harmless=True)
