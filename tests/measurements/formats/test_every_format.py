@@ -26,6 +26,11 @@ def doubts_in(name):
     )
 
 
+def with_own(name, doubts):
+    """hey's CSV cannot show that it is complete."""
+    return {"doubts": ["partial_data", *doubts.get("doubts", [])]} if name == "hey" else doubts
+
+
 def test_every_reader_has_a_file():
     # These have tests of their own.
     others = {"grafana", "prometheus", "prometheus-api", "llm-requests", "llm-runs"}
@@ -42,7 +47,7 @@ def test_requests(name):
         "type": "empirical",
         "samples": DURATIONS,
         "observations": len(DURATIONS),
-    } | doubts_in(name)
+    } | with_own(name, doubts_in(name))
     assert "rows_skipped" not in warnings(answer)
     if name not in COARSE:
         assert gaps(content) == GAPS
@@ -57,8 +62,8 @@ def test_the_failures_can_be_left_out(name):
         "type": "empirical",
         "samples": DURATIONS[1:],
         "observations": len(DURATIONS) - 1,
-    }
-    assert answer["doubts"] == []
+    } | with_own(name, {})
+    assert [each["code"] for each in answer["doubts"]] == with_own(name, {}).get("doubts", [])
     assert read(content, where=["Failed!=TRUE"]) == answer
     assert read(content, where=["failed=true"])["mean"] == DURATIONS[0]
 

@@ -21,10 +21,11 @@ class Hey(RequestRows):
 
     def from_table(self, table: Table, reading: Reading) -> Source | None:
         if found := super().from_table(table, reading):
-            reading.warn(
+            reading.doubt(
                 "partial_data",
                 "hey leaves requests that timed out or got no response out of its CSV, and those are the "
-                "slowest. Compare `count` with the number that you sent.",
+                "slowest. If `count` is the number that you sent, accept this doubt. Or send the report that hey "
+                "prints, which counts them.",
             )
         return found
 
