@@ -123,6 +123,31 @@ def test_a_sampled_log_does_not_give_the_rate(rate, codes):
     assert (doubts(content, as_="arrivals"), doubts(content)) == (codes, [])
 
 
+def application_insights(counts, header="timestamp [UTC],duration_ms,resultCode,itemCount"):
+    """A row a second, each of which stands for so many requests."""
+    starts = START + np.arange(len(counts)) + np.random.default_rng(0).uniform(0, 1, len(counts))
+    rows = (f"{at:.3f},20,200,{count}\n" for at, count in zip(starts, counts, strict=True))
+    return header + "\n" + "".join(rows)
+
+
+def test_application_insights_gives_the_true_rate():
+    steady = application_insights([5] * 600)
+    assert read(steady, as_="arrivals")["arrival_rate"] == pytest.approx(5, rel=0.01)
+    assert doubts(steady) == doubts(steady, as_="arrivals") == []
+    # Adaptive sampling keeps as many rows at the peak as before it.
+    adaptive = application_insights([1] * 300 + [20] * 300)
+    answer = read(adaptive, as_="intervals", interval="5min")
+    assert ([each["arrival_rate"] for each in answer["intervals"]], answer["doubts"]) == ([1, 20], [])
+    assert doubts(adaptive) == doubts(adaptive, as_="arrivals") == ["partial_data"]
+
+
+def test_an_item_count_alone_may_be_the_size_of_an_order():
+    for name, codes in (("itemCount", ["partial_data"]), ("item_count", [])):
+        content = application_insights([5] * 600, f"timestamp,duration_ms,status,{name}")
+        assert read(content, as_="arrivals")["arrival_rate"] == pytest.approx(1, rel=0.01)
+        assert doubts(content, as_="arrivals") == codes
+
+
 def test_a_span_s_status_and_a_summary_s_share_tell_failures():
     spans = [
         {"traceId": f"{n}", "id": f"{n}", "timestamp": 10**15 + n, "duration": 900, "tags": tags}
@@ -260,3 +285,8 @@ def test_sampling_that_hides_the_rate_or_the_mix():
     uneven = sampled(lambda n: {"SampleRate": "9" if n % 2 else "1"})
     assert doubts(uneven) == ["partial_data"]
     assert read(uneven, as_="arrivals")["arrival_rate"] == pytest.approx(50, rel=0.05)
+    thinned = read(
+        sampled(lambda n: {"SampleRate": "9" if n > 1000 else "1"}), as_="intervals", interval="1min"
+    )
+    rates = [each["arrival_rate"] for each in thinned["intervals"]]
+    assert (rates[0], rates[2]) == pytest.approx((10, 90), rel=0.1)

@@ -114,13 +114,15 @@ def _binned(table: Table, reading: Reading) -> Intervals:
         seconds = seconds + np.nan_to_num(arrivals_in(table, aside, part).durations)
 
     def added_up(rows: Any) -> Intervals:
+        weights = None if requests.weights is None else requests.weights[rows]
+        parts = ~np.isnan(seconds[rows]), np.nan_to_num(seconds[rows])
         counts, timed, total = (
             np.bincount(window_of[rows], each, windows.starts.size).astype(float)
-            for each in (None, ~np.isnan(seconds[rows]), np.nan_to_num(seconds[rows]))
+            for each in (weights, *(part if weights is None else part * weights for part in parts))
         )
         means = np.divide(total, timed, out=np.full(counts.size, np.nan), where=total > 0)
         means = np.where(counts > 0, interpolated(means, windows.starts), np.nan)
-        return Intervals(windows._replace(counts=counts / reading.sampled_share), means, {})
+        return Intervals(windows._replace(counts=counts), means, {})
 
     if queue is None or requests.labels is None:
         return added_up(slice(None))
@@ -188,7 +190,7 @@ def describe_instants(instants: Instants, reading: Reading) -> dict[str, Any]:
     if is_uneven and share < 1 and reading.as_ == "arrivals":
         reading.doubt(
             "partial_data",
-            "A replay of sampled traces has only their share of each burst. Take the arrivals from a log, or "
+            "A replay of a sample has only its share of each burst. Take the arrivals from a whole log, or "
             "set `as` to 'intervals'.",
         )
     return {

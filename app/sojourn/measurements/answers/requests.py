@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from sojourn.measurements.cells.outcomes import HasFailed
 from sojourn.measurements.formats.format import Source
 from sojourn.measurements.formats.spans import Spans
 from sojourn.measurements.reading import FAILED, Reading, choose, counted
-from sojourn.measurements.tables import columns, failures, parsing, times
+from sojourn.measurements.tables import columns, failures, parsing, sampling, times
 from sojourn.measurements.tables.clocks import Spacing
 from sojourn.measurements.tables.columns import Durations, Moments, StartAndEnd
 from sojourn.measurements.tables.fields import Content, Field
@@ -30,8 +31,6 @@ from sojourn.units import NANOSECONDS, format_time
 _ROWS_FOR_RUNS = 20_000
 _SHORTEST_PAUSE = 10.0
 _SURE_PAUSE = 130.0
-# From here on, a sample rate is that of a sound.
-_AUDIO_RATE = 8000
 
 
 @dataclass(frozen=True)
@@ -49,6 +48,8 @@ class Requests:
     places: NDArray[np.int64]
     #: How many requests each row stands for, if the file has a column for that.
     counts: Array | None
+    #: If the rows are a sample, how many requests there were for each.
+    weights: Array | None
 
     @property
     def clock_step(self) -> float:
@@ -95,7 +96,8 @@ def read_requests(
     clocks = [*ends, *([moments] if moments else [])]
     test_clock = tool.timestamps if tool and tool.is_load_test else None
     timed = durations if isinstance(durations, Field) else None
-    values = [timed, counts, test_clock, *(field for each in clocks for field in each.fields)]
+    tallies = {"count": counts, "sampling weight": sampling.weights_column(table)}
+    values = [timed, *tallies.values(), test_clock, *(field for each in clocks for field in each.fields)]
     kinds = columns.label_columns(table)
     outcomes = dict(table.outcomes())
     labels = [*kinds, *(tool.filter_columns if tool else ()), label, *outcomes]
@@ -107,11 +109,11 @@ def read_requests(
         filter(None, values),
         filter(None, labels),
         [each.day for each in clocks if each.day],
-        _parsers(table, durations, moments, counts, reading),
+        _parsers(table, durations, moments, tallies, reading),
         selecting := replace(reading, where=where),
     )
     reading.rows_read = selecting.rows_read
-    seconds, instants, weights = map(parsed.values.get, ("duration", "timestamp", "count"))
+    seconds, instants, sizes, weights = map(parsed.values.get, ("duration", "timestamp", *tallies))
     usable = np.ones(parsed.places.size, bool)
     if tool and tool.row_filter:
         usable = tool.row_filter([parsed.labels[field] for field in tool.filter_columns])
@@ -133,12 +135,16 @@ def read_requests(
         offset=times.offset_of(times.joined(sample, moments)) if moments else 0,
         places=parsed.places[rows],
         labels=None if label is None else parsed.labels[label].of(rows),
-        counts=None if weights is None or (tool and np.all(weights[rows] == 1)) else weights[rows],
+        counts=None if sizes is None or (tool and np.all(sizes[rows] == 1)) else sizes[rows],
+        weights=None if weights is None else np.maximum(weights[rows], 1),
     )
     del parsed, seconds, instants
     if moments:
         _require_one_day(times.joined(sample, moments), requests.instants)
-        _doubt_if_sampled(table, reading)
+    if requests.weights is not None:
+        sampling.allow_for(requests.weights, reading)
+    elif moments:
+        sampling.doubt_stated_rates(table, reading)
     groups.note(named, requests.counts, reading)
     if durations is not None and requests.counts is None and reading.as_ != "arrivals":
         others = {field.name: named[field.name] for field in kinds if field not in outcomes}
@@ -165,7 +171,7 @@ def _parsers(
     table: Table,
     durations: Durations | None,
     moments: Moments | None,
-    counts: Field | None,
+    tallies: dict[str, Field | None],
     reading: Reading,
 ) -> dict[str, Parser]:
     parsers = {}
@@ -174,8 +180,9 @@ def _parsers(
         parsers["duration"] = Parser(lambda rows: _seconds(table, rows, durations, reading), shown)
     if moments:
         parsers["timestamp"] = Parser(lambda rows: _instants(table, rows, moments, reading), moments)
-    if counts:
-        parsers["count"] = Parser(lambda rows: _counts(rows.columns[counts]), Moments(counts))
+    for name, field in tallies.items():
+        if field:
+            parsers[name] = Parser(partial(_counts, field), Moments(field))
     return parsers
 
 
@@ -193,7 +200,9 @@ def _usable(parsed: Parsed, usable: Mask, failed: Mask, reading: Reading) -> Mas
                 "were the slowest.",
             )
         usable = timed
-    return parsed.usable("count", usable, reading) if "count" in parsed.values else usable
+    for name in ("count", "sampling weight"):
+        usable = parsed.usable(name, usable, reading) if name in parsed.values else usable
+    return usable
 
 
 def _seconds(table: Table, selection: Selection, durations: Durations, reading: Reading) -> Array:
@@ -219,8 +228,8 @@ def _seconds(table: Table, selection: Selection, durations: Durations, reading: 
     return seconds
 
 
-def _counts(column: Column) -> Array:
-    counts = numbers.parse(column).values
+def _counts(field: Field, selection: Selection) -> Array:
+    counts = numbers.parse(selection.columns[field]).values
     return np.where(numbers.is_time(counts), counts, np.nan)
 
 
@@ -231,17 +240,6 @@ def _instants(table: Table, selection: Selection, moments: Moments, reading: Rea
     if reading.wants_timestamps:
         reading.column_read, reading.unit_read = reading.column_read or moments.time.name, unit
     return instants
-
-
-def _doubt_if_sampled(table: Table, reading: Reading) -> None:
-    """Tools differ on whether the figure is a share, a percentage or one in so many, so it is not applied."""
-    for field in table.find_all("sample rate", "sampling rate", "sample interval", "sampling probability"):
-        if any(0 < size < _AUDIO_RATE and size != 1 for size in map(numbers.size_of, field.cells)):
-            reading.doubt(
-                "partial_data",
-                f"By {field.title}, the rows are a sample of the requests, so their rate is too low. "
-                "Take it from a whole log or a counter.",
-            )
 
 
 def _require_one_day(column: Column, instants: Instants) -> None:

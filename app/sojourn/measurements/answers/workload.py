@@ -31,6 +31,7 @@ def describe_workload(source: Source, reading: Reading) -> dict[str, Any]:
         _, timed, kept = np.intersect1d(requests.places, places, return_indices=True)
         instants = requests.instants[timed]
         order, gaps = order[kept][np.argsort(instants, kind="stable")], np.diff(np.sort(instants)) / 1e9
+        gaps *= reading.sampled_share
         if not gaps.any():
             raise InvalidRequest("the file has no two whole rows at different times")
         # With a gap after the last request too, all three come round together.

@@ -1,20 +1,20 @@
 """Spans of distributed traces, whichever tool wrote them, and the requests that they describe."""
 
-import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import compress, islice
 from typing import NamedTuple
 
+import numpy as np
+
 from sojourn import limits, work
-from sojourn.doubts import TOLERATED_SHARE
 from sojourn.errors import InvalidRequest, LimitExceeded
 from sojourn.measurements.cells.dates import FURTHEST
 from sojourn.measurements.cells.outcomes import server_failed
 from sojourn.measurements.formats.format import RequestRows
 from sojourn.measurements.formats.summaries import number_in
 from sojourn.measurements.reading import FAILED, Reading, counted, fold
-from sojourn.measurements.tables import failures
+from sojourn.measurements.tables import failures, sampling
 from sojourn.measurements.tables.selection import Condition, conditions_of, matching
 from sojourn.measurements.tables.table import Row, Table, table_of
 from sojourn.units import NANOSECONDS
@@ -128,8 +128,9 @@ class Spans:
         inner = [each for each in conditions if each.wanted and fold(each.name) not in of_requests]
         outermost = self._outermost(kept(self.spans, inner), not inner, reading)
         roots = kept(outermost, [each for each in conditions if each not in inner])
-        self._note_sampling(roots, reading)
+        self._doubt_a_capped_sampler(roots, reading)
         if reading.as_ == "network":
+            sampling.allow_for(np.array([1 / root.share for root in roots]), reading)
             failed = sum(root.tags.get("error") == "true" for root in roots)
             failures.warn_of_failures(failed, len(roots), reading)
             if reading.failed is False:
@@ -149,37 +150,22 @@ class Spans:
             for number, span in enumerate(self.spans, 1):
                 if id(span) in roots:
                     duration = (span.end - span.start) / NANOSECONDS[unit]
-                    yield number, [str(span.start), repr(duration), *_labels(span, names)]
+                    yield (
+                        number,
+                        [str(span.start), repr(duration), *_labels(span, names), repr(1 / span.share)],
+                    )
 
-        table = table_of(self.format, ["start", "duration", *names], rows, reading, "span")
+        table = table_of(self.format, ["start", "duration", *names, sampling.WEIGHT], rows, reading, "span")
         return _Requests().described(table, reading, units={table.fields[0]: "ns", table.fields[1]: unit})
 
-    def _note_sampling(self, roots: list[Span], reading: Reading) -> None:
-        weights = [1 / root.share for root in roots]
-        total = math.fsum(weights)
-        reading.sampled_share = len(roots) / total
-        if reading.sampled_share < 1:
-            reading.warn(
-                "traces_sampled",
-                f"The traces say that they are {100 * reading.sampled_share:.3g}% of the requests. Rates are "
-                "those of all the requests.",
-            )
-        if reading.as_ != "durations":
-            limited = {span.trace for span in self.spans if span.tags.get("sampler.type") == "ratelimiting"}
-            if capped := sum(root.trace in limited for root in roots):
-                reading.warn_of_share(
-                    "partial_data",
-                    capped / len(roots),
-                    "The sampler kept at most so many traces a second, so the file does not show the rate of "
-                    "the requests. Take that from a log or a counter.",
-                )
-        # The share of the requests by which the file's mix differs from the true one.
-        shift = sum(abs(weight / total - 1 / len(roots)) for weight in weights) / 2
-        if shift > TOLERATED_SHARE and reading.as_ in ("durations", "service_times"):
-            reading.doubt(
+    def _doubt_a_capped_sampler(self, roots: list[Span], reading: Reading) -> None:
+        limited = {span.trace for span in self.spans if span.tags.get("sampler.type") == "ratelimiting"}
+        if reading.as_ != "durations" and (capped := sum(root.trace in limited for root in roots)):
+            reading.warn_of_share(
                 "partial_data",
-                "Some requests were traced more often than others, so their times weigh too much. Read one "
-                "operation, by setting `where` to its `name`.",
+                capped / len(roots),
+                "The sampler kept at most so many traces a second, so the file does not show the rate of "
+                "the requests. Take that from a log or a counter.",
             )
 
     def _label_names(self, reading: Reading) -> list[str]:

@@ -10,7 +10,7 @@ columns.py                         which columns hold durations, timestamps and 
 volumes.py, clocks.py              a report's counts or rates, and when its intervals start
 handle_times.py                    a report's columns of talk, hold and wrap time
 shifts.py                          a planner's table of shifts
-failures.py                        the requests that failed, kept or dropped
+failures.py, sampling.py           the requests that failed, kept or dropped; those that were not logged
 selection.py, times.py             those columns in the rows that `where` keeps, and their cells as times
 parsing.py                         the same for a log of any length, a chunk of rows at a time
 """
