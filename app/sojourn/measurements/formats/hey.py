@@ -24,8 +24,8 @@ class Hey(RequestRows):
             reading.doubt(
                 "partial_data",
                 "hey leaves requests that timed out or got no response out of its CSV, and those are the "
-                "slowest. If `count` is the number that you sent, accept this doubt. Or send the report that hey "
-                "prints, which counts them.",
+                "slowest. If `count` is the number that you sent, accept this doubt. Or send the report "
+                "that hey prints, which counts them.",
             )
         return found
 

@@ -74,7 +74,7 @@ def _whole_log(table: Table, wanted: list[Field], reading: Reading) -> Text:
 
 
 def _without_other_messages(table: Table, message: Field, timed: list[Field], reading: Reading) -> Table:
-    """A row with no time is no request, unless its message is one that requests have, or it tells of failure."""
+    """A row with no time is no request, unless it has the message of one, or tells of a failure."""
     # In a spreadsheet, a blank is a value that is missing. In a log, each message has its own fields.
     if table.format not in ("json", "logfmt", "ltsv"):
         return table

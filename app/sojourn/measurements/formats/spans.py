@@ -143,6 +143,7 @@ class Spans:
         """The roots as rows. It uses `where` up, but for `failed`."""
         outcome = {FAILED: reading.where.pop(FAILED)} if FAILED in reading.where else {}
         names, roots = self._label_names(reading), set(map(id, self.roots(reading)))
+        is_sampled = any(span.share < 1 for span in self.spans)
         reading.where, reading.where_not = outcome, {}
         unit = "ns" if self.format == "otlp" else "us"
 
@@ -150,12 +151,11 @@ class Spans:
             for number, span in enumerate(self.spans, 1):
                 if id(span) in roots:
                     duration = (span.end - span.start) / NANOSECONDS[unit]
-                    yield (
-                        number,
-                        [str(span.start), repr(duration), *_labels(span, names), repr(1 / span.share)],
-                    )
+                    weight = [repr(1 / span.share)] if is_sampled else []
+                    yield number, [str(span.start), repr(duration), *_labels(span, names), *weight]
 
-        table = table_of(self.format, ["start", "duration", *names, sampling.WEIGHT], rows, reading, "span")
+        titles = ["start", "duration", *names, *([sampling.WEIGHT] if is_sampled else [])]
+        table = table_of(self.format, titles, rows, reading, "span")
         return _Requests().described(table, reading, units={table.fields[0]: "ns", table.fields[1]: unit})
 
     def _doubt_a_capped_sampler(self, roots: list[Span], reading: Reading) -> None:

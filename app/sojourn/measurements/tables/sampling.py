@@ -1,4 +1,4 @@
-"""Files that hold only a sample of the requests. A row's weight is the number of requests that it stands for."""
+"""Files that hold only a sample of the requests. A row's weight is how many it stands for."""
 
 import math
 
