@@ -158,6 +158,14 @@ def test_a_span_s_status_and_a_summary_s_share_tell_failures():
     assert (doubts(summary.format(0.2)), doubts(summary.format("0.2%"))) == (["failed_requests"], [])
 
 
+@pytest.mark.parametrize(
+    ("row", "codes"),
+    [("c,20,oops", ["partial_data", "rows_skipped"]), ("c,20,", ["partial_data"]), ("c,0,", [])],
+)
+def test_a_summary_s_row_with_no_time_is_not_dropped_silently(row, codes):
+    assert doubts(f"agent,calls,average_ms\na,30,4\nb,10,12\n{row}\nd,5,7\n") == codes
+
+
 def test_a_duration_of_years_offers_only_units_that_help():
     content = table(["1e12,200"])
     assert refusal(content, as_="model").members["choices"] == ["us", "ns"]

@@ -41,6 +41,12 @@ def describe_summaries(summaries: Summaries, reading: Reading) -> dict[str, Any]
     counts = np.array([_known(row.count) or 0 for row in rows], float)
     groups.note(labels, counts if counts.all() else None, reading)
     groups.warn_if_pooled(labels, np.array([row.mean for row in rows], float), reading, counts)
+    if not total and (untimed := counts @ [not _has_times(row) for row in rows]):
+        reading.warn_of_share(
+            "partial_data",
+            untimed / counts.sum(),
+            f"Left out {untimed:,.0f} of the {counts.sum():,.0f} requests, whose rows have no time.",
+        )
     summary = total or _pooled([row for row in rows if _has_times(row)], reading)
     count, mean, failures = _known(summary.count), _known(summary.mean), _known(summary.failures)
     if count == 0:
