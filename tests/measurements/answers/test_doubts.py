@@ -190,6 +190,7 @@ def test_titles_totals_and_a_program_s_messages_are_no_lost_requests():
     assert doubts("Load test\n\nname,duration_ms\na,1\nb,2\nc,3\nTotal,6\n") == []
     log = '10.0.0.7 - - [01/Mar/2024:10:00:00 +0000] "GET / HTTP/1.1" 200 5 "-" "curl" rt=0.250\n' * 9
     assert doubts("[2024-03-01 10:00:00 +0000] [7] [INFO] Booting worker\n" + log) == []
+    assert doubts("// from Friday\n" + '{"duration_ms": 20}\n' * 9) == []
     assert doubts("10.0.0.7 - - [01/Mar/2024:1\n" + log) == ["rows_skipped"]
 
 

@@ -128,9 +128,9 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=_object)
 
 
-def _decoded(text: str, position: int) -> tuple[Any, int]:
+def _decoded(text: str, position: int, decoder: json.JSONDecoder = _DECODER) -> tuple[Any, int]:
     try:
-        return _DECODER.raw_decode(text, position)
+        return decoder.raw_decode(text, position)
     except RecursionError:
         raise LimitExceeded(f"the limit on nesting is {limits.NESTING}, and the file goes deeper") from None
 
@@ -196,15 +196,17 @@ def _documents(text: Text) -> list[Any]:
             "as one more; send CSV, a JSON array, or one JSON object a line"
         )
     work.charge(values * 4e-7, "reading the JSON")
-    whole = text.whole()
-    documents = []
-    position = 0
+    return list(documents_in(text))
+
+
+def documents_in(text: Text, decoder: json.JSONDecoder = _DECODER, openings: str = "{") -> Iterator[Any]:
+    """One after another, each of which begins with one of these marks."""
+    whole, position = text.whole(), 0
     try:
         while (mark := _next_mark(whole, position))[1]:
-            if mark[1] != "{":
+            if mark[1] not in openings:
                 raise json.JSONDecodeError("Extra data", whole, mark.start(1))
-            document, position = _decoded(whole, mark.start(1))
-            documents.append(document)
+            document, position = _decoded(whole, mark.start(1), decoder)
+            yield document
     except json.JSONDecodeError as error:
         raise _malformed(error) from None
-    return documents

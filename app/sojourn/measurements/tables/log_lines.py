@@ -31,7 +31,7 @@ _LAST = r'(?!")[^ \t\n]*+(?<![,;])'
 _DECIMALS = re.compile(r"[0-9]+(\.[0-9]+)")
 # A level of logging, a comment, a part of a stack trace, or what `tail` puts between files.
 _MESSAGE = re.compile(
-    r"\b(?:trace|debug|info|notice|warn|warning|error|crit|alert|fatal|severe)\b|^(?:[#\s]|==>|Traceback)"
+    r"\b(?:trace|debug|info|notice|warn|warning|error|crit|alert|fatal|severe)\b|^(?:[#\s]|//|==>|Traceback)"
     r"| LOG: ",
     re.IGNORECASE,
 )

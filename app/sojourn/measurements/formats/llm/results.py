@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from sojourn import limits, work
-from sojourn.errors import InvalidRequest, LimitExceeded, MalformedBody
+from sojourn.errors import InvalidRequest, LimitExceeded
 from sojourn.measurements.formats.llm.runs import (
     FIRST_TOKEN,
     PER_TOKEN,
@@ -28,6 +28,7 @@ from sojourn.measurements.formats.llm.runs import (
 )
 from sojourn.measurements.formats.summaries import number_in
 from sojourn.measurements.reading import Reading, if_damaged
+from sojourn.measurements.tables import json_records
 from sojourn.measurements.tables.json_table import cell
 from sojourn.measurements.tables.text import Text
 from sojourn.numerics.arrays import Array
@@ -36,7 +37,6 @@ Result = Mapping[str, Any]
 
 _VLLM = re.compile(r'"(?:total_input_tokens|num_prompts)"\s*:')
 _GUIDELLM = re.compile(r'"guidellm_version"|"generative_benchmark"|"benchmarks"\s*:\s*\[\s*\{')
-_SPACE = re.compile(r"\s*")
 VLLM_TIMES = {"ttft": FIRST_TOKEN, "tpot": PER_TOKEN, "itl": TOKEN_GAP, "e2el": RESPONSE}
 # Its time_per_output_token_ms counts the first token too. Its inter-token latency is a request's mean.
 _GUIDELLM_TIMES = {
@@ -49,7 +49,7 @@ _FEWEST_FOR_FIXED = 20
 
 
 def benchmark_in(text: Text, reading: Reading) -> Benchmark | None:
-    if reading.as_ != "model" or not text.head.lstrip().startswith(("{", "[")):
+    if reading.as_ != "model" or not text.head.lstrip().startswith(("{", "[", "//")):
         return None
     if _GUIDELLM.search(text.head):
         found = [each for report in _documents(text) for each in _listed(report.get("benchmarks"))]
@@ -69,13 +69,9 @@ def _documents(text: Text) -> Iterator[Result]:
             f"the limit on a benchmark's JSON is {limits.UNPACKED_BYTES:,} bytes; save only its summaries"
         )
     work.charge(text.size * 2e-8, "reading the JSON")
-    whole, position = text.whole(), 0
-    while (gap := _SPACE.match(whole, position)) and gap.end() < len(whole):
-        try:
-            document, position = json.JSONDecoder().raw_decode(whole, gap.end())
-        except (ValueError, RecursionError) as error:
-            raise MalformedBody(f"the file starts as a benchmark's JSON, but is damaged: {error}") from None
-        yield from (each for each in _listed(document) or [document] if isinstance(each, dict))
+    with if_damaged("the benchmark's JSON has a number of too many digits"):
+        for document in json_records.documents_in(text, json.JSONDecoder(), "{["):
+            yield from (each for each in _listed(document) or [document] if isinstance(each, dict))
 
 
 def _read(format: str, read: Callable[[Result], Run], results: list[Result]) -> Benchmark:
@@ -159,7 +155,7 @@ def _with_details(run: Run, result: Result) -> Run:
         return replace(run, completed=0, failed=outputs.size)
     times = run.times
     if result.get("itls"):
-        responses = firsts + _numbers([math.fsum(gaps) for gaps in result["itls"]])
+        responses = firsts + _numbers([math.fsum(map(float, gaps)) for gaps in result["itls"]])
         times = times_of(firsts[kept], responses[kept], outputs[kept]) | times
     return replace(
         run,
