@@ -2,6 +2,7 @@
 
 import pytest
 
+from sojourn.errors import InvalidRequest
 from sojourn.measurements.formats import source_in
 from sojourn.measurements.reading import Reading
 from tests.inference.llm_runs import guidellm, run, vllm
@@ -18,3 +19,10 @@ def test_a_comment_changes_nothing(write):
     (plain,), _ = runs_in(text)
     (commented,), doubts = runs_in("// from Friday\n" + text)
     assert (commented.times, commented.starts.size, doubts) == (plain.times, 60, [])
+
+
+def test_points_in_counts_set_off_thousands_or_are_refused():
+    table = "rate;num_prompts;mean_ttft_ms;mean_tpot_ms\n2;1.200;{};14\n8;2.400;101;19\n"
+    assert [each.completed for each in runs_in(table.format("76,5"))[0]] == [1200, 2400]
+    with pytest.raises(InvalidRequest, match="may mean '1200'"):
+        runs_in(table.format("76"))

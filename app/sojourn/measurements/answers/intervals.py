@@ -76,7 +76,7 @@ def counted_intervals(table: Table, layout: Layout, reading: Reading) -> Interva
     lost = volumes.abandoned_column(table, layout)
     wanted = filter(None, (*layout.fields, *(part.column for part in parts), lost))
     selection = select(table, wanted, kinds, reading)
-    values, per = volumes.values_in(table, selection.columns[layout.volume], layout.kind, reading)
+    values, per = volumes.values_in(selection.columns[layout.volume], layout.kind, reading)
     if lost:
         values += np.nan_to_num(numbers.parse(selection.columns[lost], whole=True).values)
         reading.warn("counts_added", f"Arrivals are {layout.volume.title} plus {lost.title}.")

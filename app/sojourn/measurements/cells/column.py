@@ -29,6 +29,8 @@ class Column:
     #: What a place counts: lines or items.
     place: str = "line"
     comma_is_customary: bool = False
+    #: Whether some cell of the file shows one, as 12,5 does.
+    has_decimal_commas: bool = False
     files: Sequence[str] = ()
 
     def __getitem__(self, rows: Mask | slice) -> Self:

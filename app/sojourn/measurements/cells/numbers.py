@@ -111,7 +111,7 @@ def parse(column: Column, *, whole: bool = False) -> Numbers:
         written.append(digits)
     if whole and not column.comma_is_customary:
         written = [digits.replace(",", "") if _THOUSANDS.fullmatch(digits) else digits for digits in written]
-    mark = _decimal_mark(column, written)
+    mark = _decimal_mark(column, written, whole)
     # One pass over all the text is several times faster than one for each cell.
     joined = "\n".join(written).translate(_TO_PLAIN[mark])
     del written
@@ -119,7 +119,7 @@ def parse(column: Column, *, whole: bool = False) -> Numbers:
     return Numbers(texts, np.array(list(map(float, texts))), scales)
 
 
-def _decimal_mark(column: Column, written: list[str]) -> str:
+def _decimal_mark(column: Column, written: list[str], whole: bool) -> str:
     """The one mark under which every number of the column can be read."""
     only: dict[str, str] = {}
     either: dict[str, str] = {}
@@ -144,9 +144,10 @@ def _decimal_mark(column: Column, written: list[str]) -> str:
     if only:
         return next(iter(only))
     customary, other = (",", ".") if column.comma_is_customary else (".", ",")
-    if other not in either:
+    # Another column may show what this one cannot: that "1.748" has a thousands separator.
+    if other not in either or column.has_decimal_commas:
         return customary
-    if other == "." and len(either) == 1 and not has_whole_numbers:
+    if other == "." and len(either) == 1 and not (has_whole_numbers or whole):
         return "."
     cell = either[other]
     digits = written[np.argmax(column.cells == cell)]

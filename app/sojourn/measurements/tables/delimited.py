@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -20,6 +21,7 @@ from sojourn.measurements.tables.text import Text, lines_in
 # The unit separator stands for "no separator": text does not hold it, so each line is one cell.
 _NONE = "\x1f"
 _SEPARATORS = ("\t", ";", "|", ",")
+_DECIMAL_COMMA = re.compile(r"\s*[0-9]+,(?:[0-9]{1,2}|[0-9]{4,})\s*")
 _LAYOUT_ROWS = 80
 _SUMMARY_ROWS = 8
 
@@ -76,6 +78,7 @@ def _table(text: Text, layout: _Layout, reading: Reading) -> Table:
         whole_batches=partial(_batches, text, layout, [], reading),
         has_header=layout.names is not None,
         comma_is_customary=layout.separator == ";",
+        has_decimal_commas=layout.separator == ";" and any(map(_DECIMAL_COMMA.fullmatch, chain(*sample))),
     )
 
 

@@ -195,7 +195,13 @@ def chunks_of(
     places: list[NDArray[np.int64]] = []
 
     def chunk() -> Selection:
-        rest = _drained(places), table.place, table.comma_is_customary, reading.files
+        rest = (
+            _drained(places),
+            table.place,
+            table.comma_is_customary,
+            table.has_decimal_commas,
+            reading.files,
+        )
         return Selection(
             {field: Column(field.title, _drained(parts), *rest) for field, parts in cells.items()},
             {

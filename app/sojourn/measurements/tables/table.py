@@ -66,6 +66,7 @@ class Table:
     #: Without a header, columns are named by their position.
     has_header: bool = True
     comma_is_customary: bool = False
+    has_decimal_commas: bool = False
     tool: Tool | None = None
     #: The same as `batches`, with any rows of totals that those leave off the end.
     whole_batches: Batches | None = None

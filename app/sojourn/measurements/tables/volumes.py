@@ -1,8 +1,6 @@
 """A table with one row an interval: how many arrived in it, or at what rate."""
 
-import re
 from contextlib import suppress
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +8,7 @@ import numpy as np
 from sojourn import work
 from sojourn.errors import InvalidRequest
 from sojourn.measurements.cells import names, numbers, statistics
-from sojourn.measurements.cells.column import Column, texts_of
+from sojourn.measurements.cells.column import Column
 from sojourn.measurements.cells.statistics import VAGUE, Volume
 from sojourn.measurements.reading import Reading, choose, choose_unit
 from sojourn.measurements.tables import clocks, columns
@@ -26,8 +24,6 @@ from sojourn.units import NANOSECONDS, format_time, parse_rate
 _NUMERIC = (Content.NUMBER, Content.EPOCH)
 _SERIES = names.set_of("n sum total value y")
 _COUNTING = names.set_of("calls chats contacts count no number of total")
-_DECIMAL_COMMA = re.compile(r"\s*[0-9]+,(?:[0-9]{1,2}|[0-9]{4,})\s*")
-_THOUSANDS = re.compile(r"\s*[1-9][0-9]{0,2}(?:\.[0-9]{3})+\s*")
 _RUNNING = names.set_of("counter cum cumulative running total")
 
 
@@ -206,14 +202,8 @@ def abandoned_column(table: Table, layout: Layout) -> Field | None:
     return None
 
 
-def values_in(table: Table, column: Column, kind: Volume, reading: Reading) -> tuple[Array, float | None]:
+def values_in(column: Column, kind: Volume, reading: Reading) -> tuple[Array, float | None]:
     """The counts or rates, NaN where one is missing; and the nanoseconds that a rate is per."""
-    if table.comma_is_customary and any(
-        _DECIMAL_COMMA.fullmatch(cell) for row in table.sample for cell in row
-    ):
-        # Another column may show what this one cannot: that "1.748" has a thousands separator.
-        cells = [cell.replace(".", "") if _THOUSANDS.fullmatch(cell) else cell for cell in column.cells]
-        column = replace(column, cells=texts_of(cells))
     _, values, scales = numbers.parse(column, whole=not kind.is_rate)
     values[scales > 0] = np.nan
     for row in np.flatnonzero(~numbers.is_time(values)).tolist():
