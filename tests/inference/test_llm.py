@@ -178,7 +178,7 @@ def test_a_count_of_tokens_is_no_time():
         ("input_tokens,output_tokens,ttft_ms\n1,2,3\n", {}, "when each request began"),
         ('{"num_prompts": 5, "request_rate": 1, "completed": 0}', {}, "no run"),
         ('{"num_prompts": 5, "request_rate": 1, "ttfts": [1], "output_lens": 3}', {}, "not as vllm writes"),
-        ('{"num_prompts": 5, "request_rate": 1, "compl', {}, "damaged"),
+        ('{"num_prompts": 5, "request_rate": 1, "compl', {}, "at line 1, column 39"),
     ],
 )
 def test_refusals(text, options, cause):

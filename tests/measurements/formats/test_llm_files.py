@@ -5,7 +5,7 @@ import pytest
 from sojourn.errors import InvalidRequest
 from sojourn.measurements.formats import source_in
 from sojourn.measurements.reading import Reading
-from tests.inference.llm_runs import guidellm, run, vllm
+from tests.inference.llm_runs import guidellm, request_table, run, vllm
 
 
 def runs_in(text):
@@ -26,3 +26,15 @@ def test_points_in_counts_set_off_thousands_or_are_refused():
     assert [each.completed for each in runs_in(table.format("76,5"))[0]] == [1200, 2400]
     with pytest.raises(InvalidRequest, match="may mean '1200'"):
         runs_in(table.format("76"))
+
+
+def test_a_figure_that_cannot_be_read_is_doubted():
+    table = "rate,mean_ttft_ms,mean_tpot_ms\n2,76,14\n4,80,15\n8,{},19\n"
+    assert [runs_in(table.format(cell))[1] for cell in ("about 900", "")] == [["rows_skipped"], []]
+
+
+def test_an_error_beside_a_status_of_200_is_a_failure():
+    header, *rows = request_table(run(3, 60)).splitlines()
+    lines = [f"{row},200,{'' if place % 20 else 'stream reset'}" for place, row in enumerate(rows)]
+    (found,), _ = runs_in("\n".join([f"{header},status,error", *lines]))
+    assert (found.completed, found.failed) == (57, 3)

@@ -13,7 +13,6 @@ from sojourn.measurements.answers import groups
 from sojourn.measurements.cells import names, numbers, statistics
 from sojourn.measurements.cells.column import Column, Instants, Labels, Mask
 from sojourn.measurements.cells.dates import NEVER
-from sojourn.measurements.cells.outcomes import HasFailed
 from sojourn.measurements.formats.format import Source
 from sojourn.measurements.formats.spans import Spans
 from sojourn.measurements.reading import FAILED, Reading, choose, counted
@@ -117,7 +116,7 @@ def read_requests(
     usable = np.ones(parsed.places.size, bool)
     if tool and tool.row_filter:
         usable = tool.row_filter([parsed.labels[field] for field in tool.filter_columns])
-    failed = usable & _failed(parsed, outcomes)
+    failed = usable & failures.failed_rows(parsed.labels, outcomes, usable.size)
     if drops_failures:
         failures.warn_of_dropping(failed[usable], None if seconds is None else seconds[usable], reading)
         usable = usable & ~failed
@@ -155,16 +154,6 @@ def read_requests(
     if test_clock is not None:
         _warn_of_runs(table, sample, test_clock, float(np.nanmax(requests.durations, initial=0)), reading)
     return requests
-
-
-def _failed(parsed: Parsed, outcomes: dict[Field, HasFailed]) -> Mask:
-    if not outcomes:
-        return np.zeros(parsed.places.size, bool)
-    failed, *others = (parsed.labels[field].rows_with(test) for field, test in outcomes.items())
-    for each in others:
-        # The error beside a 404 is still the client's mistake.
-        failed = failed | each & ~parsed.labels[next(iter(outcomes))].rows_with(lambda cell: cell[:1] == "4")
-    return failed
 
 
 def _parsers(

@@ -6,8 +6,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import compress
 
-import numpy as np
-
 from sojourn import limits, work
 from sojourn.errors import InvalidRequest, LimitExceeded
 from sojourn.measurements.cells import names, numbers, statistics
@@ -17,7 +15,7 @@ from sojourn.measurements.formats.summary_lists import summary_down
 from sojourn.measurements.reading import FAILED, Reading, quoted
 from sojourn.measurements.tables import clocks, columns, times
 from sojourn.measurements.tables.fields import TIMES, Content, Field, choose_column
-from sojourn.measurements.tables.selection import count_unusable, named_column, select
+from sojourn.measurements.tables.selection import count_unreadable, named_column, select
 from sojourn.measurements.tables.table import Table
 
 _MEANS = names.set_of("average avg mean")
@@ -138,8 +136,7 @@ def rows_of(
         column = selection.columns[field]
         seconds, written = times.durations_in(column, reading.unit or units.get(field, shared))
         # A blank stands for an interval or a group with no requests.
-        if (is_filled := ~np.fromiter(map(numbers.is_missing, column.cells), bool)).any():
-            count_unusable(column[is_filled], ~np.isnan(seconds[is_filled]), "duration", reading)
+        count_unreadable(column, seconds, "duration", reading)
         unit = written or unit
         for row, value in zip(rows, seconds.tolist(), strict=True):
             row.put(statistic, value)

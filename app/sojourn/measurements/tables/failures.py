@@ -1,14 +1,28 @@
 """The requests that failed: how many they are, and what it does to the figures to keep or to drop them."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from sojourn.errors import InvalidRequest
-from sojourn.measurements.cells.column import Mask
+from sojourn.measurements.cells.column import Labels, Mask
+from sojourn.measurements.cells.outcomes import HasFailed
 from sojourn.measurements.reading import Reading, counted
+from sojourn.measurements.tables.fields import Field
 from sojourn.numerics.arrays import Array
 
 # Fewer may be slow by chance.
 _FEWEST_TIMEOUTS = 3
+
+
+def failed_rows(labels: Mapping[Field, Labels], outcomes: Mapping[Field, HasFailed], size: int) -> Mask:
+    if not outcomes:
+        return np.zeros(size, bool)
+    failed, *others = (labels[field].rows_with(test) for field, test in outcomes.items())
+    for each in others:
+        # The error beside a 404 is still the client's mistake.
+        failed = failed | each & ~labels[next(iter(outcomes))].rows_with(lambda cell: cell[:1] == "4")
+    return failed
 
 
 def warn_of_failures(

@@ -14,6 +14,7 @@ from sojourn.measurements.cells.outcomes import outcome_among
 from sojourn.measurements.reading import FAILED, MOST_CHOICES, Reading, choose, counted, fold, quoted
 from sojourn.measurements.tables.fields import Field
 from sojourn.measurements.tables.table import Table, narrowed, numbers_of
+from sojourn.numerics.arrays import Array
 
 _REMEMBERED = 10_000
 #: The label of every row whose own comes after the first 10,000 different ones.
@@ -246,6 +247,12 @@ def _drained(parts: list[NDArray[Any]]) -> NDArray[Any]:
 
 def count_unusable(column: Column, usable: Mask, what: str, reading: Reading) -> None:
     count_unread(column[~usable], usable.size, what, reading)
+
+
+def count_unreadable(column: Column, values: Array, what: str, reading: Reading) -> None:
+    """The same where a blank is no fault. `values` has NaN for a cell that could not be read."""
+    if (is_filled := ~np.fromiter(map(numbers.is_missing, column.cells), bool)).any():
+        count_unusable(column[is_filled], ~np.isnan(values[is_filled]), what, reading)
 
 
 def count_unread(unread: Column, among: int, what: str, reading: Reading) -> None:

@@ -22,9 +22,9 @@ from sojourn.measurements.formats.llm.runs import (
     times_of,
 )
 from sojourn.measurements.reading import Reading, choose_unit
-from sojourn.measurements.tables import times
+from sojourn.measurements.tables import failures, times
 from sojourn.measurements.tables.fields import Field
-from sojourn.measurements.tables.selection import Selection, count_unusable, select
+from sojourn.measurements.tables.selection import Selection, count_unreadable, count_unusable, select
 from sojourn.measurements.tables.table import Table
 from sojourn.numerics.arrays import Array
 
@@ -111,11 +111,12 @@ class RunRows(Format):
         }
         for name, field in fields.items():
             column = rows.columns[field]
-            cells = np.strings.strip(np.strings.replace(column.cells, "/s", ""))
-            is_number = name not in ("request_rate", "burstiness", "duration")
-            found[name] = tokens_in(column) if is_number else cells
-        if "duration" in fields:
-            found["duration"] = _seconds(rows, fields["duration"], reading, "s")
+            if name in ("request_rate", "burstiness"):
+                found[name] = np.strings.strip(np.strings.replace(column.cells, "/s", ""))
+            else:
+                found[name] = _seconds(rows, field, reading, "s") if name == "duration" else tokens_in(column)
+        for name, field in figures.items():
+            count_unreadable(rows.columns[field], found[name], "duration", reading)
         runs = []
         for row in range(rows.size):
             given = {
@@ -136,17 +137,17 @@ class RequestRows(Format):
         found = columns_of(table, TOKENS | _OF_A_REQUEST) if reading.as_ == "model" else {}
         if not (found.keys() >= TOKENS.keys() and found.keys() & {"first", "first at"}):
             return None
-        clocks, outcome = _columns(table, _ARRIVED), table.outcome()
+        clocks, outcomes = _columns(table, _ARRIVED), dict(table.outcomes())
         if not clocks or not found.keys() & {"whole", "whole at", "per token"}:
             what = "`end_time` or `latency_ms`" if clocks else "`start_time`"
             raise InvalidRequest(f"the table must say when each request began and ended; add a column {what}")
-        labels = [*_columns(table, _RUN), *(outcome[:1] if outcome else ())]
+        labels = [*_columns(table, _RUN), *outcomes]
         rows = select(table, {*found.values(), *clocks}, labels, reading)
         # It has chosen among the rows, and is not to choose among the runs.
         reading.where, reading.where_not = {}, {}
         prompts, outputs = (tokens_in(rows.columns[found[name]]) for name in TOKENS)
         starts, firsts, wholes = _times(table, rows, found, clocks, outputs, reading)
-        failed = (outputs == 0) | (rows.labels[outcome[0]].rows_with(outcome[1]) if outcome else False)
+        failed = (outputs == 0) | failures.failed_rows(rows.labels, outcomes, rows.size)
         is_whole = ~np.isnan(starts + prompts + outputs) & (firsts > 0) & (wholes >= firsts) & ~failed
         if failed.all():
             raise InvalidRequest("every request failed")
