@@ -251,6 +251,16 @@ def test_summaries_and_load_tests(content, code):
     assert read(content)["distribution"].get("doubts") == ([code] if code else None)
 
 
+@pytest.mark.parametrize(
+    ("warning", "codes"),
+    [("store unreachable", ["partial_data"]), ("PromQL info: might not be a counter", [])],
+)
+def test_a_hint_of_prometheus_is_no_doubt(warning, codes):
+    result = [{"metric": {"le": edge}, "value": [START, "100"]} for edge in ("0.5", "+Inf")]
+    reply = {"data": {"resultType": "vector", "result": result}, "warnings": [warning]}
+    assert doubts(json.dumps(reply), unit="s") == codes
+
+
 def test_a_summary_loses_its_failures_only_if_it_has_them_apart():
     assert read(scrape(20), where="failed=false")["count"] == 1000
     failed = {"http_req_failed": {"passes": 20}}

@@ -11,7 +11,14 @@ from sojourn.measurements.formats.counters import increases
 from sojourn.measurements.formats.format import Format, Source
 from sojourn.measurements.formats.native_histograms import as_classic, native_in
 from sojourn.measurements.formats.series import NAME, Series, sample_in
-from sojourn.measurements.formats.time_series import History, exposed_history, is_reply, replied_history
+from sojourn.measurements.formats.time_series import (
+    History,
+    data_in,
+    exposed_history,
+    is_reply,
+    replied_history,
+    warnings_in,
+)
 from sojourn.measurements.reading import Reading, choose, if_damaged, quoted
 from sojourn.measurements.tables.json_records import Records
 from sojourn.measurements.tables.json_table import cell
@@ -74,16 +81,11 @@ def _exposed(text: Text, reading: Reading) -> Series:
 
 
 def _results(reply: dict[str, Any], reading: Reading) -> Any:
-    if "errorType" in reply:
-        raise InvalidRequest(f"the file is a Prometheus error, not data: {quoted(cell(reply.get('error')))}")
-    data = reply.get("data", reply)
+    data = data_in(reply)
     if data["resultType"] not in ("vector", "matrix") or not data.get("result"):
         raise InvalidRequest("the Prometheus reply holds no series; query a histogram's `_bucket` series")
-    if warnings := reply.get("warnings"):
-        first = cell(warnings[0] if isinstance(warnings, list) else warnings)
-        reading.doubt("partial_data", f"Prometheus warns that its reply may be incomplete: {first[:200]!r}")
-    elif reply.get("isPartial") is True:
-        reading.doubt("partial_data", "The reply says that it is partial.")
+    for warning in warnings_in(reply):
+        reading.doubt("partial_data", warning)
     return data["result"]
 
 

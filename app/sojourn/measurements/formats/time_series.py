@@ -132,14 +132,18 @@ def warnings_in(reply: dict[str, Any]) -> list[str]:
     ]
 
 
-def series_in(reply: dict[str, Any]) -> list[TimeSeries]:
-    """Those of a reply. A native histogram comes as the series of a classic one."""
+def data_in(reply: dict[str, Any]) -> Any:
     if "errorType" in reply:
         raise InvalidRequest(f"the file is a Prometheus error, not data: {quoted(str(reply.get('error')))}")
+    return reply.get("data", reply)
+
+
+def series_in(reply: dict[str, Any]) -> list[TimeSeries]:
+    """Those of a reply. A native histogram comes as the series of a classic one."""
     with if_damaged(
         "the Prometheus reply is damaged: each result needs `metric`, and `values` or `histograms`"
     ):
-        return [each for result in reply.get("data", reply)["result"] or () for each in _replied(result)]
+        return [each for result in data_in(reply)["result"] or () for each in _replied(result)]
 
 
 def _replied(result: dict[str, Any]) -> Iterator[TimeSeries]:
