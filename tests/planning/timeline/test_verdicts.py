@@ -72,12 +72,29 @@ def test_a_limit_in_another_unit_is_refused(size):
         execute("mmc", "timeline", body | {"objectives": [P99 | {"max": 250}]})
 
 
+STORMY = {
+    "stations": [{"name": "api", "servers": 4, "service_time": {"type": "exponential", "mean": 0.02}}],
+    "classes": [{"arrival_rate": 140, "steps": [{"station": "api", "timeout": 1, "retries": 3}]}],
+    "intervals": [{"duration": 10, "traffic": 0.1}, {"duration": 10}],
+    "objectives": [{"metric": "response_time.mean", "max": 0.5}],
+}
+
+
 def test_a_calm_day_that_would_not_recover_is_doubted():
-    body = {
-        "stations": [{"name": "api", "servers": 4, "service_time": {"type": "exponential", "mean": 0.02}}],
-        "classes": [{"arrival_rate": 140, "steps": [{"station": "api", "timeout": 1, "retries": 3}]}],
-        "intervals": [{"duration": 10, "traffic": 0.1}, {"duration": 10}],
-        "objectives": [{"metric": "response_time.mean", "max": 0.5}],
+    answer = execute("network", "timeline", STORMY | ROUGH)
+    assert (answer["verdict"], codes(answer)) == ("inconclusive", ["metastable"])
+
+
+def test_a_storm_is_found_when_another_station_is_busier_at_another_time():
+    web = STORMY["stations"][0] | {"name": "web"}
+    requests = STORMY["classes"][0]
+    body = STORMY | {
+        "stations": [web, *STORMY["stations"]],
+        "classes": [requests | {"steps": [{"station": "web"}, *requests["steps"]]}],
+        "intervals": [
+            {"duration": 10, "stations[api].servers": 20},
+            {"duration": 10, "stations[web].servers": 8, "stations[api].servers": 5},
+        ],
     }
     answer = execute("network", "timeline", body | ROUGH)
     assert (answer["verdict"], codes(answer)) == ("inconclusive", ["metastable"])
