@@ -98,3 +98,14 @@ def test_a_storm_is_found_when_another_station_is_busier_at_another_time():
     }
     answer = execute("network", "timeline", body | ROUGH)
     assert (answer["verdict"], codes(answer)) == ("inconclusive", ["metastable"])
+
+
+def test_a_plan_is_free_of_retry_storms_if_it_can_be():
+    def plan(body):
+        answer = execute("network", "timeline", body | ROUGH | {"solve_for": "stations[api].servers"})
+        return answer["verdict"], [row["stations[api].servers"] for row in answer["rows"]]
+
+    # Four tries of each request are 1.12 and 11.2 erlangs.
+    assert plan(STORMY) in (("pass", [2, 11]), ("pass", [2, 12]))
+    verdict, accepted = plan(STORMY | {"accept": ["metastable"]})
+    assert (verdict, max(accepted) < 5) == ("pass", True)

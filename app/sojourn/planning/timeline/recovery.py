@@ -1,10 +1,13 @@
 """Whether a timeline that passes could be tipped into a retry storm that it would not leave."""
 
+import math
+
 import numpy as np
 
+from sojourn.planning.search import NearGuess
 from sojourn.systems.network import Network
 from sojourn.systems.steps import stations_in
-from sojourn.systems.timeline import Timeline
+from sojourn.systems.timeline import Size, Timeline
 from sojourn.variables.figure import Notice
 
 
@@ -32,3 +35,20 @@ def metastability(timeline: Timeline, seed: int) -> list[Notice]:
         if notices := recovery.notices(lasting[index], seed):
             return notices
     return []
+
+
+def fewest_to_recover(timeline: Timeline, size: Size, most: int, seed: int) -> list[int]:
+    """For each interval: what the one with the most load needs, in proportion. Empty if no size will do."""
+    from sojourn.simulation.events.recovery import metastable_station
+
+    loads = np.array([size.pool(system).load for _, system in timeline.intervals])
+    peak = timeline.intervals[loads.argmax()].system
+
+    def recovers(count: int) -> bool:
+        system = size.put(peak, count)
+        return _could_last(system) and metastable_station(system, seed) is None
+
+    if not (loads.any() and recovers(most)):
+        return []
+    count = NearGuess(1, most, size.of(peak)).boundary(recovers) or most
+    return list(map(math.ceil, count * (loads / loads.max())))

@@ -1,6 +1,8 @@
 """The options of a timeline, and its answer."""
 
 import math
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Annotated, Any, Self
 
@@ -8,7 +10,7 @@ from pydantic import ConfigDict, FailFast, Field, PrivateAttr
 
 from sojourn import limits, work
 from sojourn.doubts import Doubt
-from sojourn.errors import Unreachable, Unstable, Unsupported
+from sojourn.errors import LimitExceeded, Unreachable, Unstable, Unsupported
 from sojourn.models.extremes import is_sampled
 from sojourn.models.fields import at_most, counting, within_limit
 from sojourn.models.metric_paths import FURTHER_QUANTITIES, Column, Metric
@@ -23,7 +25,7 @@ from sojourn.planning.timeline.fields import AutoscalerSchema, IntervalSchema
 from sojourn.planning.timeline.figures import Figures, Reading
 from sojourn.planning.timeline.forecast import ForecastConfidence, ForecastError, forecast_factor
 from sojourn.planning.timeline.plan import in_shifts, left_waiting, planned
-from sojourn.planning.timeline.recovery import metastability
+from sojourn.planning.timeline.recovery import fewest_to_recover, metastability
 from sojourn.planning.timeline.sampling import Sampling
 from sojourn.planning.timeline.schedule import EVERY_INTERVAL, Schedule
 from sojourn.planning.timeline.shifts import Rota, Shifts
@@ -221,7 +223,8 @@ class TimelineRequest(ObjectiveRequest):
             figures = filter(None, (reading.judgements[place].figure for reading in readings))
             self.require_plausible_limits(busiest, goal, max(figures, default=None))
 
-    def answer(self) -> dict[str, Any]:
+    def answer(self, floors: Sequence[int] = ()) -> dict[str, Any]:
+        """A plan that proves metastable is made once more, with `floors` on its sizes."""
         within_limit(self.answer_size(), limits.TIMELINE_CELLS, "a timeline's figures", ("intervals",))
         work.charge(_SECONDS_A_CELL * self.answer_size(), "the timeline's rows")
         schedule = Schedule(self, self.intervals, self._factor())
@@ -241,7 +244,17 @@ class TimelineRequest(ObjectiveRequest):
                 helped = helped_by_easing(size.field, schedule.base, goals)
                 most, is_thorough, unit = schedule.most(size), self.simulation.names_precision, self.time_unit
                 staffing = Staffing(
-                    timeline, size, most, helped, effort, simulated, unit, sampling, columns, is_thorough
+                    timeline,
+                    size,
+                    most,
+                    helped,
+                    effort,
+                    simulated,
+                    unit,
+                    sampling,
+                    columns,
+                    is_thorough,
+                    floors,
                 )
                 plan = TargetSearch(staffing, scaler).search() if scaler else planned(staffing)
                 figures, notices = in_shifts(staffing, plan, rota) if rota else plan
@@ -253,6 +266,11 @@ class TimelineRequest(ObjectiveRequest):
         except Saturated as saturated:
             raise self._no_start(schedule, saturated) from None
         timeline = figures.timeline
+        storms = metastability(timeline, effort.seed) if goals else []
+        if storms and staff and self._is_search and not floors and "metastable" not in self.accept:
+            with suppress(Unreachable, LimitExceeded):
+                if floors := fewest_to_recover(timeline, staff, schedule.most(staff), effort.seed):
+                    return self.answer(floors)
         if staff and (rota or self._is_search):
             notices += left_waiting(timeline, staff.station, helped)
         if staff and self._is_search and not rota:
@@ -262,7 +280,7 @@ class TimelineRequest(ObjectiveRequest):
         if sampling:
             (*readings, whole), found = sampling.judged(figures, [*readings, whole])
             notices += found
-        notices += figures.notices() + (metastability(timeline, effort.seed) if goals else [])
+        notices += figures.notices() + storms
         notices += [doubt for _, system in timeline.intervals for doubt in self.doubts_at(system)]
         decision = self.decision(self, notices)
         table = Table(schedule, figures, decision)

@@ -44,6 +44,8 @@ class Staffing:
     columns: Sequence[Column]
     #: Whether a simulated search goes on to the work limit, and not only for a few seconds.
     is_thorough: bool
+    #: If given, no interval gets fewer.
+    floors: Sequence[int]
 
     @cached_property
     def _each(self) -> list[int]:
@@ -62,7 +64,7 @@ class Staffing:
         if timeline.start == "steady" and least[0]:
             pool = self.size.pool(timeline.intervals[0].system)
             least[0] = min(pool.fewest(self._each[0]), self.most)
-        return least
+        return list(map(max, least, self.floors or least))
 
     @cached_property
     def loads(self) -> list[float]:

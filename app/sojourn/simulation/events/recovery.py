@@ -188,18 +188,22 @@ def _cures(network: Network, place: int) -> Iterator[tuple[str, Network]]:
     yield f"give {station.name!r} {enough:,} {field}{each}", network.with_station(place, **{field: enough})
 
 
-def notices(network: Network, seed: int) -> list[Notice]:
+def metastable_station(network: Network, seed: int) -> int | None:
     if not any(step.retries for step in network.all_steps):
-        return []
+        return None
     work.charge(START_UP_SECONDS, "the search for retry storms")
     # A caller's pool runs out because its callee's does, so callees come first.
-    for place in sorted(_candidates(network), key=lambda place: len(network.callees[place])):
-        if _is_metastable(network, place, seed):
-            cures = [words for words, cured in _cures(network, place) if _is_cured(cured, place, seed)]
-            message = (
-                f"This network is stable from an empty start, but would not recover from a backlog at "
-                f"{network.stations[place].name!r}: tries would time out, and their retries would keep it "
-                f"overloaded. To cure it, {', or '.join(cures) or 'make fewer retries and shed load sooner'}."
-            )
-            return [Notice("metastable", message)]
-    return []
+    places = sorted(_candidates(network), key=lambda place: len(network.callees[place]))
+    return next((place for place in places if _is_metastable(network, place, seed)), None)
+
+
+def notices(network: Network, seed: int) -> list[Notice]:
+    if (place := metastable_station(network, seed)) is None:
+        return []
+    cures = [words for words, cured in _cures(network, place) if _is_cured(cured, place, seed)]
+    message = (
+        f"This network is stable from an empty start, but would not recover from a backlog at "
+        f"{network.stations[place].name!r}: tries would time out, and their retries would keep it "
+        f"overloaded. To cure it, {', or '.join(cures) or 'make fewer retries and shed load sooner'}."
+    )
+    return [Notice("metastable", message)]
