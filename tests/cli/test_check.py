@@ -60,6 +60,25 @@ def test_the_advice_after_a_failure_passes_as_printed(sojourn):
     assert "would pass" not in sojourn("check --no-advice sla.yaml", sla("300ms")).out
 
 
+def test_no_advice_is_given_that_would_be_inconclusive(sojourn):
+    def advice(text):
+        (check,) = sojourn("check sla.yaml --format json", text).json()["checks"]
+        return {each["field"]: each.get("value") for each in check["advice"]}
+
+    # A capacity of 2 meets the limit by turning 40% away.
+    full = sla(
+        "60ms", "{arrival_rate: 100/s, mean_service_time: 20ms, servers: 2, capacity: 500}", kind="mmck"
+    )
+    assert (advice(full)["servers"], advice(full)["capacity"]) == (3, None)
+    # Ten observations set no bound on a p99, however many servers there are.
+    samples = "{type: empirical, samples: [0.1, 0.12, 0.09, 0.2, 0.15, 0.11, 0.13, 0.1, 0.3, 0.08]}"
+    model = f"{{arrival_rate: 12, servers: 1, service_time: {samples}, simulation: {{precision: 0.2}}}}"
+    timeline = (
+        sla("500ms", model, kind="mgc").replace(".mean", ".p99") + "    intervals: [{duration: 1min}]\n"
+    )
+    assert advice(timeline) == {"servers": None}
+
+
 def test_advice_for_a_pool_with_no_queue_grows_its_capacity_too(sojourn):
     text = sla("0.01", "{arrival_rate: 5, service_rate: 1, servers: 6, capacity: 6}", kind="mmck")
     result = sojourn("check sla.yaml", text.replace("response_time.mean", "probability_of_blocking"))

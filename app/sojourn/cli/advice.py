@@ -4,22 +4,33 @@ from collections.abc import Iterator
 
 from sojourn.cli.engine import Engine
 from sojourn.cli.fields import Fields
+from sojourn.cli.outcome import Outcome
 from sojourn.errors import LimitExceeded, SojournError, Unreachable
 
 
-def advice_for(kind: str, body: Fields, engine: Engine, label: str) -> Iterator[Fields]:
+def advice_for(outcome: Outcome, kind: str, body: Fields, engine: Engine) -> Iterator[Fields]:
     operation, questions = ("timeline", _plans) if "intervals" in body else ("size", _sizes)
-    for field, question in questions(body):
+    # The report says that the check's own doubts remain. But a search can find a way out of a retry storm.
+    standing = [each["code"] for each in outcome.answer["doubts"] if each["code"] != "metastable"]
+    for field, question in questions(body | {"accept": [*body["accept"], *standing]}):
         try:
-            answer = engine(kind, operation, question | {"solve_for": field}, f"{label}, {field}")
+            answer = engine(kind, operation, question | {"solve_for": field}, f"{outcome.name}, {field}")
         except (Unreachable, LimitExceeded) as error:
             yield {"field": field, "reason": error.detail}
         except SojournError:
             # The kind has no such field, or the service has gone; the verdict stands without advice.
             continue
         else:
-            value = answer["value"] if "value" in answer else [row[field] for row in answer["rows"]]
-            yield {"field": field, "value": value}
+            yield {"field": field} | _found(answer, field)
+
+
+def _found(answer: Fields, field: str) -> Fields:
+    if answer["verdict"] == "pass":
+        return {"value": answer["value"] if "value" in answer else [row[field] for row in answer["rows"]]}
+    cause = (
+        " ".join(each["message"] for each in answer["doubts"]) or "A limit lies within a figure's interval."
+    )
+    return {"reason": f"the best that was found does not pass. {cause}"}
 
 
 def _without(fields: Fields, *names: str) -> Fields:

@@ -57,5 +57,5 @@ def _outcome(check: Check, files: Files, engine: Engine, arguments: argparse.Nam
     answer = engine(kind, "timeline" if "intervals" in body else "check", body, check.name)
     outcome = Outcome(check.name, str(path), with_warnings(answer, warnings))
     if not arguments.no_advice and (outcome.verdict == "fail" or outcome.is_unsettled_by_sample):
-        outcome.advice = list(advice_for(kind, body, engine, check.name))
+        outcome.advice = list(advice_for(outcome, kind, body, engine))
     return outcome
