@@ -1,6 +1,7 @@
 """A request that has been validated, and not yet computed."""
 
 import hashlib
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -26,10 +27,10 @@ class Job:
         """The same for requests that mean the same, in this version."""
         return hashlib.sha256(__version__.encode() + self._identity()).hexdigest()
 
-    def run(self, *, light: bool = False, on_charge: OnCharge = None) -> Answer:
+    def run(self, *, light: bool = False, on_charge: OnCharge = None, share: float = math.inf) -> Answer:
         """With `light`, raises TooHeavy as soon as the work proves heavy."""
         try:
-            with work.Meter(light=light, on_charge=on_charge):
+            with work.Meter(share=share, light=light, on_charge=on_charge):
                 return self._answer()
         except FieldError as fault:
             raise fault.as_refusal() from None
