@@ -1,3 +1,4 @@
+import json
 import re
 
 import numpy as np
@@ -128,6 +129,24 @@ def test_where_narrows_after_the_queueing_is_out():
     assert (found["count"], found["servers"]) == (np.sum(WORK > 30), 4)
     assert found["mean"] == pytest.approx(WORK[WORK > 30].mean() / 1000, rel=0.01)
     assert found["distribution"]["doubts"] == ["servers_shared"]
+
+
+@pytest.mark.parametrize(
+    ("where", "is_shared"),
+    [
+        ("name=a", True),
+        ("name!=b", True),
+        ("service=web", False),
+        ("name!=rare", False),
+        ("failed=false", False),
+    ],
+)
+def test_one_operation_of_a_traced_service_shares_its_servers(where, is_shared):
+    traces = json.loads(sampled_traces(ARRIVALS, DEPARTURES, 1))
+    for place, trace in enumerate(traces["data"]):
+        trace["spans"][0]["operationName"] = "ab"[place % 2] if place else "rare"
+    doubts = found_in(json.dumps(traces).encode(), where=[where])["distribution"].get("doubts", ())
+    assert ("servers_shared" in doubts) == is_shared
 
 
 def test_where_leaves_out_requests_that_hold_no_server():

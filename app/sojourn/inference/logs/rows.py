@@ -1,6 +1,7 @@
 """The rows that `where` keeps, among all those with which they share servers."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from sojourn.inference.logs.recording import Recording, recording_of
 from sojourn.inference.logs.replicas import at_a_replica, kept, labelled_requests
 from sojourn.measurements.answers.requests import Requests
 from sojourn.measurements.formats.format import Source
-from sojourn.measurements.reading import Reading
+from sojourn.measurements.formats.spans import Spans
+from sojourn.measurements.reading import FAILED, Reading
 from sojourn.measurements.tables.table import Table
 from sojourn.numerics.arrays import Array
 
@@ -22,9 +24,13 @@ class Rows:
         self.keeps_the_successes = (
             reading.failed is False and len(reading.where) == 1 and not reading.where_not
         )
-        is_filtered = isinstance(source, Table) and bool(reading.where or reading.where_not)
+        is_filtered = bool(reading.where or reading.where_not)
+        if is_filtered and isinstance(source, Spans):
+            self._doubt(
+                _share_of_their_services(source, reading), "A model of them alone has too little load."
+            )
         asked, column = labelled_requests(source, reading)
-        whole = self._sharing(asked, column, source) if is_filtered else None
+        whole = self._sharing(asked, column, source) if is_filtered and isinstance(source, Table) else None
         self.recording = whole or recording_of(asked, column, reading)
         #: Which of the recording's requests `where` keeps.
         self.is_asked = np.isin(whole.requests.places, asked.places) if whole else np.ones(1, bool)
@@ -55,7 +61,21 @@ class Rows:
         return whole
 
     def doubt_if_shared(self, work: Array, consequence: str) -> None:
-        share = work[self.is_asked].sum() / work.sum()
+        self._doubt(work[self.is_asked].sum() / work.sum(), consequence)
+
+    def _doubt(self, share: float, consequence: str) -> None:
         if share < 1 - TOLERATED_SHARE and not self.keeps_the_successes:
             message = f"The rows that `where` keeps are {share:.0%} of the servers' work. {consequence}"
             self._reading.doubt("servers_shared", message)
+
+
+def _share_of_their_services(spans: Spans, reading: Reading) -> float:
+    """Of the time that requests spend in the services whose spans `where` keeps."""
+    where = {name: values for name, values in reading.where.items() if name != FAILED}
+    asked = spans.roots(replace(reading.unfiltered(), where=where, where_not=reading.where_not))
+    services = {"service": sorted({span.service for span in asked})}
+    entries = spans.roots(replace(reading.unfiltered(), where=services))
+    times = {id(span): (span.end - span.start) / span.share for span in entries}
+    own = sum(times.get(id(span), 0) for span in asked)
+    # Spans within a service, such as its calls to a database, hold other servers than its requests do.
+    return own / sum(times.values()) if own else 1
