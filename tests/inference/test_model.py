@@ -147,6 +147,18 @@ def test_pools_that_the_log_does_not_name_keep_a_long_poll():
     assert max(found["model"]["service_time"]["samples"]) == pytest.approx(10)
 
 
+def test_bursts_that_make_no_waits_at_light_load_still_count_at_a_heavy_one():
+    random, count = np.random.default_rng(0), 20_000
+    is_burst = np.repeat(np.arange(count) % 2, random.geometric(0.1, count))[:count]
+    arrivals = np.cumsum(random.exponential(2.5, count) * np.where(is_burst, 0.4, 1.6))
+    work = random.lognormal(np.log(20) - 0.11, 0.47, count)
+    found = model_of(access_log(arrivals / 0.3, in_order(arrivals / 0.3, work, 8)))
+    heavy = found["model"] | {"arrival_rate": found["arrival_rate"] * 0.8 / 0.3}
+    p99 = 1000 * execute(found["kind"], "metrics", heavy)["response_time"]["percentiles"]["p99"]
+    real = np.quantile(in_order(arrivals / 0.8, work, 8) - arrivals / 0.8, 0.99)
+    assert p99 == pytest.approx(real, rel=0.15)
+
+
 def test_a_fleet_that_scales_with_its_traffic_fits_at_each_level():
     light, heavy = (Server(0.02, 20, 1, 1).log([0.6], count, count)[0] for count in (6000, 12_000))
     arrivals = np.append(light / 2, light[-1] / 2 + heavy / 4)

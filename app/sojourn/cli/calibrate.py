@@ -226,7 +226,8 @@ def _sla(
 ) -> str:
     file = reference["file"]
     file = [_relative(each, folder) for each in file] if isinstance(file, list) else _relative(file, folder)
-    is_peak = "peak_arrival_rate" in found and "interarrival_time" not in found.get("model", ())
+    is_mean = found.get("model", {}).get("arrival_rate") == found.get("arrival_rate")
+    is_peak = "peak_arrival_rate" in found and not is_mean
     today, what = ("at the peak", "peak") if is_peak else ("as measured", "traffic")
     checks = []
     for factor in dict.fromkeys((1, traffic)):

@@ -30,14 +30,18 @@ def figures_in(answer: Mapping[str, Any]) -> Figures:
     return {name: float(time) for name, time in {"mean": answer["mean"], **answer["percentiles"]}.items()}
 
 
+def kind_of(kind: str, model: Fields) -> str:
+    """`mgc` takes only Poisson arrivals."""
+    return "ggc" if kind == "mgc" and "interarrival_time" in model else kind
+
+
 def predict(kind: str, model: Fields, customers: int = _MOST_CUSTOMERS) -> Figures:
     # Those who only read durations should not pay for the models.
     from sojourn.operations import execute
 
-    kind = "ggc" if kind == "mgc" and "interarrival_time" in model else kind
     options = {"percentiles": list(PERCENTILES), "simulation": {"max_customers": customers}}
     try:
-        return figures_in(execute(kind, "metrics", model | options)["response_time"])
+        return figures_in(execute(kind_of(kind, model), "metrics", model | options)["response_time"])
     except Unstable:
         return dict.fromkeys(["mean", *(f"p{percent}" for percent in PERCENTILES)], math.inf)
 

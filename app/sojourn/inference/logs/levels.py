@@ -1,6 +1,7 @@
 """The levels of traffic in a log, such as a day's swing or the stages of a step test."""
 
 import math
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from sojourn.inference.logs.log import Whole
-from sojourn.measurements.answers.bursts import find_bursts
+from sojourn.measurements.answers.bursts import excess_score, find_bursts
 from sojourn.numerics.arrays import Array
 
 _MOST_WINDOWS, _FEWEST_IN_A_WINDOW = 300, 50
@@ -19,6 +20,8 @@ _DEVIANCE, _LEAST_CHANGE = 20.0, 1.05
 # The range of rates in each level, from the heaviest. Response times rise ever more steeply with the rate.
 _WIDTHS = (1.1, 1.15, 1.25, 1.5, math.inf)
 _MOST_GAPS = 1_000_000
+# Both must hold for clusters of arrivals: they are no accident, and are large enough to change a queue.
+_STANDARD_ERRORS, _LEAST_DISPERSION = 4.2, 1.5
 
 
 class Level(NamedTuple):
@@ -81,18 +84,33 @@ class Traffic:
             for rank in np.unique(ranks[is_kept])[::-1]
             for members in [np.flatnonzero(is_kept & (ranks == rank))]
         ]
-        self._gaps = (np.diff(ordered) * np.repeat(counts / lengths, counts)[1:])[:_MOST_GAPS]
+        #: Each over the mean gap of its stretch.
+        self.gaps = (np.diff(ordered) * np.repeat(counts / lengths, counts)[1:])[:_MOST_GAPS]
 
     @property
     def is_bursty(self) -> bool:
         """Whether there are bursts within its levels, or its peak is one that comes and goes."""
-        has_bursts = not self.is_even and self._gaps.any() and find_bursts(self._gaps)
+        has_bursts = not self.is_even and self.gaps.any() and find_bursts(self.gaps)
         return bool(has_bursts) or self.levels[-1].stretches > 2
+
+    def _dispersions(self) -> Iterator[tuple[float, int]]:
+        """The variance of a few gaps' sum over Poisson's, and of how many sums. Quartiles ignore pauses."""
+        for size in (8, 64):
+            if (blocks := self.gaps.size // size) >= 20:
+                sums = self.gaps[: blocks * size].reshape(blocks, size).sum(axis=1)
+                # The quartiles of a normal law of variance 1 are 1.35 apart.
+                yield float(np.ptp(np.quantile(sums, [0.25, 0.75])) / 1.35) ** 2 / size, blocks
 
     @property
     def is_even(self) -> bool:
         """Whether the pace is steadier than Poisson's, as from a load tester or a fixed number of users."""
-        blocks = (self._gaps[: self._gaps.size // size * size].reshape(-1, size) for size in (8, 64))
-        sums = (each.sum(axis=1) / math.sqrt(each.shape[1]) for each in blocks if each.shape[0] >= 20)
-        # The quartiles of a normal law of variance 1 are 1.35 apart.
-        return any(np.ptp(np.quantile(each, [0.25, 0.75])) < 1.35 * 0.8 for each in sums)
+        return any(dispersion < 0.8**2 for dispersion, _ in self._dispersions())
+
+    @property
+    def is_clustered(self) -> bool:
+        """Whether short bursts are common within its levels."""
+        # Quartiles tell a variance as well as a third as many values would.
+        return any(
+            dispersion > _LEAST_DISPERSION and excess_score(dispersion, blocks // 3) > _STANDARD_ERRORS
+            for dispersion, blocks in self._dispersions()
+        )

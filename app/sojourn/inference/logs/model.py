@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sojourn.inference.backtests import Fields, predict
+from sojourn.inference.backtests import Fields, kind_of, predict
 from sojourn.inference.logs import by_load, causes
 from sojourn.inference.logs.bottleneck import describe_bottleneck
 from sojourn.inference.logs.candidates import Candidate, bisected
@@ -17,7 +17,7 @@ from sojourn.inference.logs.log import Log
 from sojourn.inference.logs.pool import Pool
 from sojourn.inference.logs.recording import Recording
 from sojourn.inference.logs.rows import Rows
-from sojourn.measurements.answers.samples import describe_samples
+from sojourn.measurements.answers.samples import describe_samples, trace_of
 from sojourn.measurements.formats.format import Source
 from sojourn.measurements.reading import Reading, choose, quoted
 from sojourn.units import format_time
@@ -81,8 +81,10 @@ def describe_model(source: Source, reading: Reading) -> dict[str, Any]:
     )
     rate = traffic.highest
     if backtest.needs_replay:
-        kind, rate = "ggc" if kind == "mgc" else kind, arrivals["arrival_rate"]
-        model["interarrival_time"] = arrivals["trace"]
+        rate, model["interarrival_time"] = arrivals["arrival_rate"], arrivals["trace"]
+    elif traffic.is_clustered:
+        # Bursts that make no waits at this load would at a heavier one.
+        model["interarrival_time"] = trace_of(traffic.gaps / rate, reading)
     return {
         "count": durations.size,
         **{name: alone[name] for name in ("mean", "cv", "percentiles")},
@@ -94,7 +96,7 @@ def describe_model(source: Source, reading: Reading) -> dict[str, Any]:
         **fleet,
         "timestamps": recording.stamps,
         "utilization": float(rate / count / candidate.capacity()),
-        "kind": kind,
+        "kind": kind_of(kind, model),
         "model": {"arrival_rate": rate, **fleet, **model},
         "bottleneck": describe_bottleneck(candidate, count, reading),
         "backtest": backtest.answer,
