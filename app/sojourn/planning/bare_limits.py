@@ -1,15 +1,17 @@
 """A time limit with no unit is in seconds. Beside a model in "20ms", a limit of 250 was not meant so."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
 
 from sojourn.errors import InvalidRequest
 from sojourn.planning.objectives import Goal
 from sojourn.units import format_time, parse_time
+from sojourn.variables.figure import Figure
 
-#: A bare limit of over this many times its figure is plainly in another unit.
-IMPLAUSIBLE = 100
+# A bare limit of over this many times its figure is plainly in another unit.
+_IMPLAUSIBLE = 100
 _NOT_THE_MODEL = ("objectives", "name", "label", "station")
 
 
@@ -36,17 +38,24 @@ def writes_units(body: dict[str, Any], *, is_measured: bool) -> bool:
     return False
 
 
-def bare_field(goal: Goal) -> str | None:
-    """The field in which a goal gives, as a plain number, a time that must not be exceeded."""
+def require_plausible(goal: Goal, figure: Figure | None, read_alone: Callable[[Goal], Figure | None]) -> None:
+    """Refuses a plain number for a time that must not be exceeded, if it is plainly in another unit.
+
+    `read_alone` gives a figure without contention. That is the scale where the goal's is no time, or unknown.
+    """
     field = "max" if goal.within is None else "within"
-    is_bare = goal.metric.is_time and isinstance(goal.given.get(field), float)
-    return field if is_bare and goal.implied_by is None else None
-
-
-def refusal(goal: Goal, field: str, figure: float) -> InvalidRequest:
-    limit = f"{goal.given[field]:.12g}"
-    return InvalidRequest.at(
-        f"/objectives/{goal.place}/{field}",
-        f"a limit with no unit is in seconds, and {limit} s is over {IMPLAUSIBLE} times the model's "
-        f'{goal.metric.name} of about {format_time(figure, "s")}; write "{limit}ms" or "{limit}s"',
-    )
+    limit, shown = goal.given.get(field), figure.value if figure and field == "max" else None
+    if not (goal.metric.is_time and isinstance(limit, float) and goal.implied_by is None):
+        return
+    if shown is not None and limit <= _IMPLAUSIBLE * shown:
+        return
+    response = goal.metric._replace(name="response_time", statistic=goal.metric.statistic or "mean")
+    service = alone.value if (alone := read_alone(Goal(goal.place, goal.given, response))) else math.inf
+    # A wait may be next to nothing, and a limit below the time of service is plausible all the same.
+    if limit > (_IMPLAUSIBLE * service if shown is None else service):
+        typed, scale = f"{limit:.12g}", format_time(service if shown is None else shown, "s")
+        raise InvalidRequest.at(
+            f"/objectives/{goal.place}/{field}",
+            f"a limit with no unit is in seconds, and {typed} s is over {_IMPLAUSIBLE} times the model's "
+            f'{goal.metric.name} of about {scale}; write "{typed}ms" or "{typed}s"',
+        )

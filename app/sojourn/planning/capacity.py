@@ -65,7 +65,7 @@ def capacity_schema(kind: str) -> type[CapacityRequest]:
 
 
 def _plainly_fails(outcome: Outcome) -> bool:
-    """An error is that of a figure's longer side, which near saturation is far wider than its lower one."""
+    """Near saturation an interval is skewed, and the error, which is its wider half, overstates the lower."""
     return outcome.verdict == "fail" or any(
         figure and figure.value > 2 * goal.most for goal, figure, *_ in outcome.judgements
     )
@@ -115,7 +115,7 @@ class CapacitySearch:
         extremes = extremes_of(model, model.system(), confidence) if confidence else []
         if not extremes:
             yield self._plain(value)
-        # The opposite end can add nothing to the others.
+        # The lightest system passes if the others do, and the heaviest fails if they do.
         for extreme in extremes[:-1] if heaviest_first else extremes[:0:-1]:
             outcome = None
             with suppress(LimitExceeded), work.Meter(math.inf, share=work.remaining() / 8):

@@ -28,12 +28,12 @@ from sojourn.work import Meter
 
 # A figure whose verdict is clear need be no more precise than this, unless the request sets a precision.
 _ENOUGH_PRECISION = 0.05
-# If a limit lies within the error at an extreme, that gets as much work as if the plain answer had cost this.
+# If a limit lies within the error at an extreme, the extremes are rerun as if the estimate had cost this.
 _CLOSE_CALL_SECONDS = 0.8
 _HARDER_TRIES = 3
 # The most work that one such try may choose to spend.
 _HARDER_SECONDS = 5.0
-# And where a run is to be brief, this many times as much as the first.
+# Where a simulation has a time budget, each such try multiplies it by this.
 _HARDER_TIMES = 2
 _MAY_BE_UNSTABLE = Notice("may_be_unstable", "The sample leaves open that the servers cannot keep up.")
 
@@ -111,23 +111,12 @@ class ObjectiveRequest(ConfidenceRequest):
         return counting_the_lost(system, goals)
 
     def require_plausible_limits(self, system: System, goal: Goal, figure: Figure | None = None) -> None:
-        """Refuses a bare time limit that is plainly in another unit.
+        def read_alone(probe: Goal) -> Figure | None:
+            effort = replace(self.effort(()), precision=0.25)
+            return self.judge(system.without_contention(), [probe], effort).judgements[0].figure
 
-        Service alone gives the scale where the goal has no figure that is a time, or none yet.
-        """
-        if not (self._writes_units and (field := bare_limits.bare_field(goal))):
-            return
-        limit, shown = goal.given[field], figure.value if figure and field == "max" else None
-        if shown is not None and limit <= bare_limits.IMPLAUSIBLE * shown:
-            return
-        response = goal.metric._replace(name="response_time", statistic=goal.metric.statistic or "mean")
-        probe = Goal(goal.place, goal.given, response)
-        effort = replace(self.effort(()), precision=0.25)
-        (alone,) = self.judge(system.without_contention(), [probe], effort).judgements
-        service = alone.figure.value if alone.figure else math.inf
-        # A wait may be next to nothing, and a limit below the time of service is plausible all the same.
-        if limit > (bare_limits.IMPLAUSIBLE * service if shown is None else service):
-            raise bare_limits.refusal(goal, field, service if shown is None else shown)
+        if self._writes_units:
+            bare_limits.require_plausible(goal, figure, read_alone)
 
     def effort_for(self, goals: Sequence[Goal]) -> Effort:
         effort = self.effort(readings.response_percents([goal.metric for goal in goals]))

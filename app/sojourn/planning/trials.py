@@ -30,11 +30,11 @@ Value = TypeVar("Value", bound=Hashable)
 
 # A short run seeks this relative half-width, which the shortest mostly reaches, and gets this much work.
 _ROUGH_PRECISION, _ROUGH_SECONDS = 0.5, 0.3
-# `check` has the last word and gives an extreme little work, so screening gains nothing by giving it more.
+# `check` decides in the end and spends little on an extreme, so screening gains nothing by spending more.
 _SECONDS_AT_AN_EXTREME = 0.05
-# Where runs are to be brief: the share of one that a short run gets, and how many a search may spend.
+# Where a simulation has a time budget: the share of it for a short run, and how many a search may spend.
 _ROUGH_SHARE, _RUNS_A_SEARCH = 0.2, 3.0
-# After those, it leaves a size untried that is within this share of one that passes.
+# After those, the search leaves a size untried that is within this share of one that passes.
 _NEAR = 0.02
 # A log ratio goes no farther from 0 than this.
 _FAR = 5.0

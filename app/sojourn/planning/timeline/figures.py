@@ -76,7 +76,7 @@ def judged(evaluation: Evaluation, goal: Goal, figure: Figure | None = None) -> 
     if not figure:
         return Judgement(goal, None, "fail" if evaluation.system.joining_rate else "pass")
     verdict = goal.verdict(figure)
-    # A percentile's error is that of its longer side, which few runs can leave wider than the figure itself.
+    # A percentile's error is the wider half of its interval, and with few runs may exceed the figure itself.
     if verdict == "inconclusive" and figure.value > goal.most and (level := goal.as_service_level()):
         verdict = "fail" if judged(evaluation, level).verdict == "fail" else verdict
     return Judgement(goal, figure, verdict)

@@ -32,8 +32,9 @@ _ROUGH = 0.02
 _FORGOTTEN = (1e-3, 1e-11)
 # An overloaded interval with many times so many arrivals is first tried for a part of its length.
 _TRIAL_ARRIVALS = 2000
-# The rest of the work is kept for the answer's own figures, and the rest of this to make sure of the plan.
+# Of the work; the rest is for the answer's own figures.
 _SHARE_FOR_SEARCH = 0.6
+# Of the search's work; the rest is for confirming the plan.
 _SHARE_FOR_PRUNING = 0.7
 
 
@@ -240,12 +241,12 @@ class InOrder:
         return next((count - 1 for each in range(count) if not self._passes(each)), None)
 
     def _lower(self, index: int, known: list[Passage], forgotten: float) -> int:
-        """As far as the plan still passes. Gives the last interval on whose count the refusal rested."""
+        """As far as the plan still passes. Gives the last interval on whose count a failure depended."""
         held = count = self.counts[index]
-        rested_on = index
+        depends_on = index
 
         def passes(trial: int) -> bool:
-            nonlocal count, rested_on
+            nonlocal count, depends_on
             if trial == held:
                 return True
             self._set(index, trial)
@@ -254,7 +255,7 @@ class InOrder:
                 if (failure := self._failure(index, known, forgotten)) is None:
                     count = trial
                     return True
-                rested_on = max(rested_on, failure + self._lookahead[failure])
+                depends_on = max(depends_on, failure + self._lookahead[failure])
             except NoMethod:
                 self.untried.add(index)
             self._set(index, count)
@@ -268,10 +269,10 @@ class InOrder:
             known[later], earlier = self.solver.passage(later), known[later]
             if known[later].end.distance(earlier.end) <= forgotten:
                 break
-        return rested_on
+        return depends_on
 
     def _prune(self, forgotten: float) -> None:
-        """An interval is tried again when one that its refusal rested on gives something up."""
+        """An interval is tried again when one on which its failure depended gives up a server."""
         count = len(self.counts)
         known = [self.solver.passage(index) for index in range(count)]
         waiting, refused = list(range(count)), dict[int, int]()
@@ -281,13 +282,13 @@ class InOrder:
                 return
             index = heapq.heappop(waiting)
             held = self.counts[index]
-            rested_on = self._lower(index, known, forgotten)
+            depends_on = self._lower(index, known, forgotten)
             refused = {other: last for other, last in refused.items() if last >= index}
             if self.counts[index] < held:
                 for other in refused:
                     heapq.heappush(waiting, other)
                 refused.clear()
-            refused[index] = rested_on
+            refused[index] = depends_on
 
     def search(self) -> list[int]:
         self._staff_alone()

@@ -27,7 +27,7 @@ _SAFETIES = NearGuess(hardest=-16, easiest=64, guess=5)
 _CORRECTIONS = 8
 _SMALL_STEPS = 5
 _FIRST_SPACING = 4
-# A failure is an interval's own if it is this many times what the other changes did beside it.
+# A failure is put down to one interval if it is this many times the effect of the others that were lowered.
 _CLEARLY = 1.5
 _SECONDS_FOR_TRYING_ALONE = 4.0
 # Unless it is to be thorough, the search takes nothing more away once it has cost this much work.
@@ -82,40 +82,41 @@ class InRounds:
     def _run(self, counts: Sequence[int], share: float = 1) -> Rows | None:
         """None if there is no state to start from, or it is too costly to find."""
         key, staffing, usual = (share, *counts), self.staffing, self._seconds.get(share)
-        if key not in self._runs:
-            self._runs[key] = None
-            work.charge(2e-4 * len(counts), "the plan")
-            timeline = staffing.timeline.resized(staffing.size, counts)
-            try:
-                with work.Meter(_MOST_COST_RATIO * usual + 1 if usual else math.inf) as meter:
-                    figures = staffing.figures(timeline, share)
-                    rows = self._runs[key] = list(map(at_their_worst, staffing.rows(figures)))
-                    self._short_share = figures.share_made if share < 1 else self._short_share
-            except Saturated as refusal:
-                self._refusal = refusal
-                return None
-            except LimitExceeded as refusal:
-                self._refusal = refusal
-                if not usual or work.remaining() < 2 * usual:
-                    raise
-                return None
-            finally:
-                self._spent += meter.spent
-            cost = math.fsum(
-                count * each.duration for count, each in zip(counts, timeline.intervals, strict=True)
-            )
-            if share == 1 and not self._failing(rows) and (not self._best or cost < self._best[0]):
-                self._best = cost, list(counts), figures
-            if not (usual and self._failing(rows)):
-                self._seconds[share] = max(meter.spent, usual or 0.0)
-        return self._runs[key]
+        if key in self._runs:
+            return self._runs[key]
+        self._runs[key] = None
+        work.charge(2e-4 * len(counts), "the plan")
+        timeline = staffing.timeline.resized(staffing.size, counts)
+        try:
+            with work.Meter(_MOST_COST_RATIO * usual + 1 if usual else math.inf) as meter:
+                figures = staffing.figures(timeline, share)
+                rows = self._runs[key] = list(map(at_their_worst, staffing.rows(figures)))
+                self._short_share = figures.share_made if share < 1 else self._short_share
+        except Saturated as refusal:
+            self._refusal = refusal
+            return None
+        except LimitExceeded as refusal:
+            self._refusal = refusal
+            if not usual or work.remaining() < 2 * usual:
+                raise
+            return None
+        finally:
+            self._spent += meter.spent
+        cost = math.fsum(
+            count * each.duration for count, each in zip(counts, timeline.intervals, strict=True)
+        )
+        if share == 1 and not self._failing(rows) and (not self._best or cost < self._best[0]):
+            self._best = cost, list(counts), figures
+        if not (usual and self._failing(rows)):
+            self._seconds[share] = max(meter.spent, usual or 0.0)
+        return rows
 
     def _with_safety(self, steps: int) -> list[int]:
         counts = (self.staffing.by_square_root(index, steps * _SAFETY_STEP) for index in self._places)
         return list(map(max, counts, self._least))
 
     def _half_pass(self, steps: int) -> bool:
-        """Whether half of the intervals with figures would about pass a full run. Sampling errors cancel."""
+        """Whether half of the intervals with figures seem to pass a full run. Their errors average out."""
         rows = self._run(self._with_safety(steps), SHORT)
         votes = [clears(row, self._short_share) for row in rows or () if any(each.figure for each in row)]
         return rows is not None and 2 * sum(votes) >= len(votes)

@@ -49,7 +49,7 @@ def _at_rate(system: Network, rate: float) -> Network:
 
 
 class Schedule:
-    def __init__(self, model: Model, intervals: Sequence[IntervalSchema], factor: float = 1.0) -> None:
+    def __init__(self, model: Model, intervals: Sequence[IntervalSchema], factor: float) -> None:
         """`factor` multiplies all the traffic, but not the columns that state it."""
         _refuse_variants(model)
         self.model = model
