@@ -1,38 +1,6 @@
 """The options of reading a file. The query of /measurements, the client and `{file: ...}` all take these."""
 
-from collections.abc import Iterable
-from typing import NamedTuple, TypedDict
-
-
-class Options(TypedDict, total=False):
-    """The keywords of `inference.read`. None is as good as leaving one out."""
-
-    as_: str | None
-    column: str | None
-    unit: str | None
-    where: Iterable[str]
-    interval: str | None
-    servers: int | str | None
-    discipline: str | None
-    timestamps: str | None
-    replica: str | None
-    pattern: str | None
-    replay: bool | str | None
-    cores: int | str | None
-    scheduling: str | None
-    cpu_limit: float | str | None
-    replicas: int | str | None
-    cpu_time: float | str | None
-    max_sequences: int | str | None
-    max_batched_tokens: int | str | None
-    kv_cache_tokens: int | str | None
-    input_tokens: float | str | None
-    output_tokens: float | str | None
-    input_cv: float | str | None
-    output_cv: float | str | None
-    duration: float | str | None
-    objective: Iterable[str]
-    traffic: float | str | None
+from typing import NamedTuple
 
 
 class Option(NamedTuple):
