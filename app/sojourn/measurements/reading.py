@@ -222,6 +222,10 @@ class Reading:
         """The reading of one of several files. Its options are its own, and its findings are shared."""
         return replace(self, file=name, where=dict(self.where), where_not=dict(self.where_not))
 
+    def narrows(self, name: str) -> bool:
+        """Whether `where` asks for some values of this name."""
+        return fold(name) in map(fold, self.where)
+
     @property
     def failed(self) -> bool | None:
         """Whether `where` asks for the failures or for the successes; None if it takes both."""

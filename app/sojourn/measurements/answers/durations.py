@@ -118,7 +118,11 @@ def _counts_beside(
     if not counts or not statistics.says_arrivals(counts.name):
         counts = next((field for field in table.fields if names.says_count(field.name)), None)
     others = [field for field in table.fields if field not in (durations, counts)]
-    _refuse_shares(table, others)
+    if len(table.names) == 2 and others and names.says_share(others[0].name):
+        raise InvalidRequest(
+            f"{others[0].title} seems to give the share of each duration; send counts, or write an "
+            "`empirical` distribution with `weights`"
+        )
     if not counts or counts == durations or set(counts.cells) == {"1"}:
         return None, None
     if all(names.says_share(field.name) for field in others):
@@ -133,14 +137,6 @@ def _counts_beside(
     return counts, "averages" if is_grouped and set(others).isdisjoint(
         columns.instant_columns(table)
     ) else None
-
-
-def _refuse_shares(table: Table, others: list[Field]) -> None:
-    if len(table.names) == 2 and others and names.says_share(others[0].name):
-        raise InvalidRequest(
-            f"{others[0].title} seems to give the share of each duration; send counts, or write an "
-            "`empirical` distribution with `weights`"
-        )
 
 
 def _is_a_tally(durations: Field, frequencies: Field) -> bool:

@@ -29,11 +29,7 @@ class Queues(NamedTuple):
 
 def is_named_as_queue(name: str, reading: Reading) -> bool:
     """Queues that `where` names together are pooled on purpose."""
-    return bool(_QUEUES.intersection(names.words(name))) and not _is_chosen(name, reading)
-
-
-def _is_chosen(name: str, reading: Reading) -> bool:
-    return fold(name) in map(fold, reading.where)
+    return bool(_QUEUES.intersection(names.words(name))) and not reading.narrows(name)
 
 
 def _codes(labels: Labels) -> NDArray[np.int32]:
@@ -71,6 +67,6 @@ def queues_in_report(series: Mapping[str, Labels], rows: int, reading: Reading) 
         name: each
         for name, each in series.items()
         if is_named_as_queue(name, reading)
-        or not (_PARTS_OF_A_LOAD.intersection(names.words(name)) or _is_chosen(name, reading))
+        or not (_PARTS_OF_A_LOAD.intersection(names.words(name)) or reading.narrows(name))
     }
     return combinations(columns, rows)

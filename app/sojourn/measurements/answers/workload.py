@@ -35,10 +35,8 @@ def describe_workload(source: Source, reading: Reading) -> dict[str, Any]:
         if not gaps.any():
             raise InvalidRequest("the file has no two whole rows at different times")
         # With a gap after the last request too, all three come round together.
-        rate, traces = (
-            {"arrival_rate": float(1 / gaps.mean())},
-            {"interarrival_time": np.append(gaps, gaps.mean())},
-        )
+        traces["interarrival_time"] = np.append(gaps, gaps.mean())
+        rate["arrival_rate"] = float(1 / gaps.mean())
     if not order.size:
         raise InvalidRequest("no row of the file has both lengths")
     traces |= {name: np.maximum(np.rint(each[order]), 1).astype(int) for name, each in lengths.items()}

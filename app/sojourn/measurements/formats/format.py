@@ -8,7 +8,7 @@ import numpy as np
 
 from sojourn.measurements.cells.column import Labels, Mask
 from sojourn.measurements.cells.outcomes import server_failed
-from sojourn.measurements.reading import Reading, counted, fold
+from sojourn.measurements.reading import Reading, counted
 from sojourn.measurements.tables.json_records import Records
 from sojourn.measurements.tables.table import Stamp, Table, Tool
 from sojourn.measurements.tables.text import Text
@@ -110,7 +110,7 @@ def without(
     They stay if they are all there is, with the warning `if_all`; and if `where` names the column.
     """
     tool, field = table.tool, table.find(name)
-    if not tool or not field or (not if_all and fold(field.name) in map(fold, reading.where)):
+    if not tool or not field or (not if_all and reading.narrows(field.name)):
         return table
 
     def requests(columns: Sequence[Labels]) -> Mask:

@@ -3,6 +3,7 @@
 `column` names the metric. Each format becomes a table of that metric's points, with a column for each tag.
 """
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
@@ -90,8 +91,7 @@ class K6Csv(_Points):
         if len(table.find_all(*_FIELDS)) < len(_FIELDS):
             return None
         if extra := table.find("extra_tags"):
-            written = (pair for tags in extra.cells for pair in tags.split("&") if "=" in pair)
-            found = dict.fromkeys(pair.partition("=")[0] for pair in written)
+            found = dict.fromkeys(name for cell in extra.cells for name in _extra_tags(cell))
             own = [name for name in found if not table.find(name)][:10]
             for name in own + _names_asked(table.names + own, reading):
                 table = table.with_column(name, partial(_extra_tag, fold(name)), extra)
@@ -129,18 +129,13 @@ def _names_asked(names: list[str], reading: Reading) -> list[str]:
     return [name for name in asked if fold(name) not in {*known, FAILED}]
 
 
-def _extra_tag(wanted: str, tags: str) -> str:
+def _extra_tags(cell: str) -> dict[str, str]:
     """A script's own tags share one cell, as "name=value&name=value". k6 escapes nothing in them."""
-    value = None
-    for pair in tags.split("&"):
-        name, equals, rest = pair.partition("=")
-        if value is None:
-            value = rest if equals and fold(name) == wanted else None
-        elif equals:
-            break
-        else:
-            value += "&" + pair
-    return value or ""
+    return dict(tag.split("=", 1) for tag in re.split("&(?=[^&=]*+=)", cell) if "=" in tag)
+
+
+def _extra_tag(wanted: str, cell: str) -> str:
+    return next((value for name, value in _extra_tags(cell).items() if fold(name) == wanted), "")
 
 
 def _points_of(batches: Batches, metric: int, value: int, names: list[str], reading: Reading) -> Batches:

@@ -56,7 +56,7 @@ class Locust(Format):
     def _counts(self, table: Table, reading: Reading) -> Table | None:
         """How many requests ended in each second."""
         fields = table.find_all("Timestamp", "Total Request Count", "# requests", "Request Count")[:2]
-        if not any(name.lower() == "name" for name in reading.where):
+        if not reading.narrows("name"):
             reading.where["Name"] = [_ALL]
         columns = select(table, fields, [], reading).columns
         reading.where, reading.where_not = {}, {}
@@ -93,10 +93,8 @@ class LocustReport(Format):
                 labels = {"Type": words[0], "Name": " ".join([*words[1:], name])} if words else {"Name": name}
                 row = rows.setdefault(" ".join([*words, name]), Summary(labels))
                 times = figures_in(figures.items(), "ms")
-                row.count, row.percentiles = (
-                    number_in(figures.get("#reqs")),
-                    row.percentiles | times.percentiles,
-                )
+                row.count = number_in(figures.get("#reqs"))
+                row.percentiles |= times.percentiles
                 if "#fails" in figures:
                     row.mean, row.failures = times.mean, number_in(figures["#fails"])
         total = rows.pop(_ALL, None) or rows.pop("Total", None)

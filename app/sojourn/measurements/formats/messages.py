@@ -79,6 +79,7 @@ def _without_other_messages(table: Table, message: Field, timed: list[Field], re
     if table.format not in ("json", "logfmt", "ltsv"):
         return table
     # Where requests have no status, one that fails may leave nothing but a line at the level of an error.
+    # Elsewhere only the message can tell.
     outcome = table.outcome()
     level = outcome[0] if outcome and outcome[1] is outcomes.is_error_level else message
     needed = [field.index for field in (message, level, *timed)]

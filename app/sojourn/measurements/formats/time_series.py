@@ -1,6 +1,6 @@
 """Prometheus's series over time, whole: OpenMetrics text with timestamps, or replies to range queries.
 
-They are read so for a model. `prometheus.py` reads the same files for one histogram's distribution.
+A model needs them whole. For one histogram's distribution, the same files are read into a `Series`.
 """
 
 import re

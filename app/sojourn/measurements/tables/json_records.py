@@ -160,11 +160,8 @@ def _items(text: Text) -> Iterator[tuple[int, Any]]:
                     lines_before, columns_before = lines_before + breaks, -window.rfind("\n", 0, position) - 1
                 block = next(blocks, None)
                 has_more = block is not None
-                window, position, columns_before = (
-                    window[position:] + (block or ""),
-                    0,
-                    columns_before + position,
-                )
+                columns_before += position
+                window, position = window[position:] + (block or ""), 0
             mark = _next_mark(window, position)
             if number == 1 and window.startswith("]", mark.end()):
                 return
