@@ -1,5 +1,6 @@
 """Queue performance evaluation. `Local` computes in this process, and `Client` asks a service."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from sojourn.errors import (
@@ -42,19 +43,10 @@ if TYPE_CHECKING:
     from sojourn.library.local import Local
     from sojourn.prometheus.client import Prometheus
 else:
+    # The service and the command import this package too, and should not pay for httpx.
+    _LAZY = {"Client": "client", "Local": "library.local", "Prometheus": "prometheus.client"}
 
     def __getattr__(name: str) -> object:
-        # The service and the command import this package too, and should not pay for httpx.
-        if name == "Client":
-            from sojourn.client import Client
-
-            return Client
-        if name == "Local":
-            from sojourn.library.local import Local
-
-            return Local
-        if name == "Prometheus":
-            from sojourn.prometheus.client import Prometheus
-
-            return Prometheus
+        if name in _LAZY:
+            return getattr(import_module(f"sojourn.{_LAZY[name]}"), name)
         raise AttributeError(f"module 'sojourn' has no attribute {name!r}")

@@ -10,7 +10,7 @@ import httpx
 
 from sojourn.errors import NoService, Overloaded, SojournError, TooLarge, Unauthorized
 from sojourn.library.connection import address_in, connect, send
-from sojourn.library.interface import Answer, Interface, Model
+from sojourn.library.interface import Answer, Interface
 from sojourn.measurements import Content
 from sojourn.version import __version__
 
@@ -78,25 +78,17 @@ class Client(Interface):
 
             return Local().measurements(content, **options)
         query = {name.removesuffix("_"): value for name, value in options.items()}
-        return self._send("POST", "measurements", content, "application/octet-stream", query)
+        headers = {"Content-Type": "application/octet-stream"}
+        return self._send("POST", "measurements", content=content, headers=headers, params=query)
 
     def _post(self, path: str, body: object) -> Answer:
-        return self._send("POST", path, json.dumps(body, separators=(",", ":")).encode(), "application/json")
+        content = json.dumps(body, separators=(",", ":"))
+        return self._send("POST", path, content=content, headers={"Content-Type": "application/json"})
 
-    def _send(
-        self,
-        method: str,
-        path: str,
-        content: bytes | None = None,
-        media_type: str = "",
-        query: Model | None = None,
-    ) -> Answer:
+    def _send(self, method: str, path: str, **parts: Any) -> Answer:
         # No route changes anything on the service, so every request is safe to repeat.
-        headers = {"Content-Type": media_type} if media_type else {}
-        request = self._http.build_request(method, path, content=content, headers=headers, params=query)
-        return self._answer(send(self._http, request, self._retries, self._max_wait))
-
-    def _answer(self, response: httpx.Response) -> Answer:
+        request = self._http.build_request(method, path, **parts)
+        response = send(self._http, request, self._retries, self._max_wait)
         try:
             body = response.json()
         except ValueError:

@@ -16,7 +16,8 @@ _CONTAINERS = frozenset((dict, list))
 
 
 def parse(body: bytes) -> Any:
-    body = _as_utf8(body)
+    if not body.startswith(b'{"'):
+        body = _decoded(body, encoding_of([body[:4096]], UNICODE)).removeprefix("\ufeff").encode()
     colons, openings = body.count(b":"), body.count(b"{") + body.count(b"[")
     if len(body) > limits.JSON_STRUCTURE:
         # Parsed, a value takes up to thirty times its bytes, so they are counted first.
@@ -38,23 +39,18 @@ def parse(body: bytes) -> Any:
         if _count_fields(data) == colons:
             return data
         del data
-        if fault := _find_fault(body):
-            raise fault
+        _check_as_written(body)
         return orjson.loads(body)
-    raise _find_fault(body) or overflow
+    _check_as_written(body)
+    raise overflow
 
 
-def _as_utf8(body: bytes) -> bytes:
-    if body.startswith(b'{"'):
-        return body
+def _decoded(body: bytes, encoding: str) -> str:
     try:
-        return body.decode(encoding_of([body[:4096]], UNICODE)).removeprefix("\ufeff").encode()
+        return body.decode(encoding)
     except UnicodeDecodeError as error:
-        raise MalformedBody(_bad_text(error)) from None
-
-
-def _bad_text(error: UnicodeDecodeError) -> str:
-    return f"the body is not valid {error.encoding.upper()} at byte {error.start}; send JSON as UTF-8 text"
+        fault = f"the body is not valid {error.encoding.upper()} at byte {error.start}"
+        raise MalformedBody(f"{fault}; send JSON as UTF-8 text") from None
 
 
 def _too_deep() -> LimitExceeded:
@@ -89,10 +85,7 @@ def _place(error: orjson.JSONDecodeError) -> str:
 
 def _syntax_fault(body: bytes, error: orjson.JSONDecodeError) -> SojournError:
     if not error.doc:
-        try:
-            body.decode()
-        except UnicodeDecodeError as cause:
-            return MalformedBody(_bad_text(cause))
+        _decoded(body, "utf-8")  # orjson does not say where the bad byte is
     if not body or body.isspace():
         return MalformedBody("the body is empty; send a JSON object")
     if "depth" in error.msg or "recursion" in error.msg:
@@ -109,36 +102,35 @@ class _Pairs(list[tuple[str, Any]]):
     """An object as it was written, with its repeated keys."""
 
 
-def _find_fault(body: bytes) -> SojournError | None:
-    """The first repeated key or overflowing number, with its pointer."""
+def _check_as_written(body: bytes) -> None:
+    """Raises for the first repeated key or overflowing number, with its pointer."""
     try:
         data = json.loads(body, object_pairs_hook=_Pairs, parse_int=float)
     except RecursionError:
-        return _too_deep()
+        raise _too_deep() from None
     except ValueError:
-        return None
-    return _fault_in(data, ()) if isinstance(data, list) else None
+        return
+    if isinstance(data, list):
+        _check_items(data, ())
 
 
-def _fault_in(container: list[Any], steps: tuple[str | int, ...]) -> SojournError | None:
+def _check_items(container: list[Any], steps: tuple[str | int, ...]) -> None:
     if len(steps) >= limits.NESTING:
-        return _too_deep()
+        raise _too_deep()
     is_object = type(container) is _Pairs
     seen = set()
     for step, value in container if is_object else enumerate(container):
         if is_object:
             if len(str(step)) > limits.JSON_STRING:
-                return _too_long()
+                raise _too_long()
             if step in seen:
-                return _invalid((*steps, step), "this field is repeated; give it once")
+                raise _invalid((*steps, step), "this field is repeated; give it once")
             seen.add(step)
         if isinstance(value, list):
-            if fault := _fault_in(value, (*steps, step)):
-                return fault
+            _check_items(value, (*steps, step))
         elif type(value) is float and math.isinf(value):
             most = limits.LARGEST_MAGNITUDE
-            return _invalid((*steps, step), f"this number is too large; keep it within ±{most:g}")
-    return None
+            raise _invalid((*steps, step), f"this number is too large; keep it within ±{most:g}")
 
 
 def _invalid(steps: tuple[str | int, ...], detail: str) -> InvalidRequest:

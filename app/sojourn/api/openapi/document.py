@@ -55,7 +55,6 @@ _PROBLEMS = {
     ),
     "503": ("Overloaded", "`overloaded`: try again after `Retry-After` seconds."),
 }
-_COMPUTING_PROBLEMS = ("400", "401", "413", "422", "503")
 _TEXT = {"type": "string"}
 _SERVICE = "service"
 
@@ -95,17 +94,18 @@ class _Builder:
         # The reference is filled in by `schemas`, since Pydantic settles clashes of names.
         return {media_type: {"schema": self._references.setdefault(model, {}), **more}}
 
-    def add(
-        self, route: str, name: str, summary: str, content: Node, problems: tuple[str, ...], **more: Any
-    ) -> None:
+    def add(self, route: str, name: str, summary: str, content: Node, *problems: str, **more: Any) -> None:
+        """A POST has a `requestBody`, which is given as its content, and can meet every problem but 404."""
         method, path = route.split()
         answer: Node = {"description": "The answer.", "content": content}
+        operation = {"operationId": name, "summary": summary, "tags": [_SERVICE], **more}
         if method == "post":
+            problems = tuple(status for status in _PROBLEMS if status != "404")
             answer["headers"] = {"X-Cache": {"$ref": "#/components/headers/X-Cache"}}
+            operation["requestBody"] = {"required": True, "content": more["requestBody"]}
         responses = {
             status: {"$ref": f"#/components/responses/{_PROBLEMS[status][0]}"} for status in problems
         }
-        operation = {"operationId": name, "summary": summary, "tags": [_SERVICE], **more}
         if "401" not in problems:
             operation["security"] = []
         self.paths[path] = {method: operation | {"responses": {"200": answer, **responses}}}
@@ -137,9 +137,8 @@ def _add_model(builder: _Builder, kind: Kind) -> None:
             f"{kind.name.replace('-', '_')}_{operation}",
             summary,
             content,
-            _COMPUTING_PROBLEMS,
             tags=[_tag(kind.name)],
-            requestBody={"required": True, "content": request},
+            requestBody=request,
         )
 
 
@@ -159,14 +158,8 @@ def measurement_parameters() -> list[Node]:
 
 def _add_batch_and_measurements(builder: _Builder) -> None:
     batch = builder.json(operations.BatchRequest, example=operations.BATCH_EXAMPLE)
-    builder.add(
-        "post /batch",
-        "batch",
-        "Many requests in one call",
-        builder.json(shapes.BatchAnswer),
-        _COMPUTING_PROBLEMS,
-        requestBody={"required": True, "content": batch},
-    )
+    answer = builder.json(shapes.BatchAnswer)
+    builder.add("post /batch", "batch", "Many requests in one call", answer, requestBody=batch)
     file = {
         "text/plain": {"schema": _TEXT, "example": "duration_ms\n12.5\n48\n9.1\n20.4\n"},
         "application/octet-stream": {"schema": _TEXT | {"format": "binary"}},
@@ -176,30 +169,30 @@ def _add_batch_and_measurements(builder: _Builder) -> None:
         "read_measurements",
         "A file of measurements, turned into a distribution, intervals or a network",
         builder.json(shapes.MeasurementsAnswer),
-        _COMPUTING_PROBLEMS,
         description="The body is the file itself. Its format is told by its content, and each parameter is "
         "optional where the file settles it.",
         parameters=measurement_parameters(),
-        requestBody={"required": True, "content": file},
+        requestBody=file,
     )
 
 
 def _add_reading_routes(builder: _Builder) -> None:
     kind = {"name": "kind", "in": "path", "required": True, "schema": _TEXT | {"enum": list(KINDS)}}
-    builder.add("get /models", "list_models", "Every kind of model", builder.json(shapes.ModelList), ("401",))
+    builder.add("get /models", "list_models", "Every kind of model", builder.json(shapes.ModelList), "401")
     builder.add(
         "get /models/{kind}",
         "get_model",
         "One kind of model",
         builder.json(shapes.ModelDescription),
-        ("401", "404"),
+        "401",
+        "404",
         parameters=[kind | {"example": "mg1"}],
     )
     probe = builder.json(shapes.ProbeAnswer, example={"status": "ok"})
-    builder.add("get /healthz", "health", "Is it running?", probe, ())
-    builder.add("get /readyz", "readiness", "Should it be sent traffic?", probe, ("503",))
+    builder.add("get /healthz", "health", "Is it running?", probe)
+    builder.add("get /readyz", "readiness", "Should it be sent traffic?", probe, "503")
     text = {"text/plain": {"schema": _TEXT}}
-    builder.add("get /metrics", "prometheus_metrics", "Its own metrics, for Prometheus", text, ("401",))
+    builder.add("get /metrics", "prometheus_metrics", "Its own metrics, for Prometheus", text, "401")
 
 
 def document() -> Node:

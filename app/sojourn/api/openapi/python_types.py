@@ -85,16 +85,10 @@ def _shape(model: type[BaseModel]) -> str:
     for name, node in schema["properties"].items():
         if not any(name in base.model_fields for base in bases):
             annotation = " | ".join(_alternatives(node, is_given=False))
-            fields.append(
-                (
-                    name,
-                    annotation if name in schema.get("required", ()) else f"NotRequired[{annotation}]",
-                    node,
-                )
-            )
-    return _typed_dict(
-        f"{model.__name__}({', '.join(base.__name__ for base in bases) or 'TypedDict'})", fields
-    )
+            is_required = name in schema.get("required", ())
+            fields.append((name, annotation if is_required else f"NotRequired[{annotation}]", node))
+    parents = ", ".join(base.__name__ for base in bases) or "TypedDict"
+    return _typed_dict(f"{model.__name__}({parents})", fields)
 
 
 def _options(name: str, nodes: Node) -> str:

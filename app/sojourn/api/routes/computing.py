@@ -22,7 +22,41 @@ _CLIENT_LEFT = 499  # as in nginx; only the log and the metrics see it
 
 
 def add_routes(app: FastAPI, answers: Answers) -> None:
-    respond = _Responder(answers).respond
+    uploads = Uploads()
+
+    async def respond(
+        request: Request, kind: str, operation: str, as_csv: bool = False, options: Options = ()
+    ) -> Response:
+        async def departure() -> None:
+            while (await request.receive())["type"] != "http.disconnect":
+                pass
+
+        body = b""
+        try:
+            body = await uploads.read(
+                request, limits.FILE_BYTES if operation == MEASUREMENTS else limits.JSON_BYTES
+            )
+            answer = await answers.to(Task(kind, operation, body, as_csv, options), departure)
+        except ClientDisconnect:
+            answer = None
+        except asyncio.CancelledError:
+            if not answers.pool.is_closing:
+                raise
+            raise shutting_down() from None  # the server will wait no longer
+        finally:
+            uploads.release(body)
+            del body
+        if answer is None:
+            return Response(status_code=_CLIENT_LEFT)
+        reply, source = answer
+        if reply.status != 200:
+            return Response(reply.body, reply.status, dict(reply.headers), reply.media_type)
+        request.scope["sojourn.source"] = source
+        metrics.LOOKUPS[source].inc()
+        headers = {"X-Cache": "miss" if source == "miss" else "hit"}
+        if operation in TABULAR:
+            headers["Vary"] = "Accept"
+        return Response(reply.body, headers=headers, media_type=reply.media_type)
 
     def handler_of(operation: str) -> Callable[[Request], Awaitable[Response]]:
         offered_by = {kind.name for kind in KINDS.values() if operation in kind.operations}
@@ -46,46 +80,6 @@ def add_routes(app: FastAPI, answers: Answers) -> None:
     @app.post("/measurements")
     async def measurements(request: Request) -> Response:
         return await respond(request, "", MEASUREMENTS, options=_measurement_options(request))
-
-
-class _Responder:
-    def __init__(self, answers: Answers) -> None:
-        self._answers = answers
-        self._uploads = Uploads()
-
-    async def respond(
-        self, request: Request, kind: str, operation: str, as_csv: bool = False, options: Options = ()
-    ) -> Response:
-        async def departure() -> None:
-            while (await request.receive())["type"] != "http.disconnect":
-                pass
-
-        body = b""
-        try:
-            body = await self._uploads.read(
-                request, limits.FILE_BYTES if operation == MEASUREMENTS else limits.JSON_BYTES
-            )
-            answer = await self._answers.to(Task(kind, operation, body, as_csv, options), departure)
-        except ClientDisconnect:
-            answer = None
-        except asyncio.CancelledError:
-            if not self._answers.pool.is_closing:
-                raise
-            raise shutting_down() from None  # the server will wait no longer
-        finally:
-            self._uploads.release(body)
-            del body
-        if answer is None:
-            return Response(status_code=_CLIENT_LEFT)
-        reply, source = answer
-        if reply.status != 200:
-            return Response(reply.body, reply.status, dict(reply.headers), reply.media_type)
-        request.scope["sojourn.source"] = source
-        metrics.LOOKUPS[source].inc()
-        headers = {"X-Cache": "miss" if source == "miss" else "hit"}
-        if operation in TABULAR:
-            headers["Vary"] = "Accept"
-        return Response(reply.body, headers=headers, media_type=reply.media_type)
 
 
 def _measurement_options(request: Request) -> Options:
