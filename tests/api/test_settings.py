@@ -7,7 +7,7 @@ from dataclasses import astuple, fields
 import pytest
 
 from sojourn.api import cpus
-from sojourn.api.settings import BadSetting, Settings, likely_slips, variable_of
+from sojourn.api.settings import BadSetting, Settings, likely_typos, variable_of
 from tests.support import ROOT
 
 
@@ -60,8 +60,8 @@ def test_a_bad_flag_stops_the_command_with_one_line():
 
 def test_a_near_miss_is_noticed():
     environment = {"SOJOURN_API_KEY": "x", "SOJOURN_SERVICE_HOST": "x", "SOJOURN_URL": "x"}
-    assert likely_slips(environment) == {"SOJOURN_API_KEY": "SOJOURN_API_KEYS"}
-    assert likely_slips(environment | {"SOJOURN_API_KEYS": "x"}) == {}
+    assert likely_typos(environment) == {"SOJOURN_API_KEY": "SOJOURN_API_KEYS"}
+    assert likely_typos(environment | {"SOJOURN_API_KEYS": "x"}) == {}
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 from sojourn import __version__
-from sojourn.api.settings import Settings, likely_slips
+from sojourn.api.settings import Settings, likely_typos
 from tests.support import ROOT, require_program
 
 KUBERNETES = ROOT / "deploy/kubernetes"
@@ -62,7 +62,7 @@ def test_the_deployments_use_real_settings_and_wait_for_the_drain():
         (COMPOSE["sojourn"]["environment"], int(COMPOSE["sojourn"]["stop_grace_period"].removesuffix("s"))),
     ]:
         settings = Settings.read(environment)
-        assert not likely_slips(environment)
+        assert not likely_typos(environment)
         assert grace > settings.drain_seconds + settings.deadline_seconds + 1
 
 

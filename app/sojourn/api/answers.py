@@ -1,4 +1,4 @@
-"""Where an answer comes from: the cache, the spot, a twin request in flight, Redis, or the pool."""
+"""Where an answer comes from: the cache, this process, an equal request in flight, Redis, or the pool."""
 
 import asyncio
 from collections.abc import Awaitable, Callable
@@ -92,8 +92,8 @@ class Answers:
         joined = flight is not None
         if flight is None:
             flight = self._flights[name] = _Flight(name)
-            flight.outcome = asyncio.create_task(self._fly(flight, task, spelling, key))
-            flight.outcome.add_done_callback(lambda outcome: self._land(flight))
+            flight.outcome = asyncio.create_task(self._compute(flight, task, spelling, key))
+            flight.outcome.add_done_callback(lambda outcome: self._finish(flight))
         departed = asyncio.ensure_future(departure())
         flight.waiters += 1
         try:
@@ -105,11 +105,11 @@ class Answers:
             reply, source = flight.outcome.result()
             return reply, "joined" if joined else source
         # Work that has begun goes on while it is in nobody's way: a client that timed out may ask again.
-        if not flight.has_process and self._drop_if_deserted(flight):
+        if not flight.has_process and self._drop_if_abandoned(flight):
             flight.outcome.cancel()
         return None
 
-    def _drop_if_deserted(self, flight: _Flight) -> bool:
+    def _drop_if_abandoned(self, flight: _Flight) -> bool:
         """Tells whether nobody waits for the flight, and then keeps anyone from joining it."""
         if not flight.waiters:
             self._forget(flight)
@@ -119,23 +119,23 @@ class Answers:
         if self._flights.get(flight.name) is flight:
             del self._flights[flight.name]
 
-    def _land(self, flight: _Flight) -> None:
+    def _finish(self, flight: _Flight) -> None:
         if not flight.outcome.cancelled():
             flight.outcome.exception()  # marks it as seen, in case every waiter has left
         self._forget(flight)
 
-    async def _fly(self, flight: _Flight, task: Task, spelling: Spelling, key: str | None) -> Answer:
+    async def _compute(self, flight: _Flight, task: Task, spelling: Spelling, key: str | None) -> Answer:
         if key and (answer := await self._from_redis(key)):
             return answer
         # A reading is the user's own data, and costs little more than its upload: it stays out of Redis.
         is_shared = task.operation != MEASUREMENTS
-        async with self.pool.process(lambda: self._drop_if_deserted(flight)) as process:
+        async with self.pool.process(lambda: self._drop_if_abandoned(flight)) as process:
             flight.has_process = True
             started = perf_counter()
             found: str | Reply = await process.ask(task)
             if isinstance(found, Reply):
                 return found, "miss"
-            if key is None:  # the body was too long to validate here, so its key is news
+            if key is None:  # the body was too long to validate here, so its key has not been looked up
                 reply = self._cache.by_key(found, spelling)
                 answer = (reply, "hit") if reply else await self._from_redis(found) if is_shared else None
                 if answer:

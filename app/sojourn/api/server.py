@@ -14,7 +14,7 @@ from uvicorn.config import STARTUP_FAILURE
 from uvicorn.supervisors import Multiprocess
 
 from sojourn.api import cpus
-from sojourn.api.settings import Settings, likely_slips
+from sojourn.api.settings import Settings, likely_typos
 from sojourn.api.telemetry import logs
 
 # Longer than the 60 s for which load balancers keep an idle connection, so that they close it first.
@@ -37,7 +37,7 @@ def serve(settings: Settings) -> None:
     os.environ["PROMETHEUS_DISABLE_CREATED_SERIES"] = "true"
     log_configuration = logs.configuration(settings.log_level)
     logging.config.dictConfig(log_configuration)
-    for given, meant in likely_slips(os.environ).items():
+    for given, meant in likely_typos(os.environ).items():
         log.warning("%s is not a setting of the service; did you mean %s?", given, meant)
     # uvicorn raises the signal again once it has drained, and a clean stop should exit with 0.
     signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(0))

@@ -111,7 +111,7 @@ def variable_of(setting: str) -> str:
     return f"SOJOURN_{setting.upper()}"
 
 
-def likely_slips(environment: Mapping[str, str]) -> dict[str, str]:
+def likely_typos(environment: Mapping[str, str]) -> dict[str, str]:
     """Variables that are no setting but look like one that is unset, each with that setting."""
     known = {setting.name.upper() for setting in fields(Settings)}
     given = {name.removeprefix("SOJOURN_") for name in environment if name.startswith("SOJOURN_")}

@@ -13,9 +13,9 @@ import httpx
 from sojourn.errors import NoService
 
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
-_PASSING_STATUSES = (429, 502, 503, 504)
+_TRANSIENT_STATUSES = (429, 502, 503, 504)
 # A request that timed out while the server worked on it is not among these: it would time out again.
-_PASSING_FAULTS = (httpx.NetworkError, httpx.ConnectTimeout, httpx.RemoteProtocolError)
+_TRANSIENT_FAULTS = (httpx.NetworkError, httpx.ConnectTimeout, httpx.RemoteProtocolError)
 _FIRST_WAIT = 0.25
 _CONNECT_SECONDS = 5.0
 
@@ -66,13 +66,13 @@ def send(http: httpx.Client, request: httpx.Request, retries: int, max_wait: flo
         try:
             response = http.send(request)
         except httpx.RequestError as fault:
-            if attempt >= retries or not isinstance(fault, _PASSING_FAULTS):
+            if attempt >= retries or not isinstance(fault, _TRANSIENT_FAULTS):
                 cause = "it timed out" if isinstance(fault, httpx.TimeoutException) else fault
                 where = str(http.base_url.copy_with(userinfo=b"")).rstrip("/")
                 raise NoService(f"no answer from {where}: {cause}") from fault
         else:
             wait = _retry_after(response) or wait
-            if attempt >= retries or wait > max_wait or response.status_code not in _PASSING_STATUSES:
+            if attempt >= retries or wait > max_wait or response.status_code not in _TRANSIENT_STATUSES:
                 return response
         sleep(wait)
         attempt += 1

@@ -19,7 +19,7 @@ from sojourn.api.telemetry import metrics
 
 LARGEST_ENTRY = 4 * MEBIBYTE
 _PREFIX = "sojourn:"
-_REST_SECONDS = 5.0
+_PAUSE_SECONDS = 5.0
 _TRIPS_TO_CONNECT = 4  # one for the name, one for TCP and two for TLS
 
 log = logging.getLogger(__name__)
@@ -37,11 +37,11 @@ class SharedCache:
             retry_on_error=[exceptions.ConnectionError],  # redis 5 needs both
         )
         self._expiry = settings.redis_expiry_seconds
-        self._resting_until = 0.0
+        self._paused_until = 0.0
         self._writes: set[asyncio.Task[Any]] = set()
 
     async def get(self, key: str) -> Reply | None:
-        # A range, so that rubbish of any size costs no more than an entry does.
+        # A range, so that a foreign value of any size costs no more than an entry does.
         entry = await self._call(lambda: self._redis.getrange(_PREFIX + key, 0, LARGEST_ENTRY))
         if not entry:
             return None
@@ -65,7 +65,7 @@ class SharedCache:
         await self._call(self._redis.aclose)
 
     async def _call(self, command: Callable[[], Awaitable[Any]]) -> Any:
-        if time.monotonic() < self._resting_until:
+        if time.monotonic() < self._paused_until:
             return None
         try:
             return await command()
@@ -74,7 +74,7 @@ class SharedCache:
             log.warning("Redis failed (%s); answering without it", type(error).__name__)
             # A refused command came back promptly. Anything else may be slow, so stop asking for a while.
             if not isinstance(error, exceptions.ResponseError):
-                self._resting_until = time.monotonic() + _REST_SECONDS
+                self._paused_until = time.monotonic() + _PAUSE_SECONDS
             return None
 
 

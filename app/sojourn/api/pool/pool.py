@@ -36,8 +36,8 @@ class Pool:
         self.is_warm = False
         self.is_closing = False
         self._settings = settings
-        self._talkers = ThreadPoolExecutor(self.size, "pool")
-        self._keepers: list[threading.Thread] = []
+        self._pipe_threads = ThreadPoolExecutor(self.size, "pool")
+        self._supervisors: list[threading.Thread] = []
         self._killed = threading.Event()
         self._running: set[PoolProcess] = set()
         self._lock = threading.Lock()
@@ -49,15 +49,15 @@ class Pool:
     def start(self) -> None:
         """Does nothing if the pool runs already."""
         with self._lock:
-            if not any(keeper.is_alive() for keeper in self._keepers):
+            if not any(supervisor.is_alive() for supervisor in self._supervisors):
                 self.is_warm = self.is_closing = False
                 self._killed.clear()
-                self._keepers = [
-                    threading.Thread(target=self._keep_one, args=[place], daemon=True)
+                self._supervisors = [
+                    threading.Thread(target=self._supervise, args=[place], daemon=True)
                     for place in range(self.size)
                 ]
-                for keeper in self._keepers:
-                    keeper.start()
+                for supervisor in self._supervisors:
+                    supervisor.start()
 
     def close_queue(self) -> None:
         """Refuses those who wait for a process, and all who would have to. Work that has begun goes on."""
@@ -73,8 +73,8 @@ class Pool:
     def stop(self) -> None:
         """Ends every process and waits for that. The pool can then be started again."""
         self.kill()
-        for keeper in self._keepers:
-            keeper.join()
+        for supervisor in self._supervisors:
+            supervisor.join()
 
     @contextlib.asynccontextmanager
     async def process(self, may_drop: Callable[[], bool] = lambda: False) -> AsyncIterator[PoolProcess]:
@@ -133,7 +133,7 @@ class Pool:
         seconds = min(math.ceil(self._usual_seconds / self.size), _LONGEST_RETRY_AFTER)
         return Overloaded(f"{cause}; try again in {seconds} s", retry_after=seconds)
 
-    def _keep_one(self, place: int) -> None:
+    def _supervise(self, place: int) -> None:
         """A thread's work: keeps one process running, replacing it whenever it ends."""
         # The first leaves the compiled simulator on disk for the others.
         while place and not self.is_warm and not self._killed.wait(0.02):
@@ -152,7 +152,7 @@ class Pool:
 
     def _run_one(self) -> bool:
         """Sees one process through its life; tells whether it came up."""
-        process = PoolProcess(self._settings, self._talkers)
+        process = PoolProcess(self._settings, self._pipe_threads)
         self._running.add(process)
         try:
             if self._killed.is_set() or not process.warms_up():
