@@ -66,7 +66,7 @@ def test_a_size_that_leaves_little_to_spare_says_so_and_low_traffic_keeps_its_la
     model = {"arrival_rate": "3590/s", "mean_service_time": "50ms", "servers": 2000}
     planner = visit(link(server, "mmc", model, [{"metric": P99, "max": "400ms"}])).open().settle()
     busy = 179.5 / int(planner.value("#servers-needed"))
-    assert f"{busy:.1%} busy" in planner.text("#servers-needed .strain")
+    assert f"{busy:.1%} busy" in planner.text("#servers-needed .caution")
     planner.type("Traffic", "10/s")
     label = planner.page.locator("#knee .annotation", has_text="Today").bounding_box()
     assert label["x"] >= planner.page.locator("#knee .nsewdrag").bounding_box()["x"]

@@ -62,6 +62,3 @@ export async function call(path, { body, signal } = {}) {
 }
 
 export const routeOf = (kind, operation) => `models/${encodeURIComponent(kind)}/${operation}`;
-
-export const ask = (kind, operation, body, signal) =>
-  call(routeOf(kind, operation), { body: JSON.stringify(body), signal });

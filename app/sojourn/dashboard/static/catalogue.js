@@ -1,6 +1,7 @@
 // The kinds of model and their fields, as the service itself describes them.
 
 import { call } from "./api.js";
+import { without } from "./objects.js";
 
 /** Options that the page sets itself. It leaves `time_unit` at seconds, which /measurements answers in. */
 const OWN_OPTIONS = ["time_unit", "percentiles", "quantity", "confidence", "doubts", "accept"];
@@ -26,10 +27,6 @@ export function requestSchema(kind, operation) {
   return resolve(requestBody.content["application/json"].schema);
 }
 
-export function without(object, ...names) {
-  return Object.fromEntries(Object.entries(object).filter(([name]) => !names.includes(name)));
-}
-
 export async function loadCatalogue() {
   const [{ models }, description] = await Promise.all([call("models"), call("openapi.json")]);
   openapi = description;
@@ -45,3 +42,5 @@ export async function loadCatalogue() {
 }
 
 export const hasField = (kind, name) => Object.hasOwn(kinds.get(kind).schema.properties, name);
+
+export const hasTimeline = (kind) => kinds.get(kind).operations.includes("timeline");

@@ -4,22 +4,24 @@
 
 import { Analysis } from "./analysis/analysis.js";
 import { kinds, loadCatalogue } from "./catalogue.js";
-import { button, byId, element, fill, option, refill } from "./dom.js";
+import { button, byId, element, fill, option, quietButton, refill } from "./dom.js";
 import { connectImport } from "./files/import.js";
 import { cancelUploads } from "./files/zone.js";
 import { closeFolds } from "./form/controls.js";
 import { dayForm } from "./form/day.js";
 import { modelForm } from "./form/fields.js";
+import { networkForm } from "./form/network.js";
 import { metricOptions, objectivesForm } from "./form/objectives.js";
 import { amend, arrive, canRedo, canUndo, record, saveLink } from "./history.js";
+import { valueAt, withValue } from "./objects.js";
 import { drawFleet } from "./results/fleet.js";
 import { drawResults, forgetDrawings } from "./results/panels.js";
 import { converted, switched } from "./scenario/conversion.js";
 import { plannedIntervals } from "./scenario/day.js";
-import { followingClasses } from "./scenario/network.js";
+import { followingClasses, isNetwork } from "./scenario/network.js";
 import { claimed, lostBetween, partOf } from "./scenario/ownership.js";
 import { PRESETS } from "./scenario/presets.js";
-import { besides, describe, withValue } from "./scenario/scenario.js";
+import { besides, describe, withSize } from "./scenario/scenario.js";
 import { connectSharing } from "./sharing.js";
 
 // The service finishes what it has begun, so a half-typed number is best not simulated.
@@ -56,12 +58,12 @@ function drawTitles() {
 }
 
 function drawForms({ withModel = true } = {}) {
-  const { kind } = state.scenario;
+  const { kind, model } = state.scenario;
   const { title, notation, summary } = kinds.get(kind);
   byId("kind").value = kind;
   byId("kind").title = title;
   fill(byId("kind-summary"), element("span", { class: "notation" }, notation), " ", summary);
-  if (withModel) refill(byId("fields"), modelForm(editor));
+  if (withModel) refill(byId("fields"), isNetwork(model) ? networkForm(editor) : modelForm(editor));
   refill(byId("day-fields"), dayForm(editor));
   refill(byId("objectives"), objectivesForm(editor));
   drawFleet(byId("fleet"), editor);
@@ -85,16 +87,16 @@ function show(next, { pause = 0, lost = [] } = {}) {
     analysis.run();
     pinnedAnalysis?.run();
   }, pause);
-  const undo = button("Undo", () => history.back(), { class: "quiet", "aria-label": "Undo that change" });
+  const undo = quietButton("Undo", () => history.back(), { "aria-label": "Undo that change" });
   fill(byId("lost"), lost.length > 0 && [`Not carried over: ${lost.join(", ")}. `, undo]);
   announce();
   drawTitles();
   draw();
 }
 
-/** The scenario as an edit of the present one. */
-function edited(scenario) {
-  const { scenario: followed, lost } = followingClasses(state.scenario, scenario);
+/** The present scenario with these parts edited. */
+function edited(parts) {
+  const { scenario: followed, lost } = followingClasses(state.scenario, { ...state.scenario, ...parts });
   return { scenario: { ...claimed(state.scenario, followed), name: undefined }, lost };
 }
 
@@ -106,28 +108,34 @@ const editor = {
   get state() {
     return state;
   },
-  /** For typing: the form that has the focus stays as it is. */
-  update(scenario) {
-    const before = state.scenario;
-    const next = { ...state, scenario: edited(scenario).scenario };
+  /** The model's value at the path. */
+  get: (path) => valueAt(state.scenario.model, path),
+  /** Edits parts of the scenario, for typing: the form that has the focus stays as it is. */
+  update(parts) {
+    const next = { ...state, scenario: edited(parts).scenario };
     record(next, document.activeElement);
     show(next, { pause: TYPING_PAUSE_MS[pace] });
-    if (scenario.model !== before.model) drawForms({ withModel: false });
+    if (parts.model) drawForms({ withModel: false });
   },
   set(path, value) {
     const { model, borrowed } = state.scenario;
     const rest = borrowed?.filter((part) => part !== partOf(path[0]));
-    editor.update({ ...state.scenario, model: withValue(model, path, value), borrowed: rest });
+    editor.update({ model: withValue(model, path, value), borrowed: rest });
   },
   /** An edit that builds the forms anew. */
-  replace(scenario, lost = []) {
-    const next = edited(scenario);
+  replace(parts, lost = []) {
+    const next = edited(parts);
     editor.change({ scenario: next.scenario }, [...lost, ...next.lost]);
   },
-  /** Applies a size that was found for the same system as `kind`. */
-  resize(kind, change) {
+  /** The same, for one value of the model. A file that is being read might no longer find its field. */
+  reshape(path, value) {
+    cancelUploads({ ofFieldsOnly: true });
+    editor.replace({ model: withValue(state.scenario.model, path, value) });
+  },
+  /** Applies `sizes`, each a {path, count}, that were found for the same system as `kind`. */
+  resize(sizes, kind = state.scenario.kind) {
     const base = kind === state.scenario.kind ? state.scenario : converted(state.scenario, kind);
-    editor.replace({ ...base, model: change(base.model) });
+    editor.replace({ ...base, model: sizes.reduce(withSize, base.model) });
   },
   /** Sets parts of the state as they are given. */
   change(parts, lost) {

@@ -1,7 +1,15 @@
 // The figures that can be an objective or be plotted, by their metric paths.
 
 import { hasField } from "./catalogue.js";
-import { formatNumber, formatRate, formatShare, formatTime, rateUnitFor, secondsIn, tidy } from "./units.js";
+import {
+  formatNumber,
+  formatRate,
+  formatShare,
+  formatTime,
+  percentText,
+  rateUnitFor,
+  secondsIn,
+} from "./units.js";
 
 const FORMATS = {
   time: formatTime,
@@ -13,26 +21,23 @@ const FORMATS = {
 const STATISTICS = ["mean", "p50", "p80", "p90", "p95", "p99", "p99.9"];
 /** What a network offers of its requests; the other figures are a station's. */
 const OF_REQUESTS = /^(response_time|number_in_system|probability_of_failing)/;
-const OF_A_PART = /^(classes|stations)\[(\d+)\]\.(.*)$/;
 
-const metric = (path, label, group, measure, needs) => [
+const metric = (path, label, group, measure, needs) => ({
   path,
-  { path, label, group, measure, needs, format: FORMATS[measure] },
-];
+  label,
+  group,
+  measure,
+  needs,
+  format: FORMATS[measure],
+});
 
 const timesOf = (quantity, name, group, needs) =>
   STATISTICS.map((statistic) =>
-    metric(
-      `${quantity}.${statistic}`,
-      `${statistic === "mean" ? "Mean" : statistic} ${name}`,
-      group,
-      "time",
-      needs,
-    ),
+    metric(`${quantity}.${statistic}`, `${statistic.replace("mean", "Mean")} ${name}`, group, "time", needs),
   );
 
 /** `needs` names the fields of which a kind must have one to offer the figure. */
-const METRICS = new Map([
+const METRICS = [
   ...timesOf("response_time", "response time", "Response time: waiting and service"),
   ...timesOf("waiting_time", "waiting time", "Waiting time: before service starts"),
   ...timesOf("time_to_first_token", "time to first token", "Time to first token", ["step_time"]),
@@ -51,38 +56,43 @@ const METRICS = new Map([
   metric("number_in_system.p99", "p99 number in the system", "Counts", "count"),
   metric("token_throughput", "Output tokens", "Rates", "rate", []),
   metric("throughput", "Throughput", "Rates", "rate", []),
-]);
+];
 
 export const defaultMetricOf = (kind) =>
   hasField(kind, "step_time") ? "time_to_first_token.p99" : "response_time.p99";
 
+const listed = (path) => METRICS.find((each) => each.path === path);
+
 /** A percentile that no list offers, as a file may name one. */
 function otherPercentile(path) {
   const [, quantity, statistic] = /^(\w+)\.(p[\d.]+)$/.exec(path) ?? [];
-  const like = METRICS.get(`${quantity}.p99`);
+  const like = listed(`${quantity}.p99`);
   return like && { ...like, path, label: like.label.replace("p99", statistic) };
 }
 
-export const classNames = (model) =>
-  (model.classes ?? []).map(({ name }, index) => name ?? `class ${index + 1}`);
+/** The `group` and `index` of the part that a path names, if it names one, and the `rest` of the path. */
+export function splitPath(path) {
+  const [, group, index, rest = path] = /^(classes|stations)\[(\d+)\]\.(.*)$/.exec(path) ?? [];
+  return { group, index: Number(index), rest };
+}
+
+export const className = ({ classes }, index) => classes?.[index]?.name ?? `class ${index + 1}`;
 
 /** Undefined for a path that the page does not know. With the `model`, a class's figure bears its name. */
 export function metricOf(path, model = {}) {
-  const [, group, index, rest] = OF_A_PART.exec(path) ?? [];
-  const known = METRICS.get(rest ?? path) ?? otherPercentile(rest ?? path);
+  const { group, index, rest } = splitPath(path);
+  const known = listed(rest) ?? otherPercentile(rest);
   if (group !== "classes" || !known) return known;
-  const name = classNames(model)[index] ?? `class ${Number(index) + 1}`;
+  const name = className(model, index);
   return { ...known, path, label: `${name}: ${known.label}`, group: `Of ${name}` };
 }
 
-/** `kind` is an entry of the catalogue. */
-export function metricsOf(kind, model) {
-  const fields = kind.schema.properties;
-  const isNetwork = "classes" in fields && "stations" in fields;
-  const offered = [...METRICS.values()].filter(({ path, needs }) =>
-    isNetwork
+export function metricsOf({ kind, model }) {
+  const has = (field) => hasField(kind, field);
+  const offered = METRICS.filter(({ path, needs }) =>
+    has("classes") && has("stations")
       ? OF_REQUESTS.test(path) || path === "utilization"
-      : path !== "probability_of_failing" && (needs?.some((name) => name in fields) ?? true),
+      : path !== "probability_of_failing" && (needs?.some(has) ?? true),
   );
   const ofClasses = offered.filter(({ path }) => OF_REQUESTS.test(path) || path.startsWith("waiting_time"));
   const classes = model.classes?.length > 1 ? [...model.classes.keys()] : [];
@@ -92,7 +102,11 @@ export function metricsOf(kind, model) {
   ];
 }
 
-export const isOffered = (path, kind, model) => metricsOf(kind, model).some((each) => each.path === path);
+export const isOffered = (path, scenario) => metricsOf(scenario).some((each) => each.path === path);
+
+/** Those of the objectives whose figures the scenario has. */
+export const applicable = (objectives, scenario) =>
+  objectives.filter(({ metric }) => isOffered(metric, scenario));
 
 /** Such as "Answered within 20s", for an objective or a judged one. */
 export function labelOfObjective({ metric: path, within }, model) {
@@ -104,8 +118,7 @@ export function labelOfObjective({ metric: path, within }, model) {
 export function limitText({ metric: path, max, min }) {
   const limit = max ?? min;
   const { measure, format } = metricOf(path);
-  const text =
-    typeof limit !== "number" ? limit : measure === "level" ? `${tidy(100 * limit)}%` : format(limit);
+  const text = typeof limit !== "number" ? limit : measure === "level" ? percentText(limit) : format(limit);
   return `${max === undefined ? "≥" : "≤"} ${text}`;
 }
 
@@ -119,7 +132,7 @@ export function formatBeside(format, value, limit) {
 
 /** A figure of a `metrics` answer. Its error is undefined if it is exact, and its interval if nothing was sampled. */
 export function figureOf(answer, path) {
-  const [, group, index, rest = path] = OF_A_PART.exec(path) ?? [];
+  const { group, index, rest } = splitPath(path);
   const [, name, statistic] = /^([^.]+)\.?(.*)$/.exec(rest);
   const found = (group ? answer[group]?.[index] : answer)?.[name];
   const value = statistic ? (found?.[statistic] ?? found?.percentiles?.[statistic]) : found;

@@ -4,7 +4,7 @@ import { usesKey } from "./api.js";
 import { byId, download } from "./dom.js";
 import { MOST_INLINE_SAMPLES, asCurl, asSlaFile } from "./scenario/exports.js";
 import { MOST_LINKED_SAMPLES, fragmentOf } from "./scenario/link.js";
-import { filesIn, objectivesOf, withFiles } from "./scenario/scenario.js";
+import { filesIn, objectivesOf, summariesIn } from "./scenario/scenario.js";
 
 // A browser takes seconds to lay out more.
 const MOST_SHOWN = 500_000;
@@ -33,15 +33,10 @@ async function offer(title, text, notes, fileName) {
     : "Copy or download the text";
 }
 
-function hasMoreSamples(state, most) {
-  let found = false;
-  withFiles(state, ({ samples }) => (found ||= samples?.length > most));
-  return found;
-}
+const hasMoreSamples = (state, most) => filesIn(state).some(({ samples }) => samples?.length > most);
 
 const summaryNote = ({ model }) =>
-  filesIn(model).some(({ summaryOf }) => summaryOf) &&
-  "It holds the link's summary of a file, not the file's samples.";
+  summariesIn(model).length > 0 && "It holds the link's summary of a file, not the file's samples.";
 
 /** `current` gives the page's state, its scenario as it is asked, and the intervals of a plan with their servers. */
 export function connectSharing(current) {

@@ -79,10 +79,19 @@ export function rateUnitFor(perSecond, typed) {
   return { name: `/${name}`, size: 1 / SECONDS[name] };
 }
 
-export function formatRate(perSecond, typed, digits = 3) {
-  const { name, size } = rateUnitFor(perSecond, typed);
-  return formatNumber(perSecond / size, digits) + name;
+export const formatIn = ({ name, size }, value, digits) => formatNumber(value / size, digits) + name;
+
+export const formatRate = (perSecond, typed, digits) =>
+  formatIn(rateUnitFor(perSecond, typed), perSecond, digits);
+
+/** For a model's `arrival_rate`, its `population`, or the multiple that is a network's `traffic`. */
+export function trafficUnitFor(field, value, typed) {
+  if (field === "arrival_rate") return rateUnitFor(value, typed);
+  return { name: field === "population" ? " users" : "×", size: 1 };
 }
+
+/** Such as "+12%". */
+export const formatChange = (percent) => `${percent < 0 ? "−" : "+"}${formatNumber(Math.abs(percent))}%`;
 
 export function formatShare(share, digits = 3) {
   if (share > 0 && share < 1e-6) return formatNumber(share, digits);
@@ -94,11 +103,13 @@ export function formatShare(share, digits = 3) {
 /** Drops the rounding of arithmetic: 0.07 * 100 is 7. */
 export const tidy = (value) => Number(value.toPrecision(14));
 
-/** To three digits, never upwards: for a most that can be borne. */
+/** To three digits, never upwards: for a capacity, which must not be overstated. */
 export function roundedDown(value) {
   const step = 10 ** (Math.floor(Math.log10(value || 1)) - 2);
   return tidy(Math.floor(tidy(value / step)) * step);
 }
+
+export const percentText = (share) => `${tidy(100 * share)}%`;
 
 /** A time as it would be typed. */
 export function timeText(seconds) {

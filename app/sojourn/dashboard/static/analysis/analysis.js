@@ -1,13 +1,13 @@
 // Everything that the page asks about one scenario. An edit stops it and starts another; the page draws
 // only from the latest, so a late answer to an earlier question has nowhere to land.
 
-import { Problem, ask, call } from "../api.js";
-import { kinds, without } from "../catalogue.js";
+import { Problem, call, routeOf } from "../api.js";
+import { kinds } from "../catalogue.js";
 import { figureOf, judgedFigure } from "../metrics.js";
 import { timelineOf } from "../scenario/day.js";
 import { isNetwork } from "../scenario/network.js";
-import { acceptedIn, asAsked, faultsOf, optionsOf } from "../scenario/request.js";
-import { bodyOf, objectivesOf } from "../scenario/scenario.js";
+import { asAsked, faultsOf, requestOf } from "../scenario/request.js";
+import { objectivesOf } from "../scenario/scenario.js";
 import { areTwoTests, changeInCapacity, cureOf, scarcest } from "./capacity.js";
 import { curvesOf } from "./curves.js";
 import { asksForRoom, briefly, headroom, roomNeeded, serversNeeded } from "./sizing.js";
@@ -15,7 +15,7 @@ import { trafficOf } from "./traffic.js";
 
 // Leaves the service's pool some room for other people.
 const AT_ONCE = 2;
-const JUDGING = ["check", "size", "timeline"];
+
 const DISTRIBUTIONS = ["response_time", "waiting_time", "number_in_queue"];
 
 export class Analysis {
@@ -45,6 +45,16 @@ export class Analysis {
 
   value = (name) => this.parts[name]?.value;
 
+  /** The answer that has the main figures. */
+  get answer() {
+    return this.value("metrics") ?? this.value("chain") ?? this.value("timeline");
+  }
+
+  /** The answer that has the verdict, if there is one. */
+  get judged() {
+    return [this.value("check"), this.value("timeline")].find((answer) => answer?.verdict);
+  }
+
   /** A figure has one value on the page: the one that was judged, if it was. */
   figure = (path) => {
     const [check, metrics] = [this.value("check"), this.value("metrics")];
@@ -61,33 +71,22 @@ export class Analysis {
     this.#controller.abort();
   }
 
-  post = (kind, operation, body) => ask(kind, operation, body, this.#controller.signal);
+  post = (path, body) => call(path, { body: JSON.stringify(body), signal: this.#controller.signal });
 
-  /** Asks about the scenario, or about a variant of it. */
+  /** Asks about the scenario, or about a variant of it. The arguments are those of `requestOf`. */
   ask = (operation, options, variant) => {
-    const { kind, body } = this.#request(operation, options, variant);
-    return this.post(kind, operation, body);
+    const { kind, body } = requestOf(this.scenario, operation, options, variant);
+    return this.post(routeOf(kind, operation), body);
   };
 
   /** Asks the same with each set of options, in one call. */
   askEach = async (operation, optionSets, variant) => {
-    const body = JSON.stringify({
-      requests: optionSets.map((options) => this.#request(operation, options, variant)),
-    });
-    const { results } = await call("batch", { body, signal: this.#controller.signal });
+    const requests = optionSets.map((options) => requestOf(this.scenario, operation, options, variant));
+    const { results } = await this.post("batch", { requests });
     const refused = results.find(({ status }) => status !== 200);
     if (refused) throw new Problem(refused.body);
-    return results.map(({ body: answer }) => answer);
+    return results.map(({ body }) => body);
   };
-
-  #request(operation, options = {}, { kind, model } = this.scenario) {
-    const accepted = JUDGING.includes(operation) && acceptedIn(this.scenario);
-    return {
-      kind,
-      operation,
-      body: { ...bodyOf(model), ...optionsOf(this.scenario), ...accepted, ...options },
-    };
-  }
 
   async #find(name, task) {
     if (this.#controller.signal.aborted) return;
@@ -136,14 +135,9 @@ export class Analysis {
     const check = objectives.length ? this.ask("check", { objectives }) : null;
     const traffic = trafficOf(this);
     // Sizing would only repeat a refusal of the objectives.
+    const isJudged = check?.catch(() => false);
     const sized = (size) =>
-      check &&
-      !this.isPinned &&
-      (async () =>
-        check.then(
-          async () => size(this, await traffic),
-          () => undefined,
-        ));
+      check && !this.isPinned && (async () => ((await isJudged) ? size(this, await traffic) : undefined));
     // A network's queues are its stations' own.
     const quantities = isNetwork(this.scenario.model) ? DISTRIBUTIONS.slice(0, 1) : DISTRIBUTIONS;
     const distribution = (quantity) => [quantity, !problem && (() => this.#distribution(quantity))];
@@ -163,12 +157,11 @@ export class Analysis {
   }
 
   async #runChain() {
-    const { kind, model } = this.scenario;
     // With no start, the steps are for the matrix alone.
-    const started = "initial" in model ? model : without(model, "time", "steps");
+    const unused = "initial" in this.scenario.model ? {} : { time: undefined, steps: undefined };
     await this.#findAll({
-      states: () => this.ask("distribution", {}, { kind, model: started }),
-      chain: () => this.ask("metrics", {}, { kind, model: without(model, "initial") }),
+      states: () => this.ask("distribution", unused),
+      chain: () => this.ask("metrics", { initial: undefined }),
     });
     const { problem } = this.parts.states ?? {};
     // A chain with no one steady state still has its classes to show.
@@ -180,9 +173,7 @@ export class Analysis {
     const { model, options } = timelineOf(this.scenario);
     // There is nothing to plan for yet.
     if (options.solve_for && !options.objectives) return;
-    await this.#findAll({
-      timeline: () => this.ask("timeline", options, { kind: this.scenario.kind, model }),
-    });
+    await this.#findAll({ timeline: () => this.ask("timeline", options, { model }) });
     this.problem = this.parts.timeline?.problem;
   }
 

@@ -1,24 +1,27 @@
 // What a system can carry at most: the resource that runs out first, the cure for an overload, and the change
 // in capacity between two tests.
 
-import { without } from "../catalogue.js";
+import { routeOf } from "../api.js";
+import { withValue } from "../objects.js";
 import { widened } from "../scenario/conversion.js";
 import { acceptedIn, optionsOf } from "../scenario/request.js";
-import { bodyOf, objectivesOf, withValue } from "../scenario/scenario.js";
+import { bodyOf, objectivesOf } from "../scenario/scenario.js";
 
 /** The refusal of an overloaded model, if it is one. Within a batch, the browser does not log it as an error. */
-export const overloadOf = ({ askEach }, variant) =>
-  askEach("metrics", [{ percentiles: [], confidence: null }], variant).then(
+export const overloadOf = ({ askEach }, changes, variant) =>
+  askEach("metrics", [{ ...changes, percentiles: [], confidence: null }], variant).then(
     () => undefined,
     (problem) => (problem.code === "unstable" ? problem : undefined),
   );
 
 /** The `resource` of a service, and the `rate` that fills it. The refusal of a little more than that names both. */
 export async function scarcest(analysis, { perServer, servers }) {
-  const { kind, model } = analysis.scenario;
   const arrival_rate = 1.001 * perServer * servers.count;
-  const overloaded = { kind, model: { ...without(model, "capacity", "interarrival_time"), arrival_rate } };
-  const problem = await overloadOf(analysis, overloaded);
+  const problem = await overloadOf(analysis, {
+    arrival_rate,
+    capacity: undefined,
+    interarrival_time: undefined,
+  });
   return (
     problem && {
       rate: problem.max_arrival_rate,
@@ -43,7 +46,7 @@ export async function cureOf(analysis, first) {
     const name = place == null ? undefined : (stations[place].name ?? `station ${place + 1}`);
     changes.set(path.join(), { path, count, noun: field.slice(0, -1), name });
     model = withValue(model, path, count);
-    problem = tries && (await overloadOf(analysis, { kind: base.kind, model }));
+    problem = tries && (await overloadOf(analysis, {}, { kind: base.kind, model }));
   }
   return changes.size ? { kind: base.kind, changes: [...changes.values()] } : undefined;
 }
@@ -55,7 +58,7 @@ export const areTwoTests = ({ scenario, baseline }) =>
 
 export function changeInCapacity({ scenario, baseline, post }) {
   const side = (each) => ({ ...bodyOf(each.model), doubts: optionsOf(each).doubts });
-  return post(baseline.kind, "compare", {
+  return post(routeOf(baseline.kind, "compare"), {
     baseline: side(baseline),
     candidate: side(scenario),
     candidate_kind: scenario.kind,

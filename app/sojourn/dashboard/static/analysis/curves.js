@@ -2,9 +2,9 @@
 
 import { metricOf } from "../metrics.js";
 import { isNetwork } from "../scenario/network.js";
-import { hasNoQueue, serviceLevelOf, withServers } from "../scenario/scenario.js";
+import { hasNoQueue, serviceLevelOf, withSize } from "../scenario/scenario.js";
 
-// A line on a screen needs less precision than a verdict, and a simulated point is dear.
+// A line on a screen needs less precision than a verdict, and a simulated point is costly.
 const ROUGH = { precision: 0.05, max_customers: 500_000 };
 // A request in a network is many visits, and so costs several times as much.
 const ROUGH_NETWORK = { precision: 0.08, max_customers: 120_000 };
@@ -108,17 +108,15 @@ function stretched({ model, plotted }, path, today, count) {
 
 export async function curvesOf(analysis, traffic) {
   const { scenario, isPinned } = analysis;
-  if (
-    !traffic ||
-    (metricOf(scenario.plotted).measure === "level" && !serviceLevelOf(scenario, scenario.plotted))
-  )
+  const { plotted } = scenario;
+  if (!traffic || (metricOf(plotted).measure === "level" && !serviceLevelOf(scenario, plotted)))
     return undefined;
   const { count: own = 1, variant, path } = traffic.servers ?? {};
   const today = { count: own, isOwn: true, ...(await curveOf(analysis, traffic, own, scenario)) };
   // By now the other parts are mostly done, so these two can go together.
   const others = await Promise.all(
     (variant && !isPinned ? neighbours(own, scenario.model, path) : []).map(async (count) => {
-      const neighbour = { kind: variant.kind, model: withServers(variant.model, path, count) };
+      const neighbour = { kind: variant.kind, model: withSize(variant.model, { path, count }) };
       const curve =
         stretched(scenario, path, today, count) ??
         (await curveOf(analysis, traffic, count, neighbour).catch(unlessPastALimit));

@@ -1,15 +1,12 @@
 // What it takes to meet the objectives. Each gives a `size` answer, or undefined where it has no meaning.
 
-import { without } from "../catalogue.js";
+import { withValue } from "../objects.js";
 import { isNetwork } from "../scenario/network.js";
-import { growsByReplicas, hasNoQueue, objectivesOf, withValue } from "../scenario/scenario.js";
+import { growsByReplicas, hasNoQueue, objectivesOf } from "../scenario/scenario.js";
 
-function size({ scenario, ask }, field, { kind, model }, more) {
-  return ask(
-    "size",
-    { solve_for: field, objectives: objectivesOf(scenario), percentiles: [], ...more },
-    { kind, model },
-  );
+function size({ scenario, ask }, field, options, variant) {
+  const objectives = objectivesOf(scenario);
+  return ask("size", { solve_for: field, objectives, percentiles: [], ...options }, variant);
 }
 
 /** For plots, and for searches with many runs. Shorter runs have wider errors, and so err on the safe side. */
@@ -21,29 +18,22 @@ export function briefly(model) {
 
 /** Where there can be only one server, it is its speed that is found. */
 export function serversNeeded(analysis, { servers } = {}) {
-  if (isNetwork(analysis.scenario.model))
-    return size(analysis, "stations", analysis.scenario, briefly(analysis.scenario.model));
+  const { model } = analysis.scenario;
+  if (isNetwork(model)) return size(analysis, "stations", briefly(model));
   if (!servers) return undefined;
-  const { kind, model } = servers.variant ?? analysis.scenario;
-  if (hasNoQueue(analysis.scenario.model))
-    return size(analysis, "servers_and_capacity", { kind, model: without(model, "servers", "capacity") });
-  const [field, rest] = servers.variant
-    ? [servers.field, withValue(model, servers.path, undefined)]
-    : ["service_rate", without(model, "service_rate", "mean_service_time")];
-  return size(analysis, field, { kind, model: rest });
+  const { field, path, variant } = servers;
+  if (hasNoQueue(model))
+    return size(analysis, "servers_and_capacity", { servers: undefined, capacity: undefined }, variant);
+  if (!variant)
+    return size(analysis, "service_rate", { service_rate: undefined, mean_service_time: undefined });
+  return size(analysis, field, {}, { ...variant, model: withValue(variant.model, path, undefined) });
 }
 
 export const asksForRoom = (scenario) =>
   "capacity" in scenario.model &&
   objectivesOf(scenario).some(({ metric }) => metric === "probability_of_blocking");
 
-export function roomNeeded(analysis) {
-  const { kind, model } = analysis.scenario;
-  return size(analysis, "capacity", { kind, model: without(model, "capacity") });
-}
+export const roomNeeded = (analysis) => size(analysis, "capacity", { capacity: undefined });
 
-export function headroom(analysis, { field } = {}) {
-  if (!field) return undefined;
-  const { kind, model } = analysis.scenario;
-  return size(analysis, field, { kind, model: without(model, field) }, briefly(model));
-}
+export const headroom = (analysis, { field } = {}) =>
+  field && size(analysis, field, { [field]: undefined, ...briefly(analysis.scenario.model) });

@@ -1,9 +1,9 @@
 // Where a scenario stands: its traffic today, the servers that hold it back, and when they fill up.
 
-import { hasField, kinds, without } from "../catalogue.js";
+import { hasField, kinds } from "../catalogue.js";
 import { widened } from "../scenario/conversion.js";
-import { growsByReplicas } from "../scenario/scenario.js";
-import { formatNumber, rateUnitFor } from "../units.js";
+import { growsByReplicas, sizedBy } from "../scenario/scenario.js";
+import { formatIn, trafficUnitFor } from "../units.js";
 import { overloadOf } from "./capacity.js";
 
 /** How many erlangs fill a replica. */
@@ -12,13 +12,10 @@ function unitsOf(holder) {
   return growsByReplicas(holder) ? Math.min(cores, cpu_limit) : servers;
 }
 
-/** What is added to a station or a queue to enlarge it: replicas if it has several, and otherwise servers. */
+/** The count that is raised to enlarge a station or a queue, and the load that falls on it. */
 function lever(holder, path, load) {
-  const { replicas = 1 } = holder;
-  const [name, count, each] =
-    replicas > 1 || growsByReplicas(holder)
-      ? ["replicas", replicas, unitsOf(holder)]
-      : ["servers", unitsOf(holder), 1];
+  const name = sizedBy(holder);
+  const [count, each] = name === "replicas" ? [holder.replicas ?? 1, unitsOf(holder)] : [unitsOf(holder), 1];
   const field = path.length ? `stations[${path[1]}].${name}` : name;
   return { path: [...path, name], field, noun: name.slice(0, -1), count, load: load / each };
 }
@@ -46,8 +43,6 @@ function bottleneck(scenario, loads) {
   const [worst, next] = places.sort((one, other) => one.count / one.load - other.count / other.load);
   return worst && { ...worst, ceiling: next && next.count / next.load };
 }
-
-const UNITS = { population: { name: " users", size: 1 }, traffic: { name: "×", size: 1 } };
 
 /** Undefined where there is no one traffic to raise. An offered load costs no solving, and tells the rate of any law. */
 export async function trafficOf(analysis) {
@@ -79,19 +74,19 @@ export async function trafficOf(analysis) {
   if (growsByReplicas(model)) {
     // The refusal of an overload has the capacity of whatever runs out first.
     const units = unitsOf(model) * (model.replicas ?? 1);
-    const flooded = { ...without(model, "capacity"), [field]: (1000 * units) / loads[0] };
-    const most = (await overloadOf(analysis, { kind, model: flooded }))?.max_arrival_rate;
+    const flooded = { [field]: (1000 * units) / loads[0], capacity: undefined };
+    const most = (await overloadOf(analysis, flooded))?.max_arrival_rate;
     if (most) loads = [units / most];
   }
 
   const servers = kinds.get(kind).notation.includes("∞") ? undefined : bottleneck(scenario, loads);
   const perServer = 1 / ((servers?.load ?? loads[0]) * (model.join_probability || 1));
-  const unit = UNITS[field] ?? rateUnitFor(today, model.arrival_rate);
+  const unit = trafficUnitFor(field, today, model.arrival_rate);
   return {
     field,
     today,
     unit,
-    format: (traffic) => formatNumber(traffic / unit.size) + unit.name,
+    format: (traffic) => formatIn(unit, traffic),
     servers,
     /** The traffic that keeps one server, or one replica, always busy. */
     perServer,

@@ -1,8 +1,9 @@
 // Shows a distribution that came from a file: its figures, its shape and the warnings about it.
 
-import { button, element } from "../dom.js";
-import { formatNumber, formatRate, formatTime, secondsIn } from "../units.js";
+import { element, notice, quietButton } from "../dom.js";
+import { checkBox } from "../form/controls.js";
 import { firstSentence, plainly } from "../form/words.js";
+import { formatNumber, formatRate, formatTime, secondsIn } from "../units.js";
 
 const BARS = 32;
 
@@ -27,14 +28,8 @@ function barsOfSamples({ samples, weights }, format) {
 function barsOfBuckets({ buckets }) {
   const heights = buckets.map(({ count }, index) => count - (buckets[index - 1]?.count ?? 0));
   const bounds = buckets.map(({ le }) => secondsIn(le)).filter(Number.isFinite);
-  return {
-    heights,
-    labels: [
-      `up to ${formatTime(bounds[0] ?? Infinity)}`,
-      "by bucket",
-      `over ${formatTime(bounds.at(-1) ?? 0)}`,
-    ],
-  };
+  const [low, high] = [formatTime(bounds[0] ?? Infinity), formatTime(bounds.at(-1) ?? 0)];
+  return { heights, labels: [`up to ${low}`, "by bucket", `over ${high}`] };
 }
 
 function shape(distribution, format) {
@@ -42,23 +37,18 @@ function shape(distribution, format) {
     ? barsOfBuckets(distribution)
     : barsOfSamples(distribution, format);
   const tallest = Math.max(...heights);
-  const bars = heights.map((height) => {
-    const bar = element("span");
-    // A lone outlier matters, so it stays visible.
-    bar.style.height = `${height && Math.max((100 * height) / tallest, 4)}%`;
-    return bar;
-  });
+  // A lone outlier matters, so it stays visible.
+  const bars = heights.map((height) =>
+    element("span", { style: { height: `${height && Math.max((100 * height) / tallest, 4)}%` } }),
+  );
+  const axis = labels.map((label) => element("span", {}, label));
   return [
     element(
       "div",
       { class: "shape", role: "img", "aria-label": `Histogram from ${labels[0]} to ${labels[2]}` },
       bars,
     ),
-    element(
-      "div",
-      { class: "shape-axis hint" },
-      labels.map((label) => element("span", {}, label)),
-    ),
+    element("div", { class: "shape-axis hint" }, axis),
   ];
 }
 
@@ -72,18 +62,13 @@ export function fileCard(id, distribution, change, remove, format = formatTime) 
     ...(cv != null && { cv: formatNumber(cv) }),
     ...(percentiles?.p99 != null && { p99: formatTime(percentiles.p99) }),
   };
-  const onchange = () => change({ ...distribution, type: isReplayed ? "empirical" : "trace" });
-  const replay = element("input", { type: "checkbox", id: `${id}-replay`, checked: isReplayed, onchange });
+  const replay = (isOn) => change({ ...distribution, type: isOn ? "trace" : "empirical" });
   // The service's advice on bursts is for those who call it themselves.
   const advice = isReplayed
     ? "Replaying keeps these bursts."
     : "Unless they are replayed, waits are understated.";
   const note = ({ code, message }) =>
-    element(
-      "p",
-      { class: "notice" },
-      code === "bursty_arrivals" ? `${firstSentence(message)} ${advice}` : plainly(message),
-    );
+    notice(code === "bursty_arrivals" ? `${firstSentence(message)} ${advice}` : plainly(message));
   return element(
     "div",
     { class: "file" },
@@ -91,7 +76,7 @@ export function fileCard(id, distribution, change, remove, format = formatTime) 
       "header",
       {},
       element("strong", { title: name }, `${summaryOf ? "Summary of " : ""}${name}`),
-      button("Remove", remove, { class: "quiet", id, "aria-label": `Remove ${name}` }),
+      quietButton("Remove", remove, { id, "aria-label": `Remove ${name}` }),
     ),
     (distribution.samples ?? distribution.buckets) && shape(distribution, format),
     element(
@@ -103,7 +88,7 @@ export function fileCard(id, distribution, change, remove, format = formatTime) 
     ),
     isArrivals &&
       !summaryOf &&
-      element("label", { class: "check" }, replay, "Replay in order, keeping bursts"),
+      checkBox(`${id}-replay`, "Replay in order, keeping bursts", isReplayed, replay),
     warnings.map(note),
   );
 }

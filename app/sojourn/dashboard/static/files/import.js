@@ -3,6 +3,7 @@
 import { byId, fill } from "../dom.js";
 import { closeFolds } from "../form/controls.js";
 import { isOwnFormat } from "../form/day.js";
+import { filtered } from "../objects.js";
 import { lostBetween, ownParts } from "../scenario/ownership.js";
 import { objectivesOf } from "../scenario/scenario.js";
 import { measure, question, readingOf, savedFleetIn, withHeader } from "./reading.js";
@@ -35,12 +36,12 @@ export function connectImport(editor) {
   /** Names what was typed and is now gone. What an earlier file gave is meant to be replaced. */
   function open(scenario, fleet) {
     const own = ownParts(editor.scenario);
-    const isTyped = ([field, value]) =>
+    const isTyped = (field, value) =>
       !value?.$file && (!own.source || (typeof value !== "object" && own.source.read?.[field] !== value));
-    const model = Object.fromEntries(Object.entries(own.model).filter(isTyped));
+
     const typed = {
       ...own,
-      model,
+      model: filtered(own.model, isTyped),
       day: own.day?.source ? undefined : own.day,
       ...(fleet && { objectives: [] }),
     };

@@ -1,8 +1,8 @@
 // The controls for how a file is read. Each option that a message names is in sight, and the rest are folded away.
 
 import { readingOptions } from "../catalogue.js";
-import { button, element, option } from "../dom.js";
-import { checkBox } from "../form/controls.js";
+import { button, element, option, select } from "../dom.js";
+import { checkBox, folded } from "../form/controls.js";
 import { READINGS, optionLabel, sentence } from "../form/words.js";
 import { formatNumber } from "../units.js";
 import { isForLlm } from "./reading.js";
@@ -34,13 +34,7 @@ const labelled = (id, label, control, style = "field") =>
   element("div", { class: style }, element("label", { for: id }, label), control);
 
 /** A list whose choice leads to reading the file again. */
-function list(id, label, choose, ...items) {
-  return labelled(
-    id,
-    label,
-    element("select", { id, onchange: ({ target }) => choose(target.value) }, items),
-  );
-}
+const list = (id, label, choose, ...items) => labelled(id, label, select({ id }, choose, items));
 
 export const readAs = (id, { as }, read) =>
   list(
@@ -92,18 +86,19 @@ export function failureChoice(id, warnings, options, read) {
 
 /** No answer is chosen beforehand, since a wrong unit would pass unseen. */
 export function questionOf(id, { message, option: name, choices }, options, read) {
-  const select = element(
+  const prompt = `Choose the ${optionLabel(name).toLowerCase()}`;
+  const menu = element(
     "select",
-    { id: `${id}-choice`, required: true, "aria-label": `Choose the ${optionLabel(name).toLowerCase()}` },
-    option("", `Choose the ${optionLabel(name).toLowerCase()}…`),
+    { id: `${id}-choice`, required: true, "aria-label": prompt },
+    option("", `${prompt}…`),
     choices.map((choice) => option(choice, choice)),
   );
   const answer = () =>
-    select.reportValidity() &&
-    read({ ...options, [name]: name === "where" ? [...(options.where ?? []), select.value] : select.value });
+    menu.reportValidity() &&
+    read({ ...options, [name]: name === "where" ? [...(options.where ?? []), menu.value] : menu.value });
   return [
     element("p", {}, sentence(message.replace(/; set `\w+`( to .*|\.)?$/s, ""))),
-    element("div", { class: "choice" }, select, button("Use", answer)),
+    element("div", { class: "choice" }, menu, button("Use", answer)),
   ];
 }
 
@@ -162,18 +157,13 @@ export function optionsForm(id, options, { said, asked, isLlm }, read) {
     read({ ...options, ...Object.fromEntries(given) });
   }
   const shown = names.filter(isInSight);
-  const folded = names.filter((name) => !isInSight(name)).map(field);
+  const others = names.filter((name) => !isInSight(name)).map(field);
   const title = options.as === "model" ? "What you know of this system" : "More about the file";
   return element(
     "form",
     { class: "fields", onsubmit },
     shown.map(field),
-    element(
-      "details",
-      {},
-      element("summary", {}, title),
-      element("div", { class: "fields" }, folded, !shown.length && submit()),
-    ),
+    folded(title, others, !shown.length && submit()),
     shown.length > 0 && submit(),
   );
 }

@@ -1,7 +1,8 @@
 // Marks the distributions that came from a file, and puts their samples back where a link held only a summary.
 
 import { newId } from "../dom.js";
-import { filesIn, isObject, withFiles } from "../scenario/scenario.js";
+import { isObject, mapValues } from "../objects.js";
+import { filesIn, summariesIn, withFiles } from "../scenario/scenario.js";
 import { attempt } from "./reading.js";
 
 /** A distribution of samples that came within a larger answer. */
@@ -23,7 +24,7 @@ export function marked(node, name) {
   if (node?.samples) return sampled(node, name);
   if (Array.isArray(node)) return node.map((item) => marked(item, name));
   if (!isObject(node)) return node;
-  return Object.fromEntries(Object.entries(node).map(([field, value]) => [field, marked(value, name)]));
+  return mapValues(node, (value) => marked(value, name));
 }
 
 /** The distribution that an answer is about. */
@@ -39,17 +40,13 @@ export function distributionOf(answer, name, options) {
 export async function restoreSamples(editor, file, signal) {
   const scenarios = [editor.state.scenario, editor.state.pinned].filter(Boolean);
   const readings = scenarios.flatMap(({ model, source }) =>
-    filesIn(model)
-      .filter(({ summaryOf }) => summaryOf)
-      .map(({ options }) => JSON.stringify(options ?? source?.options ?? { as: "network" })),
+    summariesIn(model).map(({ options }) => JSON.stringify(options ?? source?.options ?? { as: "network" })),
   );
   const found = [];
   for (const options of [...new Set(readings)].map((text) => JSON.parse(text))) {
     const { answer } = await attempt(file, options, signal);
     if (answer?.distribution) found.push(distributionOf(answer, file.name, options));
-    withFiles(marked(answer?.model ?? answer?.network ?? answer?.workload, file.name), (each) =>
-      found.push(each),
-    );
+    found.push(...filesIn(marked(answer?.model ?? answer?.network ?? answer?.workload, file.name)));
   }
   let isRestored = false;
   function restored(summary) {

@@ -1,20 +1,17 @@
 // The scenario that each reading of a file makes. It has what the file says and what the user gave, and nothing
 // of an example's: where neither gives a value, its field stays empty.
 
-import { hasField, kinds, without } from "../catalogue.js";
-import { defaultMetricOf, isOffered } from "../metrics.js";
+import { hasField, hasTimeline } from "../catalogue.js";
+import { applicable, defaultMetricOf, splitPath } from "../metrics.js";
+import { filtered, isObject, mapValues, picked, without } from "../objects.js";
 import { converted, meanOf } from "../scenario/conversion.js";
 import { trafficField } from "../scenario/day.js";
 import { isNetwork } from "../scenario/network.js";
 import { ownParts } from "../scenario/ownership.js";
-import { isObject } from "../scenario/scenario.js";
 import { rateText, timeText } from "../units.js";
 import { distributionOf, marked } from "./samples.js";
 
 const SIZES = ["servers", "replicas", "balancer", "capacity", "cores", "cpu_limit"];
-
-const picked = (object, names) =>
-  Object.fromEntries(Object.entries(object).filter(([name]) => names.includes(name)));
 
 const TIMES = /^(mean|value|std|mean_interval|overhead|base|per_\w+)$/;
 
@@ -25,7 +22,7 @@ function withUnits(node, field = "") {
   if (!isObject(node) || node.$file) return node;
   if (field.endsWith("_tokens"))
     return { ...node, ...(node.mean && { mean: Number(node.mean.toPrecision(5)) }) };
-  return Object.fromEntries(Object.entries(node).map(([name, value]) => [name, withUnits(value, name)]));
+  return mapValues(node, withUnits);
 }
 
 /** A model of the service's, as the form shows one. */
@@ -47,7 +44,7 @@ function doubtsOf({ doubts, warnings = [], model, network, workload, intervals =
 /** What is shown of the file beside the results. `read` has the plain values, to tell them from later edits. */
 function sourceOf(answer, name, options, model) {
   const { backtest, bottleneck, warnings } = answer;
-  const read = Object.fromEntries(Object.entries(model).filter(([, value]) => typeof value !== "object"));
+  const read = filtered(model, (_, value) => typeof value !== "object");
   return { name, options, backtest, bottleneck, doubts: doubtsOf(answer), warnings, read };
 }
 
@@ -56,23 +53,25 @@ function fromModel(answer, name, options, own) {
   const source = sourceOf(answer, name, options, model);
   // Reading the same file in another way keeps what was typed since, but for what the options now state.
   const { read, name: before } = own.source ?? {};
-  const edits = Object.entries(before === name && read ? own.model : {}).filter(
-    ([field, value]) =>
-      !isObject(value) && value !== read[field] && hasField(answer.kind, field) && !options[field],
-  );
-  return { kind: answer.kind, model: { ...model, ...Object.fromEntries(edits) }, source };
+  const isEdit = (field, value) =>
+    !isObject(value) && value !== read[field] && hasField(answer.kind, field) && !options[field];
+  const edits = before === name && read && filtered(own.model, isEdit);
+  return { kind: answer.kind, model: { ...model, ...edits }, source };
 }
 
 function fromTraces(answer, name, options, own) {
   const model = asTyped(answer.network, name);
   const known = new Map((isNetwork(own.model) ? own.model.stations : []).map((each) => [each.name, each]));
-  model.stations = model.stations.map((each) => ({ ...each, ...picked(known.get(each.name) ?? {}, SIZES) }));
+  model.stations = model.stations.map((each) => ({
+    ...each,
+    ...picked(known.get(each.name) ?? {}, ...SIZES),
+  }));
   const source = sourceOf(answer, name, options, {});
-  return { kind: "network", model: { ...model, ...picked(own.model, ["traffic"]) }, source };
+  return { kind: "network", model: { ...model, ...picked(own.model, "traffic") }, source };
 }
 
 function fromDurations(answer, name, options, own) {
-  const kept = picked(own.model, ["arrival_rate", "servers", "replicas", "balancer", "capacity", "patience"]);
+  const kept = picked(own.model, "arrival_rate", "servers", "replicas", "balancer", "capacity", "patience");
   if (own.model.mean_patience) kept.patience = { type: "exponential", mean: own.model.mean_patience };
   const day = own.day?.intervals && trafficField(own.kind) === "arrival_rate" ? own.day : undefined;
   const service_time = answer.distribution
@@ -93,8 +92,7 @@ function fromVolumes(answer, name, options, own) {
   const { model } = own;
   // The user's own servers stay, if they can follow these intervals.
   const isKept =
-    kinds.get(own.kind).operations.includes("timeline") &&
-    (model.service_time || (!timed.length && (model.cpu_time || model.step_time)));
+    hasTimeline(own.kind) && (model.service_time || (!timed.length && (model.cpu_time || model.step_time)));
   const isPatient = !(model.mean_patience || meanOf(model.patience) > 0);
   const plain = hasField(own.kind, "mean_service_time") ? own : { ...own, kind: "mmc", model: {} };
   const base = isKept ? own : converted(plain, isPatient ? (model.capacity ? "mmck" : "mmc") : "erlang-a");
@@ -136,12 +134,10 @@ const MAKERS = {
 export function scenarioFrom(answer, name, options, current) {
   const own = ownParts(current);
   const made = MAKERS[options.as](answer, name, options, own);
-  const applies = (path) => isOffered(path, kinds.get(made.kind), made.model) && hasSameClass(path);
-  function hasSameClass(path) {
-    const [, index] = /^classes\[(\d+)\]/.exec(path) ?? [];
-    return !index || made.model.classes[index].name === current.model.classes?.[index]?.name;
-  }
-  const objectives = own.objectives.filter(({ metric }) => applies(metric));
+  const objectives = applicable(own.objectives, made).filter(({ metric }) => {
+    const { group, index } = splitPath(metric);
+    return group !== "classes" || made.model.classes[index].name === current.model.classes?.[index]?.name;
+  });
   const isStaffed = options.as === "intervals" && hasField(made.kind, "mean_service_time");
   const usual = isStaffed ? "waiting_time" : defaultMetricOf(made.kind);
   return {

@@ -1,8 +1,8 @@
 // Puts a file of measurements in the place of one distribution.
 
-import { kinds, without } from "../catalogue.js";
+import { kinds } from "../catalogue.js";
+import { valueAt, withValue, without } from "../objects.js";
 import { widened } from "../scenario/conversion.js";
-import { valueAt, withValue } from "../scenario/scenario.js";
 import { rateText, timeText } from "../units.js";
 import { distributionOf } from "./samples.js";
 import { fileZone } from "./zone.js";
@@ -17,40 +17,27 @@ const MEANS_OF = { [ARRIVALS]: ["arrival_rate"], service_time: ["mean_service_ti
 function use(editor, path, answer, { name }, options) {
   const { scenario } = editor;
   const wider = widened(scenario, path[0]);
-  const means = MEANS_OF[path.at(-1)] ?? [];
-  if (!wider || !answer.distribution) {
-    const isArrivals = path.at(-1) === ARRIVALS;
-    const figure = isArrivals
-      ? rateText(answer.peak_arrival_rate ?? answer.arrival_rate)
-      : timeText(answer.mean);
-    const why = answer.distribution
-      ? "no model like this one takes its whole shape"
-      : "it holds no single times";
-    const kept = without(valueAt(scenario.model, path.slice(0, -1)), ...means);
-    const holder =
-      "station" in kept
-        ? { ...kept, service_time: { type: "exponential", mean: figure } }
-        : { ...kept, [means[0]]: figure };
-    editor.replace({
-      ...scenario,
-      model: path.length > 1 ? withValue(scenario.model, path.slice(0, -1), holder) : holder,
-    });
-    const what = answer.peak_arrival_rate ? "peak rate" : "mean";
-    return [
-      `Only the ${what} of ${name} was used: ${why}.`,
-      ...answer.warnings.map(({ message }) => message),
-    ];
+  const [holderPath, field] = [path.slice(0, -1), path.at(-1)];
+  const means = MEANS_OF[field] ?? [];
+  function put(into, fields) {
+    const holder = { ...without(valueAt(into.model, holderPath), ...means), ...fields };
+    editor.replace({ ...into, model: withValue(into.model, holderPath, holder) });
   }
-  const distribution = distributionOf(answer, name, options);
-  const holder = {
-    ...without(valueAt(wider.model, path.slice(0, -1)), ...means),
-    [path.at(-1)]: distribution,
-  };
-  const model = path.length > 1 ? withValue(wider.model, path.slice(0, -1), holder) : holder;
-  const note =
-    wider !== scenario && `To use all of ${name}, the model is now “${kinds.get(wider.kind).title}”.`;
-  editor.replace({ ...wider, model });
-  return note ? [note] : [];
+  if (wider && answer.distribution) {
+    put(wider, { [field]: distributionOf(answer, name, options) });
+    return wider === scenario
+      ? []
+      : [`To use all of ${name}, the model is now “${kinds.get(wider.kind).title}”.`];
+  }
+  const figure =
+    field === ARRIVALS ? rateText(answer.peak_arrival_rate ?? answer.arrival_rate) : timeText(answer.mean);
+  const isStep = "station" in editor.get(holderPath);
+  put(scenario, isStep ? { service_time: { type: "exponential", mean: figure } } : { [means[0]]: figure });
+  const what = answer.peak_arrival_rate ? "peak rate" : "mean";
+  const why = answer.distribution
+    ? "no model like this one takes its whole shape"
+    : "it holds no single times";
+  return [`Only the ${what} of ${name} was used: ${why}.`, ...answer.warnings.map(({ message }) => message)];
 }
 
 export function dropZone(editor, path, what) {

@@ -1,7 +1,7 @@
 // A place to drop a file. It has the file read, and asks whatever the file leaves open.
 
 import { Problem } from "../api.js";
-import { element, fill } from "../dom.js";
+import { element, fill, notice } from "../dom.js";
 import { plainly, sentence } from "../form/words.js";
 import { failureChoice, groupChoice, optionsForm, questionOf, readAs } from "./options.js";
 import { isForLlm, measure } from "./reading.js";
@@ -21,8 +21,6 @@ export function cancelUploads({ ofFieldsOnly = false } = {}) {
     fill(reply);
   }
 }
-
-export const notice = (text) => element("p", { class: "notice" }, plainly(text));
 
 /**
  * `first(file, signal)` gives the options to read it with, and `obtain` may stand in for the plain request.
@@ -53,11 +51,9 @@ export function fileZone(editor, { id, text, title, first, obtain = measure, use
     groups ??= answer?.groups;
     const again = (others) => read(file, others, { groups, then: problem && then });
     const warnings = answer?.warnings ?? [];
-    const said = [problem?.message, `\`${problem?.option}\``, ...warnings.map(({ message }) => message)].join(
-      " ",
-    );
-    // An answer that was given and refused is not asked for again.
     const { option, choices } = problem ?? {};
+    const said = [problem?.message, `\`${option}\``, ...warnings.map(({ message }) => message)].join(" ");
+    // An answer that was given and refused is not asked for again.
     const isAsked = choices?.length > 0 && option !== "as" && !choices.includes(options[option]);
     fill(
       reply,
@@ -68,7 +64,7 @@ export function fileZone(editor, { id, text, title, first, obtain = measure, use
       isAsked
         ? questionOf(id, problem, options, again)
         : problem && element("p", { class: "error" }, sentence(problem.message)),
-      notes.map(notice),
+      notes.map(plainly).map(notice),
       optionsForm(
         id,
         options,

@@ -1,6 +1,6 @@
 // The parts that every form is made of, and the errors that are shown at them.
 
-import { element, fill } from "../dom.js";
+import { byId, element, fill, option, quietButton, select } from "../dom.js";
 import { formatShare } from "../units.js";
 import { isNumeric } from "./text.js";
 import { isMissing, located, plainly, sentence } from "./words.js";
@@ -16,8 +16,6 @@ const EXAMPLES = {
 };
 
 export const fieldId = (path) => ["field", ...path].join("-");
-
-export const pointerOf = (path) => path.map((step) => `/${step}`).join("");
 
 /** A box for text. Beside a bare number it shows how that will be read. */
 export function textBox({ id, text, measure, placeholder, rows, label }, onText) {
@@ -79,22 +77,51 @@ export function fold(path, describe, build) {
   return details;
 }
 
-export const hint = (id, text) => text && element("p", { class: "hint", id: `${id}-hint` }, plainly(text));
+/** Fields that are out of sight until the title is pressed. */
+export const folded = (title, ...fields) =>
+  element("details", {}, element("summary", {}, title), element("div", { class: "fields" }, fields));
+
+export const helpText = (id, text) =>
+  text && element("p", { class: "hint", id: `${id}-hint` }, plainly(text));
 
 /** A field with its label, the place for its errors, and its help. */
-export const labelled = (path, label, control, help, isShort) =>
+export const labelled = (path, label, control, { help, isShort } = {}) =>
   element(
     "div",
     { class: isShort ? "field short" : "field" },
     element("label", { for: fieldId(path) }, label),
     control,
-    errorPlace(fieldId(path), pointerOf(path)),
-    hint(fieldId(path), help),
+    errorPlaceAt(path),
+    helpText(fieldId(path), help),
   );
+
+/** `settings` are those of `textBox` and of `labelled`. */
+export const textField = (path, label, settings, onText) =>
+  labelled(path, label, textBox({ id: fieldId(path), ...settings }, onText), settings);
+
+/** `choices` are pairs of a value and its text. */
+export function choiceField(path, label, { choices, chosen, help }, choose) {
+  const id = fieldId(path);
+  const options = choices.map(([value, text]) => option(value, text, chosen));
+  return labelled(
+    path,
+    label,
+    select({ id, "aria-describedby": `${id}-hint ${id}-error` }, choose, options),
+    { help },
+  );
+}
+
+/** For the list at the path. */
+export const addButton = (path, noun, add) =>
+  quietButton(`+ Add a ${noun}`, add, { id: `${fieldId(path)}-add` });
 
 /** Where the errors go for the value at a JSON Pointer, and for whatever lies below it with no place of its own. */
 export const errorPlace = (id, pointer) =>
   element("p", { class: "error", id: `${id}-error`, "data-pointer": pointer, hidden: true });
+
+export const errorPlaceAt = (path) => errorPlace(fieldId(path), `/${path.join("/")}`);
+
+export const controlOf = (place) => byId(place.id.replace(/-error$/, ""));
 
 /** Shows these errors and no others. Returns those that have no place under `root`. */
 export function showErrors(root, errors) {
@@ -116,9 +143,7 @@ export function showErrors(root, errors) {
   for (const place of places) {
     place.textContent = details.get(place) ?? "";
     place.hidden = !details.has(place);
-    document
-      .getElementById(place.id.replace(/-error$/, ""))
-      ?.setAttribute("aria-invalid", details.has(place));
+    controlOf(place)?.setAttribute("aria-invalid", details.has(place));
     for (let fold = place; !place.hidden && (fold = fold.parentElement.closest("details"));) fold.open = true;
   }
   return unplaced;

@@ -1,34 +1,37 @@
 // The form of traffic that changes: its intervals, typed as a table, and how the servers follow them.
 
-import { hasField, kinds, requestSchema, resolve, without } from "../catalogue.js";
-import { button, element, option } from "../dom.js";
+import { hasField, hasTimeline, requestSchema, resolve } from "../catalogue.js";
+import { quietButton } from "../dom.js";
+import { valueAt, withValue, without } from "../objects.js";
 import { peakOf } from "../scenario/conversion.js";
 import { growsEitherWay, scaledOf, sizeField, trafficField } from "../scenario/day.js";
 import { isNetwork } from "../scenario/network.js";
 import { asAsked } from "../scenario/request.js";
-import { valueAt, withValue } from "../scenario/scenario.js";
-import { perSecondIn, rateText, secondsIn, tidy, timeText } from "../units.js";
-import { fieldId, labelled, textBox } from "./controls.js";
+import { perSecondIn, percentText, rateText, secondsIn, tidy, timeText } from "../units.js";
+import { choiceField, textField } from "./controls.js";
 import { textOf, valueOf } from "./text.js";
 import { labelOf } from "./words.js";
 
-const STAFFING = {
+const STAFFING = Object.entries({
   plan: "Find the fewest for each interval",
   given: "As given",
   autoscaler: "Set by an autoscaler",
-};
-const STARTS = {
+});
+const STARTS = Object.entries({
   empty: "Empty",
   steady: "As if it had long been so",
   cyclic: "As it ends, since it repeats",
-};
-const SIZES = { servers: "Servers, on one queue", replicas: "Replicas, each with its own queue" };
-const WATCHED = {
+});
+const SIZES = Object.entries({
+  servers: "Servers, on one queue",
+  replicas: "Replicas, each with its own queue",
+});
+const WATCHED = Object.entries({
   utilization: "Utilization",
   cpu: "CPU, over its request",
   queue_length: "Queue length",
   concurrency: "Requests in progress",
-};
+});
 /** The settings that go with what an autoscaler watches. */
 const TARGETS = {
   utilization: ["target_utilization"],
@@ -38,6 +41,12 @@ const TARGETS = {
 };
 const AUTOSCALER = ["startup_time", "min", "max", "scale_down_window", "period"];
 const USUAL = { scale_down_window: "5min", period: "15s" };
+
+const HELP = {
+  intervals:
+    "One a line: label, length, traffic, and if they change, the mean service time and the servers. Or paste a report.",
+  shifts: "One a line: name, start, length. A length alone may start at any time.",
+};
 
 const columnsOf = (scenario) => [
   "label",
@@ -96,51 +105,37 @@ function firstAutoscaler(scenario) {
 
 export function dayForm(editor) {
   const { kind, model, day } = editor.scenario;
-  const withDay = (path, value) => ({ ...editor.scenario, day: withValue(editor.scenario.day, path, value) });
-  if (!kinds.get(kind).operations.includes("timeline")) return [];
+  const withDay = (path, value) => ({ day: withValue(editor.scenario.day, path, value) });
+  if (!hasTimeline(kind)) return [];
   if (!day) {
-    const begin = () => editor.replace({ ...editor.scenario, day: firstDay(editor.scenario) });
-    return button("+ Let the traffic change over time", begin, { class: "quiet", id: "day-toggle" });
+    const begin = () => editor.replace({ day: firstDay(editor.scenario) });
+    return quietButton("+ Let the traffic change over time", begin, { id: "day-toggle" });
   }
 
-  function choice(path, label, choices, onchange) {
-    const options = Object.entries(choices).map(([value, text]) => option(value, text, valueAt(day, path)));
-    const choose = ({ target }) => editor.replace(onchange?.(target.value) ?? withDay(path, target.value));
-    return labelled(path, label, element("select", { id: fieldId(path), onchange: choose }, options));
-  }
-  function number(path, label, schema, help, isShort) {
-    const value = valueAt(day, path);
-    const isShare = /shrinkage|utilization|forecast_error/.test(path.at(-1));
-    const text = isShare && typeof value === "number" ? `${tidy(100 * value)}%` : textOf(value);
-    const box = {
-      id: fieldId(path),
-      text,
+  /** `edit` gives what a choice changes in the scenario. */
+  const choice = (path, label, choices, edit = (value) => withDay(path, value)) =>
+    choiceField(path, label, { choices, chosen: valueAt(day, path) }, (value) => editor.replace(edit(value)));
+  /** `read` gives the value of what is typed. */
+  const box = (path, label, settings, read) =>
+    textField(path, label, settings, (text) => editor.update(withDay(path, read(text))));
+  function number(path, schema, help) {
+    const [name, value] = [path.at(-1), valueAt(day, path)];
+    const isShare = /shrinkage|utilization|forecast_error/.test(name);
+    const settings = {
+      text: isShare && typeof value === "number" ? percentText(value) : textOf(value),
       measure: isShare ? "share" : schema["x-unit"],
-      placeholder: isShare ? "0%" : USUAL[path.at(-1)],
-    };
-    return labelled(
-      path,
-      label,
-      textBox(box, (typed) => editor.update(withDay(path, valueOf(typed, schema)))),
+      placeholder: isShare ? "0%" : USUAL[name],
       help,
-      isShort,
-    );
+      isShort: true,
+    };
+    return box(path, labelOf(name), settings, (text) => valueOf(text, schema));
   }
 
-  const columns = columnsOf(editor.scenario);
-  const table = textBox(
-    { id: fieldId(["intervals"]), text: textOfIntervals(day.intervals, columns), rows: 8 },
-    (text) => editor.update(withDay(["intervals"], intervalsIn(text, columns))),
-  );
-  const canSize = hasField(kind, "servers") || hasField(kind, "replicas");
-  const staffings = Object.entries(STAFFING).filter(
-    ([name]) => canSize || (isNetwork(model) && name !== "plan"),
-  );
   function restaff(staffing) {
     const { scenario } = editor;
     const autoscaler =
       scenario.day.autoscaler ?? (staffing === "autoscaler" ? firstAutoscaler(scenario) : undefined);
-    return { ...scenario, day: { ...scenario.day, staffing, autoscaler } };
+    return { day: { ...scenario.day, staffing, autoscaler } };
   }
   function watch(metric) {
     const unused = Object.values(TARGETS)
@@ -151,59 +146,35 @@ export function dayForm(editor) {
   function end() {
     const { scenario } = editor;
     const name = trafficField(kind);
-    editor.replace(
-      { ...scenario, model: { [name]: peakOf(scenario.day, name), ...scenario.model }, day: undefined },
-      ["Intervals"],
-    );
+    const steady = { [name]: peakOf(scenario.day, name), ...scenario.model };
+    editor.replace({ model: steady, day: undefined }, ["Intervals"]);
   }
-  const shifts = textBox(
-    { id: fieldId(["shifts"]), text: day.shifts ?? "", rows: 3, placeholder: "early, 08:00, 8h" },
-    (text) => editor.update(withDay(["shifts"], text || undefined)),
-  );
+
+  const columns = columnsOf(editor.scenario);
+  const title = day.source ? `Intervals, from ${day.source}` : "Intervals";
+  const table = { text: textOfIntervals(day.intervals, columns), rows: 8, help: HELP.intervals };
+  const shifts = { text: day.shifts ?? "", rows: 3, placeholder: "early, 08:00, 8h", help: HELP.shifts };
+  const canSize = hasField(kind, "servers") || hasField(kind, "replicas");
+  const staffings = STAFFING.filter(([name]) => canSize || (isNetwork(model) && name !== "plan"));
   const scaling = resolve(requestSchema(kind, "timeline").properties.autoscaler).properties;
-  const stations = Object.fromEntries((model.stations ?? []).map(({ name }) => [name, name]));
+  const stations = model.stations?.map(({ name }) => [name, name]);
   return [
-    labelled(
-      ["intervals"],
-      day.source ? `Intervals, from ${day.source}` : "Intervals",
-      table,
-      "One a line: label, length, traffic, and if they change, the mean service time and the servers. Or paste a report.",
-    ),
+    box(["intervals"], title, table, (text) => intervalsIn(text, columns)),
     choice(["start"], "How it starts", STARTS),
-    staffings.length > 0 &&
-      choice(["staffing"], "Servers through the day", Object.fromEntries(staffings), restaff),
+    staffings.length > 0 && choice(["staffing"], "Servers through the day", staffings, restaff),
     day.staffing !== "given" && growsEitherWay(editor.scenario) && choice(["sized"], "What is added", SIZES),
     day.staffing === "plan" && [
-      number(
-        ["shrinkage"],
-        "Shrinkage",
-        { type: "number" },
-        "Paid time lost to breaks, training and absence.",
-        true,
-      ),
-
-      number(
-        ["forecast_error"],
-        "Forecast error",
-        { type: "number" },
-        "How far a day's total is usually off.",
-        true,
-      ),
-
-      labelled(
-        ["shifts"],
-        "Shifts",
-        shifts,
-        "One a line: name, start, length. A length alone may start at any time.",
-      ),
+      number(["shrinkage"], { type: "number" }, "Paid time lost to breaks, training and absence."),
+      number(["forecast_error"], { type: "number" }, "How far a day's total is usually off."),
+      box(["shifts"], "Shifts", shifts, (text) => text || undefined),
     ],
     day.staffing === "autoscaler" && [
       isNetwork(model) && choice(["autoscaler", "station"], "Station that scales", stations),
       choice(["autoscaler", "metric"], "It watches", WATCHED, watch),
       [...(TARGETS[day.autoscaler.metric] ?? TARGETS.utilization), ...AUTOSCALER].map((name) =>
-        number(["autoscaler", name], labelOf(name), resolve(scaling[name]), false, true),
+        number(["autoscaler", name], resolve(scaling[name])),
       ),
     ],
-    button("Back to steady traffic", end, { class: "quiet", id: "day-toggle" }),
+    quietButton("Back to steady traffic", end, { id: "day-toggle" }),
   ];
 }

@@ -1,20 +1,24 @@
 // A model's form, made from its JSON Schema. Fields that are neither required nor given are folded away.
-//
-// An `editor` has the `scenario`, `set(path, value)` for typing, and `replace(scenario)`, which also
-// builds the form anew.
 
-import { hasField, kinds, resolve, without } from "../catalogue.js";
-import { button, element, option, removeButton } from "../dom.js";
+import { hasField, kinds, resolve } from "../catalogue.js";
+import { element, option, removeButton, select } from "../dom.js";
 import { fileCard } from "../files/card.js";
 import { dropZone, uploadBeside } from "../files/upload.js";
-import { cancelUploads } from "../files/zone.js";
+import { isObject, without } from "../objects.js";
 import { fieldsOfDay } from "../scenario/day.js";
-import { isNetwork } from "../scenario/network.js";
 import { takesGrowth } from "../scenario/request.js";
+import { growsByReplicas } from "../scenario/scenario.js";
 import { formatNumber, tidy } from "../units.js";
-import { growsByReplicas, isObject, valueAt, withValue } from "../scenario/scenario.js";
-import { networkForm } from "./network.js";
-import { checkBox, errorPlace, fieldId, hint, labelled, pointerOf, textBox } from "./controls.js";
+import {
+  addButton,
+  checkBox,
+  choiceField,
+  errorPlaceAt,
+  fieldId,
+  folded,
+  helpText,
+  textField,
+} from "./controls.js";
 import { SHAPES, startingValue } from "./shapes.js";
 import { isMatrix, isNested, textOf, valueOf } from "./text.js";
 import { firstSentence, hintOf, labelOf } from "./words.js";
@@ -32,104 +36,75 @@ const isCount = (path) => String(path[0]).endsWith("_tokens");
 const emptyMeaning = (kind, name) =>
   ({ replicas: "1", cpu_limit: "no limit", servers: hasField(kind, "cores") ? "no limit" : undefined })[name];
 
-const valueIn = (editor, path) => valueAt(editor.scenario.model, path);
+const isGivenIn = (holder, name) => isObject(holder) && name in holder;
 
-function reshape(editor, path, value) {
-  cancelUploads({ ofFieldsOnly: true });
-  editor.replace({ ...editor.scenario, model: withValue(editor.scenario.model, path, value) });
-}
+const omitting = (schema, ...names) => ({ ...schema, properties: without(schema.properties, ...names) });
 
 function plainField(editor, schema, path, label, help) {
-  const [id, value] = [fieldId(path), valueIn(editor, path)];
+  const [value, usual, { kind }] = [editor.get(path), schema["x-default"], editor.scenario];
   if (schema.type === "boolean")
-    return checkBox(id, label, value, (isOn) => editor.set(path, isOn || undefined));
-  let control;
+    return checkBox(fieldId(path), label, value, (isOn) => editor.set(path, isOn || undefined));
   if (schema.enum) {
-    const onchange = ({ target }) =>
-      editor.set(path, target.value === schema["x-default"] ? undefined : target.value);
-    const options = schema.enum.map((name) => option(name, labelOf(name), value ?? schema["x-default"]));
-    control = element("select", { id, onchange, "aria-describedby": `${id}-hint ${id}-error` }, options);
-  } else {
-    const rows = isMatrix(schema)
-      ? Math.min(Math.max(value?.length ?? 0, 4), 10)
-      : isNested(schema)
-        ? 4
-        : undefined;
-    const placeholder = isMatrix(schema)
-      ? "One row a line"
-      : (schema["x-default"]?.toString() ?? emptyMeaning(editor.scenario.kind, path.at(-1)));
-    const box = {
-      id,
-      text: isNested(schema) ? (JSON.stringify(value) ?? "") : textOf(value),
-      measure: isCount(path) ? undefined : schema["x-unit"],
-      placeholder,
-      rows,
-    };
-    control = textBox(box, (text) => editor.set(path, valueOf(text, schema)));
+    const choices = schema.enum.map((name) => [name, labelOf(name)]);
+    const choose = (name) => editor.set(path, name === usual ? undefined : name);
+    return choiceField(path, label, { choices, chosen: value ?? usual, help }, choose);
   }
-  const { kind } = editor.scenario;
   const hasGrowth = path.join() === "arrival_rate" && takesGrowth(editor.scenario);
   const isPaired = PAIRED.includes(path.at(-1)) && hasField(kind, "replicas") && hasField(kind, "servers");
-  const isShort = isPaired || (path.length > 1 && !schema.enum && !["array", "object"].includes(schema.type));
-  return hasGrowth
-    ? [labelled(path, label, control, false, true), growthField(editor)]
-    : labelled(path, label, control, help, isShort);
+  const settings = {
+    text: textOf(value),
+    measure: isCount(path) ? undefined : schema["x-unit"],
+    placeholder: usual?.toString() ?? emptyMeaning(kind, path.at(-1)),
+    help: !hasGrowth && help,
+    isShort: hasGrowth || isPaired || (path.length > 1 && !["array", "object"].includes(schema.type)),
+    ...(isMatrix(schema) && {
+      rows: Math.min(Math.max(value?.length ?? 0, 4), 10),
+      placeholder: "One row a line",
+    }),
+    ...(isNested(schema) && { rows: 4, text: JSON.stringify(value) ?? "" }),
+  };
+  const onText = (text) => editor.set(path, valueOf(text, schema));
+  return [textField(path, label, settings, onText), hasGrowth && growthField(editor)];
 }
 
 function growthField(editor) {
-  const box = { id: fieldId(["growth"]), text: textOf(editor.scenario.growth), placeholder: "e.g. 1.1" };
-  function onText(text) {
+  const settings = { text: textOf(editor.scenario.growth), placeholder: "e.g. 1.1", isShort: true };
+  return textField(["growth"], labelOf("growth"), settings, (text) => {
     const growth = valueOf(text.replace(/[×x*]/i, ""), { type: "number" });
-    editor.update({
-      ...editor.scenario,
-      growth: /^\s*[+-].*%/.test(text) ? tidy(1 + growth) || text : growth,
-    });
-  }
-  return labelled(["growth"], labelOf("growth"), textBox(box, onText), false, true);
+    editor.update({ growth: /^\s*[+-].*%/.test(text) ? tidy(1 + growth) || text : growth });
+  });
 }
 
 const group = (path, label, ...children) =>
-  element(
-    "fieldset",
-    { class: "fields" },
-    element("legend", {}, label),
-    errorPlace(fieldId(path), pointerOf(path)),
-    children,
-  );
+  element("fieldset", { class: "fields" }, element("legend", {}, label), errorPlaceAt(path), children);
 
 function distributionField(editor, schema, path, label, help, isRequired) {
-  const [id, value, { mapping }] = [fieldId(path), valueIn(editor, path), schema.discriminator];
+  const [id, value, { mapping }] = [fieldId(path), editor.get(path), schema.discriminator];
+  const change = (changed) => editor.reshape(path, changed);
+  const choose = (type) => change(type ? startingValue(type, editor.get(path), isCount(path)) : undefined);
   if (value?.$file) {
-    const remove = () => reshape(editor, path, startingValue("lognormal", value, isCount(path)));
-    const change = (changed) => reshape(editor, path, changed);
-    const card = fileCard(id, value, change, remove, isCount(path) ? formatNumber : undefined);
+    const card = fileCard(
+      id,
+      value,
+      change,
+      () => choose("lognormal"),
+      isCount(path) ? formatNumber : undefined,
+    );
     return group(path, label, card, value.$file.options && dropZone(editor, path, "another file"));
   }
   const types = new Set([...SHAPES.keys(), ...Object.keys(mapping)].filter((type) => type in mapping));
-  const onchange = ({ target }) =>
-    reshape(
-      editor,
-      path,
-      target.value ? startingValue(target.value, valueIn(editor, path), isCount(path)) : undefined,
-    );
   const chosen = types.has(value?.type) ? resolve({ $ref: mapping[value.type] }) : undefined;
-  const choice = element(
-    "select",
-    { id, onchange, "aria-label": `${label}: shape`, "aria-describedby": `${id}-error` },
+  const choice = select(
+    { id, "aria-label": `${label}: shape`, "aria-describedby": `${id}-error` },
+    choose,
     !(isRequired && chosen) && option("", "Not given"),
     [...types].map((type) => option(type, SHAPES.get(type)?.label ?? labelOf(type), value?.type)),
   );
   return group(
     path,
     label,
-    element("div", { class: "field" }, hint(id, help), choice),
-    chosen &&
-      fieldsOf(
-        editor,
-        { ...chosen, properties: without(chosen.properties, "type", "doubts") },
-        path,
-        "Other parameters",
-      ),
+    element("div", { class: "field" }, helpText(id, help), choice),
+    chosen && fieldsOf(editor, omitting(chosen, "type", "doubts"), path, "Other parameters"),
     /^(service|interarrival)_time$/.test(path.at(-1)) &&
       (chosen || growsByReplicas(editor.scenario.model) || isRequired) &&
       dropZone(editor, path),
@@ -137,10 +112,10 @@ function distributionField(editor, schema, path, label, help, isRequired) {
 }
 
 function listField(editor, schema, path, label) {
-  const items = () => [valueIn(editor, path) ?? []].flat();
+  const items = () => [editor.get(path) ?? []].flat();
   const noun = label.replace(/(?<=ss)es$|s$/, "");
   const entries = items().map((_, index) => {
-    const remove = () => reshape(editor, [...path, index], undefined);
+    const remove = () => editor.reshape([...path, index], undefined);
     return group(
       [...path, index],
       `${noun} ${index + 1}`,
@@ -148,13 +123,13 @@ function listField(editor, schema, path, label) {
       items().length > 1 && removeButton(`Remove ${noun.toLowerCase()} ${index + 1}`, remove),
     );
   });
-  const add = () => reshape(editor, path, [...items(), without(items().at(-1) ?? {}, "name")]);
+  const add = () => editor.reshape(path, [...items(), without(items().at(-1) ?? {}, "name")]);
   return element(
     "div",
     { class: "fields list" },
-    errorPlace(fieldId(path), pointerOf(path)),
+    errorPlaceAt(path),
     entries,
-    button(`+ Add a ${noun.toLowerCase()}`, add, { class: "quiet", id: `${fieldId(path)}-add` }),
+    addButton(path, noun.toLowerCase(), add),
   );
 }
 
@@ -166,20 +141,15 @@ function field(editor, schema, path, { isRequired, isFolded }) {
   const help = hintOf(path.at(-1), kind) ?? described;
   if (schema.discriminator) return distributionField(editor, schema, path, label, help, isRequired);
   // The runs that a step's time was fitted to are a file's, and not for typing.
-  if (schema.properties)
-    return group(
-      path,
-      label,
-      fieldsOf(editor, { ...schema, properties: without(schema.properties, "runs") }, path),
-    );
+  if (schema.properties) return group(path, label, fieldsOf(editor, omitting(schema, "runs"), path));
   if (schema.items && resolve(schema.items).properties) return listField(editor, schema, path, label);
   const shapeHelp = path.length > 1 && (schema.items || ["shape", "values"].includes(path.at(-1)));
   return plainField(editor, schema, path, label, help || (shapeHelp && schema.description));
 }
 
-function foldedFields(editor, schema, path, shownNames, foldedNames, foldTitle) {
-  const given = valueIn(editor, path);
-  const isGiven = (name) => isObject(given) && name in given;
+/** The named fields of the object at the path. Those of `foldedNames` that are given stay in sight. */
+export function namedFields(editor, schema, path, shownNames, foldedNames, foldTitle) {
+  const isGiven = (name) => isGivenIn(editor.get(path), name);
   const make = (name, isFolded) =>
     field(editor, resolve(schema.properties[name]), [...path, name], {
       isRequired: schema.required?.includes(name),
@@ -189,15 +159,12 @@ function foldedFields(editor, schema, path, shownNames, foldedNames, foldTitle) 
     make(name, false),
     !path.length && !growsByReplicas(editor.scenario.model) && uploadBeside(editor, name),
   ]);
-  const folded = foldedNames.filter((name) => !isGiven(name)).map((name) => make(name, true));
-  if (!folded.length || !foldTitle) return [...shown, ...folded];
-  const summary = element("summary", {}, foldTitle);
-  return [...shown, element("details", {}, summary, element("div", { class: "fields" }, folded))];
+  const rest = foldedNames.filter((name) => !isGiven(name)).map((name) => make(name, true));
+  return [shown, rest.length && foldTitle ? folded(foldTitle, rest) : rest];
 }
 
 /** Without a `foldTitle`, nothing is folded. */
 function fieldsOf(editor, schema, path, foldTitle) {
-  const given = valueIn(editor, path);
   const usual = [...ALWAYS_SHOWN, ...Object.keys(path.length ? {} : kinds.get(editor.scenario.kind).example)];
   // A station is known by its name and its servers, so they lead. Replicas and their balancer follow the servers.
   const names = Object.keys(schema.properties);
@@ -213,24 +180,12 @@ function fieldsOf(editor, schema, path, foldTitle) {
     schema.required?.includes(name) ||
     (isService && name === "cpu_limit") ||
     (usual.includes(name) && !(isService && name === "balancer")) ||
-    (isObject(given) && name in given);
-  return foldedFields(
-    editor,
-    schema,
-    path,
-    ordered.filter(isShown),
-    ordered.filter((name) => !isShown(name)),
-    foldTitle,
-  );
+    isGivenIn(editor.get(path), name);
+  const others = ordered.filter((name) => !isShown(name));
+  return namedFields(editor, schema, path, ordered.filter(isShown), others, foldTitle);
 }
 
 export function modelForm(editor) {
   const { schema } = kinds.get(editor.scenario.kind);
-  if (isNetwork(editor.scenario.model)) {
-    const fields = (holder, path, shown, folded = [], title) =>
-      foldedFields(editor, holder, path, shown, folded, title);
-    return networkForm(editor, schema, { fields });
-  }
-  const properties = without(schema.properties, ...fieldsOfDay(editor.scenario));
-  return fieldsOf(editor, { ...schema, properties }, [], "More options");
+  return fieldsOf(editor, omitting(schema, ...fieldsOfDay(editor.scenario)), [], "More options");
 }

@@ -1,18 +1,30 @@
 // The form of a network: its stations, and each class's steps as a tree. Each is a line until it is opened.
-//
-// `parts.fields(schema, path, names, foldedNames)` makes the plain fields, as for any other model.
 
-import { resolve } from "../catalogue.js";
-import { button, element, fill, option, removeButton } from "../dom.js";
-import { classNames } from "../metrics.js";
+import { kinds, resolve } from "../catalogue.js";
+import { element, fill, option, quietButton, removeButton, select } from "../dom.js";
+import { className } from "../metrics.js";
 import { meanOf } from "../scenario/conversion.js";
 import { renamed, sizeOf } from "../scenario/network.js";
-import { valueAt, withValue } from "../scenario/scenario.js";
 import { counted, formatShare, formatTime } from "../units.js";
-import { closeFolds, errorPlace, fieldId, fold, labelled, openFold, pointerOf } from "./controls.js";
+import {
+  addButton,
+  choiceField,
+  closeFolds,
+  errorPlaceAt,
+  fieldId,
+  fold,
+  labelled,
+  openFold,
+} from "./controls.js";
+import { namedFields } from "./fields.js";
 
 const EXPONENTIAL = { type: "exponential", mean: "10ms" };
 const TRIES = ["repeat", "timeout", "retries", "backoff", "cancel"];
+
+const OF_A_STATION = {
+  shown: ["servers", "replicas", "balancer", "service_time"],
+  folded: ["cores", "cpu_limit", "scheduling", "capacity", "discipline", "cost"],
+};
 
 const meanText = (distribution) => meanOf(distribution) >= 0 && formatTime(meanOf(distribution));
 
@@ -34,37 +46,37 @@ function stepLine(step) {
   return [title, facts];
 }
 
-export function networkForm(editor, schema, parts) {
-  const valueIn = (path) => valueAt(editor.scenario.model, path);
-  const reshape = (path, value) =>
-    editor.replace({ ...editor.scenario, model: withValue(editor.scenario.model, path, value) });
+export function networkForm(editor) {
+  const { schema } = kinds.get(editor.scenario.kind);
+  const fields = (holder, path, shown, others = [], title = "More options") =>
+    namedFields(editor, holder, path, shown, others, title);
   const itemOf = (list) => resolve(resolve(list).items);
-  const [stationSchema, classSchema] = [
-    itemOf(schema.properties.stations),
-    itemOf(schema.properties.classes),
-  ];
+  const stationSchema = itemOf(schema.properties.stations);
+  const classSchema = itemOf(schema.properties.classes);
   const stepSchema = itemOf(classSchema.properties.steps);
 
+  const stationNames = () => editor.get(["stations"]).map(({ name }) => name);
+
   function append(path, item) {
-    const items = valueIn(path) ?? [];
+    const items = editor.get(path) ?? [];
     openFold([...path, items.length]);
-    reshape(path, [...items, item]);
+    editor.reshape(path, [...items, item]);
   }
   const remover = (path, what) =>
     removeButton(`Remove ${what}`, () => {
       closeFolds(path.slice(0, -1));
-      reshape(path, undefined);
+      editor.reshape(path, undefined);
     });
   const line = (path, describe, build) =>
     element(
       "div",
       { class: "item" },
-      fold(path, () => describe(valueIn(path) ?? {}), build),
-      errorPlace(fieldId(path), pointerOf(path)),
+      fold(path, () => describe(editor.get(path) ?? {}), build),
+      errorPlaceAt(path),
     );
 
   function newVisit() {
-    const station = valueIn(["stations"]).at(-1);
+    const station = editor.get(["stations"]).at(-1);
     return { station: station.name, ...(station.service_time ? {} : { service_time: EXPONENTIAL }) };
   }
   const NEW_STEPS = {
@@ -75,53 +87,42 @@ export function networkForm(editor, schema, parts) {
   };
 
   function stationChoice(path) {
-    const id = fieldId(path);
-    const onchange = ({ target }) => editor.set(path, target.value);
-    const names = new Set([...valueIn(["stations"]).map(({ name }) => name), valueIn(path)]);
-    const select = element(
-      "select",
-      { id, onchange },
-      [...names].map((name) => option(name, name, valueIn(path))),
-    );
-    return labelled(path, "Station", select);
+    const chosen = editor.get(path);
+    const choices = [...new Set([...stationNames(), chosen])].map((name) => [name, name]);
+    return choiceField(path, "Station", { choices, chosen }, (name) => editor.set(path, name));
   }
 
   function stepFields(path) {
-    const step = valueIn(path);
+    const step = editor.get(path);
     const own = step.delay ? ["delay"] : step.parallel ? ["wait_for"] : step.choice ? [] : ["service_time"];
     return [
       "station" in step && stationChoice([...path, "station"]),
-      parts.fields(stepSchema, path, own, TRIES, "Repeats, timeout and retries"),
+      fields(stepSchema, path, own, TRIES, "Repeats, timeout and retries"),
       "station" in step && !step.calls?.length && stepList([...path, "calls"], "+ Call, holding the server"),
-      step.parallel &&
-        button("+ Add a branch", () => append([...path, "parallel"], [newVisit()]), { class: "quiet" }),
+      step.parallel && quietButton("+ Add a branch", () => append([...path, "parallel"], [newVisit()])),
       step.choice &&
-        button("+ Add a branch", () => append([...path, "choice"], { probability: 0, steps: [] }), {
-          class: "quiet",
-        }),
+        quietButton("+ Add a branch", () => append([...path, "choice"], { probability: 0, steps: [] })),
       remover(path, "this step"),
     ];
   }
 
   function branch(path, title, steps, build) {
-    const fields = () => [build?.(), valueIn(path.slice(0, -1)).length > 1 && remover(path, "this branch")];
-    return element(
-      "div",
-      { class: "tree" },
-      line(path, (each) => [title(each), []], fields),
-      stepList(steps),
-    );
+    const content = () => [
+      build?.(),
+      editor.get(path.slice(0, -1)).length > 1 && remover(path, "this branch"),
+    ];
+    const head = line(path, (each) => [title(each), []], content);
+    return element("div", { class: "tree" }, head, stepList(steps));
   }
 
   function stepList(path, invitation = "+ Add a step") {
-    const onchange = ({ target }) => append(path, NEW_STEPS[target.value]());
-    const adder = element(
-      "select",
-      { class: "adder", id: `${fieldId(path)}-add`, onchange, "aria-label": invitation.slice(2) },
+    const adder = select(
+      { class: "adder", id: `${fieldId(path)}-add`, "aria-label": invitation.slice(2) },
+      (name) => append(path, NEW_STEPS[name]()),
       option("", invitation),
       Object.keys(NEW_STEPS).map((name) => option(name, name)),
     );
-    const steps = (valueIn(path) ?? []).map((step, index) => {
+    const steps = (editor.get(path) ?? []).map((step, index) => {
       const at = [...path, index];
       const choiceSchema = itemOf(stepSchema.properties.choice);
       return [
@@ -134,7 +135,7 @@ export function networkForm(editor, schema, parts) {
           const branchAt = [...at, "choice", place];
           const title = ({ probability }) => `${formatShare(Number(probability) || 0)} of the time`;
           return branch(branchAt, title, [...branchAt, "steps"], () =>
-            parts.fields(choiceSchema, branchAt, ["probability"]),
+            fields(choiceSchema, branchAt, ["probability"]),
           );
         }),
       ];
@@ -147,45 +148,33 @@ export function networkForm(editor, schema, parts) {
     const path = ["stations", index, "name"];
     const box = element("input", {
       id: fieldId(path),
-      value: valueIn(path),
+      value: editor.get(path),
       autocomplete: "off",
       spellcheck: "false",
     });
     box.oninput = () => {
       const name = box.value.trim();
-      const isTaken = valueIn(["stations"]).some(
-        (station, place) => place !== index && station.name === name,
-      );
+      const isTaken = stationNames().toSpliced(index, 1).includes(name);
       box.setAttribute("aria-invalid", isTaken);
       if (!name || isTaken) return;
       editor.update(renamed(editor.scenario, index, name));
       fill(classList, classes());
     };
     box.onblur = () => {
-      box.value = valueIn(path) ?? "";
+      box.value = editor.get(path) ?? "";
       box.removeAttribute("aria-invalid");
     };
     return labelled(path, "Name", box);
   }
 
-  const stations = (valueIn(["stations"]) ?? []).map((_, index, all) => {
+  const stations = editor.get(["stations"]).map((_, index, all) => {
     const path = ["stations", index];
-    const shown = ["servers", "replicas", "balancer", "service_time"];
-    return line(
-      path,
-      (station) => [station.name, [sizeOf(station), meanText(station.service_time)]],
-      () => [
-        nameField(index),
-        parts.fields(
-          stationSchema,
-          path,
-          shown,
-          ["cores", "cpu_limit", "scheduling", "capacity", "discipline", "cost"],
-          "More options",
-        ),
-        all.length > 1 && remover(path, "this station"),
-      ],
-    );
+    const describe = (station) => [station.name, [sizeOf(station), meanText(station.service_time)]];
+    return line(path, describe, () => [
+      nameField(index),
+      fields(stationSchema, path, OF_A_STATION.shown, OF_A_STATION.folded),
+      all.length > 1 && remover(path, "this station"),
+    ]);
   });
 
   function classLines(requests, index, all) {
@@ -194,60 +183,38 @@ export function networkForm(editor, schema, parts) {
     const arrivals = isClosed ? ["population", "mean_think_time"] : ["arrival_rate"];
     const others = isClosed ? ["arrival_rate"] : ["interarrival_time", "population", "mean_think_time"];
     const routed = "entry" in requests ? ["entry", "routing", "service_times"] : [];
-    return [
-      line(
-        path,
-        ({ arrival_rate, population }) => [
-          classNames(editor.scenario.model)[index],
-          [
-            arrival_rate && (typeof arrival_rate === "number" ? `${arrival_rate}/s` : arrival_rate),
-            population > 0 && counted(population, "user"),
-          ],
-        ],
-        () => [
-          parts.fields(
-            classSchema,
-            path,
-            ["name", ...arrivals, ...routed],
-            ["priority", ...others],
-            "More options",
-          ),
-          all.length > 1 && remover(path, "this class"),
-        ],
-      ),
-      !routed.length && stepList([...path, "steps"]),
+    const describe = ({ arrival_rate: rate, population }) => [
+      className(editor.scenario.model, index),
+      [typeof rate === "number" && rate ? `${rate}/s` : rate, population > 0 && counted(population, "user")],
     ];
+    const build = () => [
+      fields(classSchema, path, ["name", ...arrivals, ...routed], ["priority", ...others]),
+      all.length > 1 && remover(path, "this class"),
+    ];
+    return [line(path, describe, build), !routed.length && stepList([...path, "steps"])];
   }
-  const classes = () => (valueIn(["classes"]) ?? []).map(classLines);
+  const classes = () => editor.get(["classes"]).map(classLines);
   const classList = element("div", { class: "items" }, classes());
 
-  function unusedName() {
-    const names = valueIn(["stations"]).map(({ name }) => name);
+  function newStation() {
+    const names = stationNames();
     let count = names.length + 1;
     while (names.includes(`station ${count}`)) count++;
-    return `station ${count}`;
+    return { name: `station ${count}`, service_time: EXPONENTIAL };
   }
+  const newClass = () => ({ arrival_rate: "1/s", steps: [newVisit()] });
   const section = (name, title, items, noun, make) =>
     element(
       "fieldset",
       { class: "items" },
       element("legend", {}, title),
-      errorPlace(fieldId([name]), pointerOf([name])),
+      errorPlaceAt([name]),
       items,
-      button(`+ Add a ${noun}`, () => append([name], make()), {
-        class: "quiet",
-        id: `${fieldId([name])}-add`,
-      }),
+      addButton([name], noun, () => append([name], make())),
     );
   return [
-    section("stations", "Stations", stations, "station", () => ({
-      name: unusedName(),
-      service_time: EXPONENTIAL,
-    })),
-    section("classes", "Requests, and their steps", classList, "class", () => ({
-      arrival_rate: "1/s",
-      steps: [newVisit()],
-    })),
-    parts.fields(schema, [], [], ["traffic", "method", "simulation"], "More options"),
+    section("stations", "Stations", stations, "station", newStation),
+    section("classes", "Requests, and their steps", classList, "class", newClass),
+    fields(schema, [], [], ["traffic", "method", "simulation"]),
   ];
 }

@@ -1,10 +1,9 @@
 // The objectives: each a figure and the most that it may be, or a service level such as "80% within 20s".
 
-import { kinds } from "../catalogue.js";
-import { button, element, option, removeButton } from "../dom.js";
+import { byId, element, option, quietButton, removeButton, select } from "../dom.js";
 import { isOffered, metricOf, metricsOf } from "../metrics.js";
-import { isMeasured, withFiles } from "../scenario/scenario.js";
-import { tidy } from "../units.js";
+import { isMeasured, serviceLevelOf, withFiles } from "../scenario/scenario.js";
+import { percentText, tidy } from "../units.js";
 import { checkBox, errorPlace, textBox } from "./controls.js";
 import { isNumeric, textOf, valueOf } from "./text.js";
 
@@ -13,25 +12,16 @@ const SERVICE_LEVEL =
   /^\s*([\d.]+)\s*(?:%?\s*(?:answered\s+|done\s+)?(?:within|in|under)\s+|%\s*\/|\/)\s*(\d.*?)\s*$/i;
 const USUAL = ["probability_of_abandoning", "response_time.p99", "utilization", "waiting_time.p99"];
 
-const percent = (share) => `${tidy(100 * share)}%`;
-
 /** A service level is offered only where an objective says within what time. */
-export function metricOptions({ kind, model, objectives }, chosen, { withAllLevels = false } = {}) {
-  const isDefined = (path) =>
-    objectives.some(({ metric, within }) => metric === path && within !== undefined);
-  const offered = metricsOf(kinds.get(kind), model).filter(
-    ({ path, measure }) => measure !== "level" || withAllLevels || isDefined(path),
+export function metricOptions(scenario, chosen, { withAllLevels = false } = {}) {
+  const offered = metricsOf(scenario).filter(
+    ({ path, measure }) => measure !== "level" || withAllLevels || serviceLevelOf(scenario, path),
   );
-  if (!offered.some(({ path }) => path === chosen)) offered.push(metricOf(chosen, model));
-  return [...new Set(offered.map(({ group }) => group))].map((label) =>
-    element(
-      "optgroup",
-      { label },
-      offered
-        .filter(({ group }) => group === label)
-        .map((metric) => option(metric.path, metric.label, chosen)),
-    ),
-  );
+  if (!offered.some(({ path }) => path === chosen)) offered.push(metricOf(chosen, scenario.model));
+  const optionsIn = (label) =>
+    offered.filter(({ group }) => group === label).map((metric) => option(metric.path, metric.label, chosen));
+  const groups = new Set(offered.map(({ group }) => group));
+  return [...groups].map((label) => element("optgroup", { label }, optionsIn(label)));
 }
 
 function serviceLevelIn(text) {
@@ -57,9 +47,9 @@ function row(editor, objective, index) {
     const { scenario } = editor;
     const follows = scenario.plotted === metric && replacement.metric !== metric;
     const objectives = scenario.objectives.with(index, replacement);
-    return { ...scenario, objectives, plotted: follows ? replacement.metric : scenario.plotted };
+    return { objectives, plotted: follows ? replacement.metric : scenario.plotted };
   }
-  const choose = ({ target: { value } }) =>
+  const choose = (value) =>
     editor.replace(
       changed(metricOf(value).measure === measure ? { ...current(), metric: value } : { metric: value }),
     );
@@ -74,27 +64,21 @@ function row(editor, objective, index) {
     }
     editor.replace(changed({ metric: metric.replace(/(?<=_time)\..*/, ""), ...level, of }));
     // The box is built anew while its time is still being typed.
-    const box = document.getElementById(id);
-    box.value = text;
+    byId(id).value = text;
   }
   const ignoreLost = (isOn) => editor.update(changed({ ...current(), of: isOn ? "served" : undefined }));
-  const remove = () =>
-    editor.replace({ ...editor.scenario, objectives: editor.scenario.objectives.toSpliced(index, 1) });
+  const remove = () => editor.replace({ objectives: editor.scenario.objectives.toSpliced(index, 1) });
 
   const { max, min, within, of } = objective;
-  const levelText = within === undefined ? (objective.text ?? "") : `${percent(min)} within ${within}`;
-  const text =
-    measure === "level"
-      ? levelText
-      : measure === "share" && typeof max === "number"
-        ? percent(max)
-        : textOf(max);
+  const levelText = within === undefined ? (objective.text ?? "") : `${percentText(min)} within ${within}`;
+  const maxText = measure === "share" && typeof max === "number" ? percentText(max) : textOf(max);
+  const text = measure === "level" ? levelText : maxText;
   return element(
     "div",
     { class: measure === "level" ? "objective level" : "objective" },
-    element(
-      "select",
-      { id: `${id}-metric`, onchange: choose, "aria-label": `Figure of objective ${index + 1}` },
+    select(
+      { id: `${id}-metric`, "aria-label": `Figure of objective ${index + 1}` },
+      choose,
       metricOptions(editor.scenario, metric, { withAllLevels: true }),
     ),
     element("span", {}, measure === "level" ? "at least" : "at most"),
@@ -109,21 +93,18 @@ function row(editor, objective, index) {
 
 export function objectivesForm(editor) {
   function add() {
-    const { kind, model, objectives } = editor.scenario;
+    const { model, objectives } = editor.scenario;
     const isNew = (path) =>
-      isOffered(path, kinds.get(kind), model) &&
+      isOffered(path, editor.scenario) &&
       (path !== USUAL[0] || "mean_patience" in model || "patience" in model) &&
       objectives.every(({ metric }) => metric !== path);
-    editor.replace({
-      ...editor.scenario,
-      objectives: [...objectives, { metric: USUAL.find(isNew) ?? "response_time.mean" }],
-    });
+    editor.replace({ objectives: [...objectives, { metric: USUAL.find(isNew) ?? "response_time.mean" }] });
   }
-  const allowForError = (isOn) => editor.update({ ...editor.scenario, confidence: isOn ? undefined : null });
+  const allowForError = (isOn) => editor.update({ confidence: isOn ? undefined : null });
   const { objectives, model, confidence } = editor.scenario;
   return [
     objectives.map((objective, index) => row(editor, objective, index)),
-    button("+ Add", add, { class: "quiet", id: "add-objective", "aria-label": "Add an objective" }),
+    quietButton("+ Add", add, { id: "add-objective", "aria-label": "Add an objective" }),
     isMeasured(model) &&
       checkBox("confidence", "Allow for sampling error", confidence !== null, allowForError),
   ];

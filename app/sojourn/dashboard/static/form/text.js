@@ -2,7 +2,7 @@
 // is: the service reads units, and says what is wrong with the rest.
 
 import { resolve } from "../catalogue.js";
-import { isObject } from "../scenario/scenario.js";
+import { isObject } from "../objects.js";
 import { tidy } from "../units.js";
 
 const NUMBER = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;

@@ -1,6 +1,6 @@
 // Draws with Plotly, in the page's colours, and offers what is drawn as CSV.
 
-import { download, element } from "../dom.js";
+import { download, element, hint } from "../dom.js";
 import { asCsv } from "../scenario/exports.js";
 import { timeUnitFor } from "../units.js";
 
@@ -41,6 +41,13 @@ export const dotted = (color, ends) => ({ type: "line", line: { color, width: 1.
 
 export const note = (text, color, place) => ({ text, font: { color }, showarrow: false, ...place });
 
+/** Adds an objective's line across the plot to the layout, and its label at the given place on that line. */
+export function markLimit({ shapes, annotations }, y, text, { yref, ...place }) {
+  const at = { xref: "paper", yref };
+  shapes.push(dotted(colour("fail"), { ...at, x0: 0, x1: 1, y0: y, y1: y }));
+  annotations.push(note(`Objective: ${text}`, colour("fail"), { ...at, y, ...place }));
+}
+
 /** The sampling interval around a curve, as a list of one trace, or of none if there are no points. */
 export function band(x, low, high) {
   const outline = { x: [...x, ...x.toReversed()], y: [...low, ...high.toReversed()] };
@@ -64,7 +71,7 @@ function isResized(plot) {
 function partsOf(card) {
   if (!card.querySelector(".plot")) {
     const plot = element("div", { class: "plot", role: "img" });
-    card.append(plot, element("p", { class: "hint" }));
+    card.append(plot, hint());
     // Plotly's own resizing misses a card that narrows as its neighbour appears, and misplaces the legend.
     let timer;
     new ResizeObserver(() => {
@@ -79,7 +86,7 @@ function partsOf(card) {
   };
 }
 
-/** `rows` are the plotted data under a header, and `caption` goes under the plot. */
+/** `rows` are the plotted data under a header, and `caption` has the sentences for under the plot. */
 export async function drawChart(card, { traces, layout, height, rows, caption }) {
   const parts = partsOf(card);
   if (height) parts.plot.style.height = `${height}px`;
@@ -88,7 +95,7 @@ export async function drawChart(card, { traces, layout, height, rows, caption })
     "aria-label",
     `Plot of ${layout.yaxis.title.text} against ${layout.xaxis.title.text || "time"}`,
   );
-  parts.caption.textContent = caption;
+  parts.caption.textContent = caption.filter(Boolean).join(" ");
   parts.save.onclick = () => download(`sojourn-${card.id}.csv`, asCsv(rows), "text/csv");
   const font = { family: getComputedStyle(card).fontFamily, size: 12, color: colour("muted") };
   const common = {
@@ -114,9 +121,10 @@ export async function drawChart(card, { traces, layout, height, rows, caption })
   const Plotly = await plotly;
   if (!Plotly)
     return drawNothing(card, "The charting script could not be loaded. Reload the page to try again.");
+  const data = traces.map((trace) => ({ hoverinfo: "text", ...trace }));
   // The card may have changed size while it was hidden.
   const draw = () =>
-    Plotly[isResized(parts.plot) ? "newPlot" : "react"](parts.plot, traces, { ...common, ...layout }, CONFIG);
+    Plotly[isResized(parts.plot) ? "newPlot" : "react"](parts.plot, data, { ...common, ...layout }, CONFIG);
   redrawings.set(parts.plot, draw);
   await draw();
 }
@@ -130,9 +138,6 @@ export function drawNothing(card, why) {
 /** How far a plot's values can be trusted, from the answers that they came from. */
 export function accuracyNote(answers) {
   const levels = answers.map(({ accuracy }) => accuracy.level);
-  return levels.includes("simulated")
-    ? "Simulated."
-    : levels.includes("numerical")
-      ? "Computed numerically."
-      : "Exact.";
+  if (levels.includes("simulated")) return "Simulated.";
+  return levels.includes("numerical") ? "Computed numerically." : "Exact.";
 }

@@ -1,19 +1,18 @@
 // The pinned scenario beside the present one: their verdicts, what differs, and for two tests the change in capacity.
 
-import { byId, element, fill } from "../dom.js";
+import { byId, element, fill, hint } from "../dom.js";
 import { explained, labelOf } from "../form/words.js";
 import { differences } from "../scenario/differences.js";
 import { describe } from "../scenario/scenario.js";
-import { formatNumber, formatRate } from "../units.js";
+import { formatChange, formatNumber, formatRate } from "../units.js";
 import { table } from "./tables.js";
-import { tile, verdictText } from "./tile.js";
+import { emptyTile, tile, verdictText } from "./tile.js";
 
 const MOST_DIFFERENCES = 12;
 
 function verdictOf(analysis) {
-  const answer = analysis.value("check") ?? analysis.value("timeline");
-  if (answer?.verdict)
-    return element("data", { value: answer.verdict, class: answer.verdict }, verdictText(answer));
+  const { judged } = analysis;
+  if (judged) return element("data", { value: judged.verdict, class: judged.verdict }, verdictText(judged));
   return analysis.isDone ? "–" : "…";
 }
 
@@ -22,25 +21,26 @@ export function drawComparison(card, analysis, pinned) {
   if (!pinned) return;
   const changes = differences(pinned.edited, analysis.edited);
   const [then, now] = [pinned, analysis].map(({ scenario }) => describe(scenario).name);
-  const heads = then === now ? ["Pinned", "Now"] : [`Pinned: ${then}`, `Now: ${now}`];
-  const rows = [["Verdict", verdictOf(pinned), verdictOf(analysis)], ...changes.slice(0, MOST_DIFFERENCES)];
+  const columns = [
+    ["", (row) => row.label],
+    [then === now ? "Pinned" : `Pinned: ${then}`, (row) => row.before],
+    [then === now ? "Now" : `Now: ${now}`, (row) => row.after],
+  ];
+  const rows = [{ label: "Verdict", before: verdictOf(pinned), after: verdictOf(analysis) }, ...changes];
   const rest = changes.length - MOST_DIFFERENCES;
   const note = changes.length
     ? rest > 0 && `And ${formatNumber(rest)} more.`
     : "Nothing differs yet: edit the form.";
-  fill(byId("differences"), table("", ["", ...heads], rows), note && element("p", { class: "hint" }, note));
+  fill(byId("differences"), table("", columns, rows, 1 + MOST_DIFFERENCES), note && hint(note));
 }
 
-function signed(share) {
-  const percent = Math.round(100 * Number(share));
-  return `${percent < 0 ? "−" : "+"}${formatNumber(Math.abs(percent))}%`;
-}
+const signed = (share) => formatChange(Math.round(100 * share));
 
 /** The service's verdict is against a loss that the user did not choose, so only the figures are shown. */
 export function drawChange(node, analysis) {
   const { value: answer, problem } = analysis.parts.change;
   const title = "Change in capacity";
-  if (problem) return tile(node, title, { headline: "Not found", tone: "none", notes: [explained(problem)] });
+  if (problem) return emptyTile(node, title, "Not found", explained(problem));
   const { baseline, candidate, change, interval, doubts } = answer;
   const [then, now] = [baseline, candidate].map(({ capacity }) => formatRate(Number(capacity)));
   const [low, high] = interval.map(Number);

@@ -1,21 +1,20 @@
 // The plot through the day: the traffic, the servers, the shifts and each objective's figure, one under the other.
 
-import { counted, formatNumber, secondsIn } from "../units.js";
-import { accuracyNote, axis, colour, dotted, drawChart, note, plain, unitFor } from "./chart.js";
+import { counted, formatIn, formatNumber, secondsIn } from "../units.js";
+import { accuracyNote, axis, colour, drawChart, markLimit, note, plain, unitFor } from "./chart.js";
 import { csvOf, dayOf } from "./day.js";
 
 const MOST_TICKS = 8;
 const HEIGHTS_PX = { strip: 125, shift: 22, gap: 26, frame: 90 };
 
-/** Each row's value holds through its interval. */
-function steps({ rows, nameOf }, name, read, describe, { hue, dash, ...style }) {
+/** Each row's value holds through its interval. It is plotted in units of that `size`. */
+function steps({ rows, nameOf }, { read, format, size = 1 }, name, { hue, dash, ...style }) {
   const ends = [...rows, rows.at(-1)];
   return {
     name,
     x: [...rows.map(({ start }) => start), rows.at(-1).start + rows.at(-1).duration],
-    y: ends.map(read),
-    text: ends.map((row) => (read(row) == null ? "" : `${plain(nameOf(row))}: ${describe(row)}`)),
-    hoverinfo: "text",
+    y: ends.map((row) => read(row) && read(row) / size),
+    text: ends.map((row) => (read(row) == null ? "" : `${plain(nameOf(row))}: ${format(read(row))}`)),
     mode: "lines",
     line: { shape: "hv", width: 2.25, color: colour(hue), dash },
     ...style,
@@ -28,28 +27,26 @@ const PINNED = { hue: "pinned", dash: "dash", legendgroup: "pinned" };
 
 function trafficStrip(day) {
   const { name, size } = day.rateUnit;
-  const rate = (row) => day.trafficOf(row) / size;
   const style = { hue: "muted", fill: "tozeroy", fillcolor: `${colour("muted")}22` };
-  const traces = [steps(day, "Traffic", rate, (row) => formatNumber(rate(row)) + plain(name), style)];
-  return { title: `Traffic (${plain(name.trim())})`, traces };
+  const format = (rate) => plain(formatIn(day.rateUnit, rate));
+  const trace = steps(day, { read: day.trafficOf, format, size }, "Traffic", style);
+  return { title: `Traffic (${plain(name.trim())})`, traces: [trace] };
 }
 
 function sizeStrip(day, earlier) {
   const size = (each, name, style) =>
-    steps(each, name, each.sizeOf, (row) => counted(each.sizeOf(row), each.noun), style);
-  const staff = (field, name, style) =>
-    day.rows[0][field] != null &&
-    steps(
-      day,
-      name,
-      (row) => row[field],
-      (row) => `${row[field]} ${name.toLowerCase()}`,
-      style,
+    steps(each, { read: each.sizeOf, format: (count) => counted(count, each.noun) }, name, style);
+  function staff(field, name, dash) {
+    const format = (count) => `${count} ${name.toLowerCase()}`;
+    return (
+      day.rows[0][field] != null &&
+      steps(day, { read: (row) => row[field], format }, name, { hue: "fewer", dash })
     );
+  }
   const traces = [
     size(day, day.sizeLabel, { hue: "accent" }),
-    staff("scheduled", day.shifts ? "To schedule" : "Scheduled", { hue: "fewer", dash: day.shifts && "dot" }),
-    staff("on_shift", "On shift", { hue: "fewer" }),
+    staff("scheduled", day.shifts ? "To schedule" : "Scheduled", day.shifts && "dot"),
+    staff("on_shift", "On shift"),
     earlier && size(earlier, "Pinned", PINNED),
   ];
   return day.sizeOf(day.rows[0]) != null && { title: day.sizeLabel, traces };
@@ -66,7 +63,6 @@ function shiftStrip({ shifts = [] }) {
     x: worked.map(({ duration }) => secondsIn(duration)),
     y: worked.map(({ name }) => names.indexOf(name)),
     text: worked.map(({ name, count }) => `${count} × ${plain(name)}`),
-    hoverinfo: "text",
     textposition: "inside",
     insidetextanchor: "start",
     textfont: { color: colour("text") },
@@ -87,26 +83,16 @@ function figureStrip(day, figure, earlier) {
   );
   const unit = unitFor(measure, Math.max(...values, 0));
   const line = (each, { read }, name, style) =>
-    steps(
-      each,
-      name,
-      (row) => read(row) && read(row) / unit.size,
-      (row) => format(read(row)),
-      style,
-    );
+    steps(each, { read, format, size: unit.size }, plain(name), { ...style, showlegend: false });
   return {
     title: unit.name ?? "",
     label: plain(label),
     traces: [
-      line(day, figure, plain(label), { hue: "more", showlegend: false }),
-      same && line(earlier, same, `Pinned: ${plain(label)}`, { ...PINNED, showlegend: false }),
+      line(day, figure, label, { hue: "more" }),
+      same && line(earlier, same, `Pinned: ${label}`, PINNED),
     ],
     axis: measure === "level" ? { range: [Math.max(100 * Math.min(...values) - 12, 0), 102] } : {},
-    limit: limit >= 0 && {
-      y: limit / unit.size,
-      text: `Objective: ${format(limit)}`,
-      isFloor: figure.isFloor,
-    },
+    limit: limit >= 0 && { y: limit / unit.size, text: format(limit), isFloor: figure.isFloor },
     misses: day.rows.filter((row) => objectiveIn?.(row).verdict === "fail"),
   };
 }
@@ -141,11 +127,8 @@ export function drawDay(card, analysis, pinned) {
     const above = { xref: "paper", yref: "paper", x: 0, y: domain[1], xanchor: "left", yanchor: "bottom" };
     if (label) layout.annotations.push(note(label, colour("more"), above));
     if (!limit) return;
-    const [at, yanchor] = [{ xref: "paper", yref }, limit.isFloor ? "top" : "bottom"];
-    layout.shapes.push(dotted(colour("fail"), { ...at, x0: 0, x1: 1, y0: limit.y, y1: limit.y }));
-    layout.annotations.push(
-      note(limit.text, colour("fail"), { ...at, x: 0.995, y: limit.y, xanchor: "right", yanchor }),
-    );
+    const yanchor = limit.isFloor ? "top" : "bottom";
+    markLimit(layout, limit.y, limit.text, { yref, x: 0.995, xanchor: "right", yanchor });
   });
   const every = Math.ceil(rows.length / Math.min(MOST_TICKS, card.clientWidth / 90));
   const ticks = rows.filter((_, index) => index % every === 0);
@@ -155,17 +138,11 @@ export function drawDay(card, analysis, pinned) {
     tickvals: ticks.map(({ start }) => start),
     ticktext: ticks.map((row) => plain(nameOf(row))),
   });
-  const sentences = [
+  const caption = [
     "Each interval inherits the queue that the last one leaves.",
     strips.some(({ misses }) => misses?.length) && "Shaded ones miss that objective.",
     day.forecast_factor > 1 && `Figures are for ${formatNumber(day.forecast_factor)} times the forecast.`,
     accuracyNote([day]),
   ];
-  return drawChart(card, {
-    traces,
-    layout,
-    height: whole + HEIGHTS_PX.frame,
-    rows: csvOf(day),
-    caption: sentences.filter(Boolean).join(" "),
-  });
+  return drawChart(card, { traces, layout, height: whole + HEIGHTS_PX.frame, rows: csvOf(day), caption });
 }

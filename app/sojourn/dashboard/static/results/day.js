@@ -5,13 +5,14 @@ import { formatBeside, labelOfObjective, metricOf } from "../metrics.js";
 import { metricsOfDay, trafficField } from "../scenario/day.js";
 import {
   counted,
+  formatIn,
   formatNumber,
   formatShare,
   formatTime,
-  rateUnitFor,
   secondsIn,
   tidy,
   timeUnitFor,
+  trafficUnitFor,
 } from "../units.js";
 import { table } from "./tables.js";
 import { tile, verdictText } from "./tile.js";
@@ -70,8 +71,7 @@ export function dayOf({ scenario, value }) {
     ...answer,
     field,
     figures: figuresOf(scenario, rows),
-    rateUnit:
-      field === "traffic" ? { name: "×", size: 1 } : rateUnitFor(peak, scenario.day.intervals[0][field]),
+    rateUnit: trafficUnitFor(field, peak, scenario.day.intervals[0][field]),
     noun,
     sizeLabel: noun === "replica" ? "Replicas" : "Servers",
     nameOf: (row) => row.label ?? formatTime(row.start),
@@ -96,7 +96,8 @@ export function drawDayAnswers(node, analysis, pinned, editor) {
   const tiles = [day?.verdict ? judged : invitation(judged, analysis, editor)];
   if (!day) return fill(node, tiles);
   const { rows, verdict, figures, overall, sizeOf, nameOf, noun } = day;
-  const add = (attributes, title, content) => tiles.push(tile(element("div", attributes), title, content));
+  const add = (attributes, title, value, format, notes, tone) =>
+    tiles.push(tile(element("div", attributes), title, { headline: format(value), value, notes, tone }));
   const was = (text) => element("p", { class: "then" }, `was ${text}`);
 
   if (verdict) {
@@ -116,16 +117,19 @@ export function drawDayAnswers(node, analysis, pinned, editor) {
     const { label, column, format, read, objectiveIn } = figure;
     const [worst, same] = [worstOf(rows, figure), earlier?.figures.find((each) => each.label === label)];
     const objective = objectiveIn?.(worst);
-    add({ "data-worst": column }, label, {
-      headline: format(read(worst)),
-      value: read(worst),
-      tone: objective?.verdict === "fail" ? "fail" : "",
-      notes: [
-        `At worst, at ${nameOf(worst)}.`,
-        objective?.service_level?.value < 1 && lossNote(objective),
-        same && was(format(same.read(worstOf(earlier.rows, same)))),
-      ],
-    });
+    const notes = [
+      `At worst, at ${nameOf(worst)}.`,
+      objective && lossNote(objective),
+      same && was(format(same.read(worstOf(earlier.rows, same)))),
+    ];
+    add(
+      { "data-worst": column },
+      label,
+      read(worst),
+      format,
+      notes,
+      objective?.verdict === "fail" ? "fail" : "",
+    );
   }
   for (const figure of figures.filter(({ isLoss, read }) => isLoss && read(overall) > 0)) {
     const { label, column, format, read } = figure;
@@ -135,17 +139,13 @@ export function drawDayAnswers(node, analysis, pinned, editor) {
       `Of all; ${format(read(worst))} at ${nameOf(worst)}.`,
       before != null && was(format(before)),
     ];
-    add({ "data-loss": column }, label, { headline: format(read(overall)), value: read(overall), notes });
+    add({ "data-loss": column }, label, read(overall), format, notes);
   }
   const peak = rows.toSorted((one, other) => sizeOf(other) - sizeOf(one))[0];
   if (sizeOf(peak) > 0) {
     const scheduled = peak.on_shift ?? peak.scheduled;
     const notes = [`At ${nameOf(peak)}${scheduled ? `; schedule ${formatNumber(scheduled)}` : ""}.`];
-    add({ id: "day-peak" }, `Most ${noun}s`, {
-      headline: formatNumber(sizeOf(peak)),
-      value: sizeOf(peak),
-      notes,
-    });
+    add({ id: "day-peak" }, `Most ${noun}s`, sizeOf(peak), formatNumber, notes);
   }
   if (day.server_time > 0) {
     const unit = day.server_time > 7200 ? { name: "h", size: 3600 } : timeUnitFor(day.server_time);
@@ -157,11 +157,7 @@ export function drawDayAnswers(node, analysis, pinned, editor) {
         : "Summed over time.",
       earlier && was(spent(earlier.server_time)),
     ];
-    add({ id: "day-cost" }, "Server time", {
-      headline: spent(day.server_time),
-      value: day.server_time,
-      notes,
-    });
+    add({ id: "day-cost" }, "Server time", day.server_time, spent, notes);
   }
   fill(node, tiles);
 }
@@ -187,21 +183,18 @@ export function csvOf({ rows, field, figures, noun, sizeOf, trafficOf, doubts })
 
 export function dayTable(analysis) {
   const { rows, figures, rateUnit, sizeLabel, nameOf, trafficOf, sizeOf, doubts } = dayOf(analysis);
+  const column = (head, read, format = formatNumber) =>
+    rows.some((row) => read(row) != null) && [head, (row) => (read(row) == null ? null : format(read(row)))];
+  const traffic = (rate) => formatIn(rateUnit, rate);
+  const marked = (verdict) => element("span", { class: verdict }, verdictText({ verdict, doubts }));
   const columns = [
-    ["Traffic", trafficOf, (rate) => formatNumber(rate / rateUnit.size) + rateUnit.name],
-    [sizeLabel, sizeOf, formatNumber],
-    [rows[0].on_shift == null ? "Scheduled" : "To schedule", (row) => row.scheduled, formatNumber],
-    ["On shift", (row) => row.on_shift, formatNumber],
-    ...figures.map(({ label, read, format }) => [label, read, format]),
-    [
-      "Verdict",
-      (row) => row.verdict,
-      (verdict) => element("span", { class: verdict }, verdictText({ verdict, doubts })),
-    ],
-  ].filter(([, read]) => rows.some((row) => read(row) != null));
-  const cells = rows.map((row) => [
-    nameOf(row),
-    ...columns.map(([, read, show]) => (read(row) == null ? "–" : show(read(row)))),
-  ]);
-  return table("Interval by interval", ["Interval", ...columns.map(([head]) => head)], cells, Infinity);
+    ["Interval", nameOf],
+    column("Traffic", trafficOf, traffic),
+    column(sizeLabel, sizeOf),
+    column(rows[0].on_shift == null ? "Scheduled" : "To schedule", (row) => row.scheduled),
+    column("On shift", (row) => row.on_shift),
+    ...figures.map(({ label, read, format }) => column(label, read, format)),
+    column("Verdict", (row) => row.verdict, marked),
+  ];
+  return table("Interval by interval", columns, rows, Infinity);
 }

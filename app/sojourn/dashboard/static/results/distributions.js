@@ -1,5 +1,6 @@
 // The plots of whole distributions: the tails of the times, the queue's length, and a chain's states.
 
+import { mapValues } from "../objects.js";
 import { formatNumber, formatShare, formatTime, timeUnitFor } from "../units.js";
 import { accuracyNote, axis, band, colour, drawChart, plain } from "./chart.js";
 
@@ -35,20 +36,21 @@ export function drawTails(card, analysis, pinned) {
   const p99 = Math.max(...curves.map(({ percentiles }) => percentiles.p99));
   const right = Math.min(Math.max(...ends, 0), 6 * p99 || Infinity) || 1;
   const unit = timeUnitFor(right / 3);
+  const across = (times) => times.map((time) => time / unit.size);
+  // A log scale has no 0, so a tail that ends drops out of sight.
+  const visible = (shares) => shares.map((share) => Math.max(share, FLOOR / 100));
   const traces = curves.flatMap(({ analysis: { isPinned, figure }, quantity, name, hue, labelAt, x, sf }) => {
     const color = colour(isPinned ? "pinned" : hue);
     const line = {
       name: isPinned ? "Pinned" : name,
       showlegend: !isPinned || hue === "accent",
       legendgroup: isPinned ? "pinned" : quantity,
-      x: x.map((time) => time / unit.size),
-      // A log scale has no 0, so a tail that ends drops out of sight.
-      y: sf.map((share) => Math.max(share, FLOOR / 100)),
+      x: across(x),
+      y: visible(sf),
       text: x.map(
         (time, index) =>
           `${name}${isPinned ? ", pinned" : ""}: ${formatShare(sf[index])} over ${formatTime(time)}`,
       ),
-      hoverinfo: "text",
       mode: "lines",
       line: {
         color,
@@ -57,20 +59,17 @@ export function drawTails(card, analysis, pinned) {
       },
     };
     if (isPinned) return [line];
-    const percentiles = Object.fromEntries(
-      Object.keys(MARKED).map((key) => [key, figure(`${quantity}.${key}`).value]),
-    );
+    const percentiles = mapValues(MARKED, (_, key) => figure(`${quantity}.${key}`).value);
     const keys = Object.keys(MARKED).filter((key) => percentiles[key] > 0);
     // The waits lie left of the response times, where there may be no room for a label.
     const labelOf = (key) =>
       hue === "accent" ? `${key}: ${formatTime(percentiles[key])}` : percentiles[key] > right / 12 ? key : "";
     const marks = {
       name: `${name} percentiles`,
-      x: keys.map((key) => percentiles[key] / unit.size),
+      x: across(keys.map((key) => percentiles[key])),
       y: keys.map((key) => MARKED[key]),
-      text: keys.map((key) => labelOf(key)),
+      text: keys.map(labelOf),
       hovertext: keys.map((key) => `${key} ${name.toLowerCase()}: ${formatTime(percentiles[key])}`),
-      hoverinfo: "text",
       mode: "markers+text",
       textposition: labelAt,
       textfont: { color },
@@ -82,15 +81,7 @@ export function drawTails(card, analysis, pinned) {
     return [line, marks];
   });
   const { x, sf_low: low, sf_high: high } = analysis.value("response_time");
-  const visible = (shares) => shares.map((share) => Math.max(share, FLOOR / 100));
-  if (low)
-    traces.unshift(
-      ...band(
-        x.map((time) => time / unit.size),
-        visible(low),
-        visible(high),
-      ),
-    );
+  if (low) traces.unshift(...band(across(x), visible(low), visible(high)));
   const yaxis = {
     type: "log",
     range: [Math.log10(FLOOR), 0.25],
@@ -109,19 +100,24 @@ export function drawTails(card, analysis, pinned) {
         x.map((time, index) => [scenario, quantity, time, sf[index]]),
       ),
     ],
-    caption: `Response time is waiting plus service. ${accuracyNote(curves)}`,
+    caption: ["Response time is waiting plus service.", accuracyNote(curves)],
   });
 }
 
-function bars({ scenario }, x, y, hovertext) {
+function bars({ scenario }, x, pmf, hovertext) {
   const isPinned = scenario === "pinned";
   const color = colour(isPinned ? "pinned" : "accent");
   const form =
     x.length > MOST_BARS
       ? { mode: "lines", line: { color, shape: "hvh" } }
       : { type: "bar", marker: { color } };
-  return { name: isPinned ? "Pinned" : "Current", x, y, hovertext, hoverinfo: "text", ...form };
+  return { name: isPinned ? "Pinned" : "Current", x, y: pmf.map((share) => 100 * share), hovertext, ...form };
 }
+
+const pmfRows = (column, answers) => [
+  ["scenario", column, "probability"],
+  ...answers.flatMap(({ scenario, x, pmf }) => x.map((value, index) => [scenario, value, pmf[index]])),
+];
 
 export function drawLengths(card, analysis, pinned) {
   const answers = answersOf("number_in_queue", analysis, pinned);
@@ -137,18 +133,13 @@ export function drawLengths(card, analysis, pinned) {
     const text = x.map(
       (count, place) => `${formatNumber(count)} waiting: ${formatShare(pmf[place])} of the time`,
     );
-    return bars(
-      answer,
-      x,
-      pmf.map((share) => 100 * share),
-      text,
-    );
+    return bars(answer, x, pmf, text);
   });
   const right = Math.max(...traces.map(({ x }) => x.at(-1) ?? 0), 7);
   const about = answers[0].accuracy.level === "simulated" ? "about " : "";
   const { x, sf } = answers[0];
   const last = Math.min(shown[0], x.length) - 1;
-  const sentences = [
+  const caption = [
     `Nobody is waiting ${about}${formatShare(empty)} of the time${first ? " (not drawn)" : ""}.`,
     sf[last] > sf[0] / 20 &&
       `More than ${formatNumber(x[last])} are, ${formatShare(sf[last], 2)} of the time.`,
@@ -159,19 +150,9 @@ export function drawLengths(card, analysis, pinned) {
     range: [first - 0.6, right + 0.6],
     dtick: right < 12 ? 1 : undefined,
   });
-  return drawChart(card, {
-    traces,
-    layout: {
-      xaxis,
-      yaxis: axis("Share of the time", { ticksuffix: "%", rangemode: "tozero" }),
-      bargap: 0.15,
-    },
-    rows: [
-      ["scenario", "number_in_queue", "probability"],
-      ...answers.flatMap(({ scenario, x, pmf }) => x.map((count, index) => [scenario, count, pmf[index]])),
-    ],
-    caption: sentences.filter(Boolean).join(" "),
-  });
+  const yaxis = axis("Share of the time", { ticksuffix: "%", rangemode: "tozero" });
+  const rows = pmfRows("number_in_queue", answers);
+  return drawChart(card, { traces, layout: { xaxis, yaxis, bargap: 0.15 }, rows, caption });
 }
 
 export function drawStates(card, analysis, pinned) {
@@ -181,12 +162,8 @@ export function drawStates(card, analysis, pinned) {
   const traces = answers.map((answer) => {
     const { x, pmf } = answer;
     const text = x.map((label, index) => `${plain(label)}: ${formatShare(pmf[index])}`);
-    return bars(
-      answer,
-      x.map((label) => places.get(label)),
-      pmf.map((share) => 100 * share),
-      text,
-    );
+    const at = x.map((label) => places.get(label));
+    return bars(answer, at, pmf, text);
   });
   const tickvals = [...labels.keys()].filter((index) => index % Math.ceil(labels.length / 20) === 0);
   const xaxis = axis("State", {
@@ -207,10 +184,7 @@ export function drawStates(card, analysis, pinned) {
   return drawChart(card, {
     traces,
     layout: { xaxis, yaxis: axis("Probability", { ticksuffix: "%" }), bargap: 0.35 },
-    rows: [
-      ["scenario", "state", "probability"],
-      ...answers.flatMap(({ scenario, x, pmf }) => x.map((label, index) => [scenario, label, pmf[index]])),
-    ],
-    caption: `${when}. ${accuracyNote(answers)}`,
+    rows: pmfRows("state", answers),
+    caption: [`${when}.`, accuracyNote(answers)],
   });
 }

@@ -2,7 +2,8 @@
 
 import { element, fill } from "../dom.js";
 import { errorText, formatBeside, judgedFigure, labelOfObjective, metricOf } from "../metrics.js";
-import { formatNumber, formatShare } from "../units.js";
+import { filtered } from "../objects.js";
+import { formatChange, formatShare } from "../units.js";
 
 const HEADLINES = {
   "response_time.p99": "99 in 100 are done within this",
@@ -19,11 +20,11 @@ const OF_WAITS = {
   utilization: HEADLINES.utilization,
 };
 const OF_A_NETWORK = {
-  ...Object.fromEntries(Object.entries(HEADLINES).filter(([path]) => path.startsWith("response_time"))),
+  ...filtered(HEADLINES, (path) => path.startsWith("response_time")),
   throughput: "The requests that succeed",
 };
 const OF_A_SERVICE = {
-  ...Object.fromEntries(Object.entries(HEADLINES).filter(([path]) => path.includes("_time"))),
+  ...filtered(HEADLINES, (path) => path.includes("_time")),
   "waiting_time.p99": "Time in line for a worker, sharing a core or throttled",
   cpu_utilization: "The work done, as a share of the cores or of the limit",
   throttled_share: "The share of periods in which work was held back",
@@ -47,7 +48,7 @@ function comparison(now, then, format) {
   // A difference within the errors may be no difference at all.
   const isClear = Math.abs(now.value - then.value) > Number(now.error ?? 0) + Number(then.error ?? 0);
   const shown = isClear && Number.isFinite(change) && Math.abs(change) >= 0.5;
-  const text = shown && ` (${change > 0 ? "+" : "−"}${formatNumber(Math.round(Math.abs(change)))}%)`;
+  const text = shown && ` (${formatChange(Math.sign(change) * Math.round(Math.abs(change)))})`;
   return element("dd", { class: "then", title: errorText(then, format) }, `was ${format(then.value)}`, text);
 }
 

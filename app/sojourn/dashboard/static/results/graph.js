@@ -1,8 +1,9 @@
 // A network as a graph: its classes with their percentiles, and its stations with their utilization.
 
-import { byId, element, fill, svg } from "../dom.js";
+import { button, byId, element, fill, gauge, hint, svg } from "../dom.js";
 import { fieldId } from "../form/controls.js";
-import { classNames } from "../metrics.js";
+import { className } from "../metrics.js";
+import { mapValues } from "../objects.js";
 import { linksOf, sizeOf } from "../scenario/network.js";
 import { formatRate, formatShare, formatTime } from "../units.js";
 
@@ -51,36 +52,25 @@ function placesOf(ranks, links) {
 }
 
 function classNode(name, index, analysis) {
-  const metrics = analysis.value("metrics");
   const figure = (path) => analysis.figure(`classes[${index}].${path}`).value;
   const time = (key) => `${key} ${formatTime(figure(`response_time.${key}`))}`;
-  const failing = metrics && figure("probability_of_failing");
+  const title = element("strong", {}, name);
+  if (!analysis.value("metrics")) return [title];
+  const failing = figure("probability_of_failing");
+  const failures = failing > 0 && `, ${formatShare(failing, 2)} fail`;
   return [
-    element("strong", {}, name),
-    metrics &&
-      element(
-        "span",
-        { class: "hint" },
-        formatRate(figure("throughput")),
-        failing > 0 && `, ${formatShare(failing, 2)} fail`,
-      ),
-    metrics && element("span", { class: "times" }, `${time("p50")} · ${time("p99")}`),
+    title,
+    element("span", { class: "hint" }, formatRate(figure("throughput")), failures),
+    element("span", { class: "times" }, `${time("p50")} · ${time("p99")}`),
   ];
 }
 
 function stationNode(station, utilization, isBottleneck) {
-  const bar = element("span", { class: utilization > BUSY ? "over" : "" });
-  bar.style.width = `${100 * Math.min(utilization ?? 0, 1)}%`;
+  const filled = gauge(utilization, utilization > BUSY ? "over" : "");
   return [
     element("strong", {}, station.name),
     element("span", { class: "hint" }, sizeOf(station)),
-    utilization != null &&
-      element(
-        "span",
-        { class: "busy" },
-        element("span", { class: "gauge" }, bar),
-        formatShare(utilization, 2),
-      ),
+    utilization != null && element("span", { class: "busy" }, filled, formatShare(utilization, 2)),
     isBottleneck && element("em", {}, utilization >= 1 ? "Overloaded" : "Bottleneck"),
   ];
 }
@@ -107,7 +97,8 @@ function edit(path) {
 export function drawGraph(card, analysis) {
   const { model } = analysis.scenario;
   const { value: metrics, problem } = analysis.parts.metrics;
-  const [names, links] = [classNames(model), linksOf(model)];
+  const names = model.classes.map((_, index) => className(model, index));
+  const links = linksOf(model);
   const ranks = ranksOf(names.length + model.stations.length, names.length, links);
   const { places, length, breadth } = placesOf(ranks, links);
 
@@ -156,34 +147,24 @@ export function drawGraph(card, analysis) {
     });
   }
 
-  function node(index, path, style, content) {
-    const drawn = element(
-      "button",
-      { type: "button", class: `node ${style}`, title: "Edit", onclick: () => edit(path) },
-      content,
-    );
+  function node(index, path, name, content) {
     const [left, top] = point(...corner(index));
-    Object.assign(drawn.style, {
-      left: `${left}px`,
-      top: `${top}px`,
-      width: `${box.width}px`,
-      height: `${box.height}px`,
-    });
-    return drawn;
+    const style = mapValues({ left, top, ...box }, (size) => `${size}px`);
+    return button(content, () => edit(path), { class: `node ${name}`, title: "Edit", style });
   }
   const stations = model.stations.map((station, index) => {
     const isBottleneck = station.name === (metrics?.bottleneck ?? problem?.station);
-    const utilization = metrics
-      ? metrics.stations[index].utilization
-      : isBottleneck
-        ? problem.utilization
-        : null;
-    const style = isBottleneck ? "station bottleneck" : "station";
+    const overload = isBottleneck ? problem?.utilization : null;
+    const content = stationNode(
+      station,
+      metrics ? metrics.stations[index].utilization : overload,
+      isBottleneck,
+    );
     return node(
       names.length + index,
       ["stations", index],
-      style,
-      stationNode(station, utilization, isBottleneck),
+      isBottleneck ? "station bottleneck" : "station",
+      content,
     );
   });
   const classes = names.map((_, index) => node(index, ["classes", index], "requests", classContents[index]));
@@ -196,12 +177,12 @@ export function drawGraph(card, analysis) {
   );
   const drawing = element(
     "div",
-    { class: "graph" },
+    { class: "graph", style: { width: `${width}px` } },
     svg("svg", { width, height, "aria-hidden": true }, arrow, links.map(curve)),
     classes,
     stations,
   );
-  drawing.style.width = `${width}px`;
+
   const calls =
     links.some(({ isCall }) => isCall) &&
     "A dashed arrow is a call: the caller's server is held, and counts as busy. ";
@@ -210,7 +191,7 @@ export function drawGraph(card, analysis) {
     card,
     element("h3", {}, "Where requests go, and how busy each station is"),
     frame,
-    element("p", { class: "hint" }, calls, "Press a box to edit it."),
+    hint(calls, "Press a box to edit it."),
   );
   // On a narrow screen, the requests come in at the middle of a graph that does not fit.
   if (isDown) frame.scrollLeft = (width - frame.clientWidth) / 2;

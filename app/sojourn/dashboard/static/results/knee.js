@@ -3,7 +3,18 @@
 import { labelOfObjective, metricOf } from "../metrics.js";
 import { serviceLevelOf } from "../scenario/scenario.js";
 import { counted, secondsIn } from "../units.js";
-import { accuracyNote, axis, band, colour, dotted, drawChart, note, plain, unitFor } from "./chart.js";
+import {
+  accuracyNote,
+  axis,
+  band,
+  colour,
+  dotted,
+  drawChart,
+  markLimit,
+  note,
+  plain,
+  unitFor,
+} from "./chart.js";
 import { measuredPoints } from "./source.js";
 
 /** From the headline figures where they have it, so that the page gives one number for one thing. */
@@ -59,21 +70,22 @@ function rightOf(lines, todays, top) {
 }
 
 /** The objective's line, today's label, and the traffic at which a curve that stops short would overload. */
-function marksOf({ lines, limit, today, top, right, isFalling, format, across, up }) {
+function marksOf({ measure, format, top, right, across, up }, lines, limit, today) {
   const short = lines.filter(({ full, points }) => full && points.at(-1)?.y < 0.75 * top);
   const shapes = short.map(({ full, points, line }) =>
     dotted(line.color, { x0: across(full), x1: across(full), y0: up(points.at(-1).y), y1: up(top) }),
   );
   const annotations = [];
-  if (limit !== undefined) {
-    const [y, color] = [up(limit), colour("fail")];
-    const place = { xref: "paper", x: 0.005, y, xanchor: "left", yanchor: "bottom" };
-    shapes.push(dotted(color, { xref: "paper", x0: 0, x1: 1, y0: y, y1: y }));
-    annotations.push(note(`Objective: ${format(limit)}`, color, place));
-  }
+  if (limit !== undefined)
+    markLimit({ shapes, annotations }, up(limit), format(limit), {
+      x: 0.005,
+      xanchor: "left",
+      yanchor: "bottom",
+    });
   const [x, color] = [across(today.x), colour("text")];
   if (Number.isFinite(today.y)) {
     // Clear of the curve where it can be, and always within the plot.
+    const isFalling = measure === "level";
     const isBelow = today.y > (isFalling ? 0.93 * top : top / 8);
     const isRight = today.x < (isBelow === isFalling ? 0.3 : 0.7) * right;
     const place = {
@@ -97,13 +109,12 @@ function captionOf(analysis, hasOverloads) {
   const { field, today, format, servers } = analysis.value("traffic");
   const curves = analysis.value("curves");
   const isRough = curves.some(({ accuracy }) => accuracy.level === "simulated");
-  const sentences = [
+  return [
     field !== "traffic" && `Today's traffic is ${format(today)}.`,
     servers?.station && `The ${servers.noun}s are those of the busiest station, ${servers.station}.`,
     hasOverloads && "A dotted end marks overload.",
     isRough ? "Simulated curves are rough where they are steep." : accuracyNote(curves),
   ];
-  return sentences.filter(Boolean).join(" ");
 }
 
 export function drawKnee(card, analysis, pinned) {
@@ -136,41 +147,21 @@ export function drawKnee(card, analysis, pinned) {
     x: points.map(({ x }) => across(x)),
     y: points.map(({ y }) => up(y)),
     text: points.map(({ x, y }) => `${name}: ${format(y)} at ${traffic.format(x)}`),
-    hoverinfo: "text",
     ...style,
   });
   const dot = (today, index) => {
-    const marker = {
-      size: 12,
-      color: colour(index ? "pinned" : "accent"),
-      line: { color: colour("surface"), width: 2 },
-    };
+    const line = { color: colour("surface"), width: 2 };
+    const marker = { size: 12, color: colour(index ? "pinned" : "accent"), line };
     const style = { mode: "markers", marker, showlegend: false, cliponaxis: false };
     return Number.isFinite(today.y) ? trace(index ? "Pinned today" : "Today", [today], style) : [];
   };
   const diamonds = (points, index) => {
-    const marker = {
-      size: 9,
-      symbol: "diamond-open",
-      color: colour(index ? "pinned" : "text"),
-      line: { width: 2 },
-    };
-    return points.length
-      ? trace(index ? "Pinned test" : "Measured", points, { mode: "markers", marker })
-      : [];
+    const color = colour(index ? "pinned" : "text");
+    const style = { mode: "markers", marker: { size: 9, symbol: "diamond-open", color, line: { width: 2 } } };
+    return points.length ? trace(index ? "Pinned test" : "Measured", points, style) : [];
   };
-  const isFalling = measure === "level";
-  const { hasOverloads, ...marks } = marksOf({
-    lines,
-    limit,
-    today: todays[0],
-    top,
-    right,
-    isFalling,
-    format,
-    across,
-    up,
-  });
+  const axes = { measure, format, top, right, across, up };
+  const { hasOverloads, ...marks } = marksOf(axes, lines, limit, todays[0]);
 
   const sampled = lines.flatMap(({ scenario, points }) =>
     scenario === "current" ? points.filter(({ low }) => low != null && low !== "Infinity") : [],

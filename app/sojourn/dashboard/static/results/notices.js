@@ -1,11 +1,11 @@
 // What stands in the way of an answer, and what to bear in mind when reading one.
 
 import { hasField } from "../catalogue.js";
-import { button, byId, element, fill } from "../dom.js";
-import { showErrors } from "../form/controls.js";
+import { button, element, fill, notice } from "../dom.js";
+import { controlOf, showErrors } from "../form/controls.js";
 import { explained, isMissing, labelOf, located, sentence } from "../form/words.js";
 import { completed } from "../scenario/conversion.js";
-import { filesIn, objectivesOf, withValue } from "../scenario/scenario.js";
+import { objectivesOf, summariesIn } from "../scenario/scenario.js";
 import { counted, formatRate, formatShare, rateText, rateUnitFor, roundedDown } from "../units.js";
 
 const banner = (title, text, ...actions) =>
@@ -35,23 +35,15 @@ function overload({ utilization, max_arrival_rate, station, message }, cure, edi
     sizes && `at least ${sizes}`,
     max_arrival_rate && `traffic below ${formatRate(below(1), typed)}`,
   ];
-  const resize = () =>
-    editor.resize(cure.kind, (given) =>
-      changes.reduce((each, { path, count }) => withValue(each, path, count), given),
-    );
   function lighten() {
-    const { scenario } = editor;
-    editor.replace({
-      ...scenario,
-      growth: undefined,
-      model: { ...scenario.model, arrival_rate: rateText(below(0.8), typed) },
-    });
+    const lighter = { ...editor.scenario.model, arrival_rate: rateText(below(0.8), typed) };
+    editor.replace({ model: lighter, growth: undefined });
   }
   return banner(
     "Overloaded: the queue grows without end",
     `The work that arrives${where} is ${formatShare(utilization)} of what can be served${held}. ` +
       (cures.some(Boolean) ? `It would be stable with ${cures.filter(Boolean).join(", or with ")}.` : ""),
-    sizes && button(`Use ${sizes}`, resize),
+    sizes && button(`Use ${sizes}`, () => editor.resize(changes, cure.kind)),
     hasField(kind, "arrival_rate") &&
       max_arrival_rate > 0 &&
       button(`Try ${formatRate(below(0.8), typed)}`, lighten),
@@ -67,7 +59,7 @@ function inTheForm({ pointer, detail }, scenario) {
 
 function goToError() {
   const place = document.querySelector("[data-pointer]:not([hidden])");
-  (byId(place.id.replace(/-error$/, "")) ?? place.parentElement.querySelector("input, select"))?.focus();
+  (controlOf(place) ?? place.parentElement.querySelector("input, select"))?.focus();
   place.scrollIntoView({ block: "center" });
 }
 
@@ -110,19 +102,15 @@ function summaryWarning({ name, summaryOf }) {
 }
 
 export function drawWarnings(node, analysis, pinned) {
-  const summaries = [analysis, pinned]
-    .flatMap((each) => (each ? filesIn(each.scenario.model) : []))
-    .filter(({ summaryOf }) => summaryOf);
+  const summaries = summariesIn([analysis.scenario.model, pinned?.scenario.model]);
   const warnings = ["metrics", "check", "states", "chain", "timeline"].flatMap(
     (part) => analysis.value(part)?.warnings ?? [],
   );
   // The verdict's tile has the doubts, accepted or not.
-  const judged = analysis.value("check") ?? analysis.value("timeline");
+  const { judged, scenario } = analysis;
   const shown = [
     "unstable",
-    ...(judged?.verdict
-      ? [...judged.doubts.map(({ code }) => code), ...(analysis.scenario.accept ?? [])]
-      : []),
+    ...(judged ? [...judged.doubts.map(({ code }) => code), ...(scenario.accept ?? [])] : []),
   ];
   const byCode = new Map(
     warnings
@@ -135,8 +123,5 @@ export function drawWarnings(node, analysis, pinned) {
     ...byCode.values(),
     refusal && `The pinned scenario has no figures. ${explained(refusal)}`,
   ];
-  fill(
-    node,
-    [...new Set(messages)].map((message) => message && element("p", { class: "notice" }, message)),
-  );
+  fill(node, [...new Set(messages)].filter(Boolean).map(notice));
 }

@@ -21,24 +21,13 @@ import { verdictWords } from "./tile.js";
 import { drawVerdict } from "./verdict.js";
 
 function drawBreakdown(card, analysis) {
-  const [metrics, chain] = [analysis.value("metrics"), analysis.value("chain")];
-  const { model } = analysis.scenario;
-  fill(
-    card,
-    chain
-      ? chainTables(chain, analysis.value("states"), model)
-      : metrics
-        ? partsTables(analysis)
-        : dayTable(analysis),
-  );
+  const { scenario, value } = analysis;
+  if (value("chain")) fill(card, chainTables(value("chain"), value("states"), scenario.model));
+  else fill(card, scenario.day ? dayTable(analysis) : partsTables(analysis));
 }
 
-function drawMethod(node, analysis) {
-  const { level, method } = (
-    analysis.value("metrics") ??
-    analysis.value("chain") ??
-    analysis.value("timeline")
-  ).accuracy;
+function drawMethod(node, { answer }) {
+  const { level, method } = answer.accuracy;
   const errors = {
     numerical: " ± is an upper estimate of the error.",
     simulated: " ± is a 95% confidence interval.",
@@ -54,66 +43,37 @@ function chart(parts, draw) {
   };
 }
 
-const hasAnswer = (analysis, part) => Boolean(analysis.value(part));
-const hasOutcome = (analysis, part) => Boolean(analysis.value(part) ?? analysis.parts[part]?.problem);
+const hasAnswer = ({ answer }) => answer;
+const hasGraph = ({ scenario, parts }) => isNetwork(scenario.model) && parts.metrics;
+const hasSource = ({ scenario: { source, day } }) => !day && (source?.backtest || source?.warnings?.length);
 const TIMES = ["response_time", "waiting_time"];
 
-/** `parts` are what a panel is drawn from; it is hidden unless `isShown` holds for one of them. */
+/** `parts` are what a panel is drawn from. By default it is shown if the first has an answer or a refusal. */
 const PANELS = [
   { id: "verdict", parts: ["check"], isShown: ({ scenario }) => !scenario.day, draw: drawVerdict },
   { id: "day-answers", parts: ["timeline"], isShown: ({ scenario }) => scenario.day, draw: drawDayAnswers },
-  { id: "day", parts: ["timeline"], isShown: hasAnswer, draw: drawDay },
-  {
-    id: "source",
-    parts: ["check"],
-    isShown: ({ scenario: { source, day } }) => !day && (source?.backtest || source?.warnings?.length),
-    draw: drawSource,
-  },
-  {
-    id: "graph",
-    parts: ["metrics", "check"],
-    isShown: (analysis) => isNetwork(analysis.scenario.model) && analysis.parts.metrics,
-    draw: drawGraph,
-  },
-  { id: "servers-needed", parts: ["servers"], isShown: hasOutcome, draw: drawServers },
-  { id: "room-needed", parts: ["room"], isShown: hasOutcome, draw: drawRoom },
-  { id: "headroom", parts: ["headroom"], isShown: hasOutcome, draw: drawHeadroom },
+  { id: "day", parts: ["timeline"], isShown: ({ value }) => value("timeline"), draw: drawDay },
+  { id: "source", parts: ["check"], isShown: hasSource, draw: drawSource },
+  { id: "graph", parts: ["metrics", "check"], isShown: hasGraph, draw: drawGraph },
+  { id: "servers-needed", parts: ["servers"], draw: drawServers },
+  { id: "room-needed", parts: ["room"], draw: drawRoom },
+  { id: "headroom", parts: ["headroom"], draw: drawHeadroom },
   {
     id: "scarcest",
     parts: ["scarcest", "traffic"],
-    isShown: (analysis) => analysis.value("scarcest"),
+    isShown: ({ value }) => value("scarcest"),
     draw: drawScarcest,
   },
-  { id: "change", parts: ["change"], isShown: hasOutcome, draw: drawChange },
-  {
-    id: "figures",
-    parts: ["metrics", "check"],
-    isShown: (analysis) => hasAnswer(analysis, "metrics"),
-    draw: drawFigures,
-  },
-  {
-    id: "knee",
-    parts: ["curves", "check"],
-    isShown: (analysis) => hasOutcome(analysis, "curves"),
-    draw: chart(["curves"], drawKnee),
-  },
-  {
-    id: "tails",
-    parts: [...TIMES, "check"],
-    isShown: (analysis) => hasOutcome(analysis, TIMES[0]),
-    draw: chart(TIMES, drawTails),
-  },
-  {
-    id: "lengths",
-    parts: ["number_in_queue"],
-    isShown: hasOutcome,
-    draw: chart(["number_in_queue"], drawLengths),
-  },
-  { id: "states", parts: ["states", "chain"], isShown: hasOutcome, draw: chart(["states"], drawStates) },
+  { id: "change", parts: ["change"], draw: drawChange },
+  { id: "figures", parts: ["metrics", "check"], isShown: ({ value }) => value("metrics"), draw: drawFigures },
+  { id: "knee", parts: ["curves", "check"], draw: chart(["curves"], drawKnee) },
+  { id: "tails", parts: [...TIMES, "check"], draw: chart(TIMES, drawTails) },
+  { id: "lengths", parts: ["number_in_queue"], draw: chart(["number_in_queue"], drawLengths) },
+  { id: "states", parts: ["states", "chain"], draw: chart(["states"], drawStates) },
   {
     id: "breakdown",
     parts: ["metrics", "chain", "states", "timeline", "check"],
-    isShown: (analysis, part) => part !== "check" && hasAnswer(analysis, part),
+    isShown: hasAnswer,
     draw: drawBreakdown,
   },
   { id: "method", parts: ["metrics", "chain", "timeline"], isShown: hasAnswer, draw: drawMethod },
@@ -138,16 +98,15 @@ const isSameSystem = (one, other) =>
 export const forgetDrawings = () => drawnFrom.clear();
 
 function statusOf(analysis) {
-  const { scenario, parts, problem } = analysis;
+  const { scenario, parts, problem, judged } = analysis;
   if (problem) return "No answer: see the message above the results";
   if (parts.metrics?.problem) return "Overloaded";
-  const [planned, check] = [analysis.value("timeline"), analysis.value("check")];
-  if (planned?.verdict) return `Through the day: ${verdictWords(planned).toLowerCase()}`;
+  if (judged && scenario.day) return `Through the day: ${verdictWords(judged).toLowerCase()}`;
   if (!parts.metrics) return analysis.isDone ? "Solved" : "Working…";
   if (analysis.isPending("check")) return "Working…";
   const path = analysis.figure(scenario.plotted).value == null ? "response_time.p99" : scenario.plotted;
   const { label, format } = metricOf(path, scenario.model);
-  return `${check ? `${verdictWords(check)} · ` : ""}${label}: ${format(analysis.figure(path).value)}`;
+  return `${judged ? `${verdictWords(judged)} · ` : ""}${label}: ${format(analysis.figure(path).value)}`;
 }
 
 /** Resolves once the charts are drawn. */
@@ -182,7 +141,8 @@ export async function drawResults(analysis, pinned, editor) {
     if (problem ? !before || isOfAnother || isAnswer : isPending && isOfAnother) node.hidden = true;
     node.inert = isAnswer && isPending;
     if (isPending || problem) continue;
-    node.hidden = !names.some((name) => isShown(analysis, name));
+    const first = parts[names[0]];
+    node.hidden = !(isShown ? isShown(analysis) : (first?.value ?? first?.problem));
     const sources = [analysis, ...names.flatMap((name) => [parts[name], pinned?.parts[name]])];
     if (hasChanged(id, sources) && !node.hidden) drawings.set(id, draw(node, analysis, pinned, editor));
   }

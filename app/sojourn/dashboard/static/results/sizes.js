@@ -1,11 +1,11 @@
 // What it takes to meet the objectives, how much room is left, and what runs out first.
 
-import { button, element } from "../dom.js";
+import { button, element, hint, quietButton } from "../dom.js";
 import { explained, labelOf, plainly, sentence } from "../form/words.js";
-import { growsByReplicas, withServers, withValue } from "../scenario/scenario.js";
-import { counted, formatNumber, formatShare, formatTime, roundedDown } from "../units.js";
+import { sizedBy } from "../scenario/scenario.js";
+import { counted, formatChange, formatNumber, formatShare, formatTime, roundedDown } from "../units.js";
 import { table } from "./tables.js";
-import { tile } from "./tile.js";
+import { emptyTile, tile } from "./tile.js";
 
 const RESOURCES = { cores: "CPU", cpu_limit: "CPU limit", servers: "Workers" };
 
@@ -15,16 +15,16 @@ const BRIEFLY = {
   size_imprecise: "A longer simulation might confirm more.",
 };
 
-const caution = (text) => element("p", { class: "hint strain" }, text);
+const caution = (text) => element("p", { class: "hint caution" }, text);
 
 function refusal(node, title, problem) {
   const isUnbounded = problem.code === "unreachable" && problem.message.includes("no bound");
   const headline = isUnbounded ? "No limit" : problem.code === "unreachable" ? "Out of reach" : "Not found";
-  tile(node, title, { headline, tone: "none", notes: [explained(problem)] });
+  emptyTile(node, title, headline, explained(problem));
 }
 
 /** A size's tile, with all that the service said of that size. A doubt that the verdict has is only named. */
-function sizeTile(node, title, size, analysis, { tone, notes, ...content }) {
+function sizeTile(node, title, size, analysis, { headline, value = size.value, tone, notes }) {
   const check = analysis.value("check");
   const isNew = ({ code }) => ![...check.doubts, ...check.warnings].some((each) => each.code === code);
   const doubts = size.doubts.map((doubt) =>
@@ -36,14 +36,15 @@ function sizeTile(node, title, size, analysis, { tone, notes, ...content }) {
       ((warning.code === "metastable" || isNew(warning)) && caution(sentence(warning.message))),
   );
   tile(node, title, {
-    ...content,
+    headline,
+    value,
     tone: tone || (size.verdict === "pass" ? "" : size.verdict),
     notes: [...notes, doubts, warnings],
   });
 }
 
 /** "181 servers" can mean 99.4% busy. */
-function strainOf({ metrics }) {
+function busyNote({ metrics }) {
   const busiest = Math.max(
     metrics.utilization ?? 0,
     ...(metrics.stations ?? []).map(({ utilization }) => utilization),
@@ -55,46 +56,38 @@ function strainOf({ metrics }) {
 function drawStations(node, size, analysis, editor) {
   const sized = analysis.scenario.model.stations.flatMap((station, index) => {
     if (!Object.hasOwn(size.value, station.name)) return [];
-    const field = station.replicas || growsByReplicas(station) ? "replicas" : "servers";
-    const each = field === "replicas" && Number.isFinite(station.servers) ? station.servers : 1;
+    const field = sizedBy(station);
     return {
       name: station.name,
-      index,
-      field,
-      each,
+      path: ["stations", index, field],
+      count: size.value[station.name],
       today: station[field] ?? 1,
-      needed: size.value[station.name],
+      noun: field.slice(0, -1),
+      each: field === "replicas" && Number.isFinite(station.servers) ? station.servers : 1,
     };
   });
-  const rows = sized.map(({ name, field, today, needed }) => [
-    name,
-    today === "Infinity" ? "no limit" : formatNumber(today),
-    element(needed === today ? "span" : "strong", {}, counted(needed, field.slice(0, -1))),
-  ]);
-  function apply() {
-    const resized = (model, { index, field, needed }) => withValue(model, ["stations", index, field], needed);
-    editor.replace({ ...editor.scenario, model: sized.reduce(resized, editor.scenario.model) });
-  }
-  const total = sized.reduce((sum, { needed, each }) => sum + needed * each, 0);
-  const notes = [
-    table("", ["Station", "Now", "Needed"], rows),
-    sized.some(({ today, needed }) => today !== needed) && button("Apply", apply),
-    strainOf(size),
+  const columns = [
+    ["Station", ({ name }) => name],
+    ["Now", ({ today }) => (today === "Infinity" ? "no limit" : formatNumber(today))],
+    [
+      "Needed",
+      ({ count, today, noun }) => element(count === today ? "span" : "strong", {}, counted(count, noun)),
+    ],
   ];
-  sizeTile(node, "Servers needed, in all", size, analysis, {
-    headline: formatNumber(total),
-    value: total,
-    notes,
-  });
+  const value = sized.reduce((sum, { count, each }) => sum + count * each, 0);
+  const notes = [
+    table("", columns, sized),
+    sized.some(({ today, count }) => today !== count) && button("Apply", () => editor.resize(sized)),
+    busyNote(size),
+  ];
+  sizeTile(node, "Servers needed, in all", size, analysis, { headline: formatNumber(value), value, notes });
 }
 
 function change(needed, today, apply) {
   if (needed === today) return `Just the ${formatNumber(today)} you have.`;
-  return element(
-    "p",
-    { class: "hint" },
+  return hint(
     `${formatNumber(Math.abs(needed - today))} ${needed > today ? "more" : "fewer"} than the ${formatNumber(today)} you have. `,
-    button("Apply", apply, { class: "quiet" }),
+    quietButton("Apply", apply),
   );
 }
 
@@ -106,32 +99,25 @@ export function drawServers(node, analysis, _, editor) {
   const { value, solve_for } = size;
   if (solve_for === "stations") return drawStations(node, size, analysis, editor);
   if (solve_for === "service_rate") {
-    const notes = ["Mean service time, at most.", strainOf(size)];
+    const notes = ["Mean service time, at most.", busyNote(size)];
     return sizeTile(node, "Speed needed", size, analysis, {
       headline: formatTime(roundedDown(1 / value)),
-      value,
       notes,
     });
   }
-  const apply = () => editor.resize(variant.kind, (model) => withServers(model, path, value));
+  const apply = () => editor.resize([{ path, count: value }], variant.kind);
   sizeTile(node, station ? `${title} at ${station}` : title, size, analysis, {
     headline: formatNumber(value),
-    value,
-    notes: [change(value, count, apply), strainOf(size)],
+    notes: [change(value, count, apply), busyNote(size)],
   });
 }
 
 export function drawRoom(node, analysis, _, editor) {
   const { value: size, problem } = analysis.parts.room;
   if (problem) return refusal(node, "Room needed", problem);
-  const { kind, model } = analysis.scenario;
-  const apply = () => editor.resize(kind, (typed) => ({ ...typed, capacity: size.value }));
-  const notes = [change(size.value, model.capacity, apply)];
-  sizeTile(node, "Room needed", size, analysis, {
-    headline: counted(size.value, "place"),
-    value: size.value,
-    notes,
-  });
+  const apply = () => editor.resize([{ path: ["capacity"], count: size.value }]);
+  const notes = [change(size.value, analysis.scenario.model.capacity, apply)];
+  sizeTile(node, "Room needed", size, analysis, { headline: counted(size.value, "place"), notes });
 }
 
 export function drawHeadroom(node, analysis) {
@@ -139,7 +125,7 @@ export function drawHeadroom(node, analysis) {
   if (problem) return refusal(node, "Traffic headroom", problem);
   const { field, today, unit, format } = analysis.value("traffic");
   const { value, accuracy } = size;
-  const draw = (content) => sizeTile(node, "Traffic headroom", size, analysis, { value, ...content });
+  const draw = (content) => sizeTile(node, "Traffic headroom", size, analysis, content);
   const most = format(field === "population" ? value : roundedDown(value / unit.size) * unit.size);
   // Rounded down either way: never more room than there is, nor a smaller cut than it takes.
   const percent = 100 * (value / today - 1);
@@ -152,7 +138,7 @@ export function drawHeadroom(node, analysis) {
   }
   const lead = shown >= 0 ? `Up to ${about}${most}` : `Only ${about}${most}`;
   draw({
-    headline: today ? `${shown < 0 ? "−" : "+"}${formatNumber(Math.abs(shown))}%` : most,
+    headline: today ? formatChange(shown) : most,
     tone: shown < 0 ? verdict : "",
     notes: [
       `${lead}${field === "traffic" ? " the traffic" : ""}${shown >= 0 ? "" : verdict === "fail" ? " fits" : " surely fits"}` +
@@ -165,11 +151,7 @@ export function drawScarcest(node, analysis) {
   const { resource, rate } = analysis.value("scarcest");
   const { bottleneck } = analysis.scenario.source ?? {};
   if (bottleneck?.resource === "unknown")
-    return tile(node, "Runs out first", {
-      headline: "Not seen",
-      tone: "none",
-      notes: [plainly(bottleneck.message)],
-    });
+    return emptyTile(node, "Runs out first", "Not seen", plainly(bottleneck.message));
   const format = analysis.value("traffic")?.format ?? formatNumber;
   const notes = [`Full at ${format(rate)}, whatever the objective.`];
   tile(node, "Runs out first", {

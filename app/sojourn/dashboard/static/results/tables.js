@@ -7,28 +7,21 @@ import { counted, formatNumber, formatShare, formatTime } from "../units.js";
 const MOST_ROWS = 100;
 const MOST_COLUMNS = 12;
 
-export function table(caption, heads, rows, most = MOST_ROWS) {
-  const row = ([name, ...cells]) =>
-    element(
-      "tr",
-      {},
-      element("th", { scope: "row" }, name instanceof Node ? name : String(name)),
-      cells.map((cell) => element("td", {}, cell)),
-    );
+/** A row for each item. A column is [head, cell], where `cell(item, index)` gives its content; or false. */
+export function table(caption, columns, items, most = MOST_ROWS) {
+  const shown = columns.filter(Boolean);
+  const heads = shown.map(([head]) => element("th", { scope: "col" }, head));
+  const rows = items.slice(0, most).map((item, index) => {
+    const [name, ...cells] = shown.map(([, cell]) => cell(item, index) ?? "–");
+    const data = cells.map((cell) => element("td", {}, cell));
+    return element("tr", {}, element("th", { scope: "row" }, name), data);
+  });
   return element(
     "table",
     {},
-    caption && element("caption", {}, caption, rows.length > most && ` (the first ${most})`),
-    element(
-      "thead",
-      {},
-      element(
-        "tr",
-        {},
-        heads.map((head) => element("th", { scope: "col" }, String(head))),
-      ),
-    ),
-    element("tbody", {}, rows.slice(0, most).map(row)),
+    caption && element("caption", {}, caption, items.length > most && ` (the first ${most})`),
+    element("thead", {}, element("tr", {}, heads)),
+    element("tbody", {}, rows),
   );
 }
 
@@ -37,55 +30,41 @@ const withError = (figure, format) =>
     ? "–"
     : [format(figure.value), " ", element("span", { class: "accuracy" }, errorText(figure, format))];
 
-function partsTable({ value, figure }, group, caption, noun, paths) {
-  const answer = value("metrics");
-  const offered = paths.filter((path) =>
-    answer[group].some((_, index) => figure(`${group}[${index}].${path}`).value),
-  );
-  const rows = answer[group].map(({ name }, index) => [
-    name,
-    ...offered.map((path) => withError(figure(`${group}[${index}].${path}`), metricOf(path).format)),
-  ]);
-  return table(caption, [noun, ...offered.map((path) => metricOf(path).label)], rows);
+function partsTable({ answer, figure }, group, noun, paths) {
+  const parts = answer[group];
+  if (!parts) return false;
+  const columns = paths.map((path) => {
+    const { label, format } = metricOf(path);
+    const figures = parts.map((_, index) => figure(`${group}[${index}].${path}`));
+    return figures.some(({ value }) => value) && [label, (_, index) => withError(figures[index], format)];
+  });
+  return table(`${noun} by ${noun.toLowerCase()}`, [[noun, ({ name }) => name], ...columns], parts);
 }
 
 export function partsTables(analysis) {
-  const answer = analysis.value("metrics");
-  const ofClasses = [
+  const times = (...percentiles) => [
     "waiting_time.mean",
-    "response_time.mean",
-    "response_time.p50",
-    "response_time.p90",
-    "response_time.p99",
+    ...["mean", ...percentiles].map((key) => `response_time.${key}`),
   ];
-  const ofStations = ["utilization", "waiting_time.mean", "response_time.mean", "response_time.p99"];
   return [
-    answer.classes &&
-      partsTable(analysis, "classes", "Class by class", "Class", [...ofClasses, "probability_of_failing"]),
-    answer.stations &&
-      partsTable(analysis, "stations", "Station by station", "Station", [
-        ...ofStations,
-        "probability_of_blocking",
-      ]),
+    partsTable(analysis, "classes", "Class", [...times("p50", "p90", "p99"), "probability_of_failing"]),
+    partsTable(analysis, "stations", "Station", ["utilization", ...times("p99"), "probability_of_blocking"]),
   ];
 }
 
 /** Where a chain that has several ends goes, and how long it takes. */
 function absorptionTable(chain, formatSpan) {
   const { states, classes, absorption_probabilities: chances, mean_time_to_absorption: times } = chain;
-  const passing = new Set(classes.flatMap((each) => (each.recurrent ? [] : each.states)));
+  const transient = new Set(classes.flatMap((each) => (each.recurrent ? [] : each.states)));
   const ends = chances ? classes.filter(({ recurrent }) => recurrent).slice(0, MOST_COLUMNS) : [];
   const nameOf = (end) => end.states.slice(0, 3).join(", ") + (end.states.length > 3 ? ", …" : "");
-  const rows = [...states.keys()]
-    .filter((index) => passing.has(states[index]))
-    .slice(0, MOST_ROWS + 1)
-    .map((index) => [
-      states[index],
-      ...ends.map((_, end) => formatShare(chances[index][end])),
-      formatSpan(times[index]),
-    ]);
-  const heads = ["From", ...ends.map((end) => `Ends in ${nameOf(end)}`), "Mean time to absorption"];
-  return rows.length > 0 && table("Absorption", heads, rows);
+  const columns = [
+    ["From", (from) => states[from]],
+    ...ends.map((end, to) => [`Ends in ${nameOf(end)}`, (from) => formatShare(chances[from][to])]),
+    ["Mean time to absorption", (from) => formatSpan(times[from])],
+  ];
+  const starts = [...states.keys()].filter((from) => transient.has(states[from]));
+  return starts.length > 0 && table("Absorption", columns, starts);
 }
 
 function matrixTable({ states, transition_probabilities: matrix }, { steps, time }) {
@@ -93,17 +72,12 @@ function matrixTable({ states, transition_probabilities: matrix }, { steps, time
   const span =
     steps === undefined ? `${time}${typeof time === "number" ? " s" : ""}` : counted(steps, "step");
   const cut = states.length > MOST_COLUMNS ? `, for the first ${MOST_COLUMNS} states` : "";
-  const rows = matrix
-    .slice(0, MOST_COLUMNS)
-    .map((row, index) => [
-      states[index],
-      ...row.slice(0, MOST_COLUMNS).map((chance) => formatNumber(chance, 4)),
-    ]);
-  return table(
-    `From each state to each in ${span}${cut}`,
-    ["From ↓ to →", ...states.slice(0, MOST_COLUMNS)],
-    rows,
-  );
+  const shown = states.slice(0, MOST_COLUMNS);
+  const columns = [
+    ["From ↓ to →", (state) => state],
+    ...shown.map((state, to) => [state, (_, from) => formatNumber(matrix[from][to], 4)]),
+  ];
+  return table(`From each state to each in ${span}${cut}`, columns, shown);
 }
 
 export function chainTables(chain, distribution, model) {
@@ -113,30 +87,25 @@ export function chainTables(chain, distribution, model) {
       each.states.map((state, at) => [state, { ...each, place, share: each.stationary?.[at] }]),
     ),
   );
-  const role = ({ recurrent, states: members }) =>
-    !recurrent ? "transient" : members.length > 1 ? "recurrent" : "absorbing";
+  const role = ({ place, recurrent, states: members }) =>
+    `${place + 1}: ${!recurrent ? "transient" : members.length > 1 ? "recurrent" : "absorbing"}`;
   const columns = [
+    ["State", (state) => state],
     distribution && [
       model.initial === undefined ? "Share of the time" : "Probability",
-      (index) =>
+      (_, index) =>
         withError({ value: distribution.pmf[index], error: distribution.accuracy.errors.pmf }, formatShare),
     ],
     (!distribution || model.initial !== undefined) && [
       chain.stationary ? "In the long run" : "In the long run, within its class",
-      (index) => formatShare(classOf.get(states[index]).share ?? 0),
+      (state) => formatShare(classOf.get(state).share ?? 0),
     ],
-    stays && ["Mean stay", (index) => formatTime(stays[index])],
-    classes.length > 1 && [
-      "Class",
-      (index) => `${classOf.get(states[index]).place + 1}: ${role(classOf.get(states[index]))}`,
-    ],
-    !stays && ["Period", (index) => classOf.get(states[index]).period ?? "–"],
-  ].filter(Boolean);
-  const rows = states
-    .slice(0, MOST_ROWS + 1)
-    .map((state, index) => [state, ...columns.map(([, cell]) => cell(index))]);
+    stays && ["Mean stay", (_, index) => formatTime(stays[index])],
+    classes.length > 1 && ["Class", (state) => role(classOf.get(state))],
+    !stays && ["Period", (state) => classOf.get(state).period],
+  ];
   return [
-    table("State by state", ["State", ...columns.map(([head]) => head)], rows),
+    table("State by state", columns, states),
     absorptionTable(chain, stays ? formatTime : (steps) => counted(steps, "step")),
     matrixTable(chain, model),
   ];

@@ -1,6 +1,6 @@
 // The tiles of answers, and the words for a verdict.
 
-import { element, fill } from "../dom.js";
+import { element, fill, hint } from "../dom.js";
 
 const VERDICTS = { pass: "Met", fail: "Missed", inconclusive: "Too close to call" };
 export const SIGNS = { pass: "✓", fail: "✕", inconclusive: "?" };
@@ -20,6 +20,10 @@ export function tile(node, title, { headline, value, tone = "", notes }) {
     notes
       .flat()
       .filter(Boolean)
-      .map((note) => (note instanceof Node ? note : element("p", { class: "hint" }, note))),
+      .map((note) => (note instanceof Node ? note : hint(note))),
   );
 }
+
+/** In the place of an answer that there is none of. */
+export const emptyTile = (node, title, headline, ...notes) =>
+  tile(node, title, { headline, tone: "none", notes });

@@ -5,7 +5,7 @@ import { explained, labelOf, plainly } from "../form/words.js";
 import { errorText, formatBeside, judgedFigure, labelOfObjective, metricOf } from "../metrics.js";
 import { fileDoubtsOf } from "../scenario/request.js";
 import { formatShare, secondsIn } from "../units.js";
-import { SIGNS, tile, verdictText } from "./tile.js";
+import { SIGNS, emptyTile, tile, verdictText } from "./tile.js";
 
 const USUAL_LEVEL = { metric: "waiting_time", within: "20s", min: 0.8 };
 
@@ -15,15 +15,11 @@ function rangeBar({ value, interval: [low, high], max, min }) {
   const finite = [value, low, high, limit].map(Number).filter(Number.isFinite);
   const [left, right] =
     min === undefined ? [0, 1.15 * Math.min(Math.max(...finite), 3 * limit)] : [0.9 * Math.min(...finite), 1];
-  const mark = (name, from, to = from) => {
-    const share = (at) => Math.min((Number(at) - left) / (right - left), 1);
-    const part = element("span", { class: name });
-    Object.assign(part.style, {
-      left: `${100 * share(from)}%`,
-      width: `${100 * (share(to) - share(from))}%`,
-    });
-    return part;
-  };
+  const share = (at) => Math.min((Number(at) - left) / (right - left), 1);
+  function mark(name, from, to = from) {
+    const style = { left: `${100 * share(from)}%`, width: `${100 * (share(to) - share(from))}%` };
+    return element("span", { class: name, style });
+  }
   const label = "The band is the sampling error, at 95%; the red line is the limit";
   return element(
     "div",
@@ -36,7 +32,8 @@ function rangeBar({ value, interval: [low, high], max, min }) {
 
 /** Where requests are lost, a percentile of those served can be within its limit and still miss. */
 export const lossNote = ({ service_level: level }) =>
-  level?.value != null &&
+  level?.value < 1 &&
+  level.value !== null &&
   `Counting the lost as late, ${formatBeside(formatShare, level.value, level.min)} are in time; it takes ${formatShare(level.min)}.`;
 
 /** Each doubt that stands, with a way to accept it; and each that was accepted, with a way back. */
@@ -44,8 +41,7 @@ export function doubtNotes(answer, scenario, editor) {
   const ofFiles = fileDoubtsOf(scenario);
   function note(code, message, isAccepted) {
     const others = (editor.scenario.accept ?? []).filter((each) => each !== code);
-    const toggle = () =>
-      editor.replace({ ...editor.scenario, accept: isAccepted ? others : [...others, code] });
+    const toggle = () => editor.replace({ accept: isAccepted ? others : [...others, code] });
     const [text, name] = [isAccepted ? "Take back" : "Accept", labelOf(code)];
     // A file's own words have its figures.
     const words = ofFiles.find((doubt) => doubt.code === code)?.message ?? message;
@@ -67,7 +63,7 @@ export function doubtNotes(answer, scenario, editor) {
 export function invitation(node, { scenario }, editor) {
   const { day, objectives } = scenario;
   const isLevel = objectives[0]?.metric === USUAL_LEVEL.metric;
-  const use = () => editor.replace({ ...editor.scenario, objectives: objectives.with(0, USUAL_LEVEL) });
+  const use = () => editor.replace({ objectives: objectives.with(0, USUAL_LEVEL) });
   const notes = [
     day
       ? "Type a limit to check or plan each interval."
@@ -76,18 +72,18 @@ export function invitation(node, { scenario }, editor) {
       ? button("Use 80% within 20s", use)
       : button("Set a limit", () => byId("objectives").querySelector("input")?.focus()),
   ];
-  return tile(node, "Verdict", { headline: "None yet", tone: "none", notes });
+  return emptyTile(node, "Verdict", "None yet", ...notes);
 }
 
 export function drawVerdict(node, analysis, _, editor) {
   const { value: check, problem } = analysis.parts.check ?? {};
   if (problem) {
     const note = problem.errors?.length ? "Correct the objective above." : explained(problem);
-    return tile(node, "Verdict", { headline: "None yet", tone: "none", notes: [note] });
+    return emptyTile(node, "Verdict", "None yet", note);
   }
   if (!check) return invitation(node, analysis, editor);
   const figures = check.objectives.flatMap((objective) => {
-    const { metric, value, verdict, service_level: level } = objective;
+    const { metric, value, verdict } = objective;
     const { format } = metricOf(metric);
     const label = labelOfObjective(objective, analysis.scenario.model);
     const figure = judgedFigure(check, objective);
@@ -95,7 +91,7 @@ export function drawVerdict(node, analysis, _, editor) {
     return [
       `${sign}${label} is ${formatBeside(format, value ?? Infinity, figure.limit)} (${errorText(figure, format)})`,
       objective.interval && rangeBar(objective),
-      level?.value < 1 && lossNote(objective),
+      lossNote(objective),
     ];
   });
   const isOverloaded = !check.stable && check.verdict === "fail";

@@ -1,7 +1,8 @@
 // Carries what was typed from one kind of model to another.
 
-import { hasField, kinds, without } from "../catalogue.js";
-import { defaultMetricOf, isOffered } from "../metrics.js";
+import { hasField, hasTimeline, kinds } from "../catalogue.js";
+import { applicable, defaultMetricOf, isOffered } from "../metrics.js";
+import { filtered, without } from "../objects.js";
 import { perSecondIn, rateText, secondsIn, timeText } from "../units.js";
 import { asExample, claimed, ownParts, partOf } from "./ownership.js";
 
@@ -71,8 +72,7 @@ const isOneQueue = (kind) => kinds.get(kind).isQueue && !hasField(kind, "classes
 
 /** The scenario as another kind of one queue. What the scenario does not say stays empty. */
 export function converted(from, kind) {
-  const target = kinds.get(kind);
-  const day = target.operations.includes("timeline") ? from.day : undefined;
+  const day = hasTimeline(kind) ? from.day : undefined;
   const fields = {
     ...without(from.model, "arrival_rate", "service_time", "mean_service_time", "service_rate"),
     ...(lettersOf(from.kind)[2] === "1" && { servers: 1 }),
@@ -80,17 +80,15 @@ export function converted(from, kind) {
     ...serviceIn(from, kind),
     ...patienceIn(from),
   };
-  const model = Object.fromEntries(
-    Object.entries(fields).filter(([name, value]) => value !== undefined && hasField(kind, name)),
-  );
-  const objectives = from.objectives.filter(({ metric }) => isOffered(metric, target, model));
+  const model = filtered(fields, (name, value) => value !== undefined && hasField(kind, name));
+  const objectives = applicable(from.objectives, { kind, model });
   return {
     ...from,
     name: undefined,
     kind,
     model,
     objectives: objectives.length ? objectives : [{ metric: defaultMetricOf(kind) }],
-    plotted: isOffered(from.plotted, target, model) ? from.plotted : defaultMetricOf(kind),
+    plotted: isOffered(from.plotted, { kind, model }) ? from.plotted : defaultMetricOf(kind),
     day,
     borrowed: [...(from.borrowed ?? [])],
   };
@@ -105,24 +103,20 @@ export function switched(current, kind) {
   if (origin.kind === kind) return { scenario: origin, origin };
   const isCarried = isOneQueue(kind) && isOneQueue(origin.kind) && (!origin.name || origin.day);
   let scenario = isCarried ? converted(origin, kind) : exampleOf(kind);
-  const objectives = ownParts(origin).objectives.filter(({ metric }) =>
-    isOffered(metric, kinds.get(kind), {}),
-  );
+  const objectives = applicable(ownParts(origin).objectives, { kind, model: {} });
   if (!isCarried && objectives.length) scenario = claimed(scenario, { ...scenario, objectives });
   origins.set(scenario, origin);
   return { scenario, origin };
 }
 
-/** With its kind's example in the place of whatever is missing at these top-level fields. */
+/** The edit that puts its kind's example in the place of whatever is missing at these top-level fields. */
 export function completed(scenario, missing) {
   const parts = missing.map(partOf);
-  const added = Object.entries(kinds.get(scenario.kind).example).filter(
-    ([field]) => parts.includes(partOf(field)) && scenario.model[field] === undefined,
-  );
-  const borrowed = [...(scenario.borrowed ?? []), ...added.map(([field]) => partOf(field))];
-  return added.length
-    ? { ...scenario, model: { ...scenario.model, ...Object.fromEntries(added) }, borrowed }
-    : undefined;
+  const isNeeded = (field) => parts.includes(partOf(field)) && scenario.model[field] === undefined;
+  const added = filtered(kinds.get(scenario.kind).example, isNeeded);
+  const borrowed = Object.keys(added).map(partOf);
+  if (!borrowed.length) return undefined;
+  return { model: { ...scenario.model, ...added }, borrowed: [...(scenario.borrowed ?? []), ...borrowed] };
 }
 
 /** The very same system, as the first kind that also has the field; undefined if there is none. */

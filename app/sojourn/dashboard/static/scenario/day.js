@@ -4,10 +4,11 @@
 // `staffing` is "plan", "given" or "autoscaler", and `sized` is "replicas" if those are what grows from one.
 // `source` names the file that the intervals came from.
 
-import { hasField, without } from "../catalogue.js";
+import { hasField } from "../catalogue.js";
 import { metricOf } from "../metrics.js";
+import { withValue, without } from "../objects.js";
 import { isNetwork } from "./network.js";
-import { growsByReplicas, objectivesOf, withValue } from "./scenario.js";
+import { objectivesOf, sizedBy } from "./scenario.js";
 import { shiftsOf } from "./shifts.js";
 
 export const trafficField = (kind) => (hasField(kind, "traffic") ? "traffic" : "arrival_rate");
@@ -25,19 +26,12 @@ export function scaledOf({ model, day }) {
 /** Whether it is one queue, which could gain either servers or replicas. */
 export function growsEitherWay(scenario) {
   const { holder, path } = scaledOf(scenario);
-  return (
-    !(holder.replicas > 1) &&
-    !growsByReplicas(holder) &&
-    (path.length > 0 || hasField(scenario.kind, "replicas"))
-  );
+  return sizedBy(holder) === "servers" && (path.length > 0 || hasField(scenario.kind, "replicas"));
 }
 
 /** What a plan or an autoscaler sets. */
-export function sizeField(scenario) {
-  if (growsEitherWay(scenario)) return scenario.day?.sized ?? "servers";
-  const { holder } = scaledOf(scenario);
-  return holder.replicas > 1 || growsByReplicas(holder) ? "replicas" : "servers";
-}
+export const sizeField = (scenario) =>
+  growsEitherWay(scenario) ? (scenario.day?.sized ?? "servers") : sizedBy(scaledOf(scenario).holder);
 
 /** The model's fields that its day gives or finds instead. */
 export function fieldsOfDay(scenario) {

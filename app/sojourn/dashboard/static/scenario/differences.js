@@ -4,8 +4,9 @@ import { kinds } from "../catalogue.js";
 import { textOf } from "../form/text.js";
 import { labelOf } from "../form/words.js";
 import { labelOfObjective, limitText } from "../metrics.js";
+import { isObject } from "../objects.js";
 import { counted, formatNumber, formatRate, formatTime, perSecondIn } from "../units.js";
-import { isObject, objectivesOf } from "./scenario.js";
+import { objectivesOf } from "./scenario.js";
 
 /** Each value with the labels that lead to it. An item of a list goes by its name, where it has one. */
 function leavesOf(node, labels, kind) {
@@ -50,10 +51,9 @@ function factsOf(scenario) {
   return new Map(leaves.map(([labels, text]) => [labels.join(" › "), text]));
 }
 
-/** Rows of a label and the two values. */
 export function differences(one, other) {
   const [first, second] = [factsOf(one), factsOf(other)];
   return [...new Set([...first.keys(), ...second.keys()])]
-    .filter((label) => first.get(label) !== second.get(label))
-    .map((label) => [label, first.get(label) ?? "–", second.get(label) ?? "–"]);
+    .map((label) => ({ label, before: first.get(label), after: second.get(label) }))
+    .filter(({ before, after }) => before !== after);
 }

@@ -2,9 +2,10 @@
 
 import { routeOf, usesKey } from "../api.js";
 import { kinds } from "../catalogue.js";
+import { isObject } from "../objects.js";
 import { timelineOf } from "./day.js";
-import { acceptedIn, optionsOf } from "./request.js";
-import { bodyOf, isObject, objectivesOf, withFiles } from "./scenario.js";
+import { acceptedIn, optionsOf, requestOf } from "./request.js";
+import { bodyOf, objectivesOf, withFiles } from "./scenario.js";
 
 // Beyond this, an SLA file names the file of measurements and does not hold its samples.
 export const MOST_INLINE_SAMPLES = 20_000;
@@ -23,8 +24,8 @@ const shellWord = (text) => `'${text.replaceAll("'", "'\\''")}'`;
 export function asCurl(scenario) {
   const { kind, day } = scenario;
   const { model, options } = day ? timelineOf(scenario) : scenario;
-  const body = { ...bodyOf(model), ...optionsOf(scenario), ...options, ...(day && acceptedIn(scenario)) };
   const operation = day ? "timeline" : kinds.get(kind).isQueue ? "metrics" : "distribution";
+  const { body } = requestOf(scenario, operation, options, { model });
   const url = new URL(routeOf(kind, operation), location.href);
   url.username = url.password = "";
   const key = usesKey() ? ['-H "Authorization: Bearer $SOJOURN_API_KEY"'] : [];

@@ -1,12 +1,13 @@
 // The page's state in its URL, after "#s=", as base64url JSON. A fragment never reaches a server's log.
 
-import { hasField, kinds, without } from "../catalogue.js";
+import { hasField, hasTimeline, kinds } from "../catalogue.js";
 import { metricOf } from "../metrics.js";
+import { isObject, picked, without } from "../objects.js";
 import { recall, remember } from "../session.js";
 import { timeText } from "../units.js";
 import { scaledOf } from "./day.js";
 import { asExample } from "./ownership.js";
-import { isObject, withFiles } from "./scenario.js";
+import { withFiles } from "./scenario.js";
 import { summarised } from "./summary.js";
 
 const PREFIX = "#s=";
@@ -75,44 +76,22 @@ function upgraded(scenario) {
 
 const listed = (list) => (Array.isArray(list) ? list : undefined);
 
-function checked({
-  name,
-  kind,
-  model,
-  objectives,
-  plotted,
-  growth,
-  confidence,
-  accept,
-  day,
-  source,
-  borrowed,
-}) {
+function checked(scenario) {
+  const { name, kind, model, objectives, plotted, confidence, accept, day, borrowed } = scenario;
   const isSound =
     kinds.has(kind) &&
     isObject(model) &&
     Object.keys(model).every((field) => hasField(kind, field)) &&
     [plotted, ...objectives.map(({ metric }) => metric)].every((path) => metricOf(path)) &&
-    (!day || (day.intervals.every(isObject) && kinds.get(kind).operations.includes("timeline")));
+    (!day || (day.intervals.every(isObject) && hasTimeline(kind)));
   if (!isSound) throw new TypeError("not a scenario");
   return {
+    ...picked(scenario, "kind", "plotted", "growth", "day", "source"),
     name: typeof name === "string" ? name.slice(0, 80) : undefined,
-    kind,
     model: withFiles(model, restored),
-    objectives: objectives.map(({ metric, max, within, min, of, text }) => ({
-      metric,
-      max,
-      within,
-      min,
-      of,
-      text,
-    })),
-    plotted,
-    growth,
+    objectives: objectives.map((each) => picked(each, "metric", "max", "within", "min", "of", "text")),
     confidence: confidence === null ? null : undefined,
     accept: listed(accept),
-    day,
-    source,
     borrowed: listed(borrowed),
   };
 }

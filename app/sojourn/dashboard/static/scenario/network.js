@@ -1,5 +1,6 @@
 // What the page needs to know of a network's model: who visits and calls whom.
 
+import { className, splitPath } from "../metrics.js";
 import { counted } from "../units.js";
 
 export const isNetwork = ({ stations, classes }) => Array.isArray(stations) && Array.isArray(classes);
@@ -18,31 +19,28 @@ export function followingClasses(before, after) {
   const [old, kept] = [before.model.classes, after.model.classes];
   if (!(kept?.length < old?.length) || after.objectives !== before.objectives)
     return { scenario: after, lost: [] };
-  const lost = new Set();
-  function follow(path, isObjective) {
-    const [, index, rest] = /^classes\[(\d+)\]\.(.*)$/.exec(path) ?? [];
-    if (!index) return path;
+  function follow(path) {
+    const { group, index, rest } = splitPath(path);
+    if (group !== "classes") return path;
     const place = kept.indexOf(old[index]);
-    if (place >= 0) return `classes[${place}].${rest}`;
-    if (isObjective) lost.add(`The objective of ${old[index]?.name ?? `class ${Number(index) + 1}`}`);
+    return place < 0 ? undefined : `classes[${place}].${rest}`;
   }
   const objectives = after.objectives
-    .map((objective) => ({ ...objective, metric: follow(objective.metric, true) }))
+    .map((objective) => ({ ...objective, metric: follow(objective.metric) }))
     .filter(({ metric }) => metric);
+  const lost = after.objectives
+    .filter(({ metric }) => !follow(metric))
+    .map(({ metric }) => `The objective of ${className(before.model, splitPath(metric).index)}`);
   const metric = "response_time.p99";
-  return {
-    scenario: {
-      ...after,
-      objectives: objectives.length ? objectives : [{ metric }],
-      plotted: follow(after.plotted) ?? metric,
-    },
-    lost: [...lost],
+  const edit = {
+    objectives: objectives.length ? objectives : [{ metric }],
+    plotted: follow(after.plotted) ?? metric,
   };
+  return { scenario: { ...after, ...edit }, lost: [...new Set(lost)] };
 }
 
-/** The scenario with a station's new name wherever the old one stood. */
-export function renamed(scenario, index, name) {
-  const { model, day } = scenario;
+/** The edit that puts a station's new name wherever the old one stood. */
+export function renamed({ model, day }, index, name) {
   const old = model.stations[index].name;
   const stations = model.stations.with(index, { ...model.stations[index], name });
   const key = (each) => (each === old ? name : each);
@@ -67,7 +65,7 @@ export function renamed(scenario, index, name) {
       : { ...each, steps: list(each.steps) },
   );
   const autoscaler = day?.autoscaler && { ...day.autoscaler, station: key(day.autoscaler.station) };
-  return { ...scenario, model: { ...model, stations, classes }, day: day && { ...day, autoscaler } };
+  return { model: { ...model, stations, classes }, day: day && { ...day, autoscaler } };
 }
 
 /** The links between nodes, which are the classes and then the stations. A caller waits through an `isCall`. */

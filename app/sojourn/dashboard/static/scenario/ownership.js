@@ -3,6 +3,7 @@
 // `borrowed` lists the example's parts. They go when a file is dropped; the user's own stay, or are named as lost.
 
 import { labelOf } from "../form/words.js";
+import { filtered } from "../objects.js";
 import { objectivesOf } from "./scenario.js";
 
 /** Fields that say the same thing in different kinds go by one name. */
@@ -39,8 +40,7 @@ export function claimed(before, after) {
 
 /** The scenario without what is an example's. */
 export function ownParts(scenario) {
-  const own = (holder, part) =>
-    Object.fromEntries(Object.entries(holder).filter(([field]) => isOwn(scenario, part(field))));
+  const own = (holder, part) => filtered(holder, (field) => isOwn(scenario, part(field)));
   return {
     ...scenario,
     model: own(scenario.model, partOf),

@@ -1,10 +1,13 @@
 // A scenario as the service is asked about it, and the faults that only the page can see in it.
 
-import { hasField, without } from "../catalogue.js";
+import { hasField } from "../catalogue.js";
+import { without } from "../objects.js";
 import { perSecondIn, rateText } from "../units.js";
 import { meanOf } from "./conversion.js";
-import { filesIn, isMeasured } from "./scenario.js";
+import { bodyOf, filesIn, isMeasured } from "./scenario.js";
 import { shiftsOf } from "./shifts.js";
+
+const JUDGING = ["check", "size", "timeline"];
 
 /** Whether the page multiplies the traffic. A network has a field for that, and a day has its intervals. */
 export const takesGrowth = ({ kind, day }) => hasField(kind, "arrival_rate") && !day;
@@ -24,7 +27,7 @@ export function asAsked(scenario) {
 
 /** The doubts of the files behind the scenario, in the words that they came with. */
 export function fileDoubtsOf({ model, source, day }) {
-  const ofFiles = filesIn(model).flatMap(({ name, doubts = [], summaryOf }) =>
+  const ofFiles = filesIn(model).flatMap(({ $file: { name, doubts = [], summaryOf } }) =>
     summaryOf === "trace"
       ? {
           code: "partial_data",
@@ -46,6 +49,13 @@ export function optionsOf(scenario) {
 }
 
 export const acceptedIn = ({ accept }) => (accept?.length ? { accept } : {});
+
+/** A variant is another `kind` or `model` for the scenario. An option that is undefined removes that field. */
+export function requestOf(scenario, operation, options, variant) {
+  const { kind, model } = { ...scenario, ...variant };
+  const accepted = JUDGING.includes(operation) && acceptedIn(scenario);
+  return { kind, operation, body: { ...bodyOf(model), ...optionsOf(scenario), ...options, ...accepted } };
+}
 
 /** As the `errors` of a refusal. Objectives are counted as the form has them. */
 export function faultsOf(scenario) {

@@ -2,22 +2,11 @@
 // never changed in place. Only an untouched example has a name. `growth` multiplies the traffic, and `source`
 // describes the file that the model was inferred from. A distribution from a file holds its facts in `$file`.
 
-import { kinds, without } from "../catalogue.js";
-import { isOffered } from "../metrics.js";
+import { kinds } from "../catalogue.js";
+import { applicable, isOffered } from "../metrics.js";
+import { isObject, mapValues, withValue, without } from "../objects.js";
 import { counted, formatRate, perSecondIn } from "../units.js";
 import { sizeOf } from "./network.js";
-
-export const isObject = (value) => typeof value === "object" && value !== null && !Array.isArray(value);
-
-export const valueAt = (node, path) => path.reduce((holder, step) => holder?.[step], node);
-
-/** A copy with the value at the path, or without it if it is undefined. */
-export function withValue(node, [step, ...rest], value) {
-  const child = rest.length ? withValue(node?.[step], rest, value) : value;
-  if (Array.isArray(node)) return child === undefined ? node.toSpliced(step, 1) : node.with(step, child);
-  const holder = isObject(node) ? node : {};
-  return child === undefined ? without(holder, step) : { ...holder, [step]: child };
-}
 
 /** A copy in which each distribution that came from a file has been put through `change`. */
 export function withFiles(node, change) {
@@ -26,14 +15,18 @@ export function withFiles(node, change) {
     return typeof node[0] === "object" ? node.map((item) => withFiles(item, change)) : node;
   if (!isObject(node)) return node;
   if (node.$file) return change(node);
-  return Object.fromEntries(Object.entries(node).map(([name, value]) => [name, withFiles(value, change)]));
+  return mapValues(node, (value) => withFiles(value, change));
 }
 
-export function filesIn(model) {
+/** The distributions in it that came from a file. */
+export function filesIn(node) {
   const files = [];
-  withFiles(model, (distribution) => files.push(distribution.$file));
+  withFiles(node, (distribution) => files.push(distribution));
   return files;
 }
+
+/** The `$file` of each that a link held only a summary of. */
+export const summariesIn = (node) => filesIn(node).flatMap(({ $file }) => ($file.summaryOf ? $file : []));
 
 /** Whether some distribution in it is known from a sample. */
 export function isMeasured(node) {
@@ -62,9 +55,8 @@ const comparands = new WeakMap();
 
 /** The pinned scenario as it is compared: it plots the same figure, and has the other's limits if it has none. */
 export function besides(pinned, scenario) {
-  const applies = ({ metric }) => isOffered(metric, kinds.get(pinned.kind), pinned.model);
-  const lent = objectivesOf(pinned).length ? [] : objectivesOf(scenario).filter(applies);
-  const plotted = applies({ metric: scenario.plotted }) ? scenario.plotted : pinned.plotted;
+  const lent = objectivesOf(pinned).length ? [] : applicable(objectivesOf(scenario), pinned);
+  const plotted = isOffered(scenario.plotted, pinned) ? scenario.plotted : pinned.plotted;
   const key = JSON.stringify([lent, plotted]);
   // The same object for the same question, so that it is not solved again at each edit of the other.
   if (comparands.get(pinned)?.key !== key)
@@ -94,11 +86,15 @@ export function describe({ name, kind, model, day, source }) {
 export const growsByReplicas = (holder) =>
   ["cpu_time", "cores", "cpu_limit", "scheduling", "step_time"].some((name) => name in holder);
 
+/** What is added to a station or a queue to enlarge it: replicas if it has several, and otherwise servers. */
+export const sizedBy = (holder) => (holder.replicas > 1 || growsByReplicas(holder) ? "replicas" : "servers");
+
 /** A pure loss system, such as Erlang B: a place for each server, and none to wait in. */
 export const hasNoQueue = ({ capacity, servers, replicas }) =>
   capacity !== undefined && capacity === servers && !(replicas > 1);
 
 /** Where there is no queue, a server brings its own place. */
-export function withServers(model, path, count) {
-  return withValue(hasNoQueue(model) ? { ...model, capacity: count } : model, path, count);
+export function withSize(model, { path, count }) {
+  const isLoss = hasNoQueue(model) && path[0] !== "capacity";
+  return withValue(isLoss ? { ...model, capacity: count } : model, path, count);
 }
