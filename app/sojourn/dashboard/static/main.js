@@ -21,7 +21,7 @@ import { plannedIntervals } from "./scenario/day.js";
 import { followingClasses, isNetwork } from "./scenario/network.js";
 import { claimed, lostBetween, partOf } from "./scenario/ownership.js";
 import { PRESETS } from "./scenario/presets.js";
-import { besides, describe, withSize } from "./scenario/scenario.js";
+import { asCompared, describe, withSize } from "./scenario/scenario.js";
 import { connectSharing } from "./sharing.js";
 
 // The service finishes what it has begun, so a half-typed number is best not simulated.
@@ -74,7 +74,7 @@ function show(next, { pause = 0, lost = [] } = {}) {
   const level = analysis?.value("metrics")?.accuracy.level;
   if (level) pace = level === "simulated" ? level : "solved";
   state = next;
-  const pinned = state.pinned && besides(state.pinned, state.scenario);
+  const pinned = state.pinned && asCompared(state.pinned, state.scenario);
   if (pinned !== pinnedAnalysis?.edited) {
     pinnedAnalysis?.stop();
     pinnedAnalysis = pinned && new Analysis(pinned, draw, { isPinned: true });
@@ -212,7 +212,7 @@ function connect() {
     byId("pin").focus();
   };
   byId("swap").onclick = () =>
-    editor.load({ scenario: besides(state.pinned, state.scenario), pinned: state.scenario });
+    editor.load({ scenario: asCompared(state.pinned, state.scenario), pinned: state.scenario });
   connectHistory();
   connectImport(editor);
   connectSharing(() => ({

@@ -10,7 +10,7 @@ import { asAsked, faultsOf, requestOf } from "../scenario/request.js";
 import { objectivesOf } from "../scenario/scenario.js";
 import { areTwoTests, changeInCapacity, cureOf, scarcest } from "./capacity.js";
 import { curvesOf } from "./curves.js";
-import { asksForRoom, briefly, headroom, roomNeeded, serversNeeded } from "./sizing.js";
+import { asksForRoom, headroom, roomNeeded, serversNeeded, shortRuns } from "./sizing.js";
 import { trafficOf } from "./traffic.js";
 
 // Leaves the service's pool some room for other people.
@@ -113,7 +113,7 @@ export class Analysis {
       quantity,
       // The sampling error is drawn around the response time alone.
       ...(quantity !== "response_time" && { confidence: null }),
-      ...briefly(this.scenario.model),
+      ...shortRuns(this.scenario.model),
     };
     const answer = await this.ask("distribution", options);
     const { p99 } = answer.percentiles;

@@ -14,7 +14,7 @@ const FIRST_POINTS = 10;
 /** Where further points go between two of the first, by how those were found. */
 const BETWEEN = { exact: [1 / 3, 2 / 3], numerical: [1 / 2] };
 
-const roughly = (model) => (isNetwork(model) ? ROUGH_NETWORK : model.step_time ? ROUGH_LLM : ROUGH);
+const roughRuns = (model) => (isNetwork(model) ? ROUGH_NETWORK : model.step_time ? ROUGH_LLM : ROUGH);
 
 function neighbours(count, model, path) {
   const step = Math.max(1, Math.round((count / 12).toPrecision(1)));
@@ -47,7 +47,7 @@ async function rowsAt({ scenario, isPinned, ask, askEach }, field, values, varia
   const { plotted } = scenario;
   // The sampling error is drawn around today's curve alone.
   const options = {
-    simulation: { ...scenario.model.simulation, ...roughly(scenario.model) },
+    simulation: { ...scenario.model.simulation, ...roughRuns(scenario.model) },
     ...((variant !== scenario || isPinned) && { confidence: null }),
   };
   const level = serviceLevelOf(scenario, plotted);

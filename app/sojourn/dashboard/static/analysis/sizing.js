@@ -10,7 +10,7 @@ function size({ scenario, ask }, field, options, variant) {
 }
 
 /** For plots, and for searches with many runs. Shorter runs have wider errors, and so err on the safe side. */
-export function briefly(model) {
+export function shortRuns(model) {
   // The service keeps these runs brief by itself.
   if (growsByReplicas(model)) return {};
   return { simulation: { max_customers: isNetwork(model) ? 400_000 : 3_000_000, ...model.simulation } };
@@ -19,7 +19,7 @@ export function briefly(model) {
 /** Where there can be only one server, it is its speed that is found. */
 export function serversNeeded(analysis, { servers } = {}) {
   const { model } = analysis.scenario;
-  if (isNetwork(model)) return size(analysis, "stations", briefly(model));
+  if (isNetwork(model)) return size(analysis, "stations", shortRuns(model));
   if (!servers) return undefined;
   const { field, path, variant } = servers;
   if (hasNoQueue(model))
@@ -36,4 +36,4 @@ export const asksForRoom = (scenario) =>
 export const roomNeeded = (analysis) => size(analysis, "capacity", { capacity: undefined });
 
 export const headroom = (analysis, { field } = {}) =>
-  field && size(analysis, field, { [field]: undefined, ...briefly(analysis.scenario.model) });
+  field && size(analysis, field, { [field]: undefined, ...shortRuns(analysis.scenario.model) });

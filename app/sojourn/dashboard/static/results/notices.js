@@ -89,8 +89,11 @@ export function drawProblem(node, analysis, editor) {
     return fill(node, overload(parts.metrics.problem, analysis.value("cure"), editor));
   if (!problem) return fill(node);
   if (errors.length && !unplaced.length) return fill(node, fieldErrors(errors, editor));
-  const isPassing = ["no_service", "overloaded"].includes(problem.code);
-  fill(node, banner("No answer", explained(problem), isPassing && button("Try again", () => editor.retry())));
+  const isTransient = ["no_service", "overloaded"].includes(problem.code);
+  fill(
+    node,
+    banner("No answer", explained(problem), isTransient && button("Try again", () => editor.retry())),
+  );
 }
 
 function summaryWarning({ name, summaryOf }) {

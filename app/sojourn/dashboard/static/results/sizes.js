@@ -10,7 +10,7 @@ import { emptyTile, tile } from "./tile.js";
 const RESOURCES = { cores: "CPU", cpu_limit: "CPU limit", servers: "Workers" };
 
 /** Warnings that a size errs on the safe side. */
-const BRIEFLY = {
+const ON_THE_SAFE_SIDE = {
   neighbour_inconclusive: "One fewer is too close to call.",
   size_imprecise: "A longer simulation might confirm more.",
 };
@@ -32,7 +32,7 @@ function sizeTile(node, title, size, analysis, { headline, value = size.value, t
   );
   const warnings = size.warnings.map(
     (warning) =>
-      BRIEFLY[warning.code] ??
+      ON_THE_SAFE_SIDE[warning.code] ??
       ((warning.code === "metastable" || isNew(warning)) && caution(sentence(warning.message))),
   );
   tile(node, title, {

@@ -54,7 +54,7 @@ export const serviceLevelOf = ({ objectives }, path) =>
 const comparands = new WeakMap();
 
 /** The pinned scenario as it is compared: it plots the same figure, and has the other's limits if it has none. */
-export function besides(pinned, scenario) {
+export function asCompared(pinned, scenario) {
   const lent = objectivesOf(pinned).length ? [] : applicable(objectivesOf(scenario), pinned);
   const plotted = isOffered(scenario.plotted, pinned) ? scenario.plotted : pinned.plotted;
   const key = JSON.stringify([lent, plotted]);
