@@ -11,28 +11,36 @@ const SPELLINGS = {
   d: /^d/,
 };
 
+const MULTIPLES = { k: 1e3, K: 1e3, M: 1e6 };
+
 const unitNamed = (name) => Object.keys(SPELLINGS).find((unit) => SPELLINGS[unit].test(name.toLowerCase()));
+
+/** Without the marks that set off thousands. Any other comma stays, so that "1,5s" is not read as 15. */
+const ungrouped = (text) =>
+  text.trim().replace(/^\+?[1-9]\d{0,2}([,_' ]\d{3})+(?!\d)/, (digits) => digits.replace(/\D/g, ""));
 
 /** The seconds in 0.25, "250ms", "3m20s" or "00:03:00"; NaN if it is none of those. */
 export function secondsIn(time) {
   if (typeof time === "number") return time;
-  const text = String(time).trim();
-  if (/^\d+:\d\d:[\d.]+$/.test(text))
+  const text = ungrouped(String(time)).replace(/^(PT|\+)/, "");
+  if (/^\d+:(\d+:[\d.]+|\d\d\.\d+)$/.test(text))
     return text.split(":").reduce((sum, part) => 60 * sum + Number(part), 0);
-  const parts = [...text.matchAll(/([\d.,]*(?:e[-+]?\d+)?)\s*(\p{L}+)\s*/guy)];
-  const seconds = ([, amount, unit]) => Number(amount.replaceAll(",", "") || 1) * SECONDS[unitNamed(unit)];
+  const parts = [...text.matchAll(/([\d.]*(?:e[-+]?\d+)?)\s*(\p{L}+)\s*/giuy)];
+  const seconds = ([, amount, unit]) => Number(amount || 1) * SECONDS[unitNamed(unit)];
   return parts.length ? parts.reduce((sum, part) => sum + seconds(part), 0) : NaN;
 }
 
 /** The count of a typed rate, and its unit: its name as typed, and its size per second. */
 function rateParts(rate) {
-  const [, count, name] = /^\s*([-\d.,]+(?:e[-+]?\d+)?)\s*(.*?)\s*$/.exec(String(rate ?? "")) ?? [];
-  const [, span] = /(?:\/|\bper\b)\s*(.+)$/.exec(name) ?? /^[a-z]p([smh])$/i.exec(name) ?? [];
-  const unit = { name: name?.startsWith("/") ? name : ` ${name}`, size: 1 / secondsIn(span ?? "") };
-  return { count: Number(count?.replaceAll(",", "")), unit };
+  const [, count, name = ""] =
+    /^([-+\d.]+(?:e[-+]?\d+)?)\s*([/\p{L}].*)$/iu.exec(ungrouped(String(rate))) ?? [];
+  const [, span] = /(?:\/|\b(?:per|an?|every)\s)\s*(.+)$/i.exec(name) ?? /[rqt]p([sm])$/i.exec(name) ?? [];
+  const multiple = /^(msg|message)/i.test(name) ? 1 : (MULTIPLES[name[0]] ?? 1);
+  const size = multiple / (/hz$/i.test(name) ? 1 : secondsIn(span ?? ""));
+  return { count: Number(count), unit: { name: name.startsWith("/") ? name : ` ${name}`, size } };
 }
 
-/** The rate per second in 40, "100/30min" or "200 rps"; NaN if it is none of those. */
+/** The rate per second in 40, "100/30min", "1.2k rps" or "200 calls an hour"; NaN if it is none of those. */
 export function perSecondIn(rate) {
   if (typeof rate === "number") return rate;
   const { count, unit } = rateParts(rate);

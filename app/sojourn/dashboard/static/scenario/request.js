@@ -15,11 +15,14 @@ export const takesGrowth = ({ kind, day }) => hasField(kind, "arrival_rate") && 
 /** A typed 1 is the same system as an empty box. */
 const withoutLoneReplica = (holder) => (holder.replicas === 1 ? without(holder, "replicas") : holder);
 
+/** NaN where the fields do not say it outright. */
+const rateOf = (model) => perSecondIn(model.arrival_rate ?? 1 / meanOf(model.interarrival_time));
+
 export function asAsked(scenario) {
   const { growth } = scenario;
   const model = { ...withoutLoneReplica(scenario.model) };
   if (Array.isArray(model.stations)) model.stations = model.stations.map(withoutLoneReplica);
-  const rate = perSecondIn(model.arrival_rate ?? 1 / meanOf(model.interarrival_time));
+  const rate = rateOf(model);
   if (takesGrowth(scenario) && growth > 0 && growth !== 1 && rate > 0)
     model.arrival_rate = rateText(growth * rate, model.arrival_rate);
   return { ...scenario, model };
@@ -59,13 +62,18 @@ export function requestOf(scenario, operation, options, variant) {
 
 /** As the `errors` of a refusal. Objectives are counted as the form has them. */
 export function faultsOf(scenario) {
-  const { objectives, growth, day } = scenario;
+  const { model, objectives, day } = scenario;
+  const growth = takesGrowth(scenario) ? (scenario.growth ?? 1) : 1;
   const bare = (day?.intervals ?? []).findIndex(({ duration, arrival_rate, mean_service_time }) =>
     [duration, arrival_rate || "", mean_service_time].some((cell) => typeof cell === "number"),
   );
   return [
-    takesGrowth(scenario) &&
-      !((growth ?? 1) > 0) && { pointer: "/growth", detail: "give a multiple above 0, such as 1.1" },
+    !(growth > 0) && { pointer: "/growth", detail: "give a multiple above 0, such as 1.1" },
+    growth !== 1 &&
+      Number.isNaN(rateOf(model)) && {
+        pointer: "/arrival_rate",
+        detail: "give a rate to multiply, such as 40/s",
+      },
     bare >= 0 && {
       pointer: `/intervals/${bare}`,
       detail:
