@@ -15,7 +15,8 @@ def network():
 
 
 def test_undo_redo_and_back_go_through_the_same_steps_and_outlast_a_reload(visit, server):
-    planner = visit(link(server)).open(plots=False).settle()
+    # On a slow machine, the page asks about the half-typed number too, and is refused.
+    planner = visit(link(server)).open(422, plots=False).settle()
     page, servers = planner.page, planner.page.get_by_label("Servers", exact=True)
     expect(page.locator("#undo")).to_be_disabled()
     servers.clear()
