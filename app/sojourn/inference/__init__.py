@@ -11,7 +11,6 @@ backtests.py  a model's response times beside those of its file
 from typing import Any, Unpack
 
 from sojourn.measurements import Content
-from sojourn.measurements.tables.files import file_at, paths_of
 from sojourn.types import MeasurementsOptions
 
 
@@ -20,6 +19,4 @@ def read(content: Content, **options: Unpack[MeasurementsOptions]) -> dict[str, 
     # Those who need only the options should not pay for the readers.
     from sojourn.inference.answers import answer
 
-    if isinstance(content, bytes | bytearray | memoryview):
-        return answer(bytes(content), options)
-    return answer(list(map(file_at, paths_of(content))), options)
+    return answer(content, options)

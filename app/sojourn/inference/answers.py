@@ -7,6 +7,7 @@ from sojourn.inference.logs import model as from_a_log
 from sojourn.inference.logs.service_times import describe_service_times
 from sojourn.inference.metrics import answers as from_series
 from sojourn.inference.traces import describe_network
+from sojourn.measurements import Content
 from sojourn.measurements.answers.arrivals import describe_arrivals, describe_intervals
 from sojourn.measurements.answers.durations import describe_durations
 from sojourn.measurements.answers.workload import describe_workload
@@ -15,7 +16,7 @@ from sojourn.measurements.formats.format import Source
 from sojourn.measurements.formats.llm.runs import Benchmark
 from sojourn.measurements.formats.time_series import History
 from sojourn.measurements.reading import Reading, choose
-from sojourn.measurements.tables.files import File
+from sojourn.measurements.tables.files import file_at, paths_of
 from sojourn.types import MeasurementsOptions
 
 
@@ -51,13 +52,13 @@ ANSWERS: dict[str, Callable[[Source, Reading], dict[str, Any]]] = {
 }
 
 
-def answer(content: bytes | list[File], options: MeasurementsOptions) -> dict[str, Any]:
+def answer(content: Content, options: MeasurementsOptions) -> dict[str, Any]:
     reading = Reading.of(options)
-    if isinstance(content, bytes):
-        source = source_in(content, reading)
+    if isinstance(content, bytes | bytearray | memoryview):
+        source = source_in(bytes(content), reading)
     else:
         reading.is_from_disk = True
-        source = several.joined(content, source_in, reading)
+        source = several.joined(list(map(file_at, paths_of(content))), source_in, reading)
     figures = ANSWERS[reading.as_](source, reading)
     read = {"column": reading.column_read, "unit": reading.unit_read, "groups": reading.groups}
     doubts = reading.doubts()

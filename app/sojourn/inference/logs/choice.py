@@ -19,11 +19,12 @@ from sojourn.numerics.arrays import Array
 
 # In log-likelihood: gains that chance does not make, and one that says nothing.
 _DECISIVE, _CLEAR, _SLIGHT = 8.0, 5.0, 1.5
-# Cores that leave a full pool this share of its speed are left out.
+# Cores are left out if a pool whose workers are all busy keeps this share of its speed on them.
 _MATERIAL = 0.95
 # Workers that were given stand as a pool if the log shows this share of their capacity.
 _SHOWN = 0.9
 _TWO_ERRORS = 2.0
+# Workers show if this share of the requests finds them all busy.
 _OFTEN = 0.1
 # Of the unevenness of arrivals: that of round robin over two, and a pace that hides the order of service.
 _EVEN, _PACED = 0.4, 0.15
@@ -31,11 +32,11 @@ _EVEN, _PACED = 0.4, 0.15
 _FULL = 0.96
 # A CPU time that varies so little causes hardly any contention at an even pace.
 _STEADY_CV = 0.35
-# Slow spells explain no more of a CPU time than this leaves.
-_SPELLS = 0.96
+# Without the log's slow periods, the CPU time is still at least this share of the whole log's.
+_LEAST_USUAL = 0.96
 _MOST_CORES_OF_A_LOOP = 4
-# The order of service is told only if its measure is this precise, as a share of the gap between the two.
-_TELLING = 0.35
+# An event loop is chosen only if the features' error is within this share of its difference from sharing.
+_WIDEST_ERROR = 0.35
 
 
 class Known(NamedTuple):
@@ -203,8 +204,8 @@ class Chooser:
     def _choice(self, server: Server, profile: Profile, fit: Fit) -> Choice:
         """The CPU time is that of the log's usual stretches. The capacities allow for its slow ones."""
         departures, correction = self._evidence.departures, fit.correction
-        steady = departures.without_spells(server, correction).refitted(server, correction, fit.cpu)
-        usual = server._replace(cpu=float(np.clip(steady.cpu, _SPELLS * server.cpu, server.cpu)))
+        steady = departures.without_slow_periods(server, correction).refitted(server, correction, fit.cpu)
+        usual = server._replace(cpu=float(np.clip(steady.cpu, _LEAST_USUAL * server.cpu, server.cpu)))
         cores, shortfall = profile.cores[profile.plausible].tolist(), departures.shortfall(server, correction)
         return Choice("cores", usual, _range(profile, fit), fit, shortfall, (min(cores), max(cores)))
 
@@ -214,7 +215,7 @@ def _between(shared: Choice, loop: Choice, gain: float) -> Choice:
     gap, measured = loop.fit.features - shared.fit.features, shared.fit.measured
     error = 1 / max(float(np.linalg.norm(gap)), 1e-9)
     share = float((measured.features / measured.errors - shared.fit.features) @ gap) * error**2
-    is_loop = error < _TELLING and share > (0.25 if gain > _DECISIVE else 0.5)
+    is_loop = error < _WIDEST_ERROR and share > (0.25 if gain > _DECISIVE else 0.5)
     chosen, other, share = (loop, shared, 1 - share) if is_loop else (shared, loop, share)
     # Linux lets a short piece of work run to its end, so a real server may lie between the two.
     weight = 1 / (1 + 4 * error**2)

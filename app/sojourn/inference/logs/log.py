@@ -78,7 +78,7 @@ class Log:
 
     @cached_property
     def fewest_servers(self) -> int:
-        """To leave n places ahead of its turn, a request needs n + 1 servers. But for a few outliers."""
+        """To leave n places ahead of its turn, a request needs n + 1 servers. A few outliers are ignored."""
         return 1 + int(np.quantile(np.arange(self.size) - self._leaving[1], 1 - 5e-5, method="higher"))
 
     @cached_property

@@ -37,7 +37,7 @@ class Rows:
         self.is_narrowed = not self.is_asked.all()
 
     def _sharing(self, asked: Requests, column: str | None, source: Source) -> Recording | None:
-        """The rows that `where` leaves out held servers too, unless only the rest fit a queue."""
+        """The rows that `where` leaves out held servers too, unless the rest fit a queue by themselves."""
         aside = self._reading.unfiltered()
         try:
             requests, its_column = labelled_requests(source, aside)

@@ -37,7 +37,7 @@ class Cost(NamedTuple):
         if rates.size > 3 and busy > _LEAST_VARIATION * quiet:
             line = cls._line(rates, cpu)
             upper = rates > np.median(rates)
-            # Where requests get dearer with the load, it is the busy half that tells what more would cost.
+            # Where requests cost more under load, it is the busy half that tells what more would cost.
             if upper.sum() > 5 and np.ptp(rates[upper]):
                 steep = cls._line(rates[upper], cpu[upper])
                 if steep.per_request - 3 * steep.error > (1 + _LEAST_CHANGE) * line.per_request:

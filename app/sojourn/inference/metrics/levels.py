@@ -79,7 +79,7 @@ def last_slowdown(rates: Array, times: Array) -> tuple[int, float]:
             added[place] = float(np.median(now - usual))
     if not scores:
         return 0, 0.0
-    # Around a peak that has no like, many places score the same. The change is where the times jump.
+    # Around a peak with no earlier match, many places score alike. The change is where the times jump.
     alike = [place for place, score in scores.items() if score > _NEARLY * max(scores.values())]
     place = max(alike, key=lambda at: times[at : at + 2].sum() / times[at - 2 : at].sum())
     return place, added[place]

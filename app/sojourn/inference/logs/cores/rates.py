@@ -118,8 +118,8 @@ class Departures:
         """With the same cores and workers, and the likeliest times."""
         return Profile(self, correction, [server.cores], [server.workers], cpu).likeliest()
 
-    def without_spells(self, server: Server, correction: "Correction") -> "Departures":
-        """As if every block ran at the usual speed: a slow spell draws a crowd, and mimics contention."""
+    def without_slow_periods(self, server: Server, correction: "Correction") -> "Departures":
+        """As if every block ran at the usual speed: requests pile up in a slow one, as under contention."""
         expected = self._expected(server, correction).sum(axis=1) + 1
         ratios = (self.counts.sum(axis=1) + 1) / expected
         variance = max(0.0, float(ratios.var() - np.mean(1 / expected)))

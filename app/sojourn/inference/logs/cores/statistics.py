@@ -18,6 +18,7 @@ class Statistics:
     """Of a log, with the waiting and the slowing that `server` would cause taken out."""
 
     def __init__(self, log: Log, server: Server, departures: Departures) -> None:
+        # The gap is that between departures while the server is full.
         self.log, self._gap = log, (server.cpu / server.cores or 1 / server.capacity) / departures.unnamed
         crowds = departures.crowd(np.arange(log.most_present + 2.0).clip(1))
         speeds = server.progress(crowds) / crowds
