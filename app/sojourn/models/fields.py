@@ -7,6 +7,7 @@ from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -99,11 +100,15 @@ def positive(value: float) -> float:
     return value
 
 
-def _probability(value: object) -> float:
-    number = finite_number(value)
-    if not 0 <= number <= 1:
-        raise ValueError("must be from 0 to 1; write 80% as 0.8")
-    return number
+def such_that(holds: Callable[[float], bool], complaint: str) -> AfterValidator:
+    """Annotates a number that must also pass this test."""
+
+    def validate(number: float) -> float:
+        if not holds(number):
+            raise ValueError(complaint)
+        return number
+
+    return AfterValidator(validate)
 
 
 def whole_number(value: object, least: int = 0) -> int:
@@ -227,11 +232,11 @@ PositiveNumber = Annotated[
 ]
 Weight = Annotated[float, PlainValidator(_weight), WithJsonSchema({"type": "number", "minimum": 0})]
 Probability = Annotated[
-    float, PlainValidator(_probability), WithJsonSchema({"type": "number", "minimum": 0, "maximum": 1})
+    Number,
+    such_that(lambda share: 0 <= share <= 1, "must be from 0 to 1; write 80% as 0.8"),
+    WithJsonSchema({"type": "number", "minimum": 0, "maximum": 1}),
 ]
-Count = Annotated[
-    int, PlainValidator(lambda value: whole_number(value)), WithJsonSchema({"type": "integer", "minimum": 0})
-]
+Count = Annotated[int, PlainValidator(whole_number), WithJsonSchema({"type": "integer", "minimum": 0})]
 Samples = Annotated[
     Array, PlainValidator(_samples), AS_DIGEST, array_schema(unit_schema("time", minimum=0), limits.SAMPLES)
 ]

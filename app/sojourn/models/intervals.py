@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable, Sequence
 from statistics import NormalDist
 from typing import Annotated, Any, NamedTuple
 
-from pydantic import Field, PlainValidator, WithJsonSchema
+from pydantic import Field, WithJsonSchema
 
 from sojourn import work
 from sojourn.errors import LimitExceeded
 from sojourn.models.extremes import Extreme, extremes_of, few_observations, no_observations
-from sojourn.models.fields import finite_number
+from sojourn.models.fields import Number, such_that
 from sojourn.models.kinds.model import Model
 from sojourn.models.metric_paths import QUANTITIES, SHARES, Metric
 from sojourn.models.percentiles import key_of, percentile_of
@@ -33,16 +33,12 @@ _NOT_COMPUTED = Notice(
 )
 
 
-def _confidence(value: object) -> float:
-    confidence = finite_number(value)
-    if not 0.5 <= confidence <= _MOST_CONFIDENCE:
-        raise ValueError(f"must be from 0.5 to {_MOST_CONFIDENCE}; write 95% as 0.95")
-    return confidence
-
-
 Confidence = Annotated[
-    float,
-    PlainValidator(_confidence),
+    Number,
+    such_that(
+        lambda level: 0.5 <= level <= _MOST_CONFIDENCE,
+        f"must be from 0.5 to {_MOST_CONFIDENCE}; write 95% as 0.95",
+    ),
     WithJsonSchema({"type": "number", "minimum": 0.5, "maximum": _MOST_CONFIDENCE}),
 ]
 

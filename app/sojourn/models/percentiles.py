@@ -5,22 +5,15 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import Annotated
 
-from pydantic import AfterValidator, Field, PlainValidator, WithJsonSchema
+from pydantic import AfterValidator, Field, WithJsonSchema
 
 from sojourn import limits
 from sojourn.distributions.law import Percentile
-from sojourn.models.fields import at_most, finite_number, in_range
+from sojourn.models.fields import Number, at_most, in_range, such_that
 
 DEFAULT = [50.0, 90.0, 95.0, 99.0]
 
 _KEY = re.compile(r"p([0-9]{1,3}(?:\.[0-9]{1,60})?)")
-
-
-def _percent(value: object) -> float:
-    percent = finite_number(value)
-    if not 0 < percent < 100:
-        raise ValueError("a percentile lies between 0 and 100, such as 99.9")
-    return in_range(percent)
 
 
 def percent_in(key: str) -> float:
@@ -44,8 +37,9 @@ def percentile_of(percent: float) -> Percentile:
 
 
 Percent = Annotated[
-    float,
-    PlainValidator(_percent),
+    Number,
+    such_that(lambda percent: 0 < percent < 100, "a percentile lies between 0 and 100, such as 99.9"),
+    AfterValidator(in_range),
     WithJsonSchema({"type": "number", "exclusiveMinimum": 0, "exclusiveMaximum": 100}),
 ]
 Percents = Annotated[

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field, computed_field
+from pydantic import Field, computed_field
 
 from sojourn import limits
 from sojourn.errors import InvalidRequest, Unsupported
@@ -12,7 +12,7 @@ from sojourn.evidence.sampling.own_times import OwnTimes
 from sojourn.models import routing
 from sojourn.models.distributions.measured import TraceDistribution
 from sojourn.models.evaluation import Evaluation, not_offered
-from sojourn.models.fields import PositiveNumber, Schema, counting
+from sojourn.models.fields import PositiveNumber, Schema, counting, such_that
 from sojourn.models.kinds.model import Model
 from sojourn.models.metric_paths import OWN_FIGURES, QUEUE_FIGURES, Column, Metric, parse_figure
 from sojourn.models.percentiles import percentile_of
@@ -27,19 +27,14 @@ _OVERLOAD_CUT_SHORT = Notice(
     "The servers fall behind throughout the busiest part of a shortened trace, so the log's own backlog may "
     "grow for longer. Add servers, or check the log's `intervals` as a timeline.",
 )
-
-
-def _a_share(precision: float) -> float:
-    if precision >= 1:
-        raise ValueError("must be below 1; write 2% as 0.02")
-    return precision
+_A_SHARE = such_that(lambda precision: precision < 1, "must be below 1; write 2% as 0.02")
 
 
 class SimulationOptions(Schema):
     seed: Annotated[int, counting("the seed", 2**63 - 1, least=0)] = Field(
         default=0, description="The same seed gives the same answer."
     )
-    precision: Annotated[PositiveNumber, AfterValidator(_a_share)] = Field(
+    precision: Annotated[PositiveNumber, _A_SHARE] = Field(
         default=0.02, description="The relative half-width sought, at 95% confidence."
     )
     max_customers: Annotated[int, counting("simulated customers", limits.SIMULATED_CUSTOMERS)] | None = Field(

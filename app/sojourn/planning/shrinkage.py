@@ -4,19 +4,16 @@ import math
 from fractions import Fraction
 from typing import Annotated
 
-from pydantic import AfterValidator, Field
+from pydantic import Field
 
-from sojourn.models.fields import Probability
+from sojourn.models.fields import Probability, such_that
 
-
-def _below_one(share: float) -> float:
-    if share == 1:
-        raise ValueError("must be below 1, or nobody would ever serve; write 30% as 0.3")
-    return share
-
+_BELOW_ONE = such_that(
+    lambda share: share < 1, "must be below 1, or nobody would ever serve; write 30% as 0.3"
+)
 
 Shrinkage = Annotated[
-    Annotated[Probability, AfterValidator(_below_one)] | None,
+    Annotated[Probability, _BELOW_ONE] | None,
     Field(
         description="The share of paid time lost. The answer adds scheduled, the staff to put on the rota."
     ),

@@ -32,6 +32,7 @@ from sojourn.models.fields import (
     counting,
     in_range,
     shares_of_one,
+    such_that,
 )
 from sojourn.models.validation import FieldError, FieldLimit
 from sojourn.variables.figure import Notice
@@ -42,6 +43,7 @@ Std = Annotated[Time | None, Field(description="The standard deviation, instead 
 Shares = Annotated[
     list[Probability], at_most(limits.PHASES, "phases"), AfterValidator(shares_of_one), Field(min_length=1)
 ]
+_HAS_A_MEAN = such_that(lambda shape: shape > 1, "must be above 1, or the mean is infinite")
 
 
 def _checked_cv(cv: float, field: str) -> float:
@@ -200,19 +202,11 @@ class WeibullDistribution(DistributionSchema):
         return law.with_mean(self.mean or law.mean)
 
 
-def _has_a_mean(shape: float) -> float:
-    if shape <= 1:
-        raise ValueError("must be above 1, or the mean is infinite")
-    return shape
-
-
 class ParetoDistribution(DistributionSchema):
     """A power tail. With a shape of 2 or less it has no variance."""
 
     type: Literal["pareto"]
-    shape: Annotated[PositiveNumber, AfterValidator(_has_a_mean)] = Field(
-        description="The tail's power, above 1."
-    )
+    shape: Annotated[PositiveNumber, _HAS_A_MEAN] = Field(description="The tail's power, above 1.")
     mean: Mean = None
     min: PositiveTime | None = Field(None, description="The shortest time, instead of the mean.")
 

@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from sojourn import limits
 from sojourn.doubts import Doubt
@@ -17,6 +17,7 @@ from sojourn.models.fields import (
     Time,
     Weight,
     counting,
+    such_that,
     whole_number,
     within_limit,
 )
@@ -25,6 +26,7 @@ from sojourn.models.validation import FieldError, nearest
 from sojourn.systems.timeline import ScalingMetric
 
 STATION_SIZE = re.compile(r"stations(?:\[(.{1,200})\]|\.([0-9]{1,4}))\.(servers|replicas)", re.DOTALL)
+_ABOVE_ONE = such_that(lambda factor: factor > 1, "must be above 1; write a doubling as 2")
 
 
 class IntervalSchema(Schema):
@@ -77,12 +79,6 @@ class IntervalSchema(Schema):
         return {key: value for key, value in self if value is not None and key not in own}
 
 
-def _above_one(factor: float) -> float:
-    if factor <= 1:
-        raise ValueError("must be above 1; write a doubling as 2")
-    return factor
-
-
 def _in_cores(value: object) -> object:
     match = re.fullmatch(r"([0-9]{1,9}(?:\.[0-9]{1,9})?)(m?)", value) if isinstance(value, str) else None
     return float(match[1]) / (1000 if match[2] else 1) if match else value
@@ -106,7 +102,7 @@ class AutoscalerSchema(Schema):
         description="With 0, requests wait while none is ready, and the first starts one."
     )
     max: ServerCount
-    max_growth: Annotated[PositiveNumber, AfterValidator(_above_one)] | None = Field(
+    max_growth: Annotated[PositiveNumber, _ABOVE_ONE] | None = Field(
         None,
         description="The most that one step multiplies the size by. By default it doubles, or goes to 4.",
     )

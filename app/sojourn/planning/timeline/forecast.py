@@ -2,23 +2,22 @@
 
 from typing import Annotated
 
-from pydantic import AfterValidator, Field
+from pydantic import Field
 from scipy.special import gammaincinv
 
-from sojourn.models.fields import Probability
-
-
-def _short_of_certain(level: float) -> float:
-    if not 0.5 <= level < 1:
-        raise ValueError("must be from 0.5 to below 1, such as 0.8 for four days in five")
-    return level
-
+from sojourn.models.fields import Probability, such_that
 
 ForecastError = Annotated[
     Probability | None, Field(description="The cv of a factor on the whole timeline's traffic, such as 0.1.")
 ]
 ForecastConfidence = Annotated[
-    Annotated[Probability, AfterValidator(_short_of_certain)] | None,
+    Annotated[
+        Probability,
+        such_that(
+            lambda level: 0.5 <= level < 1, "must be from 0.5 to below 1, such as 0.8 for four days in five"
+        ),
+    ]
+    | None,
     Field(description="The quantile of that factor at which all figures are taken; 0.8 by default."),
 ]
 
