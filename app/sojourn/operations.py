@@ -63,7 +63,7 @@ def request_schema(kind: str, operation: str) -> type[Request]:
 def prepare(kind: str, operation: str, body: object) -> Job:
     schema = request_schema(kind, operation)
     try:
-        request = schema.parse(body)
+        request = schema.parse(body) if isinstance(body, dict) else schema.validated(body)
     except FieldError as fault:
         raise fault.as_refusal() from None
 

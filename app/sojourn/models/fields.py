@@ -26,30 +26,33 @@ from sojourn.units import NANOSECONDS, TimeUnit, parse_rate, parse_time
 from sojourn.work import charge
 
 Parser = Callable[[str, str], float]
+#: Moves a fault to where the user wrote its field.
+AsSent = Callable[[FieldError], FieldError]
 
 
 class Schema(BaseModel):
     # Of the hundred request schemas, a process builds only those that it meets.
     model_config = ConfigDict(extra="forbid", strict=True, defer_build=True)
 
+    @classmethod
+    def validated(cls, body: object, as_sent: AsSent = lambda fault: fault) -> Self:
+        """Refuses a bad body with all its faults. `as_sent` is for one that was made from the user's."""
+        unit = body.get("time_unit") if isinstance(body, dict) else None
+        try:
+            return cls.model_validate(
+                body, context=unit if isinstance(unit, str) and unit in NANOSECONDS else "s"
+            )
+        except ValidationError as failure:
+            raise refusal_of([as_sent(fault) for fault in faults_of(failure, body, cls)]) from None
+
 
 class Request(Schema):
     time_unit: TimeUnit = Field("s", description="The unit of every bare time and rate, and of the answer.")
 
     @classmethod
-    def validated(cls, body: object) -> Self:
-        """Raises Pydantic's error; `parse` raises ours."""
-        unit = body.get("time_unit") if isinstance(body, dict) else None
-        return cls.model_validate(
-            body, context=unit if isinstance(unit, str) and unit in NANOSECONDS else "s"
-        )
-
-    @classmethod
-    def parse(cls, body: object) -> Self:
-        try:
-            return cls.validated(body)
-        except ValidationError as failure:
-            raise refusal_of(faults_of(failure, body, cls)) from None
+    def parse(cls, body: dict[str, Any]) -> Self:
+        """An operation that fills in some of the model's fields does so here."""
+        return cls.validated(body)
 
     def identity(self) -> bytes:
         """The same for requests that mean the same."""

@@ -1,16 +1,19 @@
 """The axes of a sweep: the fields that vary, and their values."""
 
 import math
-from collections.abc import Callable, Collection
-from typing import Annotated, Any
+from collections.abc import Callable, Collection, Sequence
+from functools import partial
+from typing import Annotated, Any, TypeVar
 
 from pydantic import Field, WithJsonSchema
 
 from sojourn import limits
-from sojourn.models.fields import whole_number, within_limit
+from sojourn.models.fields import Schema, whole_number, within_limit
 from sojourn.models.validation import FieldError, nearest
 from sojourn.planning.substitution import Path, by_index, path_of, replaced, value_at
 from sojourn.work import charge
+
+Parsed = TypeVar("Parsed", bound=Schema)
 
 _VALUE = {"type": ["number", "string"]}
 _RANGE = {
@@ -45,19 +48,6 @@ class Axis:
         self.path: Path = by_index(body, path_of(field))
         self.values = values
         self.steps = steps
-
-    def put(self, body: Any, place: int) -> Any:
-        try:
-            return replaced(body, self.path, self.values[place])
-        except LookupError:
-            raise FieldError(["vary", self.field], "the model has no such field to reach into") from None
-
-    def as_sent(self, fault: FieldError, place: int) -> FieldError:
-        if fault.steps != self.path:
-            return fault
-        if fault.detail.startswith("unknown field"):
-            return type(fault)(["vary", self.field], fault.detail)
-        return type(fault)(["vary", self.field, ("from", "to")[place] if self.steps else place], fault.detail)
 
     def normalised(self, model_with: Callable[[int], object]) -> list[Any]:
         """The values as the model would hold them. Plain numbers in a list are checked with their rows."""
@@ -97,6 +87,26 @@ class Axis:
         return [first + (last - first) // gaps * step for step in range(gaps + 1)]
 
 
+def as_sent(axes: Sequence[Axis], places: Sequence[int], fault: FieldError) -> FieldError:
+    """A fault in a value that an axis put in is reported under `vary`."""
+    for axis, place in zip(axes, places, strict=True):
+        if fault.steps == axis.path:
+            which = ("from", "to")[place] if axis.steps else place
+            steps = [] if fault.detail.startswith("unknown field") else [which]
+            return type(fault)(["vary", axis.field, *steps], fault.detail)
+    return fault
+
+
+def validated_with(schema: type[Parsed], body: object, axes: Sequence[Axis], places: Sequence[int]) -> Parsed:
+    """The body with one value of each axis put in."""
+    for axis, place in zip(axes, places, strict=True):
+        try:
+            body = replaced(body, axis.path, axis.values[place])
+        except LookupError:
+            raise FieldError(["vary", axis.field], "the model has no such field to reach into") from None
+    return schema.validated(body, partial(as_sent, axes, places))
+
+
 def _axis(body: object, field: str, given: object) -> Axis:
     place = ("vary", field)
     if isinstance(given, dict) and set(given) == {"from", "to", "steps"}:
@@ -110,8 +120,8 @@ def _axis(body: object, field: str, given: object) -> Axis:
         raise FieldError(place, _FORMS)
     for index, value in enumerate(axis.values):
         if not isinstance(value, int | float | str):
-            raise axis.as_sent(
-                FieldError(axis.path, "must be a number or a string, since rows are flat"), index
+            raise as_sent(
+                [axis], [index], FieldError(axis.path, "must be a number or a string, since rows are flat")
             )
     return axis
 

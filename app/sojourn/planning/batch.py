@@ -4,13 +4,12 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Annotated, Any, TypeVar
 
-from pydantic import Field, ValidationError
+from pydantic import Field
 
 from sojourn import limits, work
 from sojourn.errors import SojournError
 from sojourn.models.fields import Schema, at_most
 from sojourn.models.job import Answer, Job
-from sojourn.models.validation import faults_of, refusal_of
 
 Result = TypeVar("Result")
 
@@ -61,10 +60,7 @@ def _answer(jobs: Sequence[Job | SojournError]) -> Answer:
 
 
 def prepare(body: object, prepare_item: Callable[[str, str, object], Job]) -> Job:
-    try:
-        items = BatchRequest.model_validate(body).requests
-    except ValidationError as failure:
-        raise refusal_of(faults_of(failure, body, BatchRequest)) from None
+    items = BatchRequest.validated(body).requests
     work.charge(3e-5 * len(items), "the batch's items")
     jobs, size = [], 0
     for place, item in enumerate(items):

@@ -15,9 +15,10 @@ from sojourn import work
 from sojourn.caching import cached_method
 from sojourn.errors import LimitExceeded, Unreachable, Unsupported
 from sojourn.models.extremes import Extreme, extremes_of
+from sojourn.models.fields import AsSent
 from sojourn.models.intervals import Interval
 from sojourn.models.kinds.model import Model
-from sojourn.models.registry import kind_named
+from sojourn.models.registry import KINDS
 from sojourn.planning import levers
 from sojourn.planning.check import GateRequest, Outcome
 from sojourn.planning.search import bisected_rates, bracket
@@ -49,19 +50,15 @@ class CapacityRequest(GateRequest):
         return "traffic" if "traffic" in cls.model_fields else "arrival_rate"
 
     @classmethod
-    def validated(cls, body: object) -> Self:
-        if not isinstance(body, dict):
-            return super().validated(body)
+    def validated(cls, body: Any, as_sent: AsSent = lambda fault: fault) -> Self:
         # A rate as it was written tells whether the model carries units, so it stays.
-        return super().validated({cls.lever(): 1.0} | body)
+        return super().validated({cls.lever(): 1.0} | body, as_sent)
 
 
 @cache
 def capacity_schema(kind: str) -> type[CapacityRequest]:
-    named = kind_named(kind)
-    if "compare" not in named.operations:
-        raise Unsupported(f"{kind} has no arrival rate, and so no capacity")
-    return type(f"{named.schema.__name__}Capacity", (CapacityRequest, named.schema), {"__module__": __name__})
+    schema = KINDS[kind].schema
+    return type(f"{schema.__name__}Capacity", (CapacityRequest, schema), {"__module__": __name__})
 
 
 def _plainly_fails(outcome: Outcome) -> bool:
@@ -151,6 +148,7 @@ class CapacitySearch:
         return ends
 
     def rate(self) -> float:
+        """The best estimate alone."""
         return self.estimate().low * self._rate_of_one
 
     def capacity(self) -> Capacity:
@@ -164,8 +162,3 @@ class CapacitySearch:
         notices = self._request.decision(self._model_at(best or beyond), outcome.notices).notices
         rates = Interval(*(end * self._rate_of_one for end in interval))
         return Capacity(best * self._rate_of_one, rates, self._level, outcome.method, notices)
-
-
-def capacity_of(kind: str, body: dict[str, Any]) -> float:
-    """The best estimate alone. `body` is that of a `check`."""
-    return CapacitySearch(capacity_schema(kind).parse(body)).rate()

@@ -1,9 +1,10 @@
 """The `compare` operation: how much capacity does a candidate gain or lose against a baseline?"""
 
 import math
+from functools import partial
 from typing import Any, ClassVar, Literal, Self
 
-from pydantic import Field, ValidationError
+from pydantic import Field
 
 from sojourn.doubts import Doubt
 from sojourn.errors import Unreachable
@@ -12,7 +13,7 @@ from sojourn.models.intervals import Confidence, Interval
 from sojourn.models.registry import KINDS
 from sojourn.models.report import Report, number
 from sojourn.models.request import SimulationOptions
-from sojourn.models.validation import FieldError, faults_of, nearest, refusal_of
+from sojourn.models.validation import FieldError, nearest
 from sojourn.planning.capacity import Capacity, CapacityRequest, CapacitySearch, capacity_schema
 from sojourn.planning.objectives import Objectives
 from sojourn.planning.verdict import Decision
@@ -53,9 +54,8 @@ class CompareRequest(Request):
     _sides: list[CapacityRequest]
 
     @classmethod
-    def parse(cls, body: object) -> Self:
+    def parse(cls, body: dict[str, Any]) -> Self:
         request = super().parse(body)
-        assert isinstance(body, dict)
         shared = {name: body[name] for name in _SHARED if name in body}
         offering = [kind.name for kind in KINDS.values() if "compare" in kind.operations]
         if (other := request.candidate_kind or cls.kind) not in offering:
@@ -107,11 +107,7 @@ def _within(name: str, fault: FieldError) -> FieldError:
 def _side(name: str, kind: str, model: dict[str, Any], shared: dict[str, Any]) -> CapacityRequest:
     if misplaced := model.keys() & _SHARED:
         raise FieldError([name, min(misplaced)], "this applies to both models, so it stands beside them")
-    schema, body = capacity_schema(kind), model | shared
-    try:
-        return schema.validated(body)
-    except ValidationError as failure:
-        raise refusal_of([_within(name, fault) for fault in faults_of(failure, body, schema)]) from None
+    return capacity_schema(kind).validated(model | shared, partial(_within, name))
 
 
 def _capacity(name: str, side: CapacityRequest) -> Capacity:

@@ -44,9 +44,7 @@ class SizeRequest(GateRequest, PercentileRequest):
     _must_recover: bool = False
 
     @classmethod
-    def parse(cls, body: object) -> Self:
-        if not isinstance(body, dict):
-            return super().parse(body)
+    def parse(cls, body: dict[str, Any]) -> Self:
         filled = body
         for named in levers.lever_paths(body.get("solve_for"), cls.model_fields):
             try:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, ConfigDict, Field
 
 from sojourn import limits, work
 from sojourn.errors import SojournError
@@ -20,9 +20,9 @@ from sojourn.models.intervals import ConfidenceRequest, Ends
 from sojourn.models.metric_paths import Column, parse_figure
 from sojourn.models.report import Report, warnings
 from sojourn.models.stability import overloaded_figure
-from sojourn.models.validation import FieldError, faults_of, refusal_of
+from sojourn.models.validation import FieldError
 from sojourn.planning import readings
-from sojourn.planning.axes import Axis, Vary, axes_in
+from sojourn.planning.axes import Axis, Vary, as_sent, axes_in, validated_with
 from sojourn.planning.substitution import require_only
 from sojourn.systems.effort import Effort
 from sojourn.systems.system import Saturated, System
@@ -58,32 +58,13 @@ class SweepRequest(ConfidenceRequest):
     metrics: MetricPaths
 
     @classmethod
-    def _validated_with(cls, schema: Any, body: Any, axes: Sequence[Axis], places: Sequence[int]) -> Any:
-        """The body with one value of each axis put in. A fault in one is reported where it was sent."""
-        try:
-            for axis, place in zip(axes, places, strict=True):
-                body = axis.put(body, place)
-            return schema.validated(body)
-        except ValidationError as failure:
-            faults = faults_of(failure, body, schema)
-        except FieldError as fault:
-            faults = [fault]
-        for axis, place in zip(axes, places, strict=True):
-            faults = [axis.as_sent(fault, place) for fault in faults]
-        raise refusal_of(faults)
-
-    @classmethod
-    def parse(cls, body: object) -> Self:
-        if not isinstance(body, dict):
-            return super().parse(body)
+    def parse(cls, body: dict[str, Any]) -> Self:
         axes = axes_in(body, cls.model_schema().model_fields)
-        request: Self = cls._validated_with(cls, body, axes, [0] * len(axes))
+        request = validated_with(cls, body, axes, [0] * len(axes))
         model = request.model_fields_given()
 
         def in_numbers(axis: Axis) -> list[Any]:
-            return axis.normalised(
-                lambda place: cls._validated_with(cls.model_schema(), model, [axis], [place])
-            )
+            return axis.normalised(lambda place: validated_with(cls.model_schema(), model, [axis], [place]))
 
         request.vary = {axis.field: in_numbers(axis) for axis in axes}
         return request
@@ -151,14 +132,12 @@ class SweepRequest(ConfidenceRequest):
             if done >= _FAIR_SAMPLE and unavoidable / done * left > 1.5 * work.remaining():
                 work.charge(math.inf, f"{count:,} such rows")
             varied = {axis.field: axis.values[place] for axis, place in zip(axes, places, strict=True)}
-            model = self._validated_with(schema, fields, axes, places)
+            model = validated_with(schema, fields, axes, places)
             try:
                 with work.Meter(math.inf, share=work.share_among(left)) as meter:
                     rows[index] = varied | self._row(model, effort, table)
             except FieldError as fault:
-                for axis, place in zip(axes, places, strict=True):
-                    fault = axis.as_sent(fault, place)
-                raise _in_row(fault.as_refusal(), varied) from None
+                raise _in_row(as_sent(axes, places, fault).as_refusal(), varied) from None
             except SojournError as refusal:
                 raise _in_row(refusal, varied) from None
             if meter.spent > meter.share:

@@ -13,7 +13,7 @@ from sojourn.inference.metrics.replica import Laws, ResponseTime, core_time, is_
 from sojourn.inference.metrics.service import Inferred
 from sojourn.models.fields import Request
 from sojourn.numerics.roots import find_root
-from sojourn.planning.capacity import capacity_of
+from sojourn.planning.capacity import CapacitySearch, capacity_schema
 from sojourn.planning.objectives import Goal, Objective
 from sojourn.units import format_rate
 
@@ -77,7 +77,7 @@ def _capacity(inferred: Inferred, laws: Laws, objectives: Sequence[Fields]) -> f
             return float(found * station["replicas"])
     check = laws.model(station, inferred.peak) | {"objectives": list(objectives), "confidence": None}
     with work.Meter():
-        return capacity_of("service", check)
+        return CapacitySearch(capacity_schema("service").parse(check)).rate()
 
 
 def usual_objectives(inferred: Inferred) -> list[Fields]:

@@ -78,9 +78,7 @@ class TimelineRequest(ObjectiveRequest):
     _absent: list[str] = PrivateAttr(default_factory=list)
 
     @classmethod
-    def parse(cls, body: object) -> Self:
-        if not isinstance(body, dict):
-            return super().parse(body)
+    def parse(cls, body: dict[str, Any]) -> Self:
         absent = [
             name
             for name in _STAND_INS
