@@ -1,8 +1,7 @@
 """The fields of a Markov chain's requests. A bad matrix gets an error that names the row and its sum."""
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import numpy as np
@@ -21,7 +20,7 @@ from sojourn.models.fields import (
     unit_schema,
     within_limit,
 )
-from sojourn.models.validation import FieldError
+from sojourn.models.validation import FieldError, faults_under
 from sojourn.numerics.arrays import Array
 from sojourn.units import fraction_in, parse_rate
 
@@ -32,15 +31,6 @@ _ROW_TOLERANCE = 1e-9
 _LONGEST_LABEL = 200
 
 
-@contextmanager
-def _at(index: int) -> Iterator[None]:
-    """Whatever is found wrong inside is wrong with the item at this index."""
-    try:
-        yield
-    except ValueError as fault:
-        raise (fault if isinstance(fault, FieldError) else FieldError((), str(fault))).under(index) from None
-
-
 def _probability(value: object) -> float:
     if not 0 <= (number := finite_number(fraction_in(value))) <= 1:
         raise ValueError(f"a probability must be from 0 to 1, and this is {number:.12g}")
@@ -49,7 +39,7 @@ def _probability(value: object) -> float:
 
 def _probabilities(items: object) -> Array:
     numbers = array_of(items, _probability, limits.BIRTH_DEATH_STATES + 1, "states")
-    with _at(largest := int(numbers.argmax())):
+    with faults_under(largest := int(numbers.argmax())):
         _probability(float(numbers[largest]))
     return numbers
 
@@ -72,7 +62,7 @@ def _square(rows: object, read_row: Callable[[list[object], int], Array]) -> Arr
     for index, row in enumerate(rows):
         if not isinstance(row, list) or len(row) != len(rows):
             raise FieldError([index], f"row {index} must be a list of {len(rows)} entries, one for each row")
-        with _at(index):
+        with faults_under(index):
             matrix[index] = read_row(row, index)
     return matrix
 
@@ -88,7 +78,7 @@ def _transition_row(items: object, index: int) -> Array:
 
 def _generator(rows: object, info: ValidationInfo) -> Array:
     def read_row(items: list[object], index: int) -> Array:
-        with _at(index):
+        with faults_under(index):
             diagonal = signed_amount(fraction_in(items[index]), parse_rate, info.context or "s")
         row = _rates([*items[:index], 0, *items[index + 1 :]], info)
         row[index] = diagonal
@@ -117,7 +107,7 @@ def _labels(items: object) -> list[Label]:
     within_limit(len(items), limits.DENSE_STATES, "states in a matrix")
     labels: dict[Label, None] = {}
     for index, item in enumerate(items):
-        with _at(index):
+        with faults_under(index):
             label = _label(item)
         if label in labels:
             raise FieldError([index], "an earlier state has this label; each needs its own")

@@ -1,7 +1,8 @@
 """Turns whatever is wrong with a body into one error that names each field and its fix."""
 
 import difflib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, Self
 
@@ -45,6 +46,15 @@ class FieldLimit(FieldError):
     """The field makes sense, but is past a limit."""
 
     refusal = LimitExceeded
+
+
+@contextmanager
+def faults_under(*steps: Step) -> Iterator[None]:
+    """Whatever is found wrong inside is wrong with the field that these steps lead to."""
+    try:
+        yield
+    except ValueError as fault:
+        raise (fault if isinstance(fault, FieldError) else FieldError((), str(fault))).under(*steps) from None
 
 
 def nearest(word: str, choices: Iterable[str]) -> str:

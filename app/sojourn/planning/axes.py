@@ -9,7 +9,7 @@ from pydantic import Field, WithJsonSchema
 
 from sojourn import limits
 from sojourn.models.fields import Schema, whole_number, within_limit
-from sojourn.models.validation import FieldError, nearest
+from sojourn.models.validation import FieldError, faults_under, nearest
 from sojourn.planning.substitution import Path, by_index, path_of, replaced, value_at
 from sojourn.work import charge
 
@@ -110,10 +110,8 @@ def validated_with(schema: type[Parsed], body: object, axes: Sequence[Axis], pla
 def _axis(body: object, field: str, given: object) -> Axis:
     place = ("vary", field)
     if isinstance(given, dict) and set(given) == {"from", "to", "steps"}:
-        try:
+        with faults_under(*place, "steps"):
             axis = Axis(body, field, [given["from"], given["to"]], whole_number(given["steps"], least=2))
-        except ValueError as fault:
-            raise FieldError([*place, "steps"], str(fault)) from None
     elif isinstance(given, list) and given:
         axis = Axis(body, field, given)
     else:

@@ -15,7 +15,7 @@ from sojourn.models.intervals import Confidence, ConfidenceRequest, Ends
 from sojourn.models.kinds.model import Model
 from sojourn.models.report import Report
 from sojourn.models.stability import instability, overloaded_figure
-from sojourn.models.validation import FieldError
+from sojourn.models.validation import faults_under
 from sojourn.planning import bare_limits, readings
 from sojourn.planning.losses import counting_the_lost, losses_not_counted
 from sojourn.planning.objectives import Goal, Judgement, Objectives, Verdict
@@ -103,10 +103,8 @@ class ObjectiveRequest(ConfidenceRequest):
     def goals(self, system: System) -> list[Goal]:
         goals = []
         for place, objective in enumerate(self.objectives):
-            try:
+            with faults_under("objectives", place):
                 goal = objective.goal(place, self.time_unit)
-            except FieldError as fault:
-                raise fault.under("objectives", place) from None
             goals.append(goal._replace(metric=self.located(goal.metric, system, goal.pointer)))
         return counting_the_lost(system, goals)
 

@@ -22,7 +22,7 @@ from sojourn.models.fields import (
     within_limit,
 )
 from sojourn.models.kinds.queues import ReplicaCount, ServerCount
-from sojourn.models.validation import FieldError, nearest
+from sojourn.models.validation import FieldError, faults_under, nearest
 from sojourn.systems.timeline import ScalingMetric
 
 STATION_SIZE = re.compile(r"stations(?:\[(.{1,200})\]|\.([0-9]{1,4}))\.(servers|replicas)", re.DOTALL)
@@ -59,11 +59,9 @@ class IntervalSchema(Schema):
                 fields = [*type(self).model_fields, "stations[NAME].servers", "stations[NAME].replicas"]
                 raise FieldError([key], f"unknown field; {nearest(key, fields)}")
             least, most = (0, limits.SERVERS) if match[3] == "servers" else (1, limits.REPLICAS)
-            try:
+            with faults_under(key):
                 sizes[key] = whole_number(count, least)
-            except ValueError as fault:
-                raise FieldError([key], str(fault)) from None
-            within_limit(sizes[key], most, match[3], (key,))
+                within_limit(sizes[key], most, match[3])
         if self.mean_service_time is not None and self.service_rate is not None:
             raise FieldError(["service_rate"], "give service_rate or mean_service_time, not both")
         if self.mean_service_time == 0:
