@@ -10,7 +10,7 @@ from sojourn.models.registry import KINDS, kind_named
 from sojourn.models.validation import FieldError, nearest
 from sojourn.planning import batch
 from sojourn.planning.batch import BatchRequest
-from sojourn.planning.examples import BATCH_EXAMPLE, example_of
+from sojourn.planning.examples import BATCH_EXAMPLE, example
 
 __all__ = [
     "BATCH_EXAMPLE",
@@ -32,10 +32,6 @@ _OPTIONS = {
     "timeline": ("planning.timeline.request", "TimelineRequest"),
     "compare": ("planning.compare", "CompareRequest"),
 }
-
-
-def example(kind: str, operation: str) -> Answer:
-    return example_of(kind_named(kind), operation)
 
 
 @cache

@@ -25,21 +25,18 @@ _MEAN, _VARIANCE = methodcaller("mean"), methodcaller("variance")
 _INCIDENTAL = ("probability_empty", "probability_of_waiting")
 
 
-def _without_simulating(evaluation: Evaluation, name: str, moment: methodcaller) -> Figure | None:
-    """A figure that is not worth a simulation of its own."""
+def _without_simulating(
+    evaluation: Evaluation, name: str, moment: methodcaller | None = None
+) -> Figure | None:
+    """A share, or a quantity's moment, that is not worth a simulation of its own."""
     try:
+        if moment is None:
+            share: Figure = getattr(evaluation.solution, name)()
+            return share
         variable = evaluation.variable(name)
         return moment(variable) if variable else None
     except NoMethod:
         return None
-
-
-def _share_without_simulating(evaluation: Evaluation, name: str) -> Figure | None:
-    try:
-        share: Figure = getattr(evaluation.solution, name)()
-    except NoMethod:
-        return None
-    return share
 
 
 def _figures(
@@ -51,7 +48,7 @@ def _figures(
     for name in names:
         path = prefix + name
         if name in _INCIDENTAL and not keys and not line_of(evaluation.system):
-            figures[name] = report.add(_share_without_simulating(evaluation, name), path)
+            figures[name] = report.add(_without_simulating(evaluation, name), path)
         elif name in SCALARS:
             figures[name] = report.add(evaluation.scalar(name), path)
         elif name in MAIN_QUANTITIES or name in TOKEN_TIMES:
@@ -73,7 +70,7 @@ def _figures(
     return figures
 
 
-class PercentileRequest(ConfidenceRequest):
+class MetricsRequest(ConfidenceRequest):
     percentiles: Percents
 
     def notices(self) -> list[Notice]:
@@ -139,7 +136,5 @@ class PercentileRequest(ConfidenceRequest):
         accuracy = report.accuracy(evaluation.method)
         return self.head() | figures | {"accuracy": accuracy, "warnings": warnings(notices)}
 
-
-class MetricsRequest(PercentileRequest):
     def answer(self) -> dict[str, Any]:
         return self.summary(self.system())

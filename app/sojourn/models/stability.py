@@ -29,9 +29,11 @@ def instability(model: Model, system: System, saturated: Saturated) -> Unstable:
     remedy, members = _more_of(pool)
     members = {"utilization": utilization, **members, "max_arrival_rate": rate}
     where = "" if pool.resource == "servers" else f" of the {pool.resource}"
-    if (label := model.station_label(system, pool.station)) is not None:
-        where += f" at {system.names('stations')[pool.station]!r}"
-        members["station"] = label
+    if "stations" in model.layout:
+        name = system.names("stations")[pool.station]
+        where += f" at {name!r}"
+        # A tandem's stations need have no names.
+        members["station"] = name if "classes" in model.layout else pool.station
     if pool.replicas > 1 or system.own_figures(None):
         members["min_replicas"] = replicas = first.fewest(first.servers or 1)
         remedy += f"{' in each replica' * (pool.replicas > 1)}, or at least {replicas} replicas"

@@ -26,7 +26,7 @@ from sojourn.models.fields import (
 )
 from sojourn.models.intervals import Ends, error_scale
 from sojourn.models.metric_paths import COUNTS, POPULATIONS, Metric, Quantity
-from sojourn.models.metrics import PercentileRequest
+from sojourn.models.metrics import MetricsRequest
 from sojourn.models.percentiles import key_of, percentile_of
 from sojourn.models.report import Report, number, numbers, warnings
 from sojourn.models.stability import instability
@@ -71,7 +71,7 @@ PartKey = Annotated[
 ]
 
 
-class DistributionRequest(PercentileRequest):
+class DistributionRequest(MetricsRequest):
     quantity: Quantity = Field("number_in_system", description="The quantity whose distribution is wanted.")
     request_class: PartKey | None = Field(
         None, alias="class", description="The name or index of the class whose quantity is wanted."

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sojourn.models.registry import Kind
+from sojourn.models.registry import kind_named
 
 BATCH_EXAMPLE = {
     "requests": [
@@ -27,7 +27,8 @@ _WITH_CLASSES: dict[str, dict[str, Any]] = {
 }
 
 
-def example_of(kind: Kind, operation: str) -> dict[str, Any]:
+def example(kind_name: str, operation: str) -> dict[str, Any]:
+    kind = kind_named(kind_name)
     model = kind.example
     if operation == "metrics" or not kind.sides:
         return model

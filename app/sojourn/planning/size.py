@@ -9,7 +9,7 @@ from pydantic import ConfigDict, Field
 
 from sojourn.errors import LimitExceeded, Unreachable
 from sojourn.evidence.sampling.own_times import OwnTimes
-from sojourn.models.metrics import PercentileRequest
+from sojourn.models.metrics import MetricsRequest
 from sojourn.models.validation import FieldError
 from sojourn.planning import levers
 from sojourn.planning.allocation import Allocation
@@ -28,7 +28,7 @@ def _is_metastable(outcome: Outcome) -> bool:
     return any(notice.code == "metastable" for notice in outcome.notices)
 
 
-class SizeRequest(GateRequest, PercentileRequest):
+class SizeRequest(GateRequest, MetricsRequest):
     model_config = ConfigDict(json_schema_extra=require_only("solve_for", "objectives"))
 
     solve_for: str = Field(

@@ -55,10 +55,6 @@ class Model(Request):
             within_limit(load, limits.OFFERED_LOAD, "the offered load, in erlangs,")
         return system
 
-    def station_label(self, system: System, place: int) -> int | str | None:
-        """How a refusal names the station, if this kind has stations."""
-        return None
-
     def distributions(self) -> Iterator[Placed]:
         """Each distribution among the fields, with the steps that lead to it."""
         return _distributions_in(self)

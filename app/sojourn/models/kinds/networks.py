@@ -69,9 +69,6 @@ class Stations(Model):
         min_length=1, description="The stations, in the order that customers visit them."
     )
 
-    def station_label(self, system: System, place: int) -> int:
-        return place
-
     def _describe(self) -> Network:
         arrivals = queues.arrivals(self.interarrival_time, self.arrival_rate)
         stations = [
@@ -246,9 +243,6 @@ class StationsAndClasses(Model):
         min_length=1, description="The sorts of request."
     )
     traffic: Weight = Field(1.0, description=_TRAFFIC)
-
-    def station_label(self, system: System, place: int) -> str:
-        return self.stations[place].name
 
     def notices(self) -> list[Notice]:
         limits = (each.limit_notices(each.cores or 1, self.time_unit) for each in self.stations)
