@@ -9,8 +9,8 @@ from typing import Any
 from sojourn.cli import yaml_text
 from sojourn.cli.console import BadInput, complain, one_line
 from sojourn.cli.faults import Steps
+from sojourn.models.substitution import by_index, path_of
 from sojourn.planning import objective_text
-from sojourn.planning.substitution import by_index, path_of
 
 Fields = dict[str, Any]
 

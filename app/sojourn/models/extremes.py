@@ -6,8 +6,7 @@ those of the real system.
 """
 
 import math
-from collections.abc import Iterator, Sequence
-from functools import reduce
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel
@@ -19,7 +18,7 @@ from sojourn.evidence.sampling.own_times import OwnTimes
 from sojourn.evidence.sampling.summaries import OpenTail
 from sojourn.models.distributions.base import DistributionSchema
 from sojourn.models.kinds.model import Model
-from sojourn.models.validation import Step
+from sojourn.models.substitution import Path, value_at
 from sojourn.systems.network import queue_of
 from sojourn.systems.steps import Parallel, every_step
 from sojourn.systems.system import System
@@ -42,7 +41,7 @@ class Extreme(NamedTuple):
 class Measured(NamedTuple):
     """A distribution that is uncertain, and its role in the model."""
 
-    place: tuple[Step, ...]
+    place: Path
     distribution: DistributionSchema
     #: The mean that another field sets, if one does, so that only its shape is uncertain.
     given_mean: float | None
@@ -95,10 +94,6 @@ class Measured(NamedTuple):
         return [tail.scaled(factor) for each in samples for tail in each.open_tails(risk, weight)]
 
 
-def _child(node: Any, step: Step) -> Any:
-    return getattr(node, str(step)) if isinstance(node, BaseModel) else node[step]
-
-
 def _given_mean(holder: object, field: str) -> float | None:
     for name in _MEANS.get(field, ()):
         if (value := getattr(holder, name, None)) is not None:
@@ -110,7 +105,7 @@ def measured_in(model: Model) -> list[Measured]:
     found = []
     for place, distribution in model.distributions():
         if distribution.is_uncertain:
-            holder = reduce(_child, place[:-1], model)
+            holder = value_at(model, place[:-1])
             found.append(Measured(place, distribution, _given_mean(holder, str(place[-1]))))
     return found
 
@@ -145,11 +140,11 @@ def no_observations(model: Model) -> list[Notice]:
     return [Notice("no_observations", f"{cause}. Give samples, or state a distribution's observations.")]
 
 
-def _with(node: Any, place: Sequence[Step], value: object) -> Any:
+def _with(node: Any, place: Path, value: object) -> Any:
     """A copy that is not validated again."""
     if not place:
         return value
-    step, inner = place[0], _with(_child(node, place[0]), place[1:], value)
+    step, inner = place[0], _with(value_at(node, place[:1]), place[1:], value)
     if isinstance(node, BaseModel):
         return node.model_copy(update={str(step): inner})
     copy = node.copy()

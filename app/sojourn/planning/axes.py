@@ -9,8 +9,8 @@ from pydantic import Field, WithJsonSchema
 
 from sojourn import limits
 from sojourn.models.fields import Schema, whole_number, within_limit
+from sojourn.models.substitution import Path, by_index, path_of, replaced, value_at
 from sojourn.models.validation import FieldError, faults_under, nearest
-from sojourn.planning.substitution import Path, by_index, path_of, replaced, value_at
 from sojourn.work import charge
 
 Parsed = TypeVar("Parsed", bound=Schema)

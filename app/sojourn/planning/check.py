@@ -15,11 +15,11 @@ from sojourn.models.intervals import Confidence, ConfidenceRequest, Ends
 from sojourn.models.kinds.model import Model
 from sojourn.models.report import Report
 from sojourn.models.stability import instability, overloaded_figure
+from sojourn.models.substitution import Path, replaced
 from sojourn.models.validation import faults_under
 from sojourn.planning import bare_limits, readings
 from sojourn.planning.losses import counting_the_lost, losses_not_counted
 from sojourn.planning.objectives import Goal, Judgement, Objectives, Verdict
-from sojourn.planning.substitution import Path, replaced
 from sojourn.planning.verdict import Decision, worst
 from sojourn.systems.effort import Effort
 from sojourn.systems.system import Saturated, System

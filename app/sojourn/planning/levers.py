@@ -5,10 +5,10 @@ from collections.abc import Collection
 
 from sojourn import limits
 from sojourn.models.metric_paths import RATES
+from sojourn.models.substitution import Path, path_of
 from sojourn.models.validation import FieldError, nearest
 from sojourn.planning.objectives import Goal
 from sojourn.planning.search import RateRange, WholeRange
-from sojourn.planning.substitution import Path, path_of
 from sojourn.systems.system import Part, Pool, System
 
 #: Each field, and a value that stands in for it while the rest of the request is checked.

@@ -10,6 +10,7 @@ from pydantic import ConfigDict, Field
 from sojourn.errors import LimitExceeded, Unreachable
 from sojourn.evidence.sampling.own_times import OwnTimes
 from sojourn.models.metrics import MetricsRequest
+from sojourn.models.substitution import by_index, path_of, replaced, require_only, value_at
 from sojourn.models.validation import FieldError
 from sojourn.planning import levers
 from sojourn.planning.allocation import Allocation
@@ -17,7 +18,6 @@ from sojourn.planning.check import GateRequest, Outcome
 from sojourn.planning.objectives import Goal, Judgement
 from sojourn.planning.shrinkage import Shrinkage, scheduled
 from sojourn.planning.sizing import Sizing
-from sojourn.planning.substitution import by_index, path_of, replaced, require_only, value_at
 from sojourn.planning.trials import Solved
 from sojourn.systems.effort import Effort
 from sojourn.systems.system import System

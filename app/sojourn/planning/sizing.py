@@ -5,10 +5,10 @@ from dataclasses import replace
 
 from sojourn.errors import Unreachable
 from sojourn.models.kinds.model import Model
+from sojourn.models.substitution import by_index
 from sojourn.planning import levers, noisy_search
 from sojourn.planning.check import GateRequest
 from sojourn.planning.search import RateRange, WholeRange, bisected_rates
-from sojourn.planning.substitution import by_index
 from sojourn.planning.trials import Solved, Trials
 from sojourn.systems.network import queue_of
 from sojourn.systems.system import System

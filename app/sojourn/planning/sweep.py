@@ -20,10 +20,10 @@ from sojourn.models.intervals import ConfidenceRequest, Ends
 from sojourn.models.metric_paths import Column, parse_figure
 from sojourn.models.report import Report, warnings
 from sojourn.models.stability import overloaded_figure
+from sojourn.models.substitution import require_only
 from sojourn.models.validation import FieldError
 from sojourn.planning import readings
 from sojourn.planning.axes import Axis, Vary, as_sent, axes_in, validated_with
-from sojourn.planning.substitution import require_only
 from sojourn.systems.effort import Effort
 from sojourn.systems.system import Saturated, System
 from sojourn.variables.figure import Figure, Level, Notice

@@ -14,12 +14,12 @@ from sojourn.errors import LimitExceeded, Unreachable, Unstable, Unsupported
 from sojourn.models.extremes import is_sampled
 from sojourn.models.fields import at_most, counting, within_limit
 from sojourn.models.metric_paths import FURTHER_QUANTITIES, Column, Metric
+from sojourn.models.substitution import require_only
 from sojourn.models.validation import FieldError
 from sojourn.planning.check import ObjectiveRequest
 from sojourn.planning.levers import helped_by_easing
 from sojourn.planning.objectives import Goal, Objective
 from sojourn.planning.shrinkage import Shrinkage, scheduled
-from sojourn.planning.substitution import require_only
 from sojourn.planning.sweep import MetricPaths
 from sojourn.planning.timeline.fields import AutoscalerSchema, IntervalSchema
 from sojourn.planning.timeline.figures import Figures, Reading
