@@ -63,15 +63,18 @@ def _hinge_moments(cells: Masses, x: Array, slope: Array | float) -> Array:
     )
 
 
-def _cumulants(moments: Array, extra: Array | float, size: float) -> Array:
-    """Of the real mean less the observed one, with `extra` as the pseudo-observation."""
+def _cumulants(moments: Array, extra: Array | float, sample: Sample) -> Array:
+    """Of the sample's share of the real mean less the observed one. `extra` is the pseudo-observation."""
+    size, share = sample.size, sample.share
     if size == math.inf:
         return np.zeros(moments.shape)
     powers = np.array([extra, extra * extra, extra * extra * extra]).reshape(3, -1)
     first, second, third = moments + (powers - moments) / (size + 1)
     variance = np.maximum(second - first * first, 0.0)
     skew = third - first * (3 * variance + first * first)
-    return np.array([first - moments[0], variance / (size + 2), 2 * skew / ((size + 2) * (size + 3))])
+    shift, variance = first - moments[0], variance / (size + 2)
+    skew = 2 * skew / ((size + 2) * (size + 3))
+    return np.array([share * shift, share**2 * variance, share**3 * skew])
 
 
 def _quantile(cumulants: Array, score: float) -> Array:
@@ -109,12 +112,8 @@ def _tail_bound(samples: Sequence[Sample], x: Array, longer: bool, score: float)
         tail = _sums_above(sample.cells(longer), x, 1)[0]
         extra = sample.unseen(score).sf(x) if longer else 0.0
         centre += sample.share * tail
-        cumulants += _cumulants(np.tile(tail, (3, 1)), extra, sample.size) * _powers(sample.share)
+        cumulants += _cumulants(np.tile(tail, (3, 1)), extra, sample)
     return _non_increasing(centre + _quantile(cumulants, score if longer else -score))
-
-
-def _powers(share: float) -> Array:
-    return np.array([[share], [share**2], [share**3]])
 
 
 def _slope_bound(samples: Sequence[Sample], x: Array, curve: Curve, longer: bool, score: float) -> Array:
@@ -131,7 +130,7 @@ def _slope_bound(samples: Sequence[Sample], x: Array, curve: Curve, longer: bool
         unseen = sample.unseen(score)
         extra = unseen.excess(x) - slope * unseen.mean if longer else 0.0
         centre += sample.share * _centre(sample, x, longer, upper, curve == "spread")
-        cumulants += _cumulants(moments, extra, sample.size) * _powers(sample.share)
+        cumulants += _cumulants(moments, extra, sample)
     bound = centre + _quantile(cumulants, score if upper else -score)
     if not longer or curve == "capped":
         return np.append(_non_increasing(-np.diff(bound) / np.diff(x), np.diff(x)), 0.0)

@@ -15,6 +15,7 @@ from sojourn.distributions.law import Percentile
 from sojourn.evidence.sampling.bounds import Bound
 from sojourn.evidence.sampling.summaries import OpenTail
 from sojourn.numerics.arrays import Array
+from sojourn.variables.deferred import Deferred
 from sojourn.variables.figure import Figure
 from sojourn.variables.variable import Curve, RandomVariable
 
@@ -47,15 +48,10 @@ class OwnTimes:
         return Percentile.of_tail(min(max(above, asked.above / 100), 1 - asked.below / 100))
 
 
-class BoundedResponse(RandomVariable):
+class BoundedResponse(Deferred):
     def __init__(self, response: RandomVariable, own: OwnTimes) -> None:
+        super().__init__(lambda: response)
         self._response, self._own = response, own
-
-    def mean(self) -> Figure:
-        return self._response.mean()
-
-    def variance(self) -> Figure:
-        return self._response.variance()
 
     def quantiles(self, percentiles: Sequence[Percentile]) -> list[Figure]:
         found = self._response.quantiles(list(map(self._own.percentile, percentiles)))
