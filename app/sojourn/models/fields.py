@@ -97,12 +97,6 @@ def amount(value: object, parser: Parser, unit: str) -> float:
     return number
 
 
-def positive(value: float) -> float:
-    if value <= 0:
-        raise ValueError("must be above 0")
-    return value
-
-
 def such_that(holds: Callable[[float], bool], complaint: str) -> AfterValidator:
     """Annotates a number that must also pass this test."""
 
@@ -186,16 +180,9 @@ def unit_schema(unit: str, **bounds: float) -> dict[str, Any]:
     return {"anyOf": [{"type": "number", **bounds}, text], "x-unit": unit}
 
 
-def _with_unit(unit: str, *, above_zero: bool = False) -> PlainValidator:
-    """Annotates a float that is a "time" or a "rate"."""
-    parser = {"time": parse_time, "rate": parse_rate}[unit]
-    schema = unit_schema(unit, exclusiveMinimum=0) if above_zero else unit_schema(unit, minimum=0)
-
-    def validate(value: object, info: ValidationInfo) -> float:
-        number = amount(value, parser, info.context or "s")
-        return positive(number) if above_zero else number
-
-    return PlainValidator(validate, json_schema_input_type=Annotated[float, WithJsonSchema(schema)])
+def _with_unit(read: Callable[[object, Parser, str], float], parser: Parser) -> PlainValidator:
+    """Annotates a float that is a time or a rate."""
+    return PlainValidator(lambda value, info: read(value, parser, info.context or "s"))
 
 
 def _weight(value: object) -> float:
@@ -218,20 +205,17 @@ def array_schema(items: dict[str, Any], limit: int) -> WithJsonSchema:
 #: Requests are serialised only to be hashed.
 AS_DIGEST = PlainSerializer(lambda array: hashlib.sha256(array).hexdigest(), return_type=str)
 
-Time = Annotated[float, _with_unit("time")]
-Rate = Annotated[float, _with_unit("rate")]
-PositiveTime = Annotated[float, _with_unit("time", above_zero=True)]
-PositiveRate = Annotated[float, _with_unit("rate", above_zero=True)]
-SignedRate = Annotated[
-    float,
-    PlainValidator(lambda value, info: signed_amount(value, parse_rate, info.context or "s")),
-    WithJsonSchema(unit_schema("rate")),
-]
+_POSITIVE = such_that(lambda number: number > 0, "must be above 0")
+
+Time = Annotated[float, _with_unit(amount, parse_time), WithJsonSchema(unit_schema("time", minimum=0))]
+Rate = Annotated[float, _with_unit(amount, parse_rate), WithJsonSchema(unit_schema("rate", minimum=0))]
+PositiveTime = Annotated[Time, _POSITIVE, WithJsonSchema(unit_schema("time", exclusiveMinimum=0))]
+PositiveRate = Annotated[Rate, _POSITIVE, WithJsonSchema(unit_schema("rate", exclusiveMinimum=0))]
+SignedTime = Annotated[float, _with_unit(signed_amount, parse_time), WithJsonSchema(unit_schema("time"))]
+SignedRate = Annotated[float, _with_unit(signed_amount, parse_rate), WithJsonSchema(unit_schema("rate"))]
 Number = Annotated[float, PlainValidator(finite_number), WithJsonSchema({"type": "number"})]
 PositiveNumber = Annotated[
-    float,
-    PlainValidator(lambda value: in_range(positive(finite_number(value)))),
-    WithJsonSchema({"type": "number", "exclusiveMinimum": 0}),
+    Number, _POSITIVE, AfterValidator(in_range), WithJsonSchema({"type": "number", "exclusiveMinimum": 0})
 ]
 Weight = Annotated[float, PlainValidator(_weight), WithJsonSchema({"type": "number", "minimum": 0})]
 Probability = Annotated[

@@ -5,19 +5,18 @@ from collections.abc import Iterator, Sequence
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
+from pydantic import Field, model_validator
 
 from sojourn import limits, work
 from sojourn.errors import Unreachable
 from sojourn.models.fields import (
     PositiveTime,
     Schema,
+    SignedTime,
     Time,
     Weight,
     at_most,
     counting,
-    signed_amount,
-    unit_schema,
     within_limit,
 )
 from sojourn.models.validation import FieldError
@@ -32,11 +31,6 @@ _SAME = 1e-9
 _SEARCH_SECONDS = 3.0
 
 _People = Annotated[int, counting("people on a shift", limits.SERVERS, least=0)]
-_SignedTime = Annotated[
-    float,
-    PlainValidator(lambda value, info: signed_amount(value, parse_time, info.context or "s")),
-    WithJsonSchema(unit_schema("time")),
-]
 
 
 class BreakSchema(Schema):
@@ -46,7 +40,7 @@ class BreakSchema(Schema):
 
 class ShiftSchema(Schema):
     name: str = Field(max_length=200)
-    start: _SignedTime = Field(description="From the timeline's start; negative if it began before.")
+    start: SignedTime = Field(description="From the timeline's start; negative if it began before.")
     duration: PositiveTime = Field(description="With its breaks.")
     breaks: Annotated[list[BreakSchema], at_most(limits.BREAKS, "breaks")] = Field(default_factory=list)
     cost: Weight | None = Field(None, description="Of one person; by default, the duration in hours.")
