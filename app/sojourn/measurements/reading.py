@@ -194,10 +194,9 @@ class Reading:
     #: If there are several files, their names, and that of the one that is being read.
     files: tuple[str, ...] = ()
     file: str = ""
-    _warnings: list[dict[str, str]] = field(default_factory=list)
+    #: By code and message. If one may become a doubt, the share of the requests that it is about.
+    _warnings: dict[tuple[str, str], float | None] = field(default_factory=dict)
     _skipped: dict[str, _Skipped] = field(default_factory=dict)
-    #: By code and message, the share of the requests that each of these warnings is about.
-    _shares: dict[tuple[Doubt, str], float] = field(default_factory=dict)
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Self:
@@ -216,7 +215,7 @@ class Reading:
 
     def unfiltered(self) -> Self:
         """A second reading of the same file, with no `where`, that keeps its findings to itself."""
-        return replace(self, where={}, where_not={}, groups={}, _warnings=[], _skipped={}, _shares={})
+        return replace(self, where={}, where_not={}, groups={}, _warnings={}, _skipped={})
 
     def of_file(self, name: str) -> Self:
         """The reading of one of several files. Its options are its own, and its findings are shared."""
@@ -243,13 +242,11 @@ class Reading:
         return self.as_ in ("model", "fleet")
 
     def warn(self, code: str, message: str) -> None:
-        if (warning := {"code": code, "message": message}) not in self._warnings:
-            self._warnings.append(warning)
+        self._warnings.setdefault((code, message))
 
     def warn_of_share(self, code: Doubt, share: float, message: str) -> None:
         """Warn of a share of the requests. If those of one code add up to over 1%, it becomes a doubt."""
-        self.warn(code, message)
-        self._shares[code, message] = share
+        self._warnings[code, message] = share
 
     def doubt(self, code: Doubt, message: str) -> None:
         """Warn, and stop any pass that would rest on the answer."""
@@ -270,19 +267,20 @@ class Reading:
         self._skipped[reason] = _Skipped(count, example, among, harmless)
 
     def warnings(self) -> list[dict[str, str]]:
+        warnings = [{"code": code, "message": message} for code, message in self._warnings]
         if not self._skipped:
-            return self._warnings
+            return warnings
         parts = (
             f"{counted(each.rows, 'row')} {reason} ({'first: ' if each.rows > 1 else ''}{each.example})"
             for reason, each in self._skipped.items()
         )
-        return [{"code": "rows_skipped", "message": "Left out: " + "; ".join(parts) + "."}, *self._warnings]
+        return [{"code": "rows_skipped", "message": "Left out: " + "; ".join(parts) + "."}, *warnings]
 
     def doubts(self) -> list[dict[str, str]]:
         """The warnings that stop a pass, one for each code."""
         lost = [each for each in self._skipped.values() if not each.is_harmless]
         whole = self.rows_read + sum(each.rows for each in lost if each.among is None)
-        shares = dict(self._shares)
+        shares = {warning: share for warning, share in self._warnings.items() if share is not None}
         if lost:
             skipped = sum(each.rows / (each.among or whole) for each in lost)
             shares["rows_skipped", self.warnings()[0]["message"]] = skipped
