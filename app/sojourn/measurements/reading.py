@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 
 from sojourn import limits
 from sojourn.doubts import TOLERATED_SHARE, Doubt
-from sojourn.errors import InvalidRequest
+from sojourn.errors import InvalidRequest, LimitExceeded
 from sojourn.measurements.options import LLM_OPTIONS, OPTIONS, Option
 from sojourn.units import NANOSECONDS, parse_time, unit_named
 
@@ -58,6 +58,12 @@ def if_damaged(cause: str) -> Iterator[None]:
         yield
     except (AttributeError, LookupError, OverflowError, TypeError, ValueError):
         raise InvalidRequest(cause) from None
+
+
+def require_within(size: float, limit: int, what: str, fix: str = "", unit: str = "") -> None:
+    if size > limit:
+        cause = f"the limit on {what} is {limit:,} {unit}".rstrip()
+        raise LimitExceeded(f"{cause}; {fix}" if fix else cause)
 
 
 def choose_unit(cause: str) -> InvalidRequest:

@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn import limits
-from sojourn.errors import LimitExceeded
 from sojourn.measurements.answers.bursts import excess_score
 from sojourn.measurements.cells.column import Instants
-from sojourn.measurements.reading import Reading
+from sojourn.measurements.reading import Reading, require_within
 from sojourn.numerics.arrays import Array
 from sojourn.units import NANOSECONDS, format_rate, format_time
 
@@ -38,11 +37,9 @@ class Windows(NamedTuple):
 
 def edges_over(first: int, last: int, width: int) -> Instants:
     """The clock's multiples of `width`, from the one at or before `first` to the one after `last`."""
-    if last // width - first // width >= limits.FILE_INTERVALS:
-        raise LimitExceeded(
-            f"the limit on a file's intervals is {limits.FILE_INTERVALS:,}; set a wider `interval`"
-        )
-    return np.arange(first // width, last // width + 2) * width
+    count = last // width - first // width + 1
+    require_within(count, limits.FILE_INTERVALS, "a file's intervals", "set a wider `interval`")
+    return (first // width + np.arange(count + 1)) * width
 
 
 def windows_of(ordered: Instants, width: int) -> Windows:

@@ -3,9 +3,8 @@
 import numpy as np
 
 from sojourn import limits, work
-from sojourn.errors import LimitExceeded
 from sojourn.measurements.cells.column import Mask
-from sojourn.measurements.reading import Reading
+from sojourn.measurements.reading import Reading, require_within
 from sojourn.numerics.arrays import Array
 
 _LOOKBACK = 300
@@ -32,10 +31,7 @@ def increases(
             "hides any peak there.",
         )
     begin, end = round((times[0] - first) / step), round((times[-1] - first) / step)
-    if end - begin > limits.HISTOGRAM_SAMPLES:
-        raise LimitExceeded(
-            f"the limit on the steps of a range is {limits.HISTOGRAM_SAMPLES:,}; query a shorter one"
-        )
+    require_within(end - begin, limits.HISTOGRAM_SAMPLES, "the steps of a range", "query a shorter one")
     work.charge((end - begin) * 6e-6, "reading the reply")
     edges = first + step * np.arange(begin, end + 1)
     # Each series is scraped at its own moment within a step.

@@ -6,7 +6,7 @@ from itertools import accumulate
 from typing import Any
 
 from sojourn import limits, work
-from sojourn.errors import LimitExceeded
+from sojourn.measurements.reading import require_within
 
 
 def native_in(result: dict[str, Any]) -> list[Any]:
@@ -27,11 +27,12 @@ def as_classic(results: list[dict[str, Any]]) -> list[dict[str, Any]]:
     # A bucket is its rule for the ends, its lower bound, its upper bound and its count.
     ends = {float(end) for each in histograms for bucket in each.get("buckets", ()) for end in bucket[1:3]}
     bounds = sorted({end for end in ends if end > 0} | {math.inf})
-    if len(histograms) * len(bounds) > limits.HISTOGRAM_SAMPLES:
-        raise LimitExceeded(
-            f"the limit on a file's histogram samples is {limits.HISTOGRAM_SAMPLES:,}; "
-            "add the series up in the query"
-        )
+    require_within(
+        len(histograms) * len(bounds),
+        limits.HISTOGRAM_SAMPLES,
+        "a file's histogram samples",
+        "add the series up in the query",
+    )
     work.charge(len(histograms) * (2e-5 + 1e-6 * len(bounds)), "reading the reply")
     classic = [result for result in results if not native_in(result)]
     for result in native:

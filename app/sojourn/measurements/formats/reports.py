@@ -4,10 +4,9 @@ import re
 from typing import ClassVar
 
 from sojourn import limits, work
-from sojourn.errors import LimitExceeded
 from sojourn.measurements.formats.format import Format, Source
 from sojourn.measurements.formats.summaries import Summaries, Summary, number_in, seconds_in
-from sojourn.measurements.reading import Reading, choose_unit
+from sojourn.measurements.reading import Reading, choose_unit, require_within
 from sojourn.measurements.tables.text import Text
 
 NUMBER = r"[0-9]{1,20}(?:[.,][0-9]{1,20})?(?:e[-+][0-9]{1,2})?"
@@ -17,8 +16,7 @@ _LONGEST_LINE = 600
 
 
 def report_in(text: Text) -> str:
-    if text.size > limits.REPORT_BYTES:
-        raise LimitExceeded(f"the limit on a printed report is {limits.REPORT_BYTES:,} bytes; send its end")
+    require_within(text.size, limits.REPORT_BYTES, "a printed report", "send its end", "bytes")
     work.charge(text.size * 5e-7, "reading the report")
     # No figure stands far into a line, and a search from every place in a long one would take hours.
     return "\n".join(line[:_LONGEST_LINE] for line in text.bare_lines())

@@ -6,8 +6,8 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 
 from sojourn import limits
-from sojourn.errors import InvalidRequest, LimitExceeded
-from sojourn.measurements.reading import quoted
+from sojourn.errors import InvalidRequest
+from sojourn.measurements.reading import quoted, require_within
 
 LabelSet = tuple[tuple[str, str], ...]
 
@@ -52,10 +52,7 @@ class Series:
         if not own and (suffix == "bucket" or (name and not suffix)):
             return
         self._size += 1
-        if self._size > limits.HISTOGRAM_SAMPLES:
-            raise LimitExceeded(
-                f"the limit on a file's histogram samples is {limits.HISTOGRAM_SAMPLES:,}; send one metric"
-            )
+        require_within(self._size, limits.HISTOGRAM_SAMPLES, "a file's histogram samples", "send one metric")
         metric = SUFFIX.sub("", name)
         others = tuple(sorted(pair for pair in labels.items() if pair[0].lower() not in own))
         snapshot = self.metrics[metric].setdefault(others, {}).setdefault(time, Snapshot())

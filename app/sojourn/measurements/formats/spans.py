@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn import limits, work
-from sojourn.errors import InvalidRequest, LimitExceeded
+from sojourn.errors import InvalidRequest
 from sojourn.measurements.cells.dates import FURTHEST
 from sojourn.measurements.cells.outcomes import server_failed
 from sojourn.measurements.formats.format import RequestRows
 from sojourn.measurements.formats.summaries import number_in
-from sojourn.measurements.reading import FAILED, Reading, counted, fold
+from sojourn.measurements.reading import FAILED, Reading, counted, fold, require_within
 from sojourn.measurements.tables import failures, sampling
 from sojourn.measurements.tables.selection import Condition, conditions_of, matching
 from sojourn.measurements.tables.table import Row, Table, table_of
@@ -90,8 +90,7 @@ class Spans:
                     reading.skip("with no start or no end", f"span {number}")
                 elif found.setdefault((span.trace, span.id), span) is not span:
                     reading.skip("that repeated a span", f"span {number}", harmless=True)
-                if len(found) > limits.SPANS:
-                    raise LimitExceeded(f"the limit on a file's spans is {limits.SPANS:,}; send fewer traces")
+                require_within(len(found), limits.SPANS, "a file's spans", "send fewer traces")
         except (AttributeError, KeyError, TypeError, ValueError, OverflowError) as error:
             raise InvalidRequest(
                 f"the file looks like {format} spans, but one lacks a field or is damaged ({error!s:.80})"

@@ -8,11 +8,11 @@ from typing import TypeVar
 import numpy as np
 
 from sojourn import limits
-from sojourn.errors import InvalidRequest, LimitExceeded
+from sojourn.errors import InvalidRequest
 from sojourn.measurements.cells import names, statistics
 from sojourn.measurements.cells.column import Column
 from sojourn.measurements.formats.summaries import Summaries, Summary, number_in
-from sojourn.measurements.reading import Reading, choose
+from sojourn.measurements.reading import Reading, choose, require_within
 from sojourn.measurements.tables import times
 from sojourn.measurements.tables.fields import TIMES, Content, Field, choose_column
 from sojourn.measurements.tables.selection import named_column, select
@@ -45,8 +45,7 @@ def summary_down(
         return None
     selection = select(table.with_totals(), [timed, other], [], reading)
     reading.where, reading.where_not = {}, {}
-    if selection.size > 10 * limits.BUCKETS:
-        raise LimitExceeded(f"the limit on the rows of a table of percentiles is {10 * limits.BUCKETS:,}")
+    require_within(selection.size, 10 * limits.BUCKETS, "the rows of a table of percentiles")
     # A row may name the unit for all: "p99 (ms)".
     named = next(filter(None, map(names.unit_in, other.cells)), None)
     unit = reading.unit or timed.unit or (None if named == "min" else named) or unit

@@ -7,12 +7,12 @@ from dataclasses import replace
 from itertools import compress
 
 from sojourn import limits, work
-from sojourn.errors import InvalidRequest, LimitExceeded
+from sojourn.errors import InvalidRequest
 from sojourn.measurements.cells import names, numbers, statistics
 from sojourn.measurements.cells.statistics import SERVED, Statistic
 from sojourn.measurements.formats.summaries import Summaries, Summary, number_in
 from sojourn.measurements.formats.summary_lists import summary_down
-from sojourn.measurements.reading import FAILED, Reading, quoted
+from sojourn.measurements.reading import FAILED, Reading, quoted, require_within
 from sojourn.measurements.tables import clocks, columns, times
 from sojourn.measurements.tables.fields import TIMES, Content, Field, choose_column
 from sojourn.measurements.tables.selection import count_unreadable, named_column, select
@@ -113,10 +113,7 @@ def rows_of(
     figures = filter(None, (*chosen, counts, failures, shares))
     selection = select(table.with_totals(), figures, kinds, replace(reading, where={}, where_not={}))
     reading.rows_read = size = selection.size
-    if size > limits.FILE_INTERVALS:
-        raise LimitExceeded(
-            f"the limit on the rows of a summary is {limits.FILE_INTERVALS:,}; send part of it"
-        )
+    require_within(size, limits.FILE_INTERVALS, "the rows of a summary", "send part of it")
     work.charge(size * (len(chosen) + len(kinds)) * 3e-6, "reading the summary")
     rows = [Summary() for _ in range(size)]
     for field, labels in selection.labels.items():

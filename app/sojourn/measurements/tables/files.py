@@ -13,7 +13,8 @@ from pathlib import Path
 from typing import IO, Any
 
 from sojourn import limits
-from sojourn.errors import InvalidRequest, LimitExceeded
+from sojourn.errors import InvalidRequest
+from sojourn.measurements.reading import require_within
 
 PathName = str | os.PathLike[str]
 
@@ -88,8 +89,7 @@ def paths_of(names: PathName | Iterable[PathName], folder: Path = Path()) -> lis
                 found.setdefault(Path(os.path.realpath(path)), path)
     if not found:
         raise InvalidRequest("give the path of a file of measurements")
-    if len(found) > limits.LOG_FILES:
-        raise LimitExceeded(f"the limit on the files of one log is {limits.LOG_FILES:,}; join some of them")
+    require_within(len(found), limits.LOG_FILES, "the files of one log", "join some of them")
     return sorted(found.values(), key=lambda path: re.sub("[0-9]+", lambda m: m[0].zfill(30), str(path)))
 
 

@@ -5,8 +5,7 @@ from itertools import islice, repeat
 from typing import Any
 
 from sojourn import limits, work
-from sojourn.errors import LimitExceeded
-from sojourn.measurements.reading import Reading, choose
+from sojourn.measurements.reading import Reading, choose, require_within
 from sojourn.measurements.tables.json_records import Records
 from sojourn.measurements.tables.table import BATCH_ROWS, SAMPLE_ROWS, Batch, Table
 
@@ -107,10 +106,7 @@ def table(source: Records, reading: Reading) -> Table:
     paths: dict[Path, None] = {}
     for record in source.sample:
         paths.update(dict.fromkeys(islice(_paths(record), limits.COLUMNS + 1)))
-    if len(paths) > limits.COLUMNS:
-        raise LimitExceeded(
-            f"the limit on the columns of a file is {limits.COLUMNS:,}; send a flat array of measurements"
-        )
+    require_within(len(paths), limits.COLUMNS, "the columns of a file", "send a flat array of measurements")
     columns = [()] if () in paths or not paths else [*paths, *_later_errors(source, paths)]
     names = [".".join(s if isinstance(s, str) else str(s + 1) for s in path) or "1" for path in columns]
     return table_at(source, names, columns)

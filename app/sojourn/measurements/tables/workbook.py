@@ -10,7 +10,7 @@ from typing import Any
 from sojourn import limits, work
 from sojourn.errors import InvalidRequest, LimitExceeded, SojournError
 from sojourn.measurements.cells import names
-from sojourn.measurements.reading import Reading, choose, fold, quoted
+from sojourn.measurements.reading import Reading, choose, fold, quoted, require_within
 from sojourn.measurements.tables.columns import SERIAL_DAYS
 from sojourn.measurements.tables.table import SAMPLE_ROWS
 from sojourn.measurements.tables.workbook_sizes import check_sizes
@@ -84,8 +84,7 @@ def _written(sheet: Any) -> bytes:
             dated |= {index for index, cell in enumerate(cells) if _DATED.intersection(names.words(cell))}
         # A row stops at its last filled cell; CSV gives each the width of the header.
         width = max(width, len(cells))
-        if sum(map(len, cells)) > limits.LINE_CHARACTERS:
-            raise LimitExceeded(f"the limit on the characters in a row is {limits.LINE_CHARACTERS:,}")
+        require_within(sum(map(len, cells)), limits.LINE_CHARACTERS, "the characters in a row")
         writer.writerow(cells + [""] * (width - len(cells)))
         if output.tell() > limits.FILE_BYTES or number > _ROWS:
             raise LimitExceeded(

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from sojourn import limits, work
-from sojourn.errors import InvalidRequest, LimitExceeded
+from sojourn.errors import InvalidRequest
 from sojourn.measurements.formats.llm.runs import (
     FIRST_TOKEN,
     PER_TOKEN,
@@ -27,7 +27,7 @@ from sojourn.measurements.formats.llm.runs import (
     times_of,
 )
 from sojourn.measurements.formats.summaries import number_in
-from sojourn.measurements.reading import Reading, if_damaged
+from sojourn.measurements.reading import Reading, if_damaged, require_within
 from sojourn.measurements.tables import json_records
 from sojourn.measurements.tables.json_table import cell
 from sojourn.measurements.tables.text import Text
@@ -64,10 +64,7 @@ def _listed(value: object) -> list[Any]:
 
 
 def _documents(text: Text) -> Iterator[Result]:
-    if text.size > limits.UNPACKED_BYTES:
-        raise LimitExceeded(
-            f"the limit on a benchmark's JSON is {limits.UNPACKED_BYTES:,} bytes; save only its summaries"
-        )
+    require_within(text.size, limits.UNPACKED_BYTES, "a benchmark's JSON", "save only its summaries", "bytes")
     work.charge(text.size * 2e-8, "reading the JSON")
     with if_damaged("the benchmark's JSON has a number of too many digits"):
         for document in json_records.documents_in(text, json.JSONDecoder(), "{["):
