@@ -57,7 +57,7 @@ class Labels(NamedTuple):
     codes: NDArray[np.int32]
     values: list[str]
 
-    def of(self, rows: Mask) -> "Labels":
+    def of(self, rows: Mask | slice) -> "Labels":
         return Labels(self.codes[rows], self.values)
 
     def counts(self) -> NDArray[np.intp]:

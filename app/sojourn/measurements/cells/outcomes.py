@@ -129,7 +129,3 @@ def outcomes_among(columns: Mapping[str, Collection[str]]) -> list[tuple[str, Ha
     found.sort(key=lambda each: each[0])
     others = [each for each in found[1:] if found[0][0] and each[0] < _OF_ANOTHER_HOP]
     return [(name, has_failed) for _, has_failed, name in found[:1] + others]
-
-
-def outcome_among(columns: Mapping[str, Collection[str]]) -> tuple[str, HasFailed] | None:
-    return next(iter(outcomes_among(columns)), None)

@@ -99,7 +99,8 @@ def _counted_once(reading: Reading, columns: Sequence[Labels]) -> Mask:
     """A transaction's row adds up its samplers' rows, and a sampler's row holds its sub-results' time."""
     labels, messages = columns[0], columns[-1]
     sizes = np.array([int(m[1]) if (m := _TRANSACTION.match(text)) else -1 for text in messages.values])
-    is_transaction = sizes[messages.codes] >= 0
+    own = sizes[messages.codes]
+    is_transaction = own >= 0
     # Redirects and embedded resources are named "page-0", "page-1" and so on.
     samplers = {labels.values[code] for code in np.flatnonzero(labels.of(~is_transaction).counts())}
     is_part = labels.rows_with(
@@ -107,7 +108,6 @@ def _counted_once(reading: Reading, columns: Sequence[Labels]) -> Mask:
     )
     # Where the samplers' rows were not saved, or `where` dropped them, the transactions are all there is.
     # One that follows a smaller one is taken to enclose it, and its size to count the same samplers again.
-    own = sizes[messages.codes]
     is_outer = np.append(False, (own[1:] > own[:-1]) & is_transaction[:-1])
     if 2 * np.sum(~is_transaction) < max(own[is_transaction & ~is_outer].sum(), 1):
         is_transaction[:] = False

@@ -98,10 +98,10 @@ class _Sample:
     def taken_from(self, chunks: Iterator[Selection]) -> Iterator[Selection]:
         before = 0
         for chunk in chunks:
-            own = _sliced(chunk, slice(-before % self.stride, None, self.stride))
+            own = chunk.of(slice(-before % self.stride, None, self.stride))
             self.rows = _joined([self.rows, own] if self.chunks else [own])
             while self.rows.size > _SAMPLE_ROWS:
-                self.rows, self.stride = _joined([_sliced(self.rows, slice(None, None, 2))]), 2 * self.stride
+                self.rows, self.stride = _joined([self.rows.of(slice(None, None, 2))]), 2 * self.stride
             before, self.chunks = before + chunk.size, self.chunks + 1
             yield chunk
         self.is_complete = True
@@ -156,10 +156,6 @@ def _filled_down(chunks: Iterator[Selection], days: Sequence[Field]) -> Iterator
             column.cells[:] = times.filled_down(column)
             last[field] = column.cells[-1]
         yield chunk
-
-
-def _sliced(selection: Selection, rows: slice) -> Selection:
-    return Selection({field: column[rows] for field, column in selection.columns.items()}, {})
 
 
 def _joined_column(parts: Sequence[Column]) -> Column:

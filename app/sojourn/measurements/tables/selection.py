@@ -1,6 +1,6 @@
 """Taking columns out of a table, in the rows that `where` keeps."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -10,7 +10,7 @@ from sojourn import limits, work
 from sojourn.errors import InvalidRequest, LimitExceeded
 from sojourn.measurements.cells import numbers
 from sojourn.measurements.cells.column import Column, Labels, Mask, texts_of
-from sojourn.measurements.cells.outcomes import outcome_among
+from sojourn.measurements.cells.outcomes import HasFailed, outcomes_among
 from sojourn.measurements.reading import FAILED, MOST_CHOICES, Reading, choose, counted, fold, quoted
 from sojourn.measurements.tables.fields import Field
 from sojourn.measurements.tables.table import Table, narrowed, numbers_of
@@ -50,16 +50,16 @@ class Condition:
     def require_a_match(self, what: str) -> None:
         """Each value must be met: a misspelt one among several would silently change the data."""
         met = {fold(cell) for cell, matches in self._met.items() if matches}
-        if self._met and (not met or len(met) < len(set(map(fold, self.values)))):
-            absent = next(value for value in self.values if fold(value) not in met)
+        absent = [value for value in self.values if fold(value) not in met]
+        if self._met and absent:
             choices = (f"{self.name}{self._sign}{cell.strip()}" for cell in list(self._met)[:MOST_CHOICES])
-            raise choose("where", f"no {what} has {quoted(f'{self.name}={absent}')}", choices)
+            raise choose("where", f"no {what} has {quoted(f'{self.name}={absent[0]}')}", choices)
 
 
 class Outcome(Condition):
     """failed=true or failed=false, which holds of whichever column says how a request ended."""
 
-    has_failed: Callable[[str], bool]
+    has_failed: HasFailed
 
     def __call__(self, cell: str) -> bool:
         if cell not in self._met:
@@ -73,7 +73,7 @@ class Outcome(Condition):
         if self._met and not any(self._met.values()):
             raise InvalidRequest(f"{'no' if 'true' in self.values else 'every'} {what} failed")
 
-    def column(self, found: tuple[Key, Callable[[str], bool]] | None) -> Key:
+    def column(self, found: tuple[Key, HasFailed] | None) -> Key:
         if not found:
             raise choose("where", f"the file does not say which requests failed; leave out {self}", [])
         column, self.has_failed = found
@@ -100,12 +100,12 @@ def _account_for(conditions: list[Condition], kept: int, left_out: int, what: st
         reading.warn("rows_filtered", f"Kept {counted(kept, what)} with {text}; left out {left_out:,}.")
 
 
-def outcome_label(labelled: Iterable[Mapping[str, str]]) -> tuple[str, Callable[[str], bool]] | None:
+def outcome_label(labelled: Iterable[Mapping[str, str]]) -> tuple[str, HasFailed] | None:
     values: dict[str, set[str]] = {}
     for labels in labelled:
         for name, value in labels.items():
             values.setdefault(name, set()).add(value)
-    return outcome_among(values)
+    return next(iter(outcomes_among(values)), None)
 
 
 def matching(
@@ -156,9 +156,7 @@ class Selection(NamedTuple):
     def size(self) -> int:
         return next(iter(self.columns.values())).cells.size
 
-    def of(self, rows: Mask) -> "Selection":
-        if rows.all():
-            return self
+    def of(self, rows: Mask | slice) -> "Selection":
         columns = {field: column[rows] for field, column in self.columns.items()}
         return Selection(columns, {field: labels.of(rows) for field, labels in self.labels.items()})
 
