@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import count, islice
+from statistics import mode
 from typing import Any, NamedTuple
 
 import orjson
@@ -116,11 +117,8 @@ def _lines(text: Text, reading: Reading | None) -> Iterator[tuple[int, Any]]:
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     members = dict(pairs)
     if len(members) < len(pairs):
-        seen: set[str] = set()
-        for name, _ in pairs:
-            if name in seen:
-                raise InvalidRequest(f"an object in the file has the key {quoted(name)} twice; keep one")
-            seen.add(name)
+        repeated = mode(name for name, _ in pairs)
+        raise InvalidRequest(f"an object in the file has the key {quoted(repeated)} twice; keep one")
     return members
 
 
