@@ -75,7 +75,6 @@ FORMATS: tuple[Format, ...] = (
     ab.Ab(),
     vegeta.Vegeta(),
     locust.Locust(),
-    locust.LocustReport(),
     fortio.Fortio(),
     artillery.Artillery(),
     hey.Oha(),

@@ -46,6 +46,8 @@ class RequestRows(Format):
     is_load_test: ClassVar[bool] = False
     #: With a column of durations, any one of these columns tells the tool.
     signs: ClassVar[tuple[str, ...]] = ()
+    #: Columns that it must have as well, where another tool's log has the same signs.
+    required: ClassVar[tuple[str, ...]] = ()
     #: Columns of durations, the best first; other columns of times, never taken unasked; their unit.
     durations: ClassVar[tuple[str, ...]]
     other_times: ClassVar[tuple[str, ...]] = ()
@@ -61,7 +63,9 @@ class RequestRows(Format):
         return server_failed(outcome) or (self.is_load_test and outcome.startswith("4"))
 
     def from_table(self, table: Table, reading: Reading) -> Source | None:
-        is_known = table.find(*self.durations) and table.find(*self.signs)
+        is_known = (
+            table.find(*self.durations) and table.find(*self.signs) and all(map(table.find, self.required))
+        )
         return self.described(table, reading) if is_known else None
 
     def described(self, table: Table, reading: Reading, **known: Any) -> Table:

@@ -25,6 +25,9 @@ from sojourn.measurements.tables.table import Table, table_of
 from sojourn.measurements.tables.text import Text
 
 _ALL = "Aggregated"
+_HEADER = re.compile(
+    r"^[ \t]*+(?:Type ++)?Name ++(?:# reqs ++# fails|(?:# reqs ++)?50% ++66%).*", re.MULTILINE
+)
 _LABELS = {"type": "Type", "name": "Name"}
 _PERCENTS = (10, 25, 50, 66, 75, 80, 90, 95, 98, 99, 99.9, 100)
 
@@ -67,24 +70,16 @@ class Locust(Format):
         titles = ["timestamp", "requests"]
         return table_of(self.name, titles, lambda _: enumerate(rows, 1), reading, "row") if rows else None
 
-
-class LocustReport(Format):
-    """The two tables that it prints at the end, and what `--json` prints."""
-
-    name = "locust"
-    _HEADER = re.compile(
-        r"^[ \t]*+(?:Type ++)?Name ++(?:# reqs ++# fails|(?:# reqs ++)?50% ++66%).*", re.MULTILINE
-    )
-
     def from_text(self, text: Text, reading: Reading) -> Source | None:
-        if not self._HEADER.search(text.head):
+        """The two tables that it prints at the end."""
+        if not _HEADER.search(text.head):
             return None
         rows: dict[str, Summary] = {}
         titles: list[str] = []
         # The tables are printed again every few seconds, and the last ones cover the whole test.
         for line in report_in(text).split("\n"):
             cells = re.sub(r"\([0-9.]++%\)|\|", " ", line.replace("# ", "#")).split()
-            if self._HEADER.match(line):
+            if _HEADER.match(line):
                 titles = cells[cells.index("Name") + 1 :]
             elif len(cells) > len(titles) > 0 and all(number_in(each) >= 0 for each in cells[-len(titles) :]):
                 work.charge(3e-4, "reading the report")
@@ -101,6 +96,7 @@ class LocustReport(Format):
         return Summaries(self.name, "Avg", "ms", list(rows.values()), total, "Locust")
 
     def from_records(self, records: Records, reading: Reading) -> Source | None:
+        """What `--json` prints."""
         if not records.first.keys() >= {"num_requests", "response_times"}:
             return None
         with if_damaged("an entry of Locust's JSON lacks a field or is damaged"):

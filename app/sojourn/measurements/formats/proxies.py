@@ -1,4 +1,4 @@
-"""Logs of proxies and load balancers, each with a layout of its own, and W3C'."""
+"""Logs of proxies and load balancers, each with a layout of its own, and W3C's."""
 
 import re
 from collections.abc import Collection, Iterator
@@ -167,6 +167,7 @@ class Caddy(RequestRows):
     name = "caddy"
     title = "Caddy"
     signs = ("request.remote_ip", "request.remote_addr")
+    required = ("logger",)
     durations = ("duration",)
     unit = "s"
     timestamps = ("ts",)
@@ -174,14 +175,10 @@ class Caddy(RequestRows):
     labels = ("path", "request.method", "request.host")
     outcomes = ("status",)
 
-    def from_table(self, table: Table, reading: Reading) -> Source | None:
-        duration = table.find(*self.durations)
-        if not (duration and table.find(*self.signs) and table.find("logger")):
-            return None
+    def described(self, table: Table, reading: Reading, **known: Any) -> Table:
         # Seconds have a fraction. With `duration_format`, whole numbers are milliseconds or nanoseconds.
-        table = self.described(
-            table, reading, units={duration: self.unit} if _has_fractions(duration) else {}
-        )
+        in_seconds = filter(_has_fractions, table.find_all(*self.durations))
+        table = super().described(table, reading, units=dict.fromkeys(in_seconds, self.unit))
         # A request that fails is in the error log too, with its duration.
         return without(table, "logger", lambda name: "log.access" not in name, "other message", reading)
 

@@ -29,7 +29,7 @@ class Report(Format):
     column: ClassVar[str] = "latency"
     #: The line with which the figures of one run begin.
     opening: ClassVar[str]
-    unit: ClassVar[str | None]
+    unit: ClassVar[str]
     count: ClassVar[str]
     mean: ClassVar[str]
     longest: ClassVar[str]
@@ -43,7 +43,7 @@ class Report(Format):
         if not opening.search(text.head):
             return None
         whole = report_in(text)
-        unit = self.unit_in(whole, reading)
+        unit = reading.unit or self.unit_in(whole)
         starts = [match.start() for match in opening.finditer(whole)]
         runs = [whole[start:end] for start, end in zip(starts, [*starts[1:], None], strict=True)]
         work.charge(len(runs) * 3e-4, "reading the report")
@@ -59,10 +59,8 @@ class Report(Format):
         warn_of_lost(_sum(self.lost, whole), sum(row.count or 0 for row in rows), self.title, reading)
         return Summaries(self.name, self.column, unit, rows, None, self.title)
 
-    def unit_in(self, report: str, reading: Reading) -> str:
-        if unit := reading.unit or self.unit:
-            return unit
-        raise choose_unit("the table of percentiles does not say what unit its values are in")
+    def unit_in(self, report: str) -> str:
+        return self.unit
 
     def summary(self, run: str, unit: str) -> Summary:
         pairs = re.findall(self.percentile, run, re.MULTILINE)
@@ -99,15 +97,16 @@ class HdrHistogram(Report):
     title = None
     column = "Value"
     opening = r'^[ \t"]*+Value(?:\(ms\))?[ \t",]++(?:Percentile|Quantile)[ \t",]++TotalCount'
-    unit = None
     count = r"Total count *+= *+([0-9]++)"
     mean = rf"#\[Mean *+= *+({NUMBER})"
     longest = rf"#\[Max *+= *+({NUMBER})"
     percentile = "(?!)()()"
     _ROW = re.compile(rf"^[ \t]*+({NUMBER})(?:[ \t]++|,)([01][.,][0-9]++)[ \t,]++([0-9]++)", re.MULTILINE)
 
-    def unit_in(self, report: str, reading: Reading) -> str:
-        return "ms" if "Value(ms)" in report and not reading.unit else super().unit_in(report, reading)
+    def unit_in(self, report: str) -> str:
+        if "Value(ms)" not in report:
+            raise choose_unit("the table of percentiles does not say what unit its values are in")
+        return "ms"
 
     def summary(self, run: str, unit: str) -> Summary:
         summary = super().summary(run, unit)

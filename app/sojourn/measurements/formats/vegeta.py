@@ -9,7 +9,6 @@ from sojourn.measurements.formats.summaries import Summaries, Summary, figures_i
 from sojourn.measurements.reading import Reading
 from sojourn.measurements.tables import delimited
 from sojourn.measurements.tables.json_records import Records
-from sojourn.measurements.tables.table import Table
 from sojourn.measurements.tables.text import Text
 
 _COLUMNS = (
@@ -32,6 +31,8 @@ class Vegeta(RequestRows):
     name = title = "vegeta"
     is_load_test = True
     signs = ("bytes_in",)
+    # Echo's log has the same bytes and latency, but a status for the code.
+    required = ("code", "bytes_out")
     durations = ("latency",)
     unit = "ns"
     timestamps = ("timestamp",)
@@ -43,10 +44,6 @@ class Vegeta(RequestRows):
         if not _CSV_ROW.match(text.head.lstrip()):
             return None
         return self.described(delimited.table_without_header(text, _COLUMNS, reading), reading)
-
-    def from_table(self, table: Table, reading: Reading) -> Source | None:
-        # Echo's log has the same bytes and latency, but a status for the code.
-        return super().from_table(table, reading) if len(table.find_all("code", "bytes_out")) == 2 else None
 
     def from_records(self, records: Records, reading: Reading) -> Source | None:
         """With -every, a report is written again and again, and the last one covers the whole attack."""
