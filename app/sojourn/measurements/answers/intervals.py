@@ -262,13 +262,13 @@ def _with_gaps(
 
 def _rebinned(starts: Any, widths: Any, sums: Array, is_even: bool, width: int) -> Intervals:
     """A row's arrivals are spread over its interval or, if the rows have no even width, come at its time."""
-    first, last = int(starts[0]), int(starts[-1] + (widths[-1] if is_even else 1))
+    ends = starts + (widths if is_even else 1)
+    first, last = int(starts[0]), int(ends[-1])
     edges = rates.edges_over(first, last - 1, width)
     if is_even:
         edges = np.clip(edges, first, last)
-    knots = np.column_stack([starts, starts + (widths if is_even else 1)]).ravel()
-    row = np.minimum(np.searchsorted(knots[1::2], edges, "right"), starts.size - 1)
-    share = np.clip((edges - starts[row]) / (knots[1::2] - starts)[row], 0, 1)
+    row = np.minimum(np.searchsorted(ends, edges, "right"), starts.size - 1)
+    share = np.clip((edges - starts[row]) / (ends - starts)[row], 0, 1)
     so_far = (np.cumsum(sums, axis=1) - sums)[:, row] + share * sums[:, row]
     return _intervals(edges[:-1], np.diff(edges), np.maximum(np.diff(so_far), 0), {})
 

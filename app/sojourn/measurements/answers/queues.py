@@ -54,11 +54,11 @@ def combinations(columns: Mapping[str, Labels], rows: int) -> Queues:
     return Queues(of_row.ravel(), labels)
 
 
-def series_labels(columns: Mapping[str, Labels], starts: Instants) -> dict[str, Labels]:
+def series_labels(columns: Mapping[str, Labels], starts: Instants) -> list[str]:
     """The labels that tell apart the rows of one interval. A note or the name of a shift does not."""
     order = np.argsort(starts, kind="stable")
     is_shared = np.diff(starts[order]) == 0
-    return {name: each for name, each in columns.items() if np.diff(_codes(each)[order])[is_shared].any()}
+    return [name for name, each in columns.items() if np.diff(_codes(each)[order])[is_shared].any()]
 
 
 def queues_in_report(series: Mapping[str, Labels], rows: int, reading: Reading) -> Queues:
