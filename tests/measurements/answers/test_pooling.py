@@ -176,3 +176,23 @@ def test_where_picks_a_layer_of_spans_or_some_requests():
 def test_a_summary_states_the_count_of_all_its_rows():
     answer = read("name,count,p50_ms,p99_ms\na,300,20,200\nb,100,20,200\n")
     assert answer["distribution"]["observations"] == 400
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        'le,count\n0.1,200\n0.5,"1,100"\n+Inf,"1,200"\n',
+        "le;count\n0,1;1.100\n0,5;1.150\n+Inf;1.200\n",
+        'stat,value\ncount,"1,200"\nmean,0.03\np50,0.02\np99,0.2\n',
+        "stat;value\ncount;1.200\nmean;0,03\np50;0,02\np99;0,2\n",
+        "stat;value\ncount;1200,0\nmean;0,03\np50;0,02\np99;0,2\n",
+    ],
+)
+def test_a_summary_s_counts_may_have_separators(content):
+    assert read(content, unit="s")["count"] == 1200
+
+
+def test_a_heatmap_s_thousands_are_not_taken_for_fractions():
+    content = '"Time","0.1","1","+Inf"\n2024-03-01 10:00:00,800,"1,200",0\n2024-03-01 10:01:00,900,"{}",0\n'
+    assert "without thousands separators" in refusal(content.format("1,100"), unit="s").detail
+    assert read(content.format("1,100.0"), unit="s")["distribution"]["observations"] == 4000

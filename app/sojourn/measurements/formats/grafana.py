@@ -9,10 +9,10 @@ import numpy as np
 
 from sojourn.errors import InvalidRequest
 from sojourn.measurements.cells import names, numbers, statistics
-from sojourn.measurements.cells.column import Column
+from sojourn.measurements.cells.column import Column, texts_of
 from sojourn.measurements.cells.statistics import Statistic
 from sojourn.measurements.formats.format import Format, Source
-from sojourn.measurements.formats.summaries import Summaries, Summary, number_in, seconds_in
+from sojourn.measurements.formats.summaries import Summaries, Summary, seconds_in
 from sojourn.measurements.formats.summary_tables import rows_of, summaries_in
 from sojourn.measurements.reading import Reading, choose, choose_unit
 from sojourn.measurements.tables import clocks, delimited
@@ -90,7 +90,9 @@ class Grafana(Format):
 
 def _counts(column: Column) -> Array:
     """A cell that is not understood must not pass for an empty bucket."""
-    counts = np.array([number_in(_in_full(cell).partition(" ")[0]) for cell in column.cells])
+    bare = texts_of([_in_full(cell).partition(" ")[0] for cell in column.cells])
+    _, values, scales = numbers.parse(replace(column, cells=bare))
+    counts = np.where(numbers.is_time(values) & (scales == 0), values, np.nan)
     for cell in column.cells[np.isnan(counts)]:
         if not numbers.is_missing(cell):
             raise InvalidRequest(f"{column.describe(cell)} is no count; export the data unformatted")

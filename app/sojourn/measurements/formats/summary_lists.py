@@ -9,7 +9,7 @@ import numpy as np
 
 from sojourn import limits
 from sojourn.errors import InvalidRequest
-from sojourn.measurements.cells import names, statistics
+from sojourn.measurements.cells import names, numbers, statistics
 from sojourn.measurements.cells.column import Column
 from sojourn.measurements.formats.summaries import Summaries, Summary, number_in
 from sojourn.measurements.reading import Reading, choose, require_within
@@ -105,9 +105,9 @@ def _figures(values: Column, labels: Column, unit: str | None) -> tuple[Summary,
         summary.put(statistic, time)
     if len({each.subject for each in timed if each} - {""}) > 1:
         raise choose("where", "the file sums up several things, one after another; keep one", [])
-    for label, value in zip(labels.cells, values.cells, strict=True):
+    for row, label in enumerate(labels.cells):
         if (volume := statistics.volume_in(label)) and not volume.is_rate and summary.count is None:
-            summary.count = number_in(value.replace(",", ""))
+            summary.count = _counts(values[row : row + 1])[0]
     return summary, unit
 
 
@@ -115,10 +115,14 @@ def _buckets(bounds: Column, counts: Column, unit: str | None) -> tuple[Summary,
     seconds, unit = times.durations_in(bounds, unit)
     seconds[np.strings.find(np.strings.lower(bounds.cells), "inf") >= 0] = math.inf
     known = ~np.isnan(seconds)
-    buckets = _distinct(seconds[known].tolist(), list(map(number_in, counts.cells[known])))
+    buckets = _distinct(seconds[known].tolist(), _counts(counts[known]))
     if not buckets:
         raise InvalidRequest(f"{bounds.title} holds no bounds of buckets")
     return Summary(count=buckets.get(math.inf), buckets=buckets), unit
+
+
+def _counts(column: Column) -> list[float]:
+    return list(map(number_in, numbers.parse(column, whole=True).values.tolist()))
 
 
 def _distinct(keys: list[Key], values: list[float]) -> dict[Key, float]:
