@@ -22,6 +22,30 @@ def test_a_doubt_stops_a_pass_until_it_is_accepted_here_and_in_the_sla_file(visi
     assert planner.value("#verdict") == "inconclusive"
 
 
+@pytest.mark.parametrize("how", ["averages", "another model", "a fitted shape"])
+def test_a_files_doubts_stay_with_its_mean(visit, server, tmp_path, how):
+    model = {"arrival_rate": "10/s", "mean_service_time": "8ms", "servers": 4}
+    planner = visit(link(server, "mmc", model, [{"metric": P99, "max": "1s"}])).open(plots=False).settle()
+    file = tmp_path / "test.csv"
+    if how == "averages":
+        file.write_text("agent,calls,average_ms\na,30,4\nb,10,12\nc,20,unknown\nd,10,6\n")
+    else:
+        rows = (f"{4 + row % 5},{500 if row % 2 else 200}\n" for row in range(1000))
+        file.write_text("duration_ms,status\n" + "".join(rows))
+    planner.upload("service_time", file)
+    expect(planner.page.locator("#fields")).to_contain_text("test.csv")
+    if how == "another model":
+        planner.settle().page.select_option("#kind", "mmc")
+    elif how == "a fitted shape":
+        planner.settle().press("Remove test.csv")
+    assert planner.settle().text("#verdict .value") == "? In doubt"
+    assert run_check(tmp_path, planner.copied("Copy as SLA file")).returncode == 3
+    planner.page.reload()
+    assert planner.settle().text("#verdict .value") == "? In doubt"
+    planner.type("Mean" if how == "a fitted shape" else "Mean service time", "9ms")
+    assert planner.value("#verdict") == "pass"
+
+
 def test_sizes_never_lead_into_a_retry_storm_unsaid(visit, server):
     stations = [{"name": "api", "servers": 4, "service_time": exponential("20ms")}]
     classes = [{"arrival_rate": "140/s", "steps": [{"station": "api", "timeout": "1s", "retries": 3}]}]

@@ -1,8 +1,9 @@
 // Marks the distributions that came from a file, and puts their samples back where a link held only a summary.
 
 import { newId } from "../dom.js";
-import { isObject, mapValues } from "../objects.js";
+import { filtered, isObject, mapValues } from "../objects.js";
 import { filesIn, summariesIn, withFiles } from "../scenario/scenario.js";
+import { rateText, timeText } from "../units.js";
 import { attempt } from "./reading.js";
 
 /** A distribution of samples that came within a larger answer. */
@@ -34,6 +35,14 @@ export function distributionOf(answer, name, options) {
   // Gaps are kept in their order either way, so that replaying can be turned on and off.
   const isOrdered = trace && options.as === "arrivals";
   return { ...(isOrdered ? { ...trace, type: answer.distribution.type } : answer.distribution), $file };
+}
+
+/** The scenario's `doubted` after a file is read: its doubts go by each text that its mean may be left as. */
+export function doubtedAfter({ doubted }, { mean, arrival_rate, peak_arrival_rate, doubts }) {
+  const rates = arrival_rate ? [1 / mean, peak_arrival_rate ?? arrival_rate] : [];
+  const texts = [timeText(mean), ...rates.map((rate) => rateText(rate))];
+  const all = { ...doubted, ...Object.fromEntries(texts.map((text) => [text, doubts])) };
+  return filtered(all, (_, list) => list.length);
 }
 
 /** Whether the file is one that the state holds a summary of. If so, its samples take the summary's place. */

@@ -9,7 +9,7 @@ import { trafficField } from "../scenario/day.js";
 import { isNetwork } from "../scenario/network.js";
 import { ownParts } from "../scenario/ownership.js";
 import { rateText, timeText } from "../units.js";
-import { distributionOf, marked } from "./samples.js";
+import { distributionOf, doubtedAfter, marked } from "./samples.js";
 
 const SIZES = ["servers", "replicas", "balancer", "capacity", "cores", "cpu_limit"];
 
@@ -80,6 +80,7 @@ function fromDurations(answer, name, options, own) {
   return {
     kind: "mgc",
     model: { ...kept, service_time },
+    doubted: doubtedAfter(own, answer),
     day: day && { staffing: "given", start: "empty", ...day },
   };
 }
@@ -141,6 +142,7 @@ export function scenarioFrom(answer, name, options, current) {
   const isStaffed = options.as === "intervals" && hasField(made.kind, "mean_service_time");
   const usual = isStaffed ? "waiting_time" : defaultMetricOf(made.kind);
   return {
+    doubted: own.doubted,
     ...made,
     objectives: objectives.length ? objectives : [{ metric: usual }],
     plotted: objectives[0]?.metric ?? usual,

@@ -4,7 +4,7 @@ import { kinds } from "../catalogue.js";
 import { valueAt, withValue, without } from "../objects.js";
 import { widened } from "../scenario/conversion.js";
 import { rateText, timeText } from "../units.js";
-import { distributionOf } from "./samples.js";
+import { distributionOf, doubtedAfter } from "./samples.js";
 import { fileZone } from "./zone.js";
 
 const ARRIVALS = "interarrival_time";
@@ -21,7 +21,8 @@ function use(editor, path, answer, { name }, options) {
   const means = MEANS_OF[field] ?? [];
   function put(into, fields) {
     const holder = { ...without(valueAt(into.model, holderPath), ...means), ...fields };
-    editor.replace({ ...into, model: withValue(into.model, holderPath, holder) });
+    const model = withValue(into.model, holderPath, holder);
+    editor.replace({ ...into, model, doubted: doubtedAfter(into, answer) });
   }
   if (wider && answer.distribution) {
     put(wider, { [field]: distributionOf(answer, name, options) });

@@ -86,7 +86,7 @@ function checked(scenario) {
     (!day || (day.intervals.every(isObject) && hasTimeline(kind)));
   if (!isSound) throw new TypeError("not a scenario");
   return {
-    ...picked(scenario, "kind", "plotted", "growth", "day", "source"),
+    ...picked(scenario, "kind", "plotted", "growth", "day", "source", "doubted"),
     name: typeof name === "string" ? name.slice(0, 80) : undefined,
     model: withFiles(model, restored),
     objectives: objectives.map((each) => picked(each, "metric", "max", "within", "min", "of", "text")),

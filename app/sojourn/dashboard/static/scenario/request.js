@@ -1,10 +1,10 @@
 // A scenario as the service is asked about it, and the faults that only the page can see in it.
 
 import { hasField } from "../catalogue.js";
-import { without } from "../objects.js";
+import { filtered, without } from "../objects.js";
 import { perSecondIn, rateText } from "../units.js";
 import { meanOf } from "./conversion.js";
-import { bodyOf, filesIn, isMeasured } from "./scenario.js";
+import { bodyOf, filesIn, isMeasured, withFiles } from "./scenario.js";
 import { shiftsOf } from "./shifts.js";
 
 const JUDGING = ["check", "size", "timeline"];
@@ -29,7 +29,7 @@ export function asAsked(scenario) {
 }
 
 /** The doubts of the files behind the scenario, in the words that they came with. */
-export function fileDoubtsOf({ model, source, day }) {
+export function fileDoubtsOf({ model, source, day, doubted }) {
   const ofFiles = filesIn(model).flatMap(({ $file: { name, doubts = [], summaryOf } }) =>
     summaryOf === "trace"
       ? {
@@ -38,7 +38,9 @@ export function fileDoubtsOf({ model, source, day }) {
         }
       : doubts,
   );
-  return [...(source?.doubts ?? []), ...(day?.doubts ?? []), ...ofFiles];
+  const typed = JSON.stringify(withFiles(model, () => null));
+  const ofMeans = Object.values(filtered(doubted ?? {}, (mean) => typed.includes(`"${mean}"`))).flat();
+  return [...(source?.doubts ?? []), ...(day?.doubts ?? []), ...ofFiles, ...ofMeans];
 }
 
 /** What every request about the scenario states beside its model. */

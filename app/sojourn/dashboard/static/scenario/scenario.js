@@ -1,6 +1,7 @@
-// A scenario is {name, kind, model, objectives, plotted, growth, confidence, accept, day, source, borrowed}, and is
-// never changed in place. Only an untouched example has a name. `growth` multiplies the traffic, and `source`
-// describes the file that the model was inferred from. A distribution from a file holds its facts in `$file`.
+// A scenario is {name, kind, model, objectives, plotted, growth, confidence, accept, day, source, doubted,
+// borrowed}, and is never changed in place. Only an untouched example has a name. `growth` multiplies the traffic,
+// and `source` describes the file that the model was inferred from. A distribution from a file holds its facts in
+// `$file`. Where only its mean may be left, `doubted` has the file's doubts, by that mean as the form writes it.
 
 import { kinds } from "../catalogue.js";
 import { applicable, isOffered } from "../metrics.js";
