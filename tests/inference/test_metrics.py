@@ -4,10 +4,11 @@ import json
 
 import numpy as np
 import pytest
+from pydantic import TypeAdapter
 
 from sojourn import Client, InvalidRequest, Local
-from sojourn.api.openapi.response_schemas import MeasurementsAnswer
 from sojourn.inference.metrics.replica import Lognormal, ResponseTime, core_time
+from sojourn.types import MeasurementsAnswer
 from tests.fleets import START, Service, either, gamma, lognormal, openmetrics
 
 P99 = "response_time.p99 <= 300ms"
@@ -267,7 +268,7 @@ def test_the_service_answers_as_the_library_does(server, series, clean):
     with Client(server) as client:
         answer = client.measurements(openmetrics(series), as_="fleet", objective=[P99])
     assert answer["services"] == [clean]
-    MeasurementsAnswer.model_validate(answer)
+    TypeAdapter(MeasurementsAnswer).validate_python(answer)
 
 
 def test_one_service_of_several_is_a_model(series, clean):

@@ -1,16 +1,19 @@
 """The OpenAPI document."""
 
+import ast
+import inspect
+from itertools import pairwise
 from typing import Any
 
 from fastapi.openapi.utils import get_openapi
-from pydantic import BaseModel
-from pydantic.json_schema import GenerateJsonSchema, models_json_schema
+from pydantic import TypeAdapter
+from pydantic.json_schema import GenerateJsonSchema
 
 from sojourn import operations
-from sojourn.api.openapi import response_schemas as shapes
 from sojourn.api.tasks import TABULAR
 from sojourn.measurements.options import OPTIONS
 from sojourn.models.registry import KINDS, Kind
+from sojourn.types import answers as shapes
 from sojourn.version import __version__
 
 Node = dict[str, Any]
@@ -23,7 +26,7 @@ A body is one flat object: the model's fields and the operation's options. A tim
 `"Infinity"`. A field that is left out takes its `x-default`. A key is needed only where the service has \
 been given some."""
 
-_OPERATIONS: dict[str, tuple[str, type[BaseModel]]] = {
+_OPERATIONS: dict[str, tuple[str, type]] = {
     "metrics": ("The summary figures", shapes.MetricsAnswer),
     "distribution": ("One quantity's whole distribution", shapes.DistributionAnswer),
     "check": ("Does it meet these objectives?", shapes.CheckAnswer),
@@ -32,11 +35,11 @@ _OPERATIONS: dict[str, tuple[str, type[BaseModel]]] = {
     "timeline": ("Traffic that changes, interval by interval", shapes.TimelineAnswer),
     "compare": ("How much capacity does a candidate gain or lose?", shapes.CompareAnswer),
 }
-_CHAIN_ANSWERS: dict[str, type[BaseModel]] = {
+_CHAIN_ANSWERS: dict[str, type] = {
     "metrics": shapes.ChainMetricsAnswer,
     "distribution": shapes.ChainDistributionAnswer,
 }
-_OWN_ANSWERS: dict[tuple[str, str], type[BaseModel]] = {
+_OWN_ANSWERS: dict[tuple[str, str], type] = {
     ("priority", "metrics"): shapes.PriorityMetricsAnswer,
     ("priority", "size"): shapes.PrioritySizeAnswer,
     ("network", "metrics"): shapes.NetworkMetricsAnswer,
@@ -57,6 +60,9 @@ _PROBLEMS = {
 }
 _TEXT = {"type": "string"}
 _SERVICE = "service"
+_CLASSES = {
+    each.name: each for each in ast.parse(inspect.getsource(shapes)).body if type(each) is ast.ClassDef
+}
 
 
 def _tag(kind: str) -> str:
@@ -68,6 +74,24 @@ class _Schemas(GenerateJsonSchema):
     def field_title_should_be_set(self, schema: Any) -> bool:
         """A title that only repeats the field's name would double the document for nothing."""
         return False
+
+    def typed_dict_schema(self, schema: Any) -> Node:
+        node = super().typed_dict_schema(schema)
+        for name, text in _field_docstrings(schema["cls"]).items():
+            node["properties"][name]["description"] = text
+        return node
+
+
+def _field_docstrings(shape: Any) -> dict[str, str]:
+    """With those of its bases, which Pydantic's `use_attribute_docstrings` leaves out."""
+    texts: dict[str, str] = {}
+    for base in filter(inspect.isclass, shape.__orig_bases__):
+        texts |= _field_docstrings(base)
+    for pair in pairwise(_CLASSES[shape.__name__].body):
+        match pair:
+            case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                texts[name] = " ".join(text.split())
+    return texts
 
 
 def _for_typescript(node: Any) -> None:
@@ -88,9 +112,9 @@ class _Builder:
 
     def __init__(self) -> None:
         self.paths: Node = {}
-        self._references: dict[type[BaseModel], Node] = {}
+        self._references: dict[type, Node] = {}
 
-    def json(self, model: type[BaseModel], media_type: str = "application/json", **more: Any) -> Node:
+    def json(self, model: type, media_type: str = "application/json", **more: Any) -> Node:
         # The reference is filled in by `schemas`, since Pydantic settles clashes of names.
         return {media_type: {"schema": self._references.setdefault(model, {}), **more}}
 
@@ -111,8 +135,8 @@ class _Builder:
         self.paths[path] = {method: operation | {"responses": {"200": answer, **responses}}}
 
     def schemas(self) -> Node:
-        references, definitions = models_json_schema(
-            [(model, "validation") for model in self._references],
+        references, definitions = TypeAdapter.json_schemas(
+            [(model, "validation", TypeAdapter(model)) for model in self._references],
             ref_template="#/components/schemas/{model}",
             schema_generator=_Schemas,
         )

@@ -1,4 +1,4 @@
-"""`python -m sojourn.api.openapi.python_types` writes `sojourn/types.py` from the schemas."""
+"""`python -m sojourn.api.openapi.python_types` writes `sojourn/types/requests.py` from the schemas."""
 
 import json
 import keyword
@@ -7,10 +7,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, get_args
 
-from pydantic import BaseModel
-
 from sojourn import operations
-from sojourn.api.openapi import response_schemas as shapes
 from sojourn.api.openapi.document import measurement_parameters
 from sojourn.api.tasks import OPERATIONS
 from sojourn.doubts import Doubt
@@ -22,9 +19,9 @@ from sojourn.planning.objectives import Objective
 
 Node = dict[str, Any]
 
-FILE = Path(operations.__file__).with_name("types.py")
+FILE = Path(operations.__file__).with_name("types") / "requests.py"
 
-_HEAD = '''"""The types of answers, options, kinds and levers, for `sojourn.Local` and `sojourn.Client`.
+_HEAD = '''"""The types of options, kinds and levers.
 
 Do not edit: `python -m sojourn.api.openapi.python_types` writes this from the API's schemas.
 """
@@ -32,37 +29,23 @@ Do not edit: `python -m sojourn.api.openapi.python_types` writes this from the A
 from collections.abc import Collection, Mapping
 from typing import Any, Literal, NotRequired, TypedDict
 
-#: A number, or for an infinite one "Infinity" or "-Infinity", which `float` reads. `Any` stands for those
-#: two, so that arithmetic on a figure needs no check.
-Figure = float | Any
 '''
 _WIDTH = 110
-_NAMED_CHOICES = {
-    get_args(Quantity): "Quantity",
-    get_args(Doubt): "Doubt",
-    get_args(shapes.Verdict): "Verdict",
-    OPTIONS["as"].choices: "ReadAs",
-}
+_NAMED_CHOICES = {get_args(Quantity): "Quantity", get_args(Doubt): "Doubt", OPTIONS["as"].choices: "ReadAs"}
 _SCALARS = {"string": "str", "integer": "int", "number": "float", "boolean": "bool", "null": "None"}
 
 
-def _alternatives(node: Node, *, is_given: bool) -> list[str]:
-    """The members of a schema's type. What a caller gives may be any collection or mapping."""
+def _alternatives(node: Node) -> list[str]:
+    """The members of a schema's type. A caller may give any collection or mapping."""
     if parts := node.get("anyOf") or node.get("oneOf"):
-        return list(dict.fromkeys(each for part in parts for each in _alternatives(part, is_given=is_given)))
+        return list(dict.fromkeys(each for part in parts for each in _alternatives(part)))
     if "$ref" in node:
-        return ["Mapping[str, Any]" if is_given else node["$ref"].rpartition("/")[2]]
-    if node.get("examples") == list(KINDS):
-        return ["Kind"]
-    if choices := node.get("enum") or ("const" in node and [node["const"]]):
+        return ["Mapping[str, Any]"]
+    if choices := node.get("enum"):
         return [_NAMED_CHOICES.get(tuple(choices)) or f"Literal[{', '.join(map(json.dumps, choices))}]"]
-    if node.get("type") in ("array", "object"):
-        inner = node.get("items") or node.get("additionalProperties")
-        item = " | ".join(_alternatives(inner, is_given=is_given)) if isinstance(inner, dict) else "Any"
-        if node["type"] == "array":
-            return [f"{'Collection' if is_given else 'list'}[{item}]"]
-        return [f"{'Mapping' if is_given else 'dict'}[str, {item}]"]
-    return [_SCALARS.get(node.get("type", ""), "Any")]
+    if node.get("type") == "array":
+        return [f"Collection[{' | '.join(_alternatives(node['items']))}]"]
+    return [_SCALARS[node["type"]]]
 
 
 def _literal(name: str, choices: Iterable[str]) -> str:
@@ -75,26 +58,24 @@ def _typed_dict(head: str, fields: Iterable[tuple[str, str, Node]]) -> str:
     for name, annotation, node in fields:
         lines += (f"    #: {line}" for line in textwrap.wrap(node.get("description", ""), _WIDTH - 7))
         lines.append(f"    {name}{'_' * keyword.iskeyword(name)}: {annotation}")
-    return f"class {head}:\n" + "\n".join(lines or ["    pass"]) + "\n"
+    return f"class {head}:\n" + "\n".join(lines) + "\n"
 
 
-def _shape(model: type[BaseModel]) -> str:
-    schema = model.model_json_schema()
-    bases = [base for base in model.__bases__ if issubclass(base, shapes.Shape) and base.model_fields]
+def _objective() -> str:
+    schema = Objective.model_json_schema()
     fields = []
     for name, node in schema["properties"].items():
-        if not any(name in base.model_fields for base in bases):
-            annotation = " | ".join(_alternatives(node, is_given=False))
-            is_required = name in schema.get("required", ())
-            fields.append((name, annotation if is_required else f"NotRequired[{annotation}]", node))
-    parents = ", ".join(base.__name__ for base in bases) or "TypedDict"
-    return _typed_dict(f"{model.__name__}({parents})", fields)
+        annotation = " | ".join(_alternatives(node))
+        fields.append(
+            (name, annotation if name in schema["required"] else f"NotRequired[{annotation}]", node)
+        )
+    return _typed_dict("Objective(TypedDict)", fields)
 
 
 def _options(name: str, nodes: Node) -> str:
     fields = []
     for option, node in nodes.items():
-        members = _alternatives(node, is_given=True)
+        members = _alternatives(node)
         fields.append((option, " | ".join(dict.fromkeys([*members, "None"])), node))
     return _typed_dict(f"{name.title()}Options(TypedDict, total=False)", fields)
 
@@ -120,15 +101,11 @@ def _names() -> Iterator[str]:
 
 
 def source() -> str:
-    models = [
-        each for each in vars(shapes).values() if isinstance(each, type) and issubclass(each, shapes.Shape)
-    ]
     parameters = {each["name"]: each["schema"] | each for each in measurement_parameters()}
     classes = [
-        _shape(Objective),
+        _objective(),
         *(_options(operation, _options_of(operation)) for operation in OPERATIONS),
         _options("measurements", parameters),
-        *(_shape(model) for model in models if model.model_fields),
     ]
     return "\n\n".join([_HEAD + "".join(_names()), *classes])
 
