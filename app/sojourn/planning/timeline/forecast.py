@@ -7,17 +7,15 @@ from scipy.special import gammaincinv
 
 from sojourn.models.fields import Probability, such_that
 
+_SHORT_OF_CERTAIN = such_that(
+    lambda level: 0.5 <= level < 1, "must be from 0.5 to below 1, such as 0.8 for four days in five"
+)
+
 ForecastError = Annotated[
     Probability | None, Field(description="The cv of a factor on the whole timeline's traffic, such as 0.1.")
 ]
 ForecastConfidence = Annotated[
-    Annotated[
-        Probability,
-        such_that(
-            lambda level: 0.5 <= level < 1, "must be from 0.5 to below 1, such as 0.8 for four days in five"
-        ),
-    ]
-    | None,
+    Annotated[Probability, _SHORT_OF_CERTAIN] | None,
     Field(description="The quantile of that factor at which all figures are taken; 0.8 by default."),
 ]
 
