@@ -1,9 +1,12 @@
 """docs/llm-sizing.md, on the benchmarks of a simulated server."""
 
 import re
+from pathlib import Path
 
 import pytest
+import yaml
 
+from sojourn.units import parse_time
 from tests.cli.test_pages import replay
 from tests.inference.llm_runs import run, trace, vllm
 
@@ -27,6 +30,15 @@ def test_the_guide_goes_from_two_runs_to_the_replicas(sojourn, files):
         ] == []
     check, shown = results[1]
     assert re.search(r"replicas: \d+", shown)[0] in check.out
+
+
+def test_with_no_objective_the_limits_are_twice_the_measured_p99s(sojourn, files):
+    backtest = sojourn("calibrate light.json --format json", files=files).json()["backtest"]
+    limits = yaml.safe_load(Path("sla.yaml").read_text())["checks"][0]["objectives"]
+    assert {each["metric"]: parse_time(each["max"], "s") for each in limits} == {
+        f"{name}.p99": pytest.approx(2 * backtest[name]["p99"]["measured"], rel=0.05)
+        for name in ("time_to_first_token", "time_per_output_token")
+    }
 
 
 def test_a_trace_keeps_its_rate_and_tokens_have_no_unit(sojourn, files):

@@ -264,6 +264,22 @@ def test_range_queries_that_repeat_their_scrapes(series, clean):
     ]
 
 
+def test_with_no_objective_the_limit_is_twice_the_p99_of_the_peak(series):
+    found = Local().measurements(openmetrics(series), as_="model")
+    random = np.random.default_rng(0)
+    arrivals = np.cumsum(random.exponential(2 / found["backtest"]["by_load"][-1]["arrival_rate"], 100_000))
+    p99 = np.quantile(SHOP.serve(arrivals, random)[1] - arrivals, 0.99)
+    (objective,) = found["objectives"]
+    assert float(objective["max"].removesuffix("ms")) == pytest.approx(2000 * p99, rel=0.1)
+
+
+def test_a_histogram_of_an_unknown_name_is_read_once_it_is_named(series, clean):
+    content = openmetrics(series).replace(SHOP.histogram.encode(), b"checkout_latency")
+    with pytest.raises(InvalidRequest, match="unit"):
+        fleet(content, column="checkout_latency")
+    assert only(content, column="checkout_latency", unit="s")["capacity"] == pytest.approx(clean["capacity"])
+
+
 def test_the_service_answers_as_the_library_does(server, series, clean):
     with Client(server) as client:
         answer = client.measurements(openmetrics(series), as_="fleet", objective=[P99])

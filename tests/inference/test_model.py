@@ -140,6 +140,16 @@ def test_leaving_out_failures_adds_no_capacity_to_pools_that_the_log_does_not_na
     assert found["bottleneck"]["arrival_rate"] == pytest.approx(capacity, rel=0.05)
 
 
+def test_quick_failures_that_are_left_out_add_no_capacity_to_a_pool():
+    arrivals, work = traffic(4, 0.9)
+    failed = np.random.default_rng(1).random(work.size) < 0.2
+    departures = in_order(arrivals, np.where(failed, 2, work), 4)
+    log = access_log(arrivals, departures, paths=np.where(failed, "/x", "/"))
+    found = model_of(log.replace(b'/x HTTP/1.1" 200', b'/ HTTP/1.1" 503'), where=["failed=false"])
+    assert found["bottleneck"]["arrival_rate"] == pytest.approx(4000 / work.mean(), rel=0.03)
+    assert found["arrival_rate"] == pytest.approx(1000 * work.size / arrivals[-1], rel=0.01)
+
+
 def test_pools_that_the_log_does_not_name_keep_a_long_poll():
     log = three_unnamed_pools(3000, 2, 0.8)[0].splitlines(keepends=True)
     log[-1] = re.sub(rb"rt=\S+", b"rt=10.000", log[-1])

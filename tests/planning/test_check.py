@@ -105,3 +105,17 @@ def test_a_station_is_named_by_its_place():
 def test_nothing_passes_by_accident(objective, code, field):
     error = refusal("mmc", "check", MM1 | {"servers": 2, "objectives": [objective]})
     assert (error.code, error.errors[0]["pointer"]) == (code, f"/objectives/0/{field}")
+
+
+def test_in_an_overloaded_network_only_what_meets_the_backlog_is_infinite():
+    service_time = {"type": "exponential", "mean": 1}
+    model = {
+        "stations": [{"name": name, "service_time": service_time} for name in "ab"],
+        "classes": [
+            {"arrival_rate": rate, "steps": [{"station": at}]} for at, rate in (("a", 2), ("b", 0.5))
+        ],
+    }
+    parts = ("classes[0]", "classes[1]", "stations[0]", "stations[1]")
+    answer = check("network", model, *({"metric": f"{part}.response_time.mean", "max": 10} for part in parts))
+    assert [each["value"] for each in answer["objectives"]] == ["Infinity", None, "Infinity", None]
+    assert answer["verdict"] == "fail"

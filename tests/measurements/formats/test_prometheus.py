@@ -259,3 +259,20 @@ def test_a_counter_tells_the_failures_that_its_histogram_does_not():
     content = READS.replace("latency", "http_request_duration") + counter("get", "2xx", 100)
     assert read(content + counter("put", "5xx", 9))["doubts"] == []
     assert read(content + counter("get", "5xx", 9))["doubts"][0]["code"] == "failed_requests"
+
+
+def test_a_summary_gives_its_quantiles_and_a_doubt():
+    answer = read(
+        "# TYPE rpc_duration_seconds summary\n"
+        'rpc_duration_seconds{quantile="0.5"} 0.01\n'
+        'rpc_duration_seconds{quantile="0.99"} 0.08\n'
+        "rpc_duration_seconds_sum 15\n"
+        "rpc_duration_seconds_count 1000\n"
+    )
+    assert answer["distribution"] == {
+        "type": "percentiles",
+        "values": {"p50": 0.01, "p99": 0.08},
+        "mean": 0.015,
+        "observations": 1000,
+        "doubts": ["partial_data"],
+    }

@@ -1,5 +1,7 @@
 """A very large network's times come from a smaller copy, with errors that hold."""
 
+import math
+
 import pytest
 
 from sojourn.errors import LimitExceeded
@@ -25,6 +27,13 @@ def test_replicas_with_their_own_queues_keep_their_waits(seed):
     # Jackson's theorem: each replica is M/M/4, whose mean response time at a load of 1/2 is 25/23.
     value, error = checked(tandem(9973, "random", 0.5, 4), "response_time.mean", simulation={"seed": seed})
     assert abs(value - 50 / 23) < error < 0.03 * value
+
+
+def test_a_class_gets_its_service_level_from_the_copy():
+    objective = {"metric": "classes[0].response_time", "within": 3, "min": 0.5}
+    value, error = checked(tandem(10_000, "least-connections", 0.8, 64), objectives=[objective])
+    # Nobody waits, so the time is Erlang with two stages.
+    assert abs(value - (1 - 4 * math.exp(-3))) < error < 0.02
 
 
 def test_a_million_requests_at_once_are_no_obstacle():
