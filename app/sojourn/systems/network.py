@@ -162,20 +162,19 @@ class Network(System):
         return [flows(each.steps, self.shedding) for each in self.classes]
 
     @cached_property
-    def _arriving(self) -> list[list[tuple[RequestClass, Flow]]]:
-        """The visits to each station."""
-        arriving: list[list[tuple[RequestClass, Flow]]] = [[] for _ in self.stations]
-        for each, visits in zip(self.classes, self.flows, strict=True):
+    def visits(self) -> list[list[tuple[int, Flow]]]:
+        """Those to each station, each with its class's index."""
+        arriving: list[list[tuple[int, Flow]]] = [[] for _ in self.stations]
+        for class_id, visits in enumerate(self.flows):
             for flow in visits:
-                arriving[flow.visit.station].append((each, flow))
+                arriving[flow.visit.station].append((class_id, flow))
         return arriving
 
     @cached_property
     def callees(self) -> list[set[int]]:
         """For each station, those that are visited while one of its servers is held."""
         return [
-            set[int]().union(*(stations_in(flow.visit.calls) for _, flow in visits))
-            for visits in self._arriving
+            set[int]().union(*(stations_in(flow.visit.calls) for _, flow in visits)) for visits in self.visits
         ]
 
     @property
@@ -188,10 +187,12 @@ class Network(System):
 
     def offered_load_at(self, part: Part) -> float:
         if part.group == "stations":
-            visits = self._arriving[part.place]
+            visits = self.visits[part.place]
         else:
-            visits = [(self.classes[part.place], flow) for flow in self.flows[part.place]]
-        return sum(each.offered_rate * flow.tries * flow.visit.service.mean for each, flow in visits)
+            visits = [(part.place, flow) for flow in self.flows[part.place]]
+        return sum(
+            self.classes[each].offered_rate * flow.tries * flow.visit.service.mean for each, flow in visits
+        )
 
     def names(self, group: Group) -> Sequence[str]:
         return [each.name for each in (self.stations if group == "stations" else self.classes)]
@@ -225,7 +226,8 @@ class Network(System):
         """`rates` are those of the classes, by name."""
         station, rates = self.stations[place], rates or self._unhindered_rates
         held = sure_held = work = sure_work = count = service = 0.0
-        for each, flow in self._arriving[place]:
+        for class_id, flow in self.visits[place]:
+            each = self.classes[class_id]
             tries, sure = rates[each.name] * flow.tries, each.arrival_rate * flow.sure_tries
             mean = flow.visit.service.mean
             held, sure_held = held + tries * flow.holding, sure_held + sure * flow.holding
@@ -276,8 +278,8 @@ class Network(System):
         if others := [each for each in self.resources(pool.station)[1:] if each.is_saturated]:
             return Saturated(tightest(others))
         own = sum(
-            each.arrival_rate * flow.tries * flow.visit.service.mean
-            for each, flow in self._arriving[pool.station]
+            self.classes[each].arrival_rate * flow.tries * flow.visit.service.mean
+            for each, flow in self.visits[pool.station]
         )
         if own >= pool.all_servers or own >= pool.load:
             return Saturated(pool)
@@ -307,17 +309,14 @@ class Network(System):
         # A visit that fails in one of its calls is neither blocked nor abandoned at its own station.
         if part is None or part.group != "stations":
             return ()
-        return [
-            Part("classes", place)
-            for place, flows in enumerate(self.flows)
-            if any(flow.visit.station == part.place and flow.visit.calls for flow in flows)
-        ]
+        callers = {class_id for class_id, flow in self.visits[part.place] if flow.visit.calls}
+        return [Part("classes", class_id) for class_id in sorted(callers)]
 
     def reaches(self, part: Part, station: int) -> bool:
         if part.group == "stations":
             return part.place == station or self._pools[part.place].is_saturated
         # Those who are served first do not feel a backlog of the others.
-        served = [each.priority for each, _ in self._arriving[station]]
+        served = [self.classes[each].priority for each, _ in self.visits[station]]
         own = self.classes[part.place]
         overtakes = self.stations[station].has_priorities and own.priority < max(served)
         return station in stations_in(own.steps) and not overtakes and not own.population

@@ -30,11 +30,11 @@ class Approximation:
         ]
         #: Requests per unit of time, roughly.
         self.rate = sum(self.rates)
-        #: The visits to each station, each with its class's index.
-        self.visits: list[list[tuple[int, Flow]]] = [[] for _ in network.stations]
-        for place, flows in enumerate(network.flows):
-            for flow in flows:
-                self.visits[flow.visit.station].append((place, flow))
+        self.visits = network.visits
+        #: By station, if every try succeeds.
+        self.visit_rates = [
+            sum(self.rates[class_id] * flow.tries for class_id, flow in visits) for visits in self.visits
+        ]
         self._unhindered: Durations = like._unhindered if like else Durations([None] * len(network.stations))
         cancelled = tuple(step for step in network.all_steps if step.cancel and step.timeout < math.inf)
         self._withdrawn = set(every_step(cancelled))
@@ -50,16 +50,12 @@ class Approximation:
         busiest = max(demand / pool.all_servers for demand, pool in zip(demands, pools, strict=True))
         return 1 / max(1 / requests.unhindered_rate, busiest)
 
-    def visit_rate(self, place: int) -> float:
-        """If every try succeeds."""
-        return sum(self.rates[class_id] * flow.tries for class_id, flow in self.visits[place])
-
     def is_held_in_calls(self, pool: Pool) -> bool:
         return pool.resource == "servers" and self.network.stations[pool.station].serving.has_slots
 
     def queue_of(self, pool: Pool) -> Queue:
         place, held = pool.station, self.is_held_in_calls(pool)
-        station, rate = self.network.stations[place], self.visit_rate(place)
+        station, rate = self.network.stations[place], self.visit_rates[place]
         mean = square = 0.0
         for class_id, flow in self.visits[place]:
             share = self.rates[class_id] * flow.tries / rate
@@ -91,7 +87,7 @@ class Approximation:
     def dynamics(self) -> list[Dynamics | None]:
         """For each station that is visited: one replica, or all as one where the balancer evens them out."""
         pools = self.network.pools()
-        return [Dynamics(self.queue_of(pool)) if self.visit_rate(pool.station) else None for pool in pools]
+        return [Dynamics(self.queue_of(pool)) if self.visit_rates[pool.station] else None for pool in pools]
 
     def _station_relaxation(self, place: int) -> float:
         """In the network's unit of time."""
@@ -122,7 +118,7 @@ class Approximation:
     def relaxation_time(self) -> float:
         # A station that few requests visit matters little to the rest, and the run measures its relaxation.
         slowest = max(
-            self._station_relaxation(place) * min(20 * self.visit_rate(place) / max(self.rate, 1e-300), 1.0)
+            self._station_relaxation(place) * min(20 * self.visit_rates[place] / max(self.rate, 1e-300), 1.0)
             for place in range(len(self.visits))
         )
         return slowest + max(self._stays)

@@ -26,7 +26,7 @@ def controlled_stations(approx: Approximation) -> list[int]:
     """Those with the longest waits, and the busiest callers, whose waits theory underrates."""
     loads = {place: min(each.rho, 1.0) for place, each in enumerate(approx.dynamics) if each}
     waits = {
-        place: approx.visit_rate(place) * approx.typical_wait(place) * loads[place] ** 4 for place in loads
+        place: approx.visit_rates[place] * approx.typical_wait(place) * loads[place] ** 4 for place in loads
     }
     callers = [place for place in loads if approx.network.callees[place] and loads[place] > 0.3]
     ranked = [

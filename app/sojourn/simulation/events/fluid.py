@@ -52,7 +52,7 @@ class Fluid(Engine):
         loads["servers"], loads["replicas"] = servers, replicas
         loads["queue_factor"] = 1.0
         for place, station in enumerate(network.stations):
-            own, rate = loads[:, place], busiest.visit_rate(place)
+            own, rate = loads[:, place], busiest.visit_rates[place]
             scale = scales[:, place] / scales[traffic.argmax(), place] / unit
             slots, *others = network.resources(place)
             visits = [flow.visit.service for _, flow in busiest.visits[place]]

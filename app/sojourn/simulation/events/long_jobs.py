@@ -100,7 +100,7 @@ class LongJobs:
         """By station: the rare classes and branches that visit it more than once."""
         approx, found = self.approx, defaultdict(list)
         classes = [(each.steps, rate) for each, rate in zip(self.network.classes, approx.rates, strict=True)]
-        rates = [approx.visit_rate(place) for place in range(len(approx.visits))]
+        rates = approx.visit_rates
         for steps, rate in (*classes, *(branch for each in classes for branch in branches_of(*each))):
             visits, times = defaultdict[int, float](float), defaultdict[int, float](float)
             for visit, tries, *_ in flows(steps, ()) if 0 < rate < _RARE * max(rates) else ():
@@ -260,7 +260,9 @@ class LongJobs:
     def missed(self, station: int | None, class_ids: Sequence[int], name: str, requests: float) -> Missed:
         """What a run of so many requests may lack of that quantity or share."""
         approx, found = self.approx, []
-        own = sum(approx.rates[each] for each in class_ids) if station is None else approx.visit_rate(station)
+        own = (
+            sum(approx.rates[each] for each in class_ids) if station is None else approx.visit_rates[station]
+        )
         for exposure in self._exposures(station, class_ids, name):
             episodes = self._episodes_at(exposure.station, class_ids)
             if episodes and (episodes.queue.in_order or name.endswith("_time")):

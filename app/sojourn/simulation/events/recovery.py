@@ -117,7 +117,7 @@ def _recovers(network: Network, place: int, seed: int) -> bool | None:
     stalled = Interval(stall, network.with_station(place, servers=0))
     scenario = Scenario(Timeline((stalled, Interval(math.inf, network))))
     # Retries go on failing for a while after the backlog is gone, and some tries fail even without one.
-    cleared = approx.visit_rate(place) * min(step.timeout for step in steps) / 4
+    cleared = approx.visit_rates[place] * min(step.timeout for step in steps) / 4
     period = math.ceil(max(stall * approx.rate, 200))
     lines = [q.gauge(each, q.QUEUED) for each in _with_callers(network, place)]
     try:

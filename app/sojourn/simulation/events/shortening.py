@@ -81,15 +81,8 @@ class Regime(NamedTuple):
     @property
     def backlog_relaxation(self) -> float:
         """That of the slowest queue, over the number of its lines that are observed at once."""
-        rates = map(self.approx.visit_rate, range(len(self.approx.visits)))
-        return max(
-            (
-                each.backlog_relaxation / rate
-                for each, rate in zip(self.approx.dynamics, rates, strict=True)
-                if each
-            ),
-            default=0.0,
-        )
+        stations = zip(self.approx.dynamics, self.approx.visit_rates, strict=True)
+        return max((each.backlog_relaxation / rate for each, rate in stations if each), default=0.0)
 
 
 class Shortening:

@@ -40,7 +40,7 @@ class SteadyFigures(Figures):
             return None
         if self.station is None or self.network.is_one_visit:
             return sum(classes[class_id].arrival_rate for class_id in class_ids)
-        return None if any(map(self.approx.can_fail, class_ids)) else self.approx.visit_rate(self.place)
+        return None if any(map(self.approx.can_fail, class_ids)) else self.approx.visit_rates[self.place]
 
     @cached_property
     def _known_rate(self) -> float | None:

@@ -101,7 +101,7 @@ class SteadyExperiment(Experiment):
 
     def _plan(self, collected: Collected) -> Plan:
         approx, period = self.approx, self.scenario.period
-        visits = max(sum(map(approx.visit_rate, range(len(approx.visits)))) / approx.rate, 1.0)
+        visits = max(sum(approx.visit_rates) / approx.rate, 1.0)
         visit_seconds = _VISIT_SECONDS * max(station.serving.cost for station in self.network.stations)
         affordable = self._seconds / (visits * visit_seconds * (1 + math.sqrt(approx.occupancy / 2e4)))
         longest = self.effort.max_customers or limits.SIMULATED_CUSTOMERS

@@ -150,7 +150,7 @@ class SimulatedTimeline(TimelineSolution):
             return False
         approx, intervals = self._experiment.approx, self._timeline.intervals
         slowest = min(each.arrival_rate for _, each in intervals if each.arrival_rate)
-        visits = scaler.period * slowest * approx.visit_rate(scaler.station) / approx.network.arrival_rate
+        visits = scaler.period * slowest * approx.visit_rates[scaler.station] / approx.network.arrival_rate
         return scaler.least > 0 or (visits >= _NEVER_IDLE_VISITS and not self._timeline.initial_number)
 
     @property
