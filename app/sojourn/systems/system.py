@@ -151,9 +151,9 @@ class System(ABC):
     def offered_load_at(self, part: Part) -> float:
         return self.offered_load
 
+    @abstractmethod
     def most_present(self, part: Part | None) -> int | None:
         """The bound on the number in system, if there is one."""
-        return None
 
     def shares_losses_with(self, part: Part | None) -> Sequence[Part]:
         """The classes whose failures may be this part's too, although its own figures do not count them."""

@@ -59,6 +59,7 @@ class Batching(Serving):
     )
     conserves_work: ClassVar[bool] = False
     cost: ClassVar[float] = 2.5
+    speed: ClassVar[float] = 1.0
 
     #: In tokens, which are rounded and at least 1. Two traces of one length are read in pairs.
     prompts: Law
@@ -100,10 +101,6 @@ class Batching(Serving):
     @cached_property
     def laws(self) -> tuple[Law, ...]:
         return (self.prompts.scaled(self.token_time),)
-
-    @property
-    def speed(self) -> float:
-        return 1.0
 
     def blocking(self, service: Law, pool: Pool) -> Law:
         """Nobody else is admitted until a prompt has been read."""

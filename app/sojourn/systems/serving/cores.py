@@ -21,10 +21,7 @@ class SharedServers(Serving):
     """The `ps` discipline. Everyone is let in, and the station's servers are the processors."""
 
     has_slots: ClassVar[bool] = False
-
-    @property
-    def shares(self) -> bool:
-        return True
+    shares: ClassVar[bool] = True
 
     def pools(self, slots: Pool, work: Pool) -> list[Pool]:
         return [work]
