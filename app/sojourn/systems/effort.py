@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from sojourn.distributions.law import Percentile
@@ -40,14 +39,14 @@ def variable_of(solution: "Solution", name: str, part: Part | None) -> RandomVar
     return variable
 
 
-def _read(name: str, part: Part | None, percentile: Percentile | None, solution: "Solution") -> Figure:
-    variable = variable_of(solution, name, part)
-    return variable.quantiles([percentile])[0] if percentile else variable.mean()
-
-
 def need_of(name: str, part: Part | None, percentile: Percentile | None = None, floor: float = 0.0) -> Need:
     """A quantity's mean, or a percentile of it."""
-    return Need(partial(_read, name, part, percentile), name, part, percentile, bool(percentile), floor)
+
+    def read(solution: "Solution") -> Figure:
+        variable = variable_of(solution, name, part)
+        return variable.quantiles([percentile])[0] if percentile else variable.mean()
+
+    return Need(read, name, part, percentile, bool(percentile), floor)
 
 
 @dataclass(frozen=True, slots=True)

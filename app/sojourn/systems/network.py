@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, Self
 
+from sojourn.caching import cached_method
 from sojourn.distributions.law import Law
 from sojourn.systems.flows import Flow, can_fail, flows, keeps_time, least_time
 from sojourn.systems.queue import Queue
@@ -250,21 +251,18 @@ class Network(System):
     def _unhindered_rates(self) -> dict[str, float]:
         return {each.name: each.unhindered_rate for each in self.classes}
 
-    @cached_property
-    def _pools(self) -> list[Pool]:
-        return [tightest(self.resources(place)) for place in range(len(self.stations))]
-
     def own_figures(self, part: Part | None) -> Sequence[str]:
         if part.group == "stations" if part else self.is_one_visit:
             return self.stations[part.place if part else 0].serving.figures
         return ()
 
+    @cached_method
     def pools(self) -> Sequence[Pool]:
-        return self._pools
+        return [tightest(self.resources(place)) for place in range(len(self.stations))]
 
     def pools_of(self, part: Part | None) -> Sequence[Pool]:
         if part and part.group == "stations":
-            return [self._pools[part.place]]
+            return [self.pools()[part.place]]
         classes = self.classes[part.place : part.place + 1] if part else self.classes
         own = tuple(each for each in classes if part or each.population is None)
         return replace(self, classes=own).pools()
@@ -314,7 +312,7 @@ class Network(System):
 
     def reaches(self, part: Part, station: int) -> bool:
         if part.group == "stations":
-            return part.place == station or self._pools[part.place].is_saturated
+            return part.place == station or self.pools()[part.place].is_saturated
         # Those who are served first do not feel a backlog of the others.
         served = [self.classes[each].priority for each, _ in self.visits[station]]
         own = self.classes[part.place]

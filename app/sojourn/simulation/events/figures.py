@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 
+from sojourn.caching import cached_method
 from sojourn.distributions.law import Percentile
 from sojourn.errors import Unsupported
 from sojourn.numerics.arrays import Array
@@ -75,19 +75,13 @@ class Figures(Solution):
     def _part(self, part: Part) -> "Figures":
         return type(self)(self.experiment, part, self.row)
 
-    @cached_property
-    def _stations(self) -> list["Figures"]:
+    @cached_method
+    def stations(self) -> Sequence["Figures"]:
         return [self._part(Part("stations", place)) for place in range(len(self.network.stations))]
 
-    @cached_property
-    def _classes(self) -> list["Figures"]:
-        return [self._part(Part("classes", place)) for place in range(len(self.network.classes))]
-
-    def stations(self) -> Sequence["Figures"]:
-        return self._stations
-
+    @cached_method
     def classes(self) -> Sequence["Figures"]:
-        return self._classes
+        return [self._part(Part("classes", place)) for place in range(len(self.network.classes))]
 
     def variable(self, name: str, scale: float = 1.0, tail: Tail = tails.LIGHT) -> SimulatedVariable:
         return self.variable_type(self.experiment, (Location(self.place, self.row), name), scale, tail)
@@ -103,7 +97,7 @@ class Figures(Solution):
         if self.station is None:
             return max(filter(None, (each.utilization() for each in self.stations())), default=None)
         slots = None if self.station.servers is None else self._share_of_ready("busy_servers")
-        own = self._working() if self.station.serving.speed else None
+        own = self.cpu_utilization() if self.station.serving.speed else None
         if not (slots and own):
             return slots or own
         value = max(slots.value, own.value)
@@ -117,12 +111,9 @@ class Figures(Solution):
             raise Nobody
         return self._share(name) if ready.any() else None
 
-    def _working(self) -> Figure | None:
-        """The utilization of what the way of serving works with."""
-        return self._share_of_ready("busy_servers.working.time")
-
     def cpu_utilization(self) -> Figure | None:
-        return self._working()
+        """Or that of whatever else the way of serving works with."""
+        return self._share_of_ready("busy_servers.working.time")
 
     def throttled_share(self) -> Figure | None:
         assert self.station

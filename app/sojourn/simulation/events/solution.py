@@ -90,10 +90,10 @@ class SteadyFigures(Figures):
             return Figure(min(self.network.pools()[self.place].utilization, 1.0))
         return super().utilization()
 
-    def _working(self) -> Figure | None:
+    def cpu_utilization(self) -> Figure | None:
         if self._known_rate and self._conserves_work:
             return Figure(max(pool.utilization for pool in self.network.resources(self.place)[1:]))
-        return super()._working()
+        return super().cpu_utilization()
 
     def probability_empty(self) -> Figure:
         station = self.station
