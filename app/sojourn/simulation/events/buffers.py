@@ -1,5 +1,7 @@
 """The kernel's buffers, seen from Python: draws that are made beforehand, and samples to be binned."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from sojourn.distributions.empirical import Trace
@@ -23,37 +25,31 @@ class Draws:
     """Each stream is drawn in portions of one size, so its values do not depend on when it ran low."""
 
     def __init__(self, scenario: Scenario, seed: int, sets: int) -> None:
-        self._laws, self._clock, self._seed = scenario.program.laws * sets, scenario.clock, seed
-        self._gaps = {
-            each + part * len(scenario.program.laws) for each in scenario.gap_streams for part in range(sets)
-        }
-        self._portion = _room(len(scenario.program.laws))
+        laws = scenario.program.laws
+        self._drawers: list[Callable[[int], Array]] = []
+        for index, law in enumerate(laws * sets):
+            random = generator(seed, Purpose.SERVICE, index)
+            stream = Stream(law, scenario.clock, random) if law else None
+            # In a trace, a gap follows its customer, so the first customer comes after the last gap.
+            if stream and isinstance(law, Trace) and index % len(laws) in scenario.gap_streams:
+                stream.position = len(law.sequence) - 1
+            self._drawers.append(stream.draw if stream else random.random)
+        self._portion = _room(len(laws))
         self._low = self._portion // 4
         self._size = self._portion + self._low
-        self._sources: dict[int, Stream | np.random.Generator] = {}
-        self.values: Array = np.empty(len(self._laws) * self._size)
-        self.streams = np.zeros(len(self._laws), layout(state.Stream))
+        self.values: Array = np.empty(len(self._drawers) * self._size)
+        self.streams = np.zeros(len(self._drawers), layout(state.Stream))
         self._next, self._end = self.streams["next"], self.streams["end"]
         #: The cost of one draw, on average over the streams.
-        self.seconds = float(np.mean([draw_seconds(law) for law in scenario.program.laws if law]))
+        self.seconds = float(np.mean([draw_seconds(law) for law in laws if law]))
         self.refill()
-
-    def _draw(self, index: int) -> Array:
-        if index not in self._sources:
-            law, random = self._laws[index], generator(self._seed, Purpose.SERVICE, index)
-            self._sources[index] = stream = Stream(law, self._clock, random) if law else random
-            # In a trace, a gap follows its customer, so the first customer comes after the last gap.
-            if isinstance(law, Trace) and isinstance(stream, Stream) and index in self._gaps:
-                stream.position = len(law.sequence) - 1
-        source = self._sources[index]
-        return source.draw(self._portion) if isinstance(source, Stream) else source.random(self._portion)
 
     def refill(self) -> None:
         for index in np.flatnonzero(self._end - self._next <= self._low).tolist():
             left, start = self.values[self._next[index] : self._end[index]], index * self._size
             middle, end = start + len(left), start + len(left) + self._portion
             self.values[start:middle] = left
-            self.values[middle:end] = self._draw(index)
+            self.values[middle:end] = self._drawers[index](self._portion)
             self._next[index], self._end[index] = start, end
 
 
