@@ -97,7 +97,6 @@ class SimulatedQueue(SimulatedSolution):
         # A trace's service times are tied to what came before, and so to the waits and the losses.
         self._independent = not isinstance(queue.service, Trace)
         self._poisson = queue.interarrival is None and queue.is_lossless and place == 0
-        self._sums: dict[Law, tuple[int, Convolved]] = {}
         self._inflow = tails.of_inflow(experiment.queues[: place + 1])
         self.wait_tail = tails.LIGHT if self._never_waits else tails.of_wait(queue).joined(self._inflow)
 
@@ -206,16 +205,14 @@ class SimulatedQueue(SimulatedSolution):
 
     def _convolved(self, wait: SimulatedVariable, added: Law) -> Estimate:
         """The wait plus an independent time."""
-        events = self.experiment.record(wait.subject, True).events
-        if self._sums.get(added, (0,))[0] != events:
-            self._sums.pop(added, None)  # to make room
+
+        def convolve() -> Convolved:
             binned, fast = wait.binned(), self.experiment.fast_server
             if fast and fast.is_near:
-                convolved = Convolved(binned.band().narrower(fast.band(*self.experiment.offset())), added)
-            else:
-                convolved = Convolved(binned.band(), added, binned)
-            self._sums[added] = events, convolved
-        return self._sums[added][1]
+                return Convolved(binned.band().narrower(fast.band(*self.experiment.offset())), added)
+            return Convolved(binned.band(), added, binned)
+
+        return self.experiment.latest(wait.subject, added, convolve)
 
     def response_time(self) -> RandomVariable:
         service, wait = self.queue.service, self.waiting_time()

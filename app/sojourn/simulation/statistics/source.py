@@ -4,13 +4,13 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from functools import cache, lru_cache
-from typing import Generic, Literal, NamedTuple, TypeVar
+from typing import Generic, Literal, NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from sojourn.distributions.law import NO_POINTS, Law
 from sojourn.numerics.arrays import Array
-from sojourn.simulation.statistics.binned import Binned, Bins, Traits
+from sojourn.simulation.statistics.binned import Bins
 from sojourn.simulation.statistics.episodes import Missed
 from sojourn.simulation.statistics.estimator import Estimator
 from sojourn.simulation.statistics.tails import rare_shares
@@ -20,6 +20,7 @@ from sojourn.systems.effort import Effort
 #: Where a quantity is measured, in the engine's terms. A *subject* is a place and a quantity's name, which
 #: is that of a `Solution` method or of a share; a count's name ends in who sees it, as in ".time".
 Place = TypeVar("Place", bound=Hashable)
+Built = TypeVar("Built")
 
 #: Shares of customers, each tallied as a quantity that is 0 or 1.
 SHARES = ("served", "blocked", "abandoned", "delayed", "failed")
@@ -82,7 +83,7 @@ class Source(ABC, Generic[Place]):
         #: The figures given so far whose errors are mostly an allowance for a heavy tail.
         self.heavy_tailed: set[str] = set()
         self._rare_shares = cache(rare_shares)
-        self._distributions: dict[tuple[Place, str], tuple[int, Binned]] = {}
+        self._built: dict[Hashable, tuple[int, object]] = {}
 
     @abstractmethod
     def record(self, subject: tuple[Place, str], binned: bool = False) -> Record:
@@ -112,17 +113,14 @@ class Source(ABC, Generic[Place]):
         """The share of a law's moment that a run may lack: that of its three rarest draws, and rarer ones."""
         return float(np.interp(math.log(3 / draws), *self._rare_shares(law, order)))
 
+    @abstractmethod
     def missed(self, subject: tuple[Place, str]) -> Missed:
         """The backlogs behind long jobs that the run may have been too short to see; see `Episodes`."""
-        return Missed()
 
-    def distribution(self, subject: tuple[Place, str], traits: Callable[[], Traits]) -> Binned:
-        record = self.record(subject, True)
-        if self._distributions.get(subject, (0,))[0] != record.events:
-            self._distributions.pop(subject, None)  # to make room
-            known = traits()
-            unit = 1.0 if known.counts else self.clock.unit
-            rounding = unit if self.clock.whole and not known.counts else 0.0
-            binned = Binned(record.bins(), self.candidates(subject), known, unit, rounding)
-            self._distributions[subject] = record.events, binned
-        return self._distributions[subject][1]
+    def latest(self, subject: tuple[Place, str], key: Hashable, build: Callable[[], Built]) -> Built:
+        """What `build` makes of the subject's bins. It is kept under `key` until the run has grown."""
+        events = self.record(subject, True).events
+        if self._built.get(key, (0,))[0] != events:
+            self._built.pop(key, None)  # to make room
+            self._built[key] = events, build()
+        return cast(Built, self._built[key][1])

@@ -143,23 +143,26 @@ class SimulatedVariable(RandomVariable):
             source.heavy_tailed.add(f"the {('mean', 'variance')[order - 1]} of {self._name}")
         return value * share / max(1 - share, 1e-6), missed
 
-    def _traits(self) -> Traits:
+    def _bin(self) -> Binned:
         self._sums()  # refuses a quantity that the run has hardly seen
         counts = is_count(self._name)
         smooth = self.is_smooth or counts or self._name in ("workload", "residual_service")
         has_atoms = self.source.has_atoms and not smooth
         least = min(self._unseen(), UNSEEN_EVENTS / self.source.record(self.subject).events)
         missed = self.source.missed(self.subject)
-        return Traits(
+        traits = Traits(
             counts, has_atoms, self.scale, self._unseen(), least, self.highest, self.tail.exponent, missed
         )
+        rounding = self._unit if self.source.clock.whole and not counts else 0.0
+        bins = self.source.record(self.subject, True).bins()
+        return Binned(bins, self.source.candidates(self.subject), traits, self._unit, rounding)
 
     def binned(self) -> Binned:
         # Without a variance in the service times, the path has long-range dependence.
         long_range = self._name.startswith("number_") and self.source.tail_index <= 2
         if self.tail.is_infinite(1) or long_range:
             self.source.heavy_tailed.add(f"the percentiles of {self._name}")
-        return self.source.distribution(self.subject, self._traits)
+        return self.source.latest(self.subject, self.subject, self._bin)
 
     def estimate(self) -> Estimate:
         return self.known_distribution() if self.known_distribution else self.binned()
