@@ -1,7 +1,6 @@
 """An observer turns each block of a sample path into samples of some quantities at one place."""
 
-from collections.abc import Collection
-from typing import Protocol
+from collections.abc import Callable, Collection
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,42 +16,33 @@ from sojourn.simulation.statistics.tally import Sample
 from sojourn.systems.queue import Queue
 
 Samples = dict[str, Sample]
+Observer = Callable[[Block], Samples]
 
 _NO_AND_YES = np.array([0.0, 1.0])
 _GOLDEN_RATIO = 0.6180339887498949
 
 
-class Observer(Protocol):
-    def observe(self, block: Block) -> Samples: ...
-
-
-class Times:
+def observe_times(place: int | None, names: Collection[str], block: Block) -> Samples:
     """Waits, responses and losses. `place` is a station, or None for a tandem from end to end."""
-
-    def __init__(self, place: int | None, names: Collection[str]) -> None:
-        self.place = place
-        self.names = names
-
-    def observe(self, block: Block) -> Samples:
-        visits = block.whole if self.place is None else block.stations[self.place]
-        samples = {"waiting_time": Sample(visits.waits)}
-        if "response_time" in self.names:
-            samples["response_time"] = Sample(visits.waits + visits.services)
-        if "busy_servers" in self.names and block.span:
-            samples["busy_servers"] = Sample(
-                np.array([visits.services.sum() / block.span]), np.array([block.span])
-            )
-        if "served" in self.names:
-            arrived, served, abandoned = len(visits.arrivals), len(visits.waits), len(visits.patience)
-            shares = {
-                "served": (served, arrived),
-                "blocked": (arrived - served - abandoned, arrived),
-                "abandoned": (abandoned, arrived),
-                "delayed": (int(np.count_nonzero(visits.waits)) + abandoned, served + abandoned),
-            }
-            for name, (part, whole) in shares.items():
-                samples[name] = Sample(_NO_AND_YES, np.array([whole - part, part], dtype=float))
-        return samples
+    visits = block.whole if place is None else block.stations[place]
+    samples = {"waiting_time": Sample(visits.waits)}
+    if "response_time" in names:
+        samples["response_time"] = Sample(visits.waits + visits.services)
+    if "busy_servers" in names and block.span:
+        samples["busy_servers"] = Sample(
+            np.array([visits.services.sum() / block.span]), np.array([block.span])
+        )
+    if "served" in names:
+        arrived, served, abandoned = len(visits.arrivals), len(visits.waits), len(visits.patience)
+        shares = {
+            "served": (served, arrived),
+            "blocked": (arrived - served - abandoned, arrived),
+            "abandoned": (abandoned, arrived),
+            "delayed": (int(np.count_nonzero(visits.waits)) + abandoned, served + abandoned),
+        }
+        for name, (part, whole) in shares.items():
+            samples[name] = Sample(_NO_AND_YES, np.array([whole - part, part], dtype=float))
+    return samples
 
 
 @compiled("f8[::1](f8[::1], f8[::1], f8[:, ::1], i8, f8[::1], f8, i8[::1])")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from sojourn.simulation.line.control_columns import COLUMNS, Thresholds
 from sojourn.simulation.line.controls import Controls
 from sojourn.simulation.line.dynamics import Dynamics
 from sojourn.simulation.line.importance_sampling import ImportanceSampler
-from sojourn.simulation.line.observers import Census, Observer, SampledCensus, TandemCensus, Times
+from sojourn.simulation.line.observers import Census, Observer, SampledCensus, TandemCensus, observe_times
 from sojourn.simulation.line.path import Block, Path, Segment
 from sojourn.simulation.line.plan import MOST_PRESENT, Costs
 from sojourn.simulation.line.subjects import TIMES, Subject
@@ -64,16 +65,16 @@ class Pass(Run):
             }
             observer: Observer
             if timed:
-                observer = Times(place, tallies)
+                observer = partial(observe_times, place, tallies)
             elif place is None:
-                observer = TandemCensus(tallies, self._path.present)
+                observer = TandemCensus(tallies, self._path.present).observe
+                self._seconds = costs.path + costs.census
             elif (place, "waiting_time") in subjects:
-                observer = SampledCensus(stations[place].servers, stations[place].group)
+                observer = SampledCensus(stations[place].servers, stations[place].group).observe
             else:
-                observer = Census(place, tallies, stations[place].queue, self._path.present[place])
+                observer = Census(place, tallies, stations[place].queue, self._path.present[place]).observe
+                self._seconds = costs.path + costs.census
             self._observers.append((observer, tallies))
-        if any(isinstance(observer, Census | TandemCensus) for observer, _ in self._observers):
-            self._seconds += costs.census
         # The fewest batches are paid for now, so that a run that cannot have them is refused at once.
         self._charge(self._seconds * (plan.warm_up + FEWEST_BATCHES * self.batch))
         self._prepaid += self._seconds * FEWEST_BATCHES * self.batch
@@ -133,7 +134,7 @@ class Pass(Run):
         for block in self._blocks(segment):
             self._controls.add(block, sums)
             for observer, tallies in self._observers:
-                samples = observer.observe(block)
+                samples = observer(block)
                 for name in tallies.keys() & samples.keys() if tallied else ():
                     tallies[name].add(self.batches, samples[name], segment.weight)
         return sums
