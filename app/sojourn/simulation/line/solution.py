@@ -17,7 +17,7 @@ from sojourn.simulation.statistics.convolved import Convolved
 from sojourn.simulation.statistics.variable import Estimate, SimulatedVariable
 from sojourn.systems.effort import Effort, Need, need_of
 from sojourn.systems.queue import Queue
-from sojourn.systems.solution import SeenBy, Solution
+from sojourn.systems.solution import SeenBy, Solution, UnblockedSolution
 from sojourn.variables.count_table import CountTable
 from sojourn.variables.exponential_wait import NO_WAIT
 from sojourn.variables.figure import ZERO, Figure, Notice
@@ -33,6 +33,7 @@ class SimulatedSolution(Solution):
     experiment: Experiment
     #: The station, or None for a tandem from end to end.
     place: int | None
+    _mean_service: float
 
     @property
     def customers(self) -> int:
@@ -42,13 +43,11 @@ class SimulatedSolution(Solution):
     def _variable(self, name: str, scale: float = 1.0, tail: tails.Tail = tails.LIGHT) -> SimulatedVariable:
         return SimulatedVariable(self.experiment, (self.place, name), scale, tail)
 
-    def probability_empty(self) -> Figure:
-        count = self._variable("number_in_system.time").probability_above_zero()
-        return count._replace(value=1 - count.value)
+    def _share(self, name: str) -> Figure:
+        return self._variable(name).probability_above_zero()
 
-    @property
-    def _mean_service(self) -> float:
-        return sum(queue.service.mean for queue in self.experiment.queues)
+    def probability_empty(self) -> Figure:
+        return self._share("number_in_system.time").times(-1).plus(1)
 
     def _needs(self) -> Sequence[Need]:
         effort = self.experiment.effort
@@ -92,6 +91,7 @@ class SimulatedQueue(SimulatedSolution):
         self.place = place
         self.queue = queue = experiment.queues[place]
         self.dynamics = experiment.stations[place]
+        self._mean_service = queue.service.mean
         self._loses = bool(queue.capacity or queue.mean_patience) and not self.dynamics.never_waits
         self._never_waits = self.dynamics.never_waits or queue.capacity == queue.servers
         # A trace's service times are tied to what came before, and so to the waits and the losses.
@@ -104,13 +104,6 @@ class SimulatedQueue(SimulatedSolution):
     def alone(cls, queue: Queue, effort: Effort) -> "SimulatedQueue":
         solution: SimulatedQueue = cls(Experiment([queue], effort, lambda: solution.shortfall()), 0)
         return solution
-
-    @property
-    def _mean_service(self) -> float:
-        return self.queue.service.mean
-
-    def _share(self, name: str) -> Figure:
-        return self._variable(name).probability_above_zero()
 
     def throughput(self) -> Figure:
         queue = self.queue
@@ -295,20 +288,18 @@ class SimulatedQueue(SimulatedSolution):
         return gaps
 
 
-class SimulatedTandem(SimulatedSolution):
+class SimulatedTandem(SimulatedSolution, UnblockedSolution):
     def __init__(self, queues: list[Queue], effort: Effort) -> None:
         self.rate = queues[0].arrival_rate
         self.experiment = Experiment(queues, effort, self.shortfall)
         self.place = None
         self._stations = [SimulatedQueue(self.experiment, place) for place in range(len(queues))]
+        self._mean_service = sum(queue.service.mean for queue in queues)
+        self._typical_wait = max(station.typical_wait for station in self.experiment.stations)
         self._wait_tail = tails.LIGHT.joined(*(station.wait_tail for station in self._stations))
 
     def stations(self) -> Sequence[Solution]:
         return self._stations
-
-    @property
-    def _typical_wait(self) -> float:
-        return max(station.typical_wait for station in self.experiment.stations)
 
     def utilization(self) -> Figure:
         return Figure(max(station.rho for station in self.experiment.stations))
@@ -317,10 +308,7 @@ class SimulatedTandem(SimulatedSolution):
         return Figure(self.rate)
 
     def probability_of_waiting(self) -> Figure:
-        return self._variable("waiting_time").probability_above_zero()
-
-    def probability_of_blocking(self) -> Figure:
-        return ZERO
+        return self._share("waiting_time")
 
     def _count(self, name: str, seen_by: SeenBy, time: RandomVariable) -> RandomVariable:
         count = self._variable(f"{name}.{seen_by}", 1 + self._typical_wait * self.rate, self._wait_tail)
