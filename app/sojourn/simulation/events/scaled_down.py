@@ -28,6 +28,7 @@ from sojourn.systems.effort import Effort
 from sojourn.systems.flows import least_time
 from sojourn.systems.network import Network, Station
 from sojourn.systems.serving.way import FULL_SPEED
+from sojourn.systems.solution import same_as
 from sojourn.systems.system import Part, Saturated
 from sojourn.variables.figure import ZERO, Figure, Notice
 from sojourn.variables.variable import Curve, RandomVariable
@@ -118,21 +119,22 @@ class _Biased(RandomVariable):
         return curve._replace(error=curve.error + np.maximum(more - curve.sf, curve.sf - less))
 
 
-class _Class(SteadyFigures):
-    """Its times and failures come from the copy, if the copy's bias is small enough."""
+class _Requests(SteadyFigures):
+    """A class, or all of them. Times and failures come from the copy, if the copy's bias is small enough."""
 
-    def __init__(self, whole: "ScaledDownNetwork", part: Part) -> None:
+    def __init__(self, whole: "ScaledDownNetwork", part: Part | None) -> None:
         super().__init__(whole.experiment, part)
-        self._whole, self._owner = whole, part.place
+        self._whole, self._owner = whole, part
 
     def response_time(self) -> RandomVariable:
         if run := self._whole.copy_run:
-            return _Biased(run.solution.classes()[self._owner].response_time(), run.biases[self._owner])
+            time = SteadyFigures(run.solution.experiment, self._owner).response_time()
+            return _Biased(time, max(run.biases[each] for each in self.class_ids))
         return super().response_time()
 
     def probability_of_failing(self) -> Figure:
         if run := self._whole.copy_run:
-            return run.solution.classes()[self._owner].probability_of_failing()
+            return SteadyFigures(run.solution.experiment, self._owner).probability_of_failing()
         return super().probability_of_failing()
 
 
@@ -145,9 +147,13 @@ class _CopyRun(NamedTuple):
 class ScaledDownNetwork(SimulatedNetwork):
     """Any figure but the requests' times and failures still takes a run of the whole network."""
 
+    response_time = same_as("_requests")
+    probability_of_failing = same_as("_requests")
+
     def __init__(self, network: Network, effort: Effort, copy: _Copy, tolerance: float) -> None:
         super().__init__(network, effort)
         self._copy, self._tolerance = copy, tolerance
+        self._requests = _Requests(self, None)
 
     @cached_property
     def copy_run(self) -> _CopyRun | None:
@@ -168,15 +174,7 @@ class ScaledDownNetwork(SimulatedNetwork):
         return _CopyRun(solution, [copy.bias(waits, each) for each in range(len(self.network.classes))])
 
     def _part(self, part: Part) -> Figures:
-        return _Class(self, part) if part.group == "classes" else super()._part(part)
-
-    def response_time(self) -> RandomVariable:
-        run = self.copy_run
-        return _Biased(run.solution.response_time(), max(run.biases)) if run else super().response_time()
-
-    def probability_of_failing(self) -> Figure:
-        run = self.copy_run
-        return run.solution.probability_of_failing() if run else super().probability_of_failing()
+        return _Requests(self, part) if part.group == "classes" else super()._part(part)
 
     def run_notices(self) -> list[Notice]:
         return self.copy_run.solution.run_notices() if self.copy_run else super().run_notices()
