@@ -29,7 +29,7 @@ class Solution:
     method: str
 
     def utilization(self) -> Figure | None:
-        """The busy share of one server; in a network, at its busiest station. Held is busy."""
+        """The busy share of one server. Held is busy."""
         raise NoMethod
 
     def throughput(self) -> Figure:

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple, Self
 from sojourn.systems.network import Network
 from sojourn.systems.solution import Solution
 from sojourn.systems.system import Pool, Saturated
-from sojourn.variables.figure import Figure, Notice
+from sojourn.variables.figure import Figure
 
 Start = Literal["empty", "steady", "cyclic"]
 ScalingMetric = Literal["utilization", "cpu", "queue_length", "concurrency"]
@@ -159,7 +159,4 @@ class TimelineSolution(ABC):
 
     def mean_sizes(self) -> Sequence[Figure]:
         """With an autoscaler: the mean number of what it scales that is ready, in each interval."""
-        return ()
-
-    def notices(self) -> Sequence[Notice]:
         return ()

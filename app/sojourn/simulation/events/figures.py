@@ -94,8 +94,7 @@ class Figures(Solution):
         return self.experiment.never_waits(self.visited)
 
     def utilization(self) -> Figure | None:
-        if self.station is None:
-            return max(filter(None, (each.utilization() for each in self.stations())), default=None)
+        assert self.station
         slots = None if self.station.servers is None else self._share_of_ready("busy_servers")
         own = self.cpu_utilization() if self.station.serving.speed else None
         if not (slots and own):

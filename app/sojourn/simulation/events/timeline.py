@@ -186,7 +186,7 @@ class SimulatedTimeline(TimelineSolution):
         return None if experiment.bias or experiment.coarser(row) else levels[row]
 
     def mean_sizes(self) -> Sequence[Figure]:
-        return self._experiment.mean_sizes() if self._timeline.autoscaler else ()
+        return self._experiment.mean_sizes()
 
     def notices(self) -> Sequence[Notice]:
         return precision.notices(self._overall, (), self._experiment, 0)

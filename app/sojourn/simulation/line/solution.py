@@ -301,9 +301,6 @@ class SimulatedTandem(SimulatedSolution, UnblockedSolution):
     def stations(self) -> Sequence[Solution]:
         return self._stations
 
-    def utilization(self) -> Figure:
-        return Figure(max(station.rho for station in self.experiment.stations))
-
     def throughput(self) -> Figure:
         return Figure(self.rate)
 
