@@ -20,7 +20,7 @@ from sojourn.systems.timeline import Nobody
 from sojourn.variables.count_table import CountTable
 from sojourn.variables.exponential_wait import NO_WAIT
 from sojourn.variables.figure import ZERO, Figure, Level
-from sojourn.variables.variable import Curve, NoMethod, RandomVariable
+from sojourn.variables.variable import Curve, RandomVariable
 
 _UNKNOWN = Figure(0.0, math.inf, Level.SIMULATED)
 
@@ -57,7 +57,10 @@ class ObservedVariable(SimulatedVariable):
 
 
 class Figures(Solution):
-    """`part` is None for the whole. Where each request is one visit, the whole is that station."""
+    """`part` is None for the whole. Where each request is one visit, the whole is that station.
+
+    A part that is no station is asked only for the figures that `Solution` names for a class.
+    """
 
     method = "discrete-event simulation"
     variable_type: type[SimulatedVariable] = ObservedVariable
@@ -156,13 +159,10 @@ class Figures(Solution):
         return self._share("number_in_system.time").times(-1).plus(1.0)
 
     def probability_of_waiting(self) -> Figure:
-        if not (self.station or self.network.is_one_visit):
-            raise NoMethod
-        return ZERO if self._never_waits else self._share("delayed" if self.station else "waiting_time")
+        return ZERO if self._never_waits else self._share("delayed")
 
     def probability_of_blocking(self) -> Figure:
-        if self.station is None:
-            return self.probability_of_failing()
+        assert self.station
         return ZERO if self.station.capacity is None else self._share("blocked")
 
     def probability_of_abandoning(self) -> Figure | None:
@@ -193,13 +193,9 @@ class Figures(Solution):
         return count
 
     def number_in_queue(self, seen_by: SeenBy) -> RandomVariable:
-        if self.station is None:
-            raise NoMethod
         return CountTable(np.ones(1)) if self._never_waits else self._count(f"number_in_queue.{seen_by}")
 
     def waiting_time(self) -> RandomVariable:
-        if not (self.station or self.network.is_one_visit):
-            raise NoMethod
         if self._never_waits:
             return NO_WAIT
         scale = self.approx.typical_wait(self.visited)
