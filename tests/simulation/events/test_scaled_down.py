@@ -45,6 +45,14 @@ def test_a_million_requests_at_once_are_no_obstacle():
         execute("network", "metrics", body | {"method": "simulation"})
 
 
+def test_each_class_has_its_own_times():
+    body = tandem(10_000, "least-connections", 0.7, 64)
+    body["classes"].append(opened(50_000, visit("b")))
+    for place, mean in enumerate((2, 1)):
+        value, error = checked(body, f"classes[{place}].response_time.mean")
+        assert abs(value - mean) < error < 0.05 * value
+
+
 def test_a_small_station_that_is_busy_is_not_scaled_away():
     stations = [station("web", lognormal(0.2, 0.1), servers=2000), station("lock", exponential(0.0003))]
     body = network(stations, opened(3000, visit("web")), opened(3000, visit("lock")))
