@@ -12,6 +12,7 @@ from sojourn.numerics.arrays import Array, sums_from
 
 class Empirical(Law):
     tail_rate = math.inf
+    panel_edges = NO_POINTS
 
     def __init__(
         self, samples: Sequence[float] | Array, weights: Sequence[float] | Array | None = None
@@ -25,17 +26,9 @@ class Empirical(Law):
             points, counts = points[counts > 0], counts[counts > 0]
         # Sums of counts are exact, where sums of probabilities would drift.
         self._counts = counts
-        self._atoms = Masses(points, counts / counts.sum())
+        self.atoms = Masses(points, counts / counts.sum())
         self.mean = self.moment(1)
         self.lowest, self.highest = float(points[0]), float(points[-1])
-
-    @property
-    def atoms(self) -> Masses:
-        return self._atoms
-
-    @property
-    def panel_edges(self) -> Array:
-        return NO_POINTS
 
     @cached_property
     def _below(self) -> Array:
@@ -51,52 +44,52 @@ class Empirical(Law):
 
     @cached_property
     def _excess_at_atoms(self) -> Array:
-        return np.append(sums_from(np.diff(self._atoms.points) * self._above[1:-1]), 0.0)
+        return np.append(sums_from(np.diff(self.atoms.points) * self._above[1:-1]), 0.0)
 
     def moment(self, order: int) -> float:
-        return float(self._atoms.weights @ self._atoms.points**order)
+        return float(self.atoms.weights @ self.atoms.points**order)
 
     @property
     def variance(self) -> float:
-        return float(self._atoms.weights @ (self._atoms.points - self.mean) ** 2)
+        return float(self.atoms.weights @ (self.atoms.points - self.mean) ** 2)
 
     def sf(self, x: Array) -> Array:
-        return self._above[self._atoms.points.searchsorted(x, side="right")]
+        return self._above[self.atoms.points.searchsorted(x, side="right")]
 
     def cdf(self, x: Array) -> Array:
-        return self._below[self._atoms.points.searchsorted(x, side="right")]
+        return self._below[self.atoms.points.searchsorted(x, side="right")]
 
     def pdf(self, x: Array) -> Array:
         return np.zeros(np.shape(x))
 
     def excess(self, x: Array) -> Array:
-        points = self._atoms.points
+        points = self.atoms.points
         following = points[:-1].searchsorted(x, side="right")
         gaps = np.maximum(points[following] - x, 0.0)
         return self._excess_at_atoms[following] + gaps * self._above[following]
 
     def scaled(self, factor: float) -> Law:
-        return Empirical(self._atoms.points * factor, self._counts)
+        return Empirical(self.atoms.points * factor, self._counts)
 
     @cached_property
     def _choose(self) -> Chooser:
-        return chooser(self._atoms.weights)
+        return chooser(self.atoms.weights)
 
     def sample(self, random: np.random.Generator, count: int) -> Array:
-        return self._atoms.points.take(self._choose(random, count))
+        return self.atoms.points.take(self._choose(random, count))
 
     def quantile(self, percentile: Percentile) -> float:
         if percentile.below < 0.5:
             index = self._below[1:].searchsorted(percentile.below * (1 - TIE))
         else:
             index = -self._above[::-1].searchsorted(percentile.above * (1 + TIE), side="right")
-        return float(self._atoms.points[index])
+        return float(self.atoms.points[index])
 
 
 class Deterministic(Empirical):
     def __init__(self, value: float) -> None:
         self._counts = np.ones(1)
-        self._atoms = Masses(np.array([value], dtype=float), self._counts)
+        self.atoms = Masses(np.array([value], dtype=float), self._counts)
         self.mean = self.lowest = self.highest = float(value)
 
     def scaled(self, factor: float) -> Law:

@@ -124,7 +124,7 @@ class Law(ABC):
     def variance(self) -> float:
         return max(self.moment(2) - self.mean**2, 0.0)
 
-    @property
+    @cached_property
     def atoms(self) -> Masses:
         return Masses(NO_POINTS, NO_POINTS)
 
