@@ -13,7 +13,7 @@ gives the error.
 import math
 from collections.abc import Callable
 from functools import cached_property, lru_cache
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -96,16 +96,6 @@ class Lattice:
         moments[cells, 0] += at_end
         self.fine, self.coarse = _Spread(moments, 1), _Spread(moments[:, :6].reshape(-1, 12) @ _MERGE, 2)
         self.first_moment = self.fine.near[1] + self.fine.far_moment
-
-
-class Contour(Protocol):
-    """Points at which to take transforms."""
-
-    s: Complex
-    #: 1 / s.
-    inverse: Complex
-
-    def transforms(self, lattice: Lattice) -> Transforms: ...
 
 
 def _unspread(s: Complex, rise: Complex) -> Complex:
@@ -193,6 +183,10 @@ class Line:
         both[:] = filtered[: self.split]
         both[1, : len(filtered) - self.split] -= filtered[self.split :]
         return Inverse(self.damping, roundings, *fft.irfft(both, self.period))
+
+
+#: Points `s` at which to take transforms, with their `inverse`, 1 / s.
+Contour = Line | RealAxis
 
 
 class Inverse:
