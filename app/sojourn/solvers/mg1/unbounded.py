@@ -13,7 +13,7 @@ from sojourn.solvers.mg1.times.waiting_time import WaitingTime, WaitPlus
 from sojourn.systems.effort import Effort
 from sojourn.systems.queue import Queue
 from sojourn.systems.solution import LosslessSolution, SeenBy, Solution
-from sojourn.variables.deferred import Deferred
+from sojourn.variables.deferred import Deferred, followed_by
 from sojourn.variables.exponential_wait import ExponentialWait
 from sojourn.variables.figure import Figure
 from sojourn.variables.geometric_count import Geometric
@@ -61,21 +61,23 @@ class PollaczekKhinchine(LosslessSolution):
     def probability_of_waiting(self) -> Figure:
         return Figure(self.load)
 
-    def _count(self, served: int, mean_time: float, variance: float) -> RandomVariable:
-        """The arrivals during a time with these moments."""
+    def number(self, served: int, seen_by: SeenBy) -> RandomVariable:
+        """(N - served)+: the arrivals during a wait if `served` is 1, and during a response time if 0."""
+        mean_time, variance = self._wait_moments
+        if not served:
+            mean_time, variance = mean_time + self.service.mean, variance + self.service.variance
         mean = self.rate * mean_time
         return Deferred(
-            lambda: NumberInSystem(self.crossing, served, self.wait_transform, self._far),
+            lambda: NumberInSystem(self.crossing, served, self._far),
             Figure(mean),
             Figure(mean + self.rate * (self.rate * variance)),
         )
 
     def number_in_system(self, seen_by: SeenBy) -> RandomVariable:
-        mean, variance = self._wait_moments
-        return self._count(0, mean + self.service.mean, variance + self.service.variance)
+        return self.number(0, seen_by)
 
     def number_in_queue(self, seen_by: SeenBy) -> RandomVariable:
-        return self._count(1, *self._wait_moments)
+        return self.number(1, seen_by)
 
     def workload(self) -> RandomVariable:
         mean, variance = self._wait_moments
@@ -85,9 +87,8 @@ class PollaczekKhinchine(LosslessSolution):
         return self.workload()
 
     def response_time(self) -> RandomVariable:
-        (mean, variance), service = self._wait_moments, self.service
-        moments = Figure(mean + service.mean), Figure(variance + service.variance)
-        return Deferred(lambda: WaitPlus(self.wait_transform, service), *moments)
+        service = self.service
+        return followed_by(self.waiting_time(), service, lambda: WaitPlus(self.wait_transform, service))
 
     def residual_service(self) -> RandomVariable:
         return ResidualService(self.service, self.rate)
@@ -113,11 +114,8 @@ class Markovian(PollaczekKhinchine):
 
     method = "M/M/1 formulas"
 
-    def number_in_system(self, seen_by: SeenBy) -> RandomVariable:
-        return Geometric(self.load, 0)
-
-    def number_in_queue(self, seen_by: SeenBy) -> RandomVariable:
-        return Geometric(self.load, 1)
+    def number(self, served: int, seen_by: SeenBy) -> RandomVariable:
+        return Geometric(self.load, served)
 
     def workload(self) -> RandomVariable:
         return ExponentialWait(self.load, self.idle / self.service.mean)

@@ -39,7 +39,7 @@ class InBatches(PollaczekKhinchine):
         super().__init__(queue, effort)
         self.batches = Batches(queue.batch_size or (1.0,))
         self.batch_rate = self.rate / self.batches.mean
-        _, self.batch_square, self._batch_cube = sum_moments(self.batches.sizes, self.service)
+        self.batch_square, self._batch_cube = sum_moments(self.batches.sizes, self.service)
         mean, variance = count_moments(self.batches.ahead)
         #: The mean and the variance of the work ahead of a customer in its own batch.
         self.ahead = (
@@ -68,10 +68,6 @@ class InBatches(PollaczekKhinchine):
         scale = self.batch_rate / self.idle
         mean = scale * self.batch_square / 2
         return mean, mean * mean + scale * self._batch_cube / 3
-
-    @cached_property
-    def _wait_moments(self) -> tuple[float, float]:
-        return self._work_moments[0] + self.ahead[0], self._work_moments[1] + self.ahead[1]
 
     def probability_of_waiting(self) -> Figure:
         return Figure(self.load + self.idle * (1 - self.first_in_turn))
@@ -105,13 +101,7 @@ class InBatches(PollaczekKhinchine):
                 Figure(queued),
                 Figure(total[1].value - (1 - busy) * (2 * queued + busy) if mean < math.inf else mean),
             )
-        return Deferred(lambda: NumberInSystem(self.crossing, served, None, None, extra), *total)
-
-    def number_in_system(self, seen_by: SeenBy) -> RandomVariable:
-        return self.number(0, seen_by)
-
-    def number_in_queue(self, seen_by: SeenBy) -> RandomVariable:
-        return self.number(1, seen_by)
+        return Deferred(lambda: NumberInSystem(self.crossing, served, None, extra), *total)
 
     def workload(self) -> RandomVariable:
         def build() -> RandomVariable:
@@ -135,7 +125,10 @@ class InBatches(PollaczekKhinchine):
         )
 
     def waiting_time(self) -> RandomVariable:
-        return Deferred(lambda: self._in_turn(0), *map(Figure, self._wait_moments))
+        mean, variance = self._work_moments
+        return Deferred(
+            lambda: self._in_turn(0), Figure(mean + self.ahead[0]), Figure(variance + self.ahead[1])
+        )
 
     def response_time(self) -> RandomVariable:
         return followed_by(self.waiting_time(), self.service, lambda: self._in_turn(1))

@@ -41,14 +41,14 @@ def count_moments(pmf: Array) -> tuple[float, float]:
     return mean, float(pmf @ (counts - mean) ** 2)
 
 
-def sum_moments(pmf: Array, law: Law) -> tuple[float, float, float]:
-    """The first three moments of a sum of so many independent times."""
+def sum_moments(pmf: Array, law: Law) -> tuple[float, float]:
+    """The second and third moments of a sum of so many independent times."""
     counts = np.arange(len(pmf), dtype=float)
     ones, twos = float(pmf @ counts), float(pmf @ (counts * (counts - 1)))
     threes = float(pmf @ (counts * (counts - 1) * (counts - 2)))
     mean, square = law.mean, law.moment(2)
     mixed = 3 * twos * mean * square if twos else 0.0
-    return ones * mean, ones * square + twos * mean**2, ones * law.moment(3) + mixed + threes * mean**3
+    return ones * square + twos * mean**2, ones * law.moment(3) + mixed + threes * mean**3
 
 
 def sum_law(pmf: Array, law: Law) -> Law | None:

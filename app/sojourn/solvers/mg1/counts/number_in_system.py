@@ -35,7 +35,7 @@ class LargeCounts:
 
     def __init__(self, wait_transform: WaitTransform) -> None:
         self.rate = wait_transform.rate
-        self._rough = WaitingTime(wait_transform)
+        self.rough = WaitingTime(wait_transform)
         self.wait = WaitingTime(
             WaitTransform(wait_transform.rate, wait_transform.service, min(wait_transform.tolerance, 1e-7))
         )
@@ -63,9 +63,7 @@ class LargeCounts:
         """Newton's method on a count that runs through the reals, from the wait's own percentile."""
         below, above = np.array(percentiles).T
         least = _PERCENTILE_TABLE / 2
-        counts = np.maximum(
-            [self.rate * figure.value for figure in self._rough.quantiles(percentiles)], least
-        )
+        counts = np.maximum([self.rate * figure.value for figure in self.rough.quantiles(percentiles)], least)
         for _ in range(30):
             cdf, sf, pmf, error, _level = self.curve(counts)
             assert pmf is not None
@@ -92,7 +90,6 @@ class NumberInSystem(RandomVariable):
     crossing: LevelCrossing
     served: int
     #: None with batches, whose counts are not those of the arrivals during a wait.
-    wait_transform: WaitTransform | None
     far: LargeCounts | None
     extra: Array | None = None
 
@@ -108,12 +105,9 @@ class NumberInSystem(RandomVariable):
 
     def quantiles(self, percentiles: Sequence[Percentile]) -> list[Figure]:
         most, size = _BATCH_TABLE, 64
-        if self.wait_transform:
+        if self.far:
             highest = min(percentiles, key=lambda percentile: percentile.above)
-            most, size = (
-                _PERCENTILE_TABLE,
-                int(self.wait_transform.rate * self.wait_transform.guess(highest) + highest.depth),
-            )
+            most, size = _PERCENTILE_TABLE, int(self.far.rate * self.far.rough.guess(highest) + highest.depth)
         while True:
             tabulated = self.crossing.tabulated(size, most)
             figures = self._table(tabulated, False).quantiles(percentiles)

@@ -20,7 +20,7 @@ from sojourn.systems.effort import Effort
 from sojourn.systems.queue import Queue
 from sojourn.systems.solution import SeenBy, Solution
 from sojourn.variables.count_table import CountTable
-from sojourn.variables.deferred import Deferred, Moments, Shifted
+from sojourn.variables.deferred import Deferred, Moments, Shifted, followed_by
 from sojourn.variables.figure import Figure
 from sojourn.variables.residual_service import ResidualService
 from sojourn.variables.variable import LawVariable, RandomVariable
@@ -75,15 +75,12 @@ class FiniteRoom(Solution):
         mean = self.number_in_queue("time").mean().value / self.throughput().value
         return mean, wait_variance(self._left, self.rate, self.service, self.capacity, mean)
 
-    @property
-    def _response_moments(self) -> tuple[float, float]:
-        mean, variance = self._wait_moments
-        return mean + self.service.mean, variance + self.service.variance
-
     @cached_property
     def _wait_transform(self) -> BoundedWaitTransform:
+        response = self.response_time()
+        moments = response.mean().value, response.variance().value
         return BoundedWaitTransform(
-            self.rate, self.service, self.tolerance, self.capacity, self._left, self._response_moments
+            self.rate, self.service, self.tolerance, self.capacity, self._left, moments
         )
 
     def _wait(self) -> RandomVariable:
@@ -95,11 +92,10 @@ class FiniteRoom(Solution):
         return Deferred(self._wait, *map(Figure, self._wait_moments))
 
     def response_time(self) -> RandomVariable:
-        if isinstance(self.service, Deterministic):
-            return Shifted(self.waiting_time(), self.service.mean)
-        return Deferred(
-            lambda: WaitPlus(self._wait_transform, self.service), *map(Figure, self._response_moments)
-        )
+        wait, service = self.waiting_time(), self.service
+        if isinstance(service, Deterministic):
+            return Shifted(wait, service.mean)
+        return followed_by(wait, service, lambda: WaitPlus(self._wait_transform, service))
 
     def workload(self) -> RandomVariable:
         """Each customer holds S while waiting, and S/2 on average while served."""
