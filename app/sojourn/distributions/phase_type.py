@@ -34,6 +34,8 @@ class PhaseType(Law):
         self.mean = float(self._phases.initial @ self._time_left)
         slowest = -float(np.linalg.eigvals(self._phases.generator).real.max())
         self.tail_rate = max(slowest, 1 / float(self._time_left.max()))
+        #: A time by which every tail has underflowed.
+        self._end = self.mean + (760 + 6 * self.phase_count) / self.tail_rate
 
     def phases(self) -> Phases:
         return self._phases
@@ -51,11 +53,6 @@ class PhaseType(Law):
         for order in range(1, 20 + self.phase_count):
             terms.append(self._uniformised @ terms[-1] / order)
         return np.array(terms)
-
-    @cached_property
-    def _end(self) -> float:
-        """A time by which every tail has underflowed."""
-        return self.mean + (760 + 6 * self.phase_count) / self.tail_rate
 
     @cached_property
     def _squares(self) -> list[Array]:

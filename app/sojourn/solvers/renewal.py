@@ -53,6 +53,7 @@ class RenewalSolution(LosslessSolution):
     def __init__(self, queue: Queue) -> None:
         super().__init__(queue)
         self.interarrival = interarrival_law(queue)
+        self._slack = max(self.interarrival.mean - queue.service.mean, 0.0)
 
     @abstractmethod
     def probability_of_no_wait(self) -> Figure:
@@ -93,10 +94,6 @@ class RenewalSolution(LosslessSolution):
 
     def busy_period(self) -> RandomVariable | None:
         return Moments(self._per_busy_period(self.queue.service.mean)) if self.queue.servers == 1 else None
-
-    @property
-    def _slack(self) -> float:
-        return max(self.interarrival.mean - self.queue.service.mean, 0.0)
 
     def _idle_variance(self) -> Figure | None:
         """The variance of the idle time before a service, zeros included, by Marshall's identity."""

@@ -87,10 +87,11 @@ class _OfferedWait:
         self.edges = np.interp(np.arange(parts.sum() + 1), np.append(0, np.cumsum(parts)), edges)
         self.nodes, widths = gauss_legendre(self.edges, _ORDER)
         self.means = self.ahead(self.nodes)
-        self._log_sums = log_partial_exponential(places, self.means)
-        weights = widths * np.exp(self._log_sums - self.nodes - self.height)
+        log_sums = log_partial_exponential(places, self.means)
+        weights = widths * np.exp(log_sums - self.nodes - self.height)
         self.log_total = self.height + math.log(weights.sum())
         self.weights: Array = weights / weights.sum()
+        self.last_shares = self._last_share(self.means, log_sums)
 
     def ahead(self, x: Array) -> Array:
         """y."""
@@ -118,10 +119,6 @@ class _OfferedWait:
             return 1 - self.load_ratio * float((self.patience.sf(at) * room)[0])
 
         return 0.0 if falling(1e-3) >= 0 else find_positive_root(falling, 1.0, tolerance=1e-13)
-
-    @cached_property
-    def last_shares(self) -> Array:
-        return self._last_share(self.means, self._log_sums)
 
     def served(self, rate: float) -> WaitDensity:
         """The wait of those who stay for it."""

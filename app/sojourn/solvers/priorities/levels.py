@@ -22,14 +22,11 @@ class Level:
         self.above, self.own, self.blocking = above, own, blocking
         #: Whether anyone interrupts this level.
         self.interrupted = preemptive and above.load > 0
+        #: Whether it fares as if there were no other.
+        self.is_alone = not above.streams and not blocking.streams
         self.spare = 1 - above.load - own.load
         self.delayed = above.load + own.load + blocking.load
         self.prompt = 1 - self.delayed
-
-    @property
-    def is_alone(self) -> bool:
-        """Whether it fares as if there were no other."""
-        return not self.above.streams and not self.blocking.streams
 
     @cached_property
     def found_work(self) -> tuple[float, float]:

@@ -10,7 +10,7 @@ The exact part holds every jump that can be listed, so that what is inverted is 
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +24,7 @@ from sojourn.errors import LimitExceeded
 from sojourn.numerics.arrays import Array
 from sojourn.numerics.laplace import MARGIN, Line
 from sojourn.numerics.series import Complex
-from sojourn.solvers.priorities.grain import Grain, grain_of
+from sojourn.solvers.priorities.grain import grain_of
 from sojourn.solvers.priorities.interruptions import interrupted_atoms
 from sojourn.solvers.priorities.levels import Level, RankedClass
 from sojourn.solvers.priorities.streams import Streams
@@ -63,10 +63,7 @@ class Frames:
 
     def __init__(self) -> None:
         self._frames: dict[tuple[int, int], Frame] = {}
-
-    @cached_method
-    def grain(self, level: Level) -> Grain | None:
-        return grain_of(level)
+        self.grain = cache(grain_of)
 
     def to(self, end: float, cells: int) -> Frame:
         key = math.ceil(2 * math.log2(end)), cells

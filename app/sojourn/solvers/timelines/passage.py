@@ -67,6 +67,7 @@ class Passage:
             if budget.spent - spent > _LONG_SECONDS and ahead > 2 * _LONG_SECONDS:
                 raise NoMethod
         self.end = self._states[-1]
+        self._pieces = [*self._averages, (duration - self._times[-1], self.end)]
 
     @cached_property
     def _limit(self) -> State | None:
@@ -109,10 +110,6 @@ class Passage:
         """Those that the law ever holds."""
         states = [state for _, state in self._pieces]
         return range(min(state.first for state in states), max(state.last for state in states) + 1)
-
-    @cached_property
-    def _pieces(self) -> list[tuple[float, State]]:
-        return [*self._averages, (self.duration - self._times[-1], self.end)]
 
     @cached_property
     def average(self) -> State:

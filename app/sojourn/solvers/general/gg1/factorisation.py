@@ -112,6 +112,9 @@ class Factorisation:
         charge(2e-7 * pyramid.points + 1e-4 * len(pyramid.rungs), "the Wiener–Hopf factorisation")
         self.walk, self.pyramid = walk, pyramid
         self.step = pyramid.step
+        self.is_smooth_at_zero = walk.grain is Grain.SMOOTH or (
+            walk.grain is Grain.JUMPY and walk.is_aligned(self.step)
+        )
         # Even a heavy tail is given a trace of tilt, so that u is never 0.
         self.tilt = walk.tilt or 1 / pyramid.rungs[-1].length
         self._u = lattice_variable(1j * pyramid.frequencies - self.tilt, self.step)
@@ -172,11 +175,6 @@ class Factorisation:
         """The value at a lattice point stands for the cell after it, and so is placed at its middle."""
         nodes = self.pyramid.nodes
         return Samples(nodes + offset * self.step, self.pyramid.at_nodes(levels) * tilted(-self.tilt, nodes))
-
-    @property
-    def is_smooth_at_zero(self) -> bool:
-        grain = self.walk.grain
-        return grain is Grain.SMOOTH or (grain is Grain.JUMPY and self.walk.is_aligned(self.step))
 
     @property
     def at_zero(self) -> float:

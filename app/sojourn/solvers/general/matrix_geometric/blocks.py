@@ -50,13 +50,10 @@ class Blocks:
         self.arrival_exits, self.service_exits = arrival.exit_rates, service.exit_rates
         self._renewal = np.outer(self.arrival_exits, arrival.initial)
         self._same_arrival_phase = np.eye(len(arrival.initial))
-
-    @cached_property
-    def stiffness(self) -> float:
-        """The larger, for the two laws, of the fastest rate times the longest mean time left."""
-        return max(
+        #: The larger, for the two laws, of the fastest rate times the longest mean time left.
+        self.stiffness = max(
             float(np.linalg.solve(law.generator, np.ones(len(law.initial))).min() * law.generator.min())
-            for law in (self.arrival, self.service)
+            for law in (arrival, service)
         )
 
     @cached_property

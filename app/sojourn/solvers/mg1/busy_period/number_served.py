@@ -73,6 +73,7 @@ class _Functions(NamedTuple):
 class Progeny(RandomVariable):
     #: Whether the probabilities vary smoothly with n, so that they may be interpolated.
     smooth = False
+    most_ancestors = 1
 
     def __init__(self, none: float) -> None:
         """`none` is P(Y = 0)."""
@@ -89,7 +90,7 @@ class Progeny(RandomVariable):
     @abstractmethod
     def _functions(self, steps: Array, circle: _Circle) -> _Functions: ...
 
-    def _circle(self, steps: Array, count: int, ancestors: int) -> _Circle:
+    def _circle(self, steps: Array, count: int) -> _Circle:
         work.charge(3e-4 + 3e-7 * len(steps), "the busy period")
         with np.errstate(divide="ignore"):
             logs, counts = np.log(steps), np.arange(len(steps))
@@ -98,11 +99,11 @@ class Progeny(RandomVariable):
             return self._tilted_moments(np.exp(np.minimum(logs + tilt * counts, 600)))
 
         # The bound is the offspring's alone, so with many ancestors the tilt must stay gentle.
-        steepest = 600 / ancestors
+        steepest = 600 / self.most_ancestors
         if moments(steepest)[0] > 1:
             steepest = find_positive_root(lambda tilt: moments(tilt)[0] - 1, 1 / len(steps), tolerance=1e-4)
         spread = math.sqrt((count + 1) * moments(steepest)[1])
-        size = 8 * max(len(steps), ancestors) + min(24 * spread, 8 * count) + 32
+        size = 8 * max(len(steps), self.most_ancestors) + min(24 * spread, 8 * count) + 32
         if size > _LONGEST_CIRCLE:
             raise LimitExceeded(
                 "a busy period this long is past the limit of its method; ask for nearer points"
@@ -112,14 +113,11 @@ class Progeny(RandomVariable):
         log_radius = steepest - ALIASING_DEPTH / size
         return _Circle(log_radius, size)
 
-    def _ancestors(self) -> int:
-        return 1
-
     def _at(self, count: int) -> Array:
         """P(Y > count), P(Y = count), and the error of the first."""
         if count not in self._known:
             steps = self._steps(count)
-            circle = self._circle(steps, count, self._ancestors())
+            circle = self._circle(steps, count)
             at = self._functions(steps, circle)
             power = np.exp(count * (at.log_offspring - circle.log_z))
             kernel = at.ancestor_tail * np.exp(at.log_offspring) / (1 - at.offspring_tail)
@@ -185,10 +183,8 @@ class NumberServed(Progeny):
         super().__init__(0.0)
         self.crossing = crossing
         self._first = np.array([0.0, 1.0]) if crossing.sizes is None else crossing.sizes
+        self.most_ancestors = len(self._first) - 1
         self._arrivals = crossing.arrivals(64)
-
-    def _ancestors(self) -> int:
-        return len(self._first) - 1
 
     def _steps(self, count: int) -> Array:
         crossing, size = self.crossing, count + 1

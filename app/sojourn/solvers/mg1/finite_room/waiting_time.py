@@ -11,7 +11,6 @@ the room does not show at all, and the unbounded transform serves, with π_0 in 
 
 import math
 from collections.abc import Callable, Iterator
-from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -55,6 +54,7 @@ class BoundedWaitTransform(WaitTransform):
         #: What it was computed for, and the transform: the response time usually needs the wait's again.
         self.last_density: tuple[object, Complex] = None, np.empty(0, complex)
         self.prompt, self.delayed, self.most_ahead = left.empty, left.busy, capacity - 1
+        self.lattice_error = LatticeError(service, capacity * service.mean)
 
     def guess(self, percentile: Percentile) -> float:
         mean, variance = self._moments
@@ -98,10 +98,6 @@ class BoundedWaitTransform(WaitTransform):
         for index in sorted({int((misfits > limit).sum()) for limit in limits}):
             truncation = self.truncation(float(ends[index]), aim.cells)
             yield _Bounded(self, truncation, aim, shift=shift, misfit=float(misfits[index]))
-
-    @cached_property
-    def lattice_error(self) -> LatticeError:
-        return LatticeError(self.service, self.capacity * self.service.mean)
 
 
 class _AsIfUnbounded(TruncatedWait):

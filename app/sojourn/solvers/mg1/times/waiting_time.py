@@ -2,7 +2,6 @@
 
 import math
 from abc import abstractmethod
-from functools import cached_property
 
 import numpy as np
 
@@ -122,13 +121,10 @@ class WaitPlus(_Delay):
         )
         self.added = added
         self.highest += added.highest
+        self._all_sharp = _sharpest_atoms(added)
 
     def atoms(self, end: float) -> Array:
         return self.added.atoms.points
-
-    @cached_property
-    def _all_sharp(self) -> Masses:
-        return _sharpest_atoms(self.added)
 
     def _sharp(self, truncated: TruncatedWait) -> tuple[Masses, bool]:
         """The sharp atoms before the horizon, and whether Z has nothing else."""

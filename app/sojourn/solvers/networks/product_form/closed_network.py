@@ -16,9 +16,11 @@ from sojourn.numerics.arrays import Array
 from sojourn.numerics.poisson import log_poisson
 from sojourn.solvers.birth_death.rates import poisson_table
 from sojourn.solvers.networks.product_form.convolution import Convolution, Node, seconds_for
+from sojourn.solvers.networks.product_form.demands import Demands
 from sojourn.solvers.networks.product_form.factors import log_factor_parts
 from sojourn.solvers.networks.product_form.figures import ProductForm, Replica
 from sojourn.solvers.networks.replicas import Replicated
+from sojourn.systems.network import Network
 from sojourn.systems.solution import SeenBy, Solution
 from sojourn.variables.count_sum import table_sum
 from sojourn.variables.count_table import CountTable
@@ -135,47 +137,29 @@ class ClosedNetwork(ProductForm):
     method = "product form, by convolution"
     is_open = False
 
-    @cached_property
-    def closed(self) -> list[int]:
-        return [place for place, each in enumerate(self.network.classes) if each.population]
+    def __init__(self, network: Network, demands: Demands) -> None:
+        super().__init__(network, demands)
+        classes, centres = network.classes, demands.centres
+        self.closed = closed = [place for place, each in enumerate(classes) if each.population]
+        self._populations = [each.population for each in classes if each.population]
+        self._thinking = np.array([classes[place].mean_think_time for place in closed], dtype=float)
 
-    @cached_property
-    def open_loads(self) -> list[float]:
-        """At one replica of each station."""
-        rates = [each.arrival_rate for each in self.network.classes]
-        return [sum(map(float.__mul__, each.demands, rates)) / each.replicas for each in self.demands.centres]
+        rates = [each.arrival_rate for each in classes]
+        #: At one replica of each station.
+        self.open_loads = [sum(map(float.__mul__, each.demands, rates)) / each.replicas for each in centres]
 
-    @cached_property
-    def node_places(self) -> dict[int, int]:
-        """The place among the nodes of each station that a closed class visits."""
-        centres = enumerate(self.demands.centres)
-        visited = [
-            station for station, centre in centres if any(centre.demands[each] for each in self.closed)
-        ]
-        return {station: place for place, station in enumerate(visited)}
-
-    @cached_property
-    def _thinking(self) -> Array:
-        return np.array([self.network.classes[place].mean_think_time for place in self.closed], dtype=float)
-
-    @cached_property
-    def _nodes(self) -> list[Node]:
-        """The stations; then the delays and the thinking, if there are any."""
-        nodes = []
-        for station in self.node_places:
-            centre = self.demands.centres[station]
-            demands = np.take(centre.demands, self.closed) / centre.replicas
-            nodes.append(Node(demands, centre.servers, self.open_loads[station], centre.replicas))
-        pauses = (np.take(self.demands.delays, self.closed), self._thinking)
-        return nodes + [Node(times) for times in pauses if times.any()]
-
-    @cached_property
-    def _populations(self) -> list[int]:
-        return [each.population for each in self.network.classes if each.population]
-
-    @property
-    def is_affordable(self) -> bool:
-        return seconds_for(self._populations, self._nodes) <= _WORTH
+        #: The stations that a closed class visits; then the delays and the thinking, if there are any.
+        self._nodes: list[Node] = []
+        #: The place of each such station among the nodes.
+        self.node_places: dict[int, int] = {}
+        for station, centre in enumerate(centres):
+            own = np.take(centre.demands, closed) / centre.replicas
+            if own.any():
+                self.node_places[station] = len(self._nodes)
+                self._nodes.append(Node(own, centre.servers, self.open_loads[station], centre.replicas))
+        pauses = (np.take(demands.delays, closed), self._thinking)
+        self._nodes += [Node(times) for times in pauses if times.any()]
+        self.is_affordable = seconds_for(self._populations, self._nodes) <= _WORTH
 
     @cached_property
     def convolution(self) -> Convolution:

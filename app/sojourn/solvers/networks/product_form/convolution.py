@@ -100,6 +100,7 @@ class Convolution:
         self.nodes = [node._replace(demands=node.demands * self._scales) for node in nodes]
         self._axes = np.ix_(*(np.arange(size) for size in self.shape))
         self._levels: Indices = sum(self._axes[1:], self._axes[0])
+        self._pools = [place for place, node in enumerate(nodes) if node.servers != 1]
         self._counts: dict[int, Array] = {}
 
     def load(self, place: int) -> float:
@@ -202,10 +203,6 @@ class Convolution:
         table.flat[0] = 1.0
         copies = [node.replicas - (place in left_out) for place, node in enumerate(self.nodes)]
         return self._times(table, [place for place, count in enumerate(copies) for _ in range(count)])
-
-    @cached_property
-    def _pools(self) -> list[int]:
-        return [place for place, node in enumerate(self.nodes) if node.servers != 1]
 
     @cached_property
     def _without_pools(self) -> Array:
