@@ -19,9 +19,8 @@ from sojourn.solvers.networks.product_form.convolution import Convolution, Node,
 from sojourn.solvers.networks.product_form.demands import Demands
 from sojourn.solvers.networks.product_form.factors import log_factor_parts
 from sojourn.solvers.networks.product_form.figures import ProductForm, Replica
-from sojourn.solvers.networks.replicas import Replicated
 from sojourn.systems.network import Network
-from sojourn.systems.solution import SeenBy, Solution
+from sojourn.systems.solution import SeenBy
 from sojourn.variables.count_sum import table_sum
 from sojourn.variables.count_table import CountTable
 from sojourn.variables.deferred import Deferred
@@ -42,10 +41,11 @@ def _table(pmf: Array, first: int = 0) -> CountTable:
 
 
 class _ClosedReplica(Replica):
-    def __init__(self, whole: "ClosedNetwork", station: int, servers: float | None) -> None:
-        super().__init__(whole.demands.centres[station], servers, whole.rates)
+    def __init__(self, whole: "ClosedNetwork", station: int) -> None:
+        super().__init__(whole, station)
         self.whole = whole
         self.node = whole.node_places.get(station)
+        self.independent = self.node is None
         self.open_load = whole.open_loads[station]
 
     @cached_property
@@ -66,16 +66,16 @@ class _ClosedReplica(Replica):
         return np.logaddexp(free, full), full, load
 
     @cached_property
-    def mean_open(self) -> float:
+    def stretch(self) -> float:
         if not self.open_load or self.centre.servers is None:
-            return self.open_load
+            return 1.0
         logs, _, load = self._factor
-        given = np.arange(1, len(logs)) * np.exp(np.diff(logs)) * (self.open_load / load)
+        given = np.arange(1, len(logs)) * np.exp(np.diff(logs)) / load
         return float(self._closed[0] @ given)
 
     @cached_property
     def _mean(self) -> float:
-        return float(self._closed[0] @ np.arange(len(self._closed[0]))) + self.mean_open
+        return float(self._closed[0] @ np.arange(len(self._closed[0]))) + self.open_load * self.stretch
 
     def _with_open(self, closed: CountTable, servers: int) -> CountTable:
         (logs, _, load), open_load = self._factor, self.open_load
@@ -170,11 +170,8 @@ class ClosedNetwork(ProductForm):
         closed = iter(self.convolution.throughputs.tolist())
         return [next(closed) if each.population else each.arrival_rate for each in self.network.classes]
 
-    def _replica(self, station: int, servers: float | None) -> Replica:
-        return _ClosedReplica(self, station, servers)
-
-    def _all_of(self, station: int, one: Replica) -> Solution:
-        return Replicated(one, one.centre.replicas, independent=station not in self.node_places)
+    def _replica(self, station: int) -> Replica:
+        return _ClosedReplica(self, station)
 
     @cached_property
     def _requests(self) -> Array:
@@ -192,11 +189,7 @@ class ClosedNetwork(ProductForm):
     def _mean_count(self, place: int) -> float:
         if place in self.closed:
             return self._closed_count([place]).mean().value
-        time = self.demands.delays[place]
-        for one in self.replicas:
-            assert isinstance(one, _ClosedReplica)
-            time += one.centre.demands[place] and one.centre.demands[place] * one.mean_open / one.open_load
-        return self.rates[place] * time
+        return super()._mean_count(place)
 
     def _count(self, places: Sequence[int], seen_by: SeenBy) -> RandomVariable:
         if seen_by != "time" or not set(places) <= set(self.closed):

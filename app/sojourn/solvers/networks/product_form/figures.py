@@ -6,7 +6,7 @@ from functools import cached_property
 
 from sojourn.caching import cached_method
 from sojourn.distributions.mixture import mixed_law
-from sojourn.solvers.networks.product_form.demands import Centre, Demands
+from sojourn.solvers.networks.product_form.demands import Demands
 from sojourn.solvers.networks.replicas import Replicated
 from sojourn.systems.network import Network
 from sojourn.systems.solution import SeenBy, Solution, UnblockedSolution
@@ -24,13 +24,21 @@ class _Figures(UnblockedSolution):
 class Replica(_Figures):
     """One replica of a station."""
 
-    def __init__(self, centre: Centre, station_servers: float | None, rates: Sequence[float]) -> None:
-        """`rates` are the throughputs of the classes."""
-        self.centre = centre
-        self.station_servers = station_servers
-        self.rates = rates
+    #: Whether its count is independent of those of the station's other replicas.
+    independent = True
+
+    def __init__(self, whole: "ProductForm", place: int) -> None:
+        station = whole.network.stations[place]
+        self.centre = centre = whole.demands.centres[place]
+        self.station_servers = station.servers and station.servers * station.replicas / centre.replicas
+        self.rates = rates = whole.rates
         self.rate = sum(map(float.__mul__, centre.visits, rates)) / centre.replicas
         self.load = sum(map(float.__mul__, centre.demands, rates)) / centre.replicas
+
+    @property
+    @abstractmethod
+    def stretch(self) -> float:
+        """The mean time that open customers spend here, for each unit of their demand."""
 
     @abstractmethod
     def _all_busy(self) -> float:
@@ -107,37 +115,37 @@ class ProductForm(_Figures):
         """The throughput of each class."""
 
     @abstractmethod
-    def _replica(self, station: int, servers: float | None) -> Replica: ...
-
-    @abstractmethod
-    def _mean_count(self, place: int) -> float:
-        """Of one class's requests, wherever they are."""
+    def _replica(self, station: int) -> Replica: ...
 
     @abstractmethod
     def _count(self, places: Sequence[int], seen_by: SeenBy) -> RandomVariable:
         """Of some classes' requests."""
 
-    def _all_of(self, station: int, one: Replica) -> Solution:
-        return Replicated(one, one.centre.replicas)
-
     @cached_property
     def replicas(self) -> list[Replica]:
         """One of each station. A station at which nobody waits is one whole, however many it has."""
-        stations = zip(self.network.stations, self.demands.centres, strict=True)
-        return [
-            self._replica(place, station.servers and station.servers * station.replicas / centre.replicas)
-            for place, (station, centre) in enumerate(stations)
-        ]
+        return [self._replica(station) for station in range(len(self.network.stations))]
 
     @cached_method
     def stations(self) -> list[Solution]:
         return [
-            self._all_of(place, one) if one.centre.replicas > 1 else one
-            for place, one in enumerate(self.replicas)
+            Replicated(one, one.centre.replicas, independent=one.independent)
+            if one.centre.replicas > 1
+            else one
+            for one in self.replicas
         ]
 
     def classes(self) -> Sequence[Solution]:
         return [_Requests(self, place) for place in range(len(self.network.classes))]
+
+    @cached_method
+    def _mean_count(self, place: int) -> float:
+        """Of an open class's requests, wherever they are."""
+        time = self.demands.delays[place]
+        for one in self.replicas:
+            if demand := one.centre.demands[place]:
+                time += demand * one.stretch
+        return self.rates[place] * time
 
     def count_of(self, places: Sequence[int], seen_by: SeenBy) -> RandomVariable:
         mean = Figure(sum(map(self._mean_count, places))) if self.is_open or seen_by == "time" else None

@@ -28,6 +28,10 @@ class _OpenReplica(Replica):
         servers = self.centre.servers
         return ErlangCount(self.load, servers) if servers else poisson_count(self.load)
 
+    @cached_property
+    def stretch(self) -> float:
+        return self.count.mean().value / self.load if self.load else 0.0
+
     def probability_empty(self) -> Figure:
         return Figure(self.count.probability_empty())
 
@@ -76,20 +80,8 @@ class OpenNetwork(ProductForm):
     def rates(self) -> Sequence[float]:
         return [each.arrival_rate for each in self.network.classes]
 
-    def _replica(self, station: int, servers: float | None) -> Replica:
-        return _OpenReplica(self.demands.centres[station], servers, self.rates)
-
-    @cached_property
-    def _mean_counts(self) -> list[float]:
-        times = list(self.demands.delays)
-        for one in self.replicas:
-            stretch = one.number_in_system("time").mean().value / one.load if one.load else 0.0
-            for place, demand in enumerate(one.centre.demands):
-                times[place] += stretch * demand
-        return [rate * time for rate, time in zip(self.rates, times, strict=True)]
-
-    def _mean_count(self, place: int) -> float:
-        return self._mean_counts[place]
+    def _replica(self, station: int) -> Replica:
+        return _OpenReplica(self, station)
 
     def _count(self, places: Sequence[int], seen_by: SeenBy) -> RandomVariable:
         counts: list[RandomVariable] = []
