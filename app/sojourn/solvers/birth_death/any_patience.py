@@ -233,10 +233,8 @@ class AnyPatience(DelayedSolution):
             pmf[: len(below.pmf)] = free * below.pmf
         return CountTable(np.trim_zeros(pmf, "b"), first)
 
-    def _seen(self, seen_by: SeenBy) -> CountTable:
+    def _left_by_departures(self) -> CountTable:
         count = self._count
-        if seen_by != "departures":
-            return count
         weights = (count.pmf * np.minimum(states_of(count), self.servers))[count.first == 0 :]
         return CountTable(weights / weights.sum(), max(count.first - 1, 0))
 
@@ -254,7 +252,7 @@ class AnyPatience(DelayedSolution):
 
     def number_in_system(self, seen_by: SeenBy) -> RandomVariable:
         if seen_by == "departures":
-            return self._seen(seen_by)
+            return self._left_by_departures()
         (waiting, spread), free, below = self._queue_moments, self._shares[0], self._unqueued
         idle = self.servers - below.mean().value
         spread += free * (below.variance().value + (1 - free) * idle * idle + 2 * idle * waiting)
@@ -263,7 +261,7 @@ class AnyPatience(DelayedSolution):
 
     def number_in_queue(self, seen_by: SeenBy) -> RandomVariable:
         if seen_by == "departures":
-            return self._seen(seen_by).beyond(self.servers)
+            return self._left_by_departures().beyond(self.servers)
         return self._with_moments(lambda: self._count.beyond(self.servers), *self._queue_moments)
 
     @cached_property

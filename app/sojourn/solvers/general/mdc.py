@@ -30,7 +30,7 @@ from sojourn.systems.effort import Effort
 from sojourn.systems.queue import Queue
 from sojourn.systems.solution import LosslessSolution, SeenBy, Solution
 from sojourn.variables.count_table import CountTable
-from sojourn.variables.deferred import Deferred, Shifted
+from sojourn.variables.deferred import Deferred, Moments, Shifted
 from sojourn.variables.figure import Figure
 from sojourn.variables.staged_time import at_poisson_offset, smooth_quantiles
 from sojourn.variables.variable import Curve, RandomVariable
@@ -129,18 +129,13 @@ class _Contour:
         return CountTable(pmf[: 1 + int(_DEEP / self.rate)], tail_gap=self.gap)
 
 
-class _Wait(RandomVariable):
+class _Wait(Moments):
     """Customers leave the queue in order, so E[Q (Q - 1) ...] = E[(λW)^k] gives the moments."""
 
     def __init__(self, solution: "ConstantService") -> None:
         self.solution = solution
-        self.arrival_rate = solution.queue.arrival_rate
-
-    def mean(self) -> Figure:
-        return Figure(self.solution.cumulants[0] / self.arrival_rate)
-
-    def variance(self) -> Figure:
-        return Figure(self.solution.cumulants[1] / self.arrival_rate**2)
+        self.arrival_rate = rate = solution.queue.arrival_rate
+        super().__init__(Figure(solution.cumulants[0] / rate), Figure(solution.cumulants[1] / rate**2))
 
     def quantiles(self, percentiles: Sequence[Percentile]) -> list[Figure]:
         return smooth_quantiles(self, percentiles)

@@ -144,10 +144,8 @@ class MarkovianTimeline(TimelineSolution):
         if self._beyond is not None and index >= self._beyond:
             raise NoMethod
         try:
-            if self._start is None:
-                self._start = self._first_state()
             while len(self._passages) <= index:
-                self._passages.append(self._next(self._passages[-1].end if self._passages else self._start))
+                self._passages.append(self._next(self.before(len(self._passages))))
         except NoMethod:
             self._beyond = 0 if self.timeline.start == "cyclic" else len(self._passages)
             raise

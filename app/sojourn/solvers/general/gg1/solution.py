@@ -103,7 +103,9 @@ class SingleServer(RenewalSolution):
                 return coarse, fine
             coarse, fine = fine, Factorisation(walk, pyramid)
 
+    @cached_method
     def _cumulant(self, order: int) -> Figure:
+        """The wait's mean (order 1) or variance (2)."""
         if self.queue.service.tail_index <= order + 1:
             return Figure(math.inf)
         (old, _), (new, own_error) = (solved.cumulant(order) for solved in self._solved)
@@ -111,14 +113,6 @@ class SingleServer(RenewalSolution):
         floor = 2 * relative_floor(walk) + (0.02 * walk.small_jumps if walk.grain is Grain.SMOOTH else 0)
         error = MARGIN * abs(new - old) + own_error + order * floor * abs(new)
         return Figure(max(new, 0.0), error, Level.NUMERICAL)
-
-    @cached_property
-    def _mean_wait(self) -> Figure:
-        return self._cumulant(1)
-
-    @cached_property
-    def _wait_variance(self) -> Figure:
-        return self._cumulant(2)
 
     @cached_property
     def _at_zero(self) -> Figure:
@@ -160,8 +154,8 @@ class SingleServer(RenewalSolution):
     def waiting_time(self) -> RandomVariable:
         return Deferred(
             lambda: self._time(self._wait.at, np.zeros(1), discrete=self._is_discrete),
-            lambda: self._mean_wait,
-            lambda: self._wait_variance,
+            lambda: self._cumulant(1),
+            lambda: self._cumulant(2),
         )
 
     def _summed_response(self, x: Array) -> Estimate:
@@ -223,7 +217,7 @@ class SingleServer(RenewalSolution):
 
     @cached_method
     def _queued(self, over_time: bool) -> Queued:
-        return Queued(self._wait, over_time, self._mean_wait, self._wait_variance)
+        return Queued(self._wait, over_time, self._cumulant(1), self._cumulant(2))
 
     def _count(self, seen_by: SeenBy, in_system: bool) -> RandomVariable:
         over_time, rate = seen_by == "time", self.queue.arrival_rate
