@@ -115,11 +115,7 @@ def _followed(
 
 @compiled("f8[:, ::1](f8[:, ::1], i8)")
 def _up_to(mass: Array, columns: int) -> Array:
-    kept = np.empty((len(mass), min(max(columns, 0), mass.shape[1])))
-    for row in range(len(mass)):
-        for column in range(kept.shape[1]):
-            kept[row, column] = mass[row, column]
-    return kept
+    return mass[:, : max(columns, 0)].copy()
 
 
 @compiled("Tuple((f8[:, ::1], f8, f8))(f8[:, ::1], i8, i8, f8, f8, f8[:, ::1], f8[::1], f8, f8)")

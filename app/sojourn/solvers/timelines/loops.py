@@ -46,11 +46,7 @@ def trimmed(mass: Array, first: int, floor: float) -> tuple[Array, int]:
             if mass[row, column] > floor:
                 rows, low, high = row + 1, min(low, column), max(high, column + 1)
     low = min(low, high)
-    kept = np.empty((rows, high - low))
-    for row in range(rows):
-        for column in range(high - low):
-            kept[row, column] = mass[row, low + column]
-    return kept, first + low
+    return mass[:rows, low:high].copy(), first + low
 
 
 @compiled("Tuple((f8[:, ::1], i8))(f8[:, ::1], i8, i8, i8)")
