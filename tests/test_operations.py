@@ -96,3 +96,10 @@ def test_a_batchs_answer_is_bounded(monkeypatch):
     item = {"kind": "mm1", "operation": "distribution", "body": operations.example("mm1", "distribution")}
     with pytest.raises(LimitExceeded, match="requests/1: the limit on numbers"):
         prepare_batch({"requests": [item] * 3}).run()
+
+
+@pytest.mark.parametrize("limit", ["500m", "0.5"])
+def test_a_cpu_limit_may_be_written_as_kubernetes_does(limit):
+    model = {"arrival_rate": 1, "cpu_time": {"type": "exponential", "mean": 0.01}}
+    keys = {prepare("service", "metrics", model | {"cpu_limit": each}).key() for each in (limit, 0.5)}
+    assert len(keys) == 1

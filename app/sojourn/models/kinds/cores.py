@@ -21,13 +21,14 @@ SCHEDULING = (
 )
 
 
-def _in_cpus(limit: object) -> object:
-    """Kubernetes writes half a CPU as 500m."""
-    return int(limit[:-1]) / 1000 if isinstance(limit, str) and re.fullmatch("[0-9]{1,9}m", limit) else limit
+def in_cpus(value: object) -> object:
+    """Kubernetes writes half a CPU as "500m" or "0.5"."""
+    match = re.fullmatch(r"([0-9]{1,9}(?:\.[0-9]{1,9})?)(m?)", value) if isinstance(value, str) else None
+    return float(match[1]) / (1000 if match[2] else 1) if match else value
 
 
 class CpuLimit(Schema):
-    cpu_limit: Annotated[PositiveNumber, BeforeValidator(_in_cpus)] | None = Field(
+    cpu_limit: Annotated[PositiveNumber, BeforeValidator(in_cpus)] | None = Field(
         None,
         description="A Kubernetes limit, in CPUs: 0.5, or 500m. Each period allows this times its length "
         "of work, on all cores together, and then nothing runs until the next.",

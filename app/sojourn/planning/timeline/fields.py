@@ -21,6 +21,7 @@ from sojourn.models.fields import (
     whole_number,
     within_limit,
 )
+from sojourn.models.kinds.cores import in_cpus
 from sojourn.models.kinds.queues import ReplicaCount, ServerCount
 from sojourn.models.validation import FieldError, faults_under, nearest
 from sojourn.systems.timeline import ScalingMetric
@@ -77,11 +78,6 @@ class IntervalSchema(Schema):
         return {key: value for key, value in self if value is not None and key not in own}
 
 
-def _in_cores(value: object) -> object:
-    match = re.fullmatch(r"([0-9]{1,9}(?:\.[0-9]{1,9})?)(m?)", value) if isinstance(value, str) else None
-    return float(match[1]) / (1000 if match[2] else 1) if match else value
-
-
 class AutoscalerSchema(Schema):
     """It sets replicas, or servers if the model states none."""
 
@@ -92,7 +88,7 @@ class AutoscalerSchema(Schema):
     target: PositiveNumber | None = Field(
         None, description="For queue_length or concurrency: the requests for each replica."
     )
-    cpu_request: Annotated[PositiveNumber, BeforeValidator(_in_cores, float | str)] | None = Field(
+    cpu_request: Annotated[PositiveNumber, BeforeValidator(in_cpus, float | str)] | None = Field(
         None,
         description='For cpu: a replica\'s request in cores, as 0.5 or "500m"; by default, all it can use.',
     )
