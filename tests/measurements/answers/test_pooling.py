@@ -192,6 +192,13 @@ def test_a_summary_s_counts_may_have_separators(content):
     assert read(content, unit="s")["count"] == 1200
 
 
+@pytest.mark.parametrize("header", ["le_ms,count", "LE (ms),Count", "le_ms,value"])
+def test_bounds_of_buckets_may_name_their_unit(header):
+    answer = read(f"{header}\n100,1200\n500,1500\n+Inf,1500\n")
+    assert (answer["count"], answer["distribution"]["type"]) == (1500, "histogram")
+    assert answer["percentiles"]["p50"] < 0.1 < answer["percentiles"]["p90"] < 0.5
+
+
 def test_a_heatmap_s_thousands_are_not_taken_for_fractions():
     content = '"Time","0.1","1","+Inf"\n2024-03-01 10:00:00,800,"1,200",0\n2024-03-01 10:01:00,900,"{}",0\n'
     assert "without thousands separators" in refusal(content.format("1,100"), unit="s").detail

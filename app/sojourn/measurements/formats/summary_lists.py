@@ -31,7 +31,10 @@ def summary_down(
 ) -> Summaries | None:
     """`counts` is the column of counts, if there is one, and `unit` the tool's."""
     build: Callable[[Column, Column, str | None], tuple[Summary, str | None]]
-    if counts and (bounds := table.find("le")):
+    bounds = next(filter(_holds_bounds, table.fields), None)
+    if bounds and not counts and len(table.fields) == 2:
+        counts = table.fields[1 - bounds.index]
+    if bounds and counts:
         timed, other, build = bounds, counts, _buckets
     elif labels := _statistics_column(table):
         found = [field for field in table.holding(*TIMES) if field not in (labels, counts)]
@@ -51,6 +54,12 @@ def summary_down(
     unit = reading.unit or timed.unit or (None if named == "min" else named) or unit
     summary, unit = build(selection.columns[timed], selection.columns[other], unit)
     return Summaries(table.format, timed.name, unit, [summary], None, tool)
+
+
+def _holds_bounds(field: Field) -> bool:
+    """Prometheus's `le`, to which people add a unit, as in `le_ms`."""
+    words = names.words(field.name)
+    return (words[:-1] if names.unit_in(field.name) else words) == ["le"]
 
 
 def _statistics_column(table: Table) -> Field | None:
