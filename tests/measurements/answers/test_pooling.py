@@ -203,3 +203,21 @@ def test_a_heatmap_s_thousands_are_not_taken_for_fractions():
     content = '"Time","0.1","1","+Inf"\n2024-03-01 10:00:00,800,"1,200",0\n2024-03-01 10:01:00,900,"{}",0\n'
     assert "without thousands separators" in refusal(content.format("1,100"), unit="s").detail
     assert read(content.format("1,100.0"), unit="s")["distribution"]["observations"] == 4000
+
+
+@pytest.mark.parametrize("rows", ["0.1,10\n0.5,20\n1,30\n2,40\n5,50\n", "0.1,10\n0.5,20\n1,50\n+Inf,50"])
+def test_a_row_of_buckets_is_not_taken_for_the_header_of_decimal_commas(rows):
+    assert read("le,count\n" + rows, unit="s")["distribution"]["observations"] == 50
+
+
+@pytest.mark.parametrize("first", ["agent {}", "2026-03-02 0{}:00"])
+@pytest.mark.parametrize("total", [150, 600], ids=["averaged", "summed"])
+def test_a_row_of_totals_counts_neither_its_calls_nor_a_sum_of_averages(first, total):
+    rows = (f"{first.format(row)},{calls},{row}00\n" for row, calls in enumerate((60, 30, 10), 1))
+    answer = read(f"name,calls,aht_seconds\n{''.join(rows)}Total,100,{total}\n")
+    assert (answer["count"], answer["mean"]) == (100, pytest.approx(150))
+
+
+def test_a_heatmap_reads_the_same_without_its_quotation_marks():
+    text = '"Time","0.1","0.5","+Inf"\n2026-09-21 14:13:20,950,300,0\n2026-09-21 14:14:20,900,250,0\n'
+    assert read(text.replace('"', ""), unit="s") == read(text, unit="s")

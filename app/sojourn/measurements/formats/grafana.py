@@ -22,10 +22,10 @@ from sojourn.measurements.tables.table import Table
 from sojourn.measurements.tables.text import Text
 from sojourn.numerics.arrays import Array
 
-# Since version 7 it quotes the names, and before that it had semicolons. A query in a name tells it too.
+# Since version 7 it quotes the names, and before that it had semicolons. A query or +Inf tells it too.
 _HEADER = re.compile(
     r'(?:sep=.\n)?(?:"Time"[,;\t]"|"?Series"?;"?Time"?;|Time[,;].*[{\[].*[}\]]\)|Time;(?=.*\n[0-9-]{10}T)'
-    r"|Time,Value(?: #[A-Z])?\n)"
+    r"|Time,Value(?: #[A-Z])?\n|Time[,;\t].*\+Inf)"
 )
 _BOUND = re.compile(r'(?:.*le="?)?(\+Inf|[0-9.]++(?:e[-+]?[0-9]++)? ?[a-zµ]{0,4})(?:".*|\})?')
 _MULTIPLES = {"K": 1e3, "k": 1e3, "M": 1e6, "Mil": 1e6, "Bil": 1e9}

@@ -110,7 +110,7 @@ def rows_of(
     asked = [named_column(table, name, "where") for name in conditions]
     texts = [field for field in table.holding(Content.TEXT) if "%" not in field.cells[0]]
     kinds = list(dict.fromkeys([*texts, *asked]))[-20:]
-    figures = filter(None, (*chosen, counts, failures, shares))
+    figures = filter(None, (table.fields[0], *chosen, counts, failures, shares))
     selection = select(table.with_totals(), figures, kinds, replace(reading, where={}, where_not={}))
     reading.rows_read = size = selection.size
     require_within(size, limits.FILE_INTERVALS, "the rows of a summary", "send part of it")
@@ -119,6 +119,10 @@ def rows_of(
     for field, labels in selection.labels.items():
         for row, code in zip(rows, labels.codes.tolist(), strict=True):
             row.labels[field.name] = labels.values[code]
+    # A column of dates is no label, and yet a row of totals is named there.
+    for row, cell in zip(rows, selection.columns[table.fields[0]].cells, strict=True):
+        if names.says_total(cell):
+            row.labels[table.fields[0].name] = cell
     for field in filter(None, (counts, failures)):
         tallies = numbers.parse(selection.columns[field], whole=True).values.tolist()
         for row, value in zip(rows, tallies, strict=True):
@@ -148,7 +152,9 @@ def _total_apart(rows: Sequence[Summary]) -> tuple[Sequence[Summary], Summary | 
     is_total[-1] |= len(rows) > 2 and _adds_up(rows[-1], rows[:-1])
     parts = [row for row, is_one in zip(rows, is_total, strict=True) if not is_one]
     totals = list(compress(rows, is_total))
-    if len(totals) > 1:
+    # A spreadsheet's row of totals may have summed the averages too.
+    summed = sum(row.mean or 0 for row in parts)
+    if len(totals) > 1 or any(row.mean and math.isclose(row.mean, summed, rel_tol=1e-3) for row in totals):
         totals = [row for row in totals[:20] if _adds_up(row, parts)]
     return parts or rows, totals[0] if parts and totals else None
 

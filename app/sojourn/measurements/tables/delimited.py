@@ -238,12 +238,15 @@ def _layout(text: Text, reading: Reading) -> _Layout:
 
 def _commas_or_decimals(text: Text, columns: _Layout, single: _Layout, reading: Reading) -> _Layout:
     """A line such as 12,5 is one number or two."""
+    valued = {row.line: row.cells for row in _first_rows(text, ",") if row.values}
     if columns.names:
         # The comma may be that of a title, or of a name with its unit: "Latency, ms".
         name = single.names[0] if single.names else ""
         has_unit = ", " in name and len(columns.names) == 2 and names.unit_of_word(fold(columns.names[1]))
-        return single if has_unit or single.header_line > columns.header_line else columns
-    rows = [row.cells for row in _first_rows(text, ",") if row.values]
+        # A row such as 0.5,12 is no one number, but that does not make it a header.
+        has_title = single.header_line > columns.header_line and single.header_line not in valued
+        return single if has_unit or has_title else columns
+    rows = list(valued.values())
     if single.names or any(len(row) != columns.width for row in rows):
         return single
     # "09:00:00,104" has milliseconds only if every row has three digits there, and other seconds than 00.
