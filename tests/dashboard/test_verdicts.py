@@ -46,6 +46,20 @@ def test_a_files_doubts_stay_with_its_mean(visit, server, tmp_path, how):
     assert planner.value("#verdict") == "pass"
 
 
+def test_a_files_doubts_stay_with_a_multiple_of_its_rate(visit, server, tmp_path):
+    model = {"arrival_rate": "10/s", "mean_service_time": "8ms", "servers": 4}
+    planner = visit(link(server, "mmc", model, [{"metric": P99, "max": "1s"}])).open(plots=False).settle()
+    rows = (f"2026-03-02 09:{minute:02},{'lost' if minute % 5 == 2 else 600}\n" for minute in range(30))
+    (tmp_path / "counts.csv").write_text("time,requests\n" + "".join(rows))
+    planner.upload("interarrival_time", tmp_path / "counts.csv")
+    expect(planner.page.locator("#fields")).to_contain_text("counts.csv")
+    assert planner.settle().text("#verdict .value") == "? In doubt"
+    planner.type("Traffic ×", "1.5")
+    assert planner.text("#verdict .value") == "? In doubt"
+    planner.press("+ Let the traffic change over time")
+    assert run_check(tmp_path, planner.copied("Copy as SLA file")).returncode == 3
+
+
 def test_sizes_never_lead_into_a_retry_storm_unsaid(visit, server):
     stations = [{"name": "api", "servers": 4, "service_time": exponential("20ms")}]
     classes = [{"arrival_rate": "140/s", "steps": [{"station": "api", "timeout": "1s", "retries": 3}]}]

@@ -19,13 +19,15 @@ const withoutLoneReplica = (holder) => (holder.replicas === 1 ? without(holder, 
 const rateOf = (model) => perSecondIn(model.arrival_rate ?? 1 / meanOf(model.interarrival_time));
 
 export function asAsked(scenario) {
-  const { growth } = scenario;
+  const { growth, doubted } = scenario;
   const model = { ...withoutLoneReplica(scenario.model) };
   if (Array.isArray(model.stations)) model.stations = model.stations.map(withoutLoneReplica);
   const rate = rateOf(model);
   if (takesGrowth(scenario) && growth > 0 && growth !== 1 && rate > 0)
     model.arrival_rate = rateText(growth * rate, model.arrival_rate);
-  return { ...scenario, model };
+  // A multiple of a file's rate is as much in doubt as the rate.
+  const ofRate = doubted?.[scenario.model.arrival_rate];
+  return { ...scenario, model, ...(ofRate && { doubted: { ...doubted, [model.arrival_rate]: ofRate } }) };
 }
 
 /** The doubts of the files behind the scenario, in the words that they came with. */
